@@ -1,0 +1,82 @@
+"""Argument checks and notices shared by every layer."""
+
+import math
+import numbers
+import os
+import re
+import sys
+import warnings
+from collections.abc import Collection
+from importlib import import_module
+from types import FrameType
+from typing import Any
+
+from .errors import GsimWarning, InputError, InputTypeError, MissingExtraError
+
+_PACKAGE = os.path.dirname(__file__) + os.sep
+_UNITS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
+
+
+def notice(message: str) -> None:
+    """Warn, pointing at the first caller outside the package."""
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, GsimWarning, stacklevel=level)
+
+
+def whole(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise InputTypeError(f"{name} must be an integer, not {value!r}")
+    if not low <= int(value) <= high:
+        limits = f"at least {low}" if high == math.inf else f"from {low} to {high}"
+        raise InputError(f"{name} must be {limits}, not {value}")
+    return int(value)
+
+
+def real(
+    name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, closed: bool = False
+) -> float:
+    """A number strictly between the limits; ``closed`` admits the lower one."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputTypeError(f"{name} must be a number, not {value!r}")
+    number = float(value)
+    if not (low < number < high or (closed and number == low)):
+        bracket = "[" if closed else "("
+        raise InputError(f"{name} must be in {bracket}{low:g}, {high:g}), not {value}")
+    return number
+
+
+def one_of(name: str, value: Any, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+    return value
+
+
+def byte_count(name: str, value: Any) -> int:
+    """Bytes, from a number or from text such as ``"2GB"`` or ``"512MiB"``."""
+    if isinstance(value, str):
+        match = re.fullmatch(r"\s*(\d+\.?\d*(?:e\d+)?)\s*(?:([kmgt])(i?))?b?\s*", value.lower())
+        if not match:
+            raise InputError(f"{name} must be a size such as 500MB or 2GiB, not {value!r}")
+        value = float(match[1]) * (1024 if match[3] else 1000) ** _UNITS[match[2] or ""]
+    return int(real(name, value, 0))
+
+
+def size_text(n_bytes: float) -> str:
+    for unit in ("B", "kB", "MB", "GB"):
+        if n_bytes < 999.5:
+            return f"{n_bytes:.3g} {unit}"
+        n_bytes /= 1000
+    return f"{n_bytes:,.1f} TB"
+
+
+def optional(module: str, extra: str) -> Any:
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"this needs {module.split('.')[0]}: install gsim_gpu with its '{extra}' extra "
+            f"(pip install '.[{extra}]' in a clone)"
+        ) from error

@@ -1,0 +1,1 @@
+"""Where the work runs: one protocol, and its CPU and CUDA implementations."""

@@ -1,0 +1,1 @@
+"""The CPU backend: NumPy, and Numba kernels on a thread pool."""

@@ -1,0 +1,68 @@
+"""The backend protocol, on NumPy arrays."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._checks import whole
+from ...graph._csr import Array, Csr, to_host
+from .._protocol import Candidates, ChargeRule, Overlap, Selection
+from . import _best, _memory, _overlap, _pool, _products, _vectors
+from ._charge import CpuSpreader
+from ._simd import LANES
+
+
+class CpuBackend:
+    name = "cpu"
+    key: tuple[Any, ...] = ("cpu",)
+    xp: Any = np
+    check_every = 1
+    batch_bytes = 128 << 20
+    block_width = LANES
+
+    def __init__(self, threads: int | None = None) -> None:
+        self.threads = _pool.default_threads() if threads is None else whole("threads", threads)
+
+    def array(self, array: Array) -> Array:
+        return np.asarray(to_host(array))
+
+    def free_memory(self) -> int:
+        return _memory.free_memory()
+
+    def row_sums(self, rows: Csr) -> Array:
+        return _vectors.row_sums(rows)
+
+    def column_sums(self, rows: Csr) -> Array:
+        return _vectors.column_sums(rows)
+
+    def overlap_index(
+        self, overlap: Overlap, targets: Array, budget: int
+    ) -> _overlap.CpuOverlapIndex:
+        return _overlap.CpuOverlapIndex(overlap, targets, self.threads)
+
+    def overlap_pairs(self, overlap: Overlap, us: Array, vs: Array) -> Array:
+        return _overlap.pair_scores(overlap, us, vs, self.threads)
+
+    def select(
+        self, candidates: Candidates, sources: Array, selection: Selection
+    ) -> tuple[Array, Array]:
+        return _best.select(candidates, sources, selection, self.threads)
+
+    def spreader(
+        self, rows: Csr, strengths: Array | None, rule: ChargeRule, budget: int
+    ) -> CpuSpreader:
+        return CpuSpreader(rows, strengths, rule, self.threads)
+
+    def sparse_product(
+        self, rows: Csr, left: Array | None, right: Array | None, dtype: Any
+    ) -> _products.CpuProduct:
+        return _products.CpuProduct(rows, left, right, dtype, self.threads)
+
+    def sandwich(self, rows: Csr, scale: float, diagonal: Array, s: Array, out: Array) -> float:
+        return _products.sandwich(rows, scale, diagonal, s, out, self.threads)
+
+    def dots(self, basis: Array, vector: Array) -> Array:
+        return _vectors.dots(basis, vector, self.threads)
+
+    def subtract(self, vector: Array, factors: Array, basis: Array) -> float:
+        return _vectors.subtract(vector, factors, basis, self.threads)

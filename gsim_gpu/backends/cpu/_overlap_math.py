@@ -1,0 +1,49 @@
+"""The arithmetic of the neighbourhood metrics. overlap.cuh matches it operation for operation."""
+
+import math
+
+import numpy as np
+
+from .._protocol import Formula, Term
+from ._jit import helper
+
+COMMON, TOTAL, JACCARD, COSINE, OVERLAP, SORENSEN = map(int, Formula)
+COUNT, BONUS, PRODUCT, MINIMUM = map(int, Term)
+
+
+@helper
+def weighted_term(term: int, a: float, b: float, unit: float) -> np.int64:
+    return np.int64(a * b) if term == PRODUCT else np.int64(min(a, b) * unit)
+
+
+@helper
+def score_of(formula: int, shared: float, a: float, b: float) -> float:
+    if formula == JACCARD:
+        return shared / (a + b - shared)
+    if formula == COSINE:
+        # One division before the root, so that equal fractions tie exactly.
+        squared = shared * shared / (a * b)
+        return math.copysign(math.sqrt(1.0 if squared > 1.0 else squared), shared)
+    if formula == SORENSEN:
+        return 2.0 * shared / (a + b)
+    if formula == OVERLAP:
+        return shared / min(a, b)
+    return shared if formula == COMMON else a + b - shared
+
+
+@helper
+def count_needed(formula: int, score: float, a: float, b: float) -> int:
+    """No node of ``b`` or more neighbours reaches ``score`` with fewer shared ones than this."""
+    if score <= 0.0 or formula == TOTAL:
+        return 1
+    if formula == JACCARD:
+        needed = score * (a + b) / (1.0 + score)
+    elif formula == COSINE:
+        needed = score * math.sqrt(a * b)
+    elif formula == SORENSEN:
+        needed = score * (a + b) * 0.5
+    elif formula == OVERLAP:
+        needed = score * min(a, b)
+    else:
+        needed = score
+    return int(min(needed * (1.0 - 1e-12), a)) + 1

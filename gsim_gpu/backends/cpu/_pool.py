@@ -1,0 +1,85 @@
+"""Work-balanced chunks on a shared thread pool.
+
+Numba's own parallel loops are unsafe either in a host's threads or after a fork, depending on the
+threading layer. This pool is safe in both, and Ctrl-C takes effect between chunks.
+"""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any
+
+import numpy as np
+
+from ...graph._csr import Array
+
+_MIN_WORK = 150_000  # steps worth waking another thread for
+_MAX_WORK = 200_000_000  # steps between chances to interrupt
+
+_executor: ThreadPoolExecutor
+
+
+def _new_executor() -> None:
+    global _executor
+    _executor = ThreadPoolExecutor(1024, "gsim")  # threads start only when needed
+
+
+_new_executor()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_new_executor)
+
+
+def default_threads() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _chunk_count(total: float, threads: int, per_thread: int) -> int:
+    wanted = min(total // _MIN_WORK, threads * per_thread if threads > 1 else 1)
+    return int(max(1, wanted, total // _MAX_WORK))
+
+
+def balanced(running_work: Array, threads: int, per_thread: int = 8) -> list[int]:
+    """Bounds of chunks of equal work, from the work done before each item and after the last."""
+    n, total = len(running_work) - 1, float(running_work[-1])
+    count = _chunk_count(total, threads, per_thread)
+    inner = np.searchsorted(running_work, (np.arange(1, count) * (total / count)).astype(np.int64))
+    return sorted({0, *inner.tolist(), n})
+
+
+def even(n: int, work_each: float, threads: int, per_thread: int = 4) -> list[int]:
+    count = _chunk_count(n * work_each, threads, per_thread)
+    return sorted({n * at // count for at in range(count + 1)})
+
+
+def run(
+    task: Callable[..., Any],
+    bounds: list[int],
+    threads: int,
+    *arguments: Any,
+    scratch: Callable[[], tuple[Any, ...]] = tuple,
+) -> list[Any]:
+    """``task(start, stop, *arguments, *scratch())`` for each chunk; scratch is one a thread."""
+    results: list[Any] = [None] * (len(bounds) - 1)
+    waiting = list(reversed(range(len(results))))
+
+    def work() -> None:
+        own = None
+        while True:
+            try:
+                at = waiting.pop()
+            except IndexError:
+                return
+            own = scratch() if own is None else own
+            results[at] = task(bounds[at], bounds[at + 1], *arguments, *own)
+
+    helpers = [_executor.submit(work) for _ in range(min(threads, len(results)) - 1)]
+    try:
+        work()
+    finally:
+        waiting.clear()
+        started = [helper for helper in helpers if not helper.cancel()]
+        if started:
+            wait(started)
+    for helper in started:
+        helper.result()
+    return results

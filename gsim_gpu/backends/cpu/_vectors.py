@@ -1,0 +1,93 @@
+"""Sums over rows and columns, and the vector operations of Gram-Schmidt.
+
+These run on our own pool because BLAS threads spin after each call and would starve the sparse
+product that follows. Partial sums cover fixed spans, so the thread count changes no bit.
+"""
+
+import numpy as np
+
+from ...graph._csr import Array, Csr
+from . import _pool
+from ._jit import frozen, index, kernel, reordering_kernel, structure
+
+_SPAN = 2048
+
+
+def row_sums(rows: Csr) -> Array:
+    if rows.weights is None:
+        return rows.degrees().astype(np.float64)
+    out = np.zeros(rows.n_rows)
+    _add_up(*structure(rows), frozen(rows.weights), True, out)
+    return out
+
+
+def column_sums(rows: Csr) -> Array:
+    out = np.zeros(rows.n_cols)
+    _add_up(*structure(rows), frozen(rows.weights), False, out)
+    return out
+
+
+@kernel
+def _add_up(ptr: Array, columns: Array, weights: Array | None, by_row: bool, out: Array) -> None:
+    for row in range(index(len(ptr) - 1)):
+        for at in range(index(ptr[row]), index(ptr[row + index(1)])):
+            out[row if by_row else columns[at]] += 1.0 if weights is None else weights[at]
+
+
+def _spans(basis: Array, threads: int) -> tuple[int, list[int]]:
+    count = -(-basis.shape[1] // _SPAN)
+    return count, _pool.even(count, _SPAN * (len(basis) + 1) / 2, threads, 1)
+
+
+def dots(basis: Array, vector: Array, threads: int) -> Array:
+    count, bounds = _spans(basis, threads)
+    partial = np.empty((count, len(basis)))
+    _pool.run(_dots, bounds, threads, frozen(basis), frozen(vector), partial)
+    return partial.sum(axis=0)
+
+
+def subtract(vector: Array, factors: Array, basis: Array, threads: int) -> float:
+    count, bounds = _spans(basis, threads)
+    partial = np.empty(count)
+    _pool.run(_subtract, bounds, threads, frozen(basis), frozen(factors), vector, partial)
+    return float(np.sqrt(partial.sum()))
+
+
+@reordering_kernel
+def _dots(start: int, stop: int, basis: Array, vector: Array, partial: Array) -> None:
+    last = len(basis) - 1
+    for span in range(start, stop):
+        low, high = index(span * _SPAN), index(min((span + 1) * _SPAN, len(vector)))
+        for row in range(0, len(basis), 4):  # four streams keep the memory busy
+            r1, r2, r3 = min(row + 1, last), min(row + 2, last), min(row + 3, last)
+            a, b, c, d = basis[row], basis[r1], basis[r2], basis[r3]
+            s0 = s1 = s2 = s3 = 0.0
+            for at in range(low, high):
+                s0 += a[at] * vector[at]
+                s1 += b[at] * vector[at]
+                s2 += c[at] * vector[at]
+                s3 += d[at] * vector[at]
+            partial[span, r3], partial[span, r2], partial[span, r1] = s3, s2, s1
+            partial[span, row] = s0
+
+
+@reordering_kernel
+def _subtract(
+    start: int, stop: int, basis: Array, factors: Array, vector: Array, partial: Array
+) -> None:
+    fours = len(basis) - len(basis) % 4
+    for span in range(start, stop):
+        low, high = index(span * _SPAN), index(min((span + 1) * _SPAN, len(vector)))
+        for row in range(0, fours, 4):
+            a, b, c, d = basis[row], basis[row + 1], basis[row + 2], basis[row + 3]
+            f0, f1, f2, f3 = factors[row], factors[row + 1], factors[row + 2], factors[row + 3]
+            for at in range(low, high):
+                vector[at] -= f0 * a[at] + f1 * b[at] + f2 * c[at] + f3 * d[at]
+        for row in range(fours, len(basis)):
+            a, f0 = basis[row], factors[row]
+            for at in range(low, high):
+                vector[at] -= f0 * a[at]
+        squared = 0.0
+        for at in range(low, high):
+            squared += vector[at] * vector[at]
+        partial[span] = squared

@@ -1,0 +1,1 @@
+"""The graph, its labels, conversions and generators."""

@@ -1,0 +1,117 @@
+"""Checked construction of adjacency rows from positions or from a caller's matrix."""
+
+from typing import Any
+
+import numpy as np
+
+from .._checks import notice
+from ..errors import InputError, InputTypeError
+from ._csr import (
+    MAX_NODES,
+    Array,
+    Csr,
+    array_module,
+    coalesce,
+    from_keys,
+    mirrored,
+    on_device,
+    pack,
+    segment_ids,
+    union_by_max,
+)
+
+
+def check_node_count(n: int) -> None:
+    if n > MAX_NODES:
+        raise InputError(f"{n:,} nodes are more than the limit of {MAX_NODES:,}")
+
+
+def checked_weights(weights: Any) -> Array:
+    """A private float64 copy of finite, real weights."""
+    if not on_device(weights):
+        weights = np.asarray(weights)
+    if weights.dtype.kind == "c":
+        raise InputError("complex values cannot be edge weights")
+    try:
+        weights = weights.astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"weights must be numbers: {error}") from None
+    xp = array_module(weights)
+    finite = xp.isfinite(weights)
+    if not bool(finite.all()):
+        at = int(xp.flatnonzero(~finite)[0])
+        value = float(weights.ravel()[at])
+        raise InputError(f"weights must be finite, not NaN or infinite: entry {at} is {value}")
+    return weights
+
+
+def rows_from_keys(keys: Array, weights: Array | None, n: int, directed: bool) -> Csr:
+    """Apply the rules for repeated and undirected edges."""
+    if directed or weights is not None:
+        keys, weights = coalesce(keys, weights)
+    if weights is not None and not bool(array_module(weights).isfinite(weights).all()):
+        raise InputError("the weights of a repeated edge add up to infinity")
+    if not directed:
+        keys, weights, differing = union_by_max(keys, weights, mirrored(keys), weights)
+        if differing:
+            notice(
+                f"{differing // 2:,} pairs are listed both ways with different weights; "
+                "each keeps the larger"
+            )
+    return from_keys(keys, weights, n, n)
+
+
+def is_sparse(x: Any) -> bool:
+    return hasattr(x, "tocoo") and hasattr(x, "format")
+
+
+def rows_from_matrix(matrix: Any) -> Csr:
+    """A private, canonical copy of a dense or sparse matrix, on the side where it lives."""
+    if not (is_sparse(matrix) or on_device(matrix)):
+        try:
+            matrix = np.asarray(matrix)
+        except ValueError as error:
+            raise InputError(f"not a matrix: {error}") from None
+    if len(matrix.shape) != 2:
+        raise InputError(f"a matrix has two dimensions, not the shape {matrix.shape}")
+    if matrix.dtype.kind not in "biufc":
+        raise InputTypeError(f"a matrix must hold numbers, not {matrix.dtype}")
+    n_rows, n_cols = matrix.shape
+    check_node_count(max(n_rows, n_cols))
+    rows, columns, data = _entries(matrix)
+    keys = pack(rows, columns)
+    weights = None if matrix.dtype.kind == "b" and bool(data.all()) else checked_weights(data)
+    if not bool((keys[1:] > keys[:-1]).all()):
+        keys, weights = coalesce(keys, weights)
+    if weights is not None and bool((weights == 1).all()):
+        weights = None
+    return from_keys(keys, weights, n_rows, n_cols)
+
+
+def _entries(matrix: Any) -> tuple[Array, Array, Array]:
+    if not is_sparse(matrix):
+        rows, columns = array_module(matrix).nonzero(matrix)
+        return rows, columns, matrix[rows, columns]
+    if matrix.format in ("csr", "csc"):
+        # Expanded here because the libraries' own conversions trust the offsets.
+        by_row = matrix.format == "csr"
+        indptr, minor = matrix.indptr, matrix.indices
+        _check_offsets(indptr, matrix.shape[0 if by_row else 1], len(minor), len(matrix.data))
+        major = segment_ids(indptr, len(minor))
+        rows, columns, data = (major, minor, matrix.data) if by_row else (minor, major, matrix.data)
+    else:
+        entries = matrix if matrix.format == "coo" else matrix.tocoo()
+        rows, columns, data = entries.row, entries.col, entries.data
+    for name, ids, size in zip(("row", "column"), (rows, columns), matrix.shape, strict=True):
+        if len(ids) != len(data) or ids.dtype.kind != "i":
+            raise InputError(f"malformed sparse matrix: needs one integer {name} index a value")
+        if len(ids) and not 0 <= int(ids.min()) <= int(ids.max()) < size:
+            raise InputError(f"malformed sparse matrix: a {name} index is outside 0 to {size - 1}")
+    return rows, columns, data
+
+
+def _check_offsets(indptr: Array, n: int, n_indices: int, n_values: int) -> None:
+    if len(indptr) != n + 1 or n_indices != n_values:
+        raise InputError("malformed sparse matrix: indptr, indices and data disagree in length")
+    if int(indptr[0]) or int(indptr[-1]) != n_indices or bool((indptr[1:] < indptr[:-1]).any()):
+        raise InputError(f"malformed sparse matrix: indptr must rise from 0 to {n_indices}")

@@ -1,0 +1,198 @@
+"""Compressed sparse rows, on the host or the device.
+
+Building, transposing and symmetrising all sort one 64-bit key an entry (row << 32 | column), which
+NumPy and CuPy both do fast, and which keeps explicit zeros where sparse libraries drop them.
+"""
+
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Array: TypeAlias = Any  # a NumPy or a CuPy array
+MAX_NODES = 2**31 - 2
+_COLUMN = 0xFFFFFFFF
+
+
+def on_device(array: Any) -> bool:
+    return isinstance(array, getattr(sys.modules.get("cupy"), "ndarray", ()))
+
+
+def array_module(array: Array) -> Any:
+    return sys.modules["cupy"] if on_device(array) else np
+
+
+def to_host(array: Array) -> Array:
+    return array.get() if on_device(array) else array
+
+
+@dataclass(frozen=True, eq=False)
+class Csr:
+    """Rows with sorted, distinct columns."""
+
+    indptr: Array  # int64
+    indices: Array  # int32
+    weights: Array | None  # float64; None when every entry is 1
+    n_cols: int
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.indptr) - 1
+
+    @property
+    def nnz(self) -> int:
+        return len(self.indices)
+
+    @property
+    def nbytes(self) -> int:
+        return 8 * self.n_rows + self.nnz * (4 if self.weights is None else 12)
+
+    @property
+    def xp(self) -> Any:
+        return array_module(self.indptr)
+
+    def degrees(self, rows: Array | None = None) -> Array:
+        if rows is None:
+            return self.indptr[1:] - self.indptr[:-1]
+        return self.indptr[rows + 1] - self.indptr[rows]
+
+    def values(self) -> Array:
+        return self.xp.ones(self.nnz) if self.weights is None else self.weights
+
+    def with_weights(self, weights: Array | None) -> "Csr":
+        return Csr(self.indptr, self.indices, weights, self.n_cols)
+
+    def moved(self, move: Callable[[Array], Array]) -> "Csr":
+        weights = None if self.weights is None else move(self.weights)
+        return Csr(move(self.indptr), move(self.indices), weights, self.n_cols)
+
+    def row_ids(self) -> Array:
+        return segment_ids(self.indptr, self.nnz)
+
+    def keys(self) -> Array:
+        return pack(self.row_ids(), self.indices)
+
+    def transposed(self) -> "Csr":
+        keys, weights = _sorted(pack(self.indices, self.row_ids()), self.weights)
+        return from_keys(keys, weights, self.n_cols, self.n_rows)
+
+    def take(self, rows: Array) -> "Csr":
+        """The given rows, in the given order."""
+        indptr = offsets_of(self.degrees(rows))
+        total = int(indptr[-1])
+        entries = (self.indptr[rows] - indptr[:-1])[segment_ids(indptr, total)]
+        entries += self.xp.arange(total)
+        weights = None if self.weights is None else self.weights[entries]
+        return Csr(indptr, self.indices[entries], weights, self.n_cols)
+
+    def sum_over_rows(self, column_values: Array) -> Array:
+        """For each row, the exact sum of an integer that belongs to each of its columns."""
+        running = offsets_of(column_values[self.indices])
+        return running[self.indptr[1:]] - running[self.indptr[:-1]]
+
+    def equals(self, other: "Csr") -> bool:
+        same = self.xp.array_equal
+        return bool(
+            same(self.indptr, other.indptr)
+            and same(self.indices, other.indices)
+            and (self.weights is other.weights or same(self.values(), other.values()))
+        )
+
+    def to_scipy(self) -> Any:
+        from scipy.sparse import csr_array
+
+        host = self.moved(to_host)
+        indptr = host.indptr.astype(np.int32) if self.nnz < 2**31 else host.indptr
+        shape = (self.n_rows, self.n_cols)
+        return csr_array((host.values(), host.indices, indptr), shape=shape, copy=True)
+
+
+def offsets_of(counts: Array) -> Array:
+    xp = array_module(counts)
+    offsets = xp.zeros(len(counts) + 1, dtype=np.int64)
+    offsets[1:] = xp.cumsum(counts, dtype=np.int64)
+    return offsets
+
+
+def segment_ids(offsets: Array, total: int) -> Array:
+    """For each of ``total`` entries, the segment that holds it."""
+    xp = array_module(offsets)
+    if xp is np:
+        return np.repeat(np.arange(len(offsets) - 1, dtype=np.int32), np.diff(offsets))
+    return (xp.searchsorted(offsets, xp.arange(total), side="right") - 1).astype(np.int32)
+
+
+def pack(rows: Array, columns: Array) -> Array:
+    keys = rows.astype(np.int64)
+    keys <<= 32
+    keys |= columns
+    return keys
+
+
+def mirrored(keys: Array) -> Array:
+    return ((keys & _COLUMN) << 32) | (keys >> 32)
+
+
+def from_keys(keys: Array, weights: Array | None, n_rows: int, n_cols: int) -> Csr:
+    """A matrix from sorted, distinct keys."""
+    xp = array_module(keys)
+    indptr = xp.searchsorted(keys, xp.arange(n_rows + 1, dtype=np.int64) << 32)
+    return Csr(indptr.astype(np.int64, copy=False), keys.astype(np.int32), weights, n_cols)
+
+
+def _sorted(keys: Array, weights: Array | None) -> tuple[Array, Array | None]:
+    if weights is None:
+        keys.sort()
+        return keys, None
+    order = array_module(keys).argsort(keys)
+    return keys[order], weights[order]
+
+
+def _run_starts(keys: Array) -> Array:
+    starts = array_module(keys).ones(len(keys), dtype=bool)
+    starts[1:] = keys[1:] != keys[:-1]
+    return starts
+
+
+def distinct(values: Array) -> Array:
+    """The sorted distinct values. Sorts its argument in place."""
+    values.sort()
+    starts = _run_starts(values)
+    return values if bool(starts.all()) else values[starts]
+
+
+def coalesce(keys: Array, weights: Array | None) -> tuple[Array, Array | None]:
+    """Sort entries and merge repeats, adding their weights. May reorder ``keys`` in place."""
+    if weights is None:
+        return distinct(keys), None
+    xp = array_module(keys)
+    order = xp.argsort(keys)
+    keys, weights = keys[order], weights[order]
+    starts = _run_starts(keys)
+    if bool(starts.all()):
+        return keys, weights
+    # Repeats are added smallest first, so that the order of the input cannot change a sum.
+    runs = xp.cumsum(starts, dtype=np.int64) - 1
+    repeats = xp.flatnonzero(xp.bincount(runs)[runs] > 1)
+    by_weight = xp.lexsort(xp.stack([weights[repeats], runs[repeats].astype(np.float64)]))
+    weights[repeats] = weights[repeats[by_weight]]
+    return keys[starts], xp.bincount(runs, weights=weights)
+
+
+def union_by_max(
+    keys: Array, weights: Array | None, other_keys: Array, other_weights: Array | None
+) -> tuple[Array, Array | None, int]:
+    """Unite two sets of distinct entries; also count the common ones whose weights differ."""
+    xp = array_module(keys)
+    keys = xp.concatenate([keys, other_keys])
+    if weights is None:
+        return distinct(keys), None, 0
+    order = xp.argsort(keys)
+    keys, united = keys[order], xp.concatenate([weights, other_weights])[order]
+    starts = _run_starts(keys)
+    second = xp.flatnonzero(~starts)
+    differing = int((united[second] != united[second - 1]).sum())
+    united[second - 1] = xp.maximum(united[second], united[second - 1])
+    return keys[starts], united[starts], differing

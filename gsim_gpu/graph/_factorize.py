@@ -1,0 +1,110 @@
+"""Number the endpoints of an edge list by sorted label."""
+
+import re
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, InputTypeError
+from ._csr import Array, array_module, distinct, on_device, to_host
+from ._labels import Labels, is_integer, label_array
+
+_DIGITS = re.compile(r"[+-]?[0-9]+")
+
+
+def factorize(*columns: Any) -> tuple[Labels, list[Array]]:
+    """The sorted labels of all columns, and each column as positions among them."""
+    if all(_is_arrow_text(column) for column in columns):
+        return _factorize_arrow(columns)
+    if all(on_device(column) for column in columns):
+        if any(column.dtype.kind not in "iu" or column.ndim != 1 for column in columns):
+            raise InputTypeError("endpoints on the device must be one-dimensional integer arrays")
+        return _factorize_integers([column.astype(np.int64) for column in columns])
+    arrays = [endpoints(column) for column in columns]
+    if all(array.dtype != object for array in arrays):
+        return _factorize_integers(arrays)
+    try:
+        names = list(dict.fromkeys(x for array in arrays for x in array.tolist()))
+    except TypeError as error:
+        raise InputTypeError(f"labels must be hashable: {error}") from None
+    labels = Labels(len(names), label_array([names[at] for at in label_order(names)]))
+    return labels, [labels.find(array) for array in arrays]
+
+
+def endpoints(column: Any) -> Array:
+    """A column as a ``label_array``, refusing gaps. Whole floats are the integers they show."""
+    if hasattr(column, "null_count") and column.null_count:
+        raise _missing(int(np.flatnonzero(np.asarray(column.is_null()))[0]))
+    array = label_array(column)
+    if array.dtype != object:
+        return array
+    kinds = set(map(type, array))
+    if kinds != {str}:
+        for at, x in enumerate(array):
+            if x is None or type(x).__name__ in ("NAType", "NaTType") or (_is_float(x) and x != x):
+                raise _missing(at)
+    if kinds == {float} and all(x.is_integer() and abs(x) < 2**53 for x in array):
+        return array.astype(np.int64)
+    return array
+
+
+def _is_float(x: Any) -> bool:
+    return isinstance(x, float)
+
+
+def _missing(row: int) -> InputError:
+    return InputError(f"row {row} of the edges (counting from 0) has a missing endpoint")
+
+
+def label_order(names: list[Any]) -> list[int]:
+    """Numerically if all are integers, however written; otherwise by kind, then value."""
+    keys: list[Any] = names
+    if all(is_integer(x) or (isinstance(x, str) and _DIGITS.fullmatch(x)) for x in names):
+        keys = [(Decimal(x), repr(x)) for x in names]
+    try:
+        return sorted(range(len(names)), key=keys.__getitem__)
+    except TypeError:
+        keys = [(type(x).__name__, x if isinstance(x, int | str) else repr(x)) for x in names]
+        return sorted(range(len(names)), key=keys.__getitem__)
+
+
+def _is_arrow_text(column: Any) -> bool:
+    return str(getattr(column, "type", "")) in ("string", "large_string") and not column.null_count
+
+
+def _factorize_arrow(columns: tuple[Any, ...]) -> tuple[Labels, list[Array]]:
+    import pyarrow as pa
+
+    chunks = [c.cast(pa.large_string()) for x in columns for c in getattr(x, "chunks", [x])]
+    if not chunks:
+        return Labels(0), [np.zeros(0, dtype=np.int32) for _ in columns]
+    encoded = pa.concat_arrays(chunks).dictionary_encode()
+    names = encoded.dictionary.to_pylist()
+    order = np.array(label_order(names), dtype=np.int64)
+    position = np.empty(len(names), dtype=np.int32)
+    position[order] = np.arange(len(names))
+    codes = position[np.from_dlpack(encoded.indices)]
+    ends = np.cumsum([len(column) for column in columns])
+    return Labels(len(names), label_array(names)[order]), np.split(codes, ends[:-1])
+
+
+def _factorize_integers(columns: list[Array]) -> tuple[Labels, list[Array]]:
+    xp = array_module(columns[0])
+    filled = [column for column in columns if len(column)]
+    if not filled:
+        return Labels(0), columns
+    low, high = min(int(c.min()) for c in filled), max(int(c.max()) for c in filled)
+    if high - low > 4 * sum(map(len, columns)):
+        values = distinct(xp.concatenate(columns))
+        codes = [xp.searchsorted(values, column) for column in columns]
+    else:
+        codes = [column - low for column in columns] if low else columns
+        present = xp.zeros(high - low + 1, dtype=bool)
+        for column in codes:
+            present[column] = True
+        values = xp.flatnonzero(present) + low
+        if len(values) < len(present):
+            position = xp.cumsum(present, dtype=np.int32) - 1
+            codes = [position[column] for column in codes]
+    return Labels(len(values), to_host(values), ascending=True), codes

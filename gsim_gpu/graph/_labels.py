@@ -1,0 +1,137 @@
+"""The user's names for nodes, and their positions."""
+
+import numbers
+from collections import Counter
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, InputTypeError, UnknownLabelError
+from ._csr import Array, on_device, to_host
+
+
+def is_integer(value: Any) -> bool:
+    return isinstance(value, numbers.Integral) and not isinstance(value, bool)
+
+
+def label_array(values: Any) -> Array:
+    """Labels as int64 where all fit, else as Python objects; never coerced to a common type."""
+    if on_device(values) or (hasattr(values, "__array__") and not isinstance(values, np.generic)):
+        array = np.asarray(to_host(values))
+        if array.ndim != 1:
+            raise InputError(f"labels must form one dimension, not the shape {array.shape}")
+        if array.dtype.kind == "i" or (array.dtype.kind == "u" and array.max(initial=0) < 2**63):
+            return array.astype(np.int64, copy=False)
+        values = array.tolist()
+    if not isinstance(values, Iterable):
+        raise InputTypeError(f"expected a sequence of labels, not {values!r}")
+    items = list(values)
+    kinds = set(map(type, items))
+    if any(issubclass(kind, np.generic) for kind in kinds):
+        items = [item.item() if isinstance(item, np.generic) else item for item in items]
+        kinds = set(map(type, items))
+    if kinds <= {int} and (not items or -(2**63) <= min(items) <= max(items) < 2**63):
+        return np.array(items, dtype=np.int64)
+    return np.fromiter(items, dtype=object, count=len(items))
+
+
+class Labels:
+    """Distinct labels in node order. Without ``values`` they are 0 to n - 1."""
+
+    def __init__(self, n: int, values: Array | None = None, ascending: bool = False) -> None:
+        self.n = n
+        self.given = values
+        self.ascending = ascending  # known to be sorted, so that look-ups need no table
+        if values is not None:
+            values.flags.writeable = False
+
+    @classmethod
+    def of(cls, values: Any) -> "Labels":
+        array = label_array(values).copy()
+        if array.dtype != object and (array[1:] > array[:-1]).all():
+            return cls(len(array), array, ascending=True)
+        try:
+            counts = Counter(array.tolist())
+        except TypeError as error:
+            raise InputTypeError(f"labels must be hashable: {error}") from None
+        if len(counts) < len(array):
+            raise InputError(f"node {counts.most_common(1)[0][0]!r} is listed twice")
+        return cls(len(array), array)
+
+    @property
+    def integer(self) -> bool:
+        return self.given is None or self.given.dtype != object
+
+    @cached_property
+    def values(self) -> Array:
+        values = np.arange(self.n) if self.given is None else self.given
+        values.flags.writeable = False
+        return values
+
+    def at(self, positions: Array) -> Array:
+        return positions.astype(np.int64) if self.given is None else self.given[positions]
+
+    def name(self, position: int) -> Any:
+        return self.at(np.array([position])).tolist()[0]
+
+    @cached_property
+    def _table(self) -> dict[Any, int]:
+        return {label: at for at, label in enumerate(self.values.tolist())}
+
+    @cached_property
+    def _sorter(self) -> Array | None:
+        return None if self.ascending else np.argsort(self.values, kind="stable")
+
+    def find(self, labels: Array) -> Array:
+        """Positions of a ``label_array``, with -1 for the unknown."""
+        if not self.integer:
+            try:
+                return np.array([self._table.get(x, -1) for x in labels.tolist()], dtype=np.int64)
+            except TypeError as error:
+                raise InputTypeError(f"labels must be hashable: {error}") from None
+        if labels.dtype == object:
+            usable = np.array([_names_an_integer(x) for x in labels], dtype=bool)
+            found = np.full(len(labels), -1)
+            found[usable] = self.find(labels[usable].astype(np.int64))
+            return found
+        if self.given is None or self.n == 0:
+            return np.where((labels >= 0) & (labels < self.n), labels, -1)
+        if self.ascending and int(self.given[-1]) - int(self.given[0]) == self.n - 1:
+            inside = (labels >= self.given[0]) & (labels <= self.given[-1])
+            return np.where(inside, labels - self.given[0], -1)
+        found = np.minimum(np.searchsorted(self.given, labels, sorter=self._sorter), self.n - 1)
+        if self._sorter is not None:
+            found = self._sorter[found]
+        return np.where(self.given[found] == labels, found, -1)
+
+    def positions(self, labels: Any) -> Array:
+        """Positions of one label or of a sequence of them; None means every node."""
+        if labels is None:
+            return np.arange(self.n, dtype=np.int32)
+        labels = label_array([labels] if self._is_single(labels) else labels)
+        found = self.find(labels)
+        if len(found) and found.min() < 0:
+            missing = labels[found < 0].tolist()
+            more = f" (nor are {len(missing) - 1:,} more)" if len(missing) > 1 else ""
+            raise UnknownLabelError(f"node {missing[0]!r} is not in the graph{more}")
+        return found.astype(np.int32)
+
+    def _is_single(self, labels: Any) -> bool:
+        if isinstance(labels, tuple | frozenset):
+            return not self.integer and bool(self.find(label_array([labels]))[0] >= 0)
+        return isinstance(labels, str | bytes) or not isinstance(labels, Iterable)
+
+    def extended(self, new: Array) -> "Labels":
+        if not len(new):
+            return self
+        values = np.concatenate([self.values, new])
+        if values.dtype == object:
+            return Labels(len(values), label_array(values))
+        return Labels(len(values), values, bool((values[1:] > values[:-1]).all()))
+
+
+def _names_an_integer(value: Any) -> bool:
+    whole_float = isinstance(value, float) and value.is_integer() and abs(value) <= 2**53
+    return whole_float or (is_integer(value) and -(2**63) <= value < 2**63)

@@ -1,0 +1,1 @@
+"""Readers, writers and the container for saved graphs and measures."""

@@ -1,0 +1,1 @@
+"""The shared query logic, and a module for each measure."""

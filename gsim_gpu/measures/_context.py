@@ -1,0 +1,126 @@
+"""The options that every measure takes: where it runs, within what memory, and who is told."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._checks import byte_count, size_text
+from ..backends._choose import adjacency, choose_backend, strengths
+from ..errors import GsimError, InputError, InputTypeError, MemoryLimitError
+from ..graph._csr import Array, Csr, on_device, to_host
+from ..graph._graph import Graph
+
+Progress: TypeAlias = bool | Callable[[int, int], object] | None
+_FREE_SHARE = 0.6
+_PROGRESS_STEPS = 50
+
+
+class Context:
+    def __init__(
+        self,
+        graph: Graph,
+        backend: str | None,
+        dtype: Any,
+        threads: int | None,
+        memory_limit: int | str | None,
+        progress: Progress,
+    ) -> None:
+        self.graph, self.dtype = graph, _float_type(dtype)
+        self._limit = None if memory_limit is None else byte_count("memory_limit", memory_limit)
+        if not (progress is None or isinstance(progress, bool) or callable(progress)):
+            raise InputTypeError(f"progress must be True, False or a function, not {progress!r}")
+        self.progress = progress
+        self.backend = choose_backend(backend, threads, graph)
+        self.xp = self.backend.xp
+        self.threads = threads
+        self.device_results = on_device(graph._rows.indptr)
+        self.result_xp = graph._rows.xp
+
+    def adjacency(self, direction: str = "out") -> Csr:
+        return adjacency(self.graph, self.backend, direction)
+
+    def strengths(self, direction: str) -> Array:
+        return strengths(self.graph, self.backend, direction)
+
+    def inverse_strengths(self, direction: str) -> Array:
+        """What row-normalises the graph; 0 leaves an empty row empty."""
+        sums = self.strengths(direction)
+        if not bool((((sums > 1e-300) & (sums < 1e300)) | (sums == 0)).all()):
+            raise InputError("a node's weights add up to outside 1e-300 to 1e300: rescale them")
+        return (sums > 0) / self.xp.where(sums > 0, sums, 1.0)
+
+    def deliver(self, array: Array) -> Array:
+        """The array on the side where the caller's graph lives."""
+        return self.result_xp.asarray(array) if self.device_results else to_host(array)
+
+    def budget(self) -> int:
+        return self._limit or int(self.backend.free_memory() * _FREE_SHARE)
+
+    def require(self, n_bytes: float, what: str, advice: str, is_result: bool = False) -> None:
+        limit = self.budget()
+        if is_result and not self._limit and not self.device_results and self.xp is not np:
+            limit = int(choose_backend("cpu", None, None).free_memory() * _FREE_SHARE)
+        if n_bytes > limit:
+            raise MemoryLimitError(
+                f"{what} needs {size_text(n_bytes)}, over the memory limit of "
+                f"{size_text(limit)}: {advice}, or raise memory_limit"
+            )
+
+    def batches(
+        self, total: int, item_bytes: float, work: Callable[[slice], Any], unit: int = 1
+    ) -> Iterator[Any]:
+        """Run ``work`` on consecutive slices sized to memory, which shrink if memory runs out.
+
+        A batch is a multiple of ``unit`` items wherever the limit allows one.
+        """
+        item_bytes, room = max(item_bytes, 1), self.budget() // 2
+        size = int(min(room, self.backend.batch_bytes) // item_bytes)
+        if self.progress:
+            size = min(size, max(total // _PROGRESS_STEPS, 64 * unit))
+        size = max(1, size - size % unit, min(unit, int(room // item_bytes)))
+        done = 0
+        with self.reporter() as report:
+            while done < total:
+                part = slice(done, min(done + size, total))
+                try:
+                    result = work(part)
+                except MemoryError as error:
+                    if part.stop - done > 1:
+                        size = (part.stop - done) // 2
+                        continue
+                    if isinstance(error, GsimError):
+                        raise
+                    raise MemoryLimitError(f"out of memory even one at a time: {error}") from error
+                done = part.stop
+                report(done, total)
+                yield result
+
+    def run_batches(
+        self, total: int, item_bytes: float, work: Callable[[slice], Any], unit: int = 1
+    ) -> list[Any]:
+        return list(self.batches(total, item_bytes, work, unit))
+
+    @contextmanager
+    def reporter(self) -> Iterator[Callable[[int, int], object]]:
+        if self.progress is not True:
+            yield self.progress or (lambda done, total: None)
+            return
+        from rich.console import Console
+        from rich.progress import Progress as Bar
+
+        console = Console(file=sys.stderr)
+        with Bar(console=console, redirect_stdout=False, redirect_stderr=False) as bar:
+            task = bar.add_task("working", total=None)
+            yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def _float_type(dtype: Any) -> np.dtype:
+    try:
+        if np.dtype(dtype) in (np.float32, np.float64):
+            return np.dtype(dtype)
+    except TypeError:
+        pass
+    raise InputError(f"dtype must be float32 or float64, not {dtype!r}")

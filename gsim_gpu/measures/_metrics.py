@@ -1,0 +1,80 @@
+"""The nine neighbourhood metrics as integer sums.
+
+Floating-point sums depend on their order, which differs between threads and backends, and would
+reorder near ties. So each shared neighbour adds an integer, scaled so that no sum passes 2**63.
+"""
+
+import math
+
+import numpy as np
+
+from ..backends._protocol import Backend, Formula, Overlap, Term
+from ..errors import InputError
+from ..graph._csr import Array, Csr, offsets_of
+
+_COUNTED = {
+    "common": Formula.COMMON,
+    "total": Formula.TOTAL,
+    "jaccard": Formula.JACCARD,
+    "cosine": Formula.COSINE,
+    "overlap": Formula.OVERLAP,
+    "sorensen": Formula.SORENSEN,
+    "weighted_jaccard": Formula.JACCARD,
+}
+METRICS = (*_COUNTED, "adamic_adar", "resource_allocation")
+_SMALL_DIVISORS = math.lcm(*range(1, 23))  # in the unit, so that sums of small 1/k tie exactly
+
+
+def overlap_of(
+    metric: str, rows: Csr, backend: Backend, whole_graph: tuple[Array, int] | None = None
+) -> Overlap:
+    """``whole_graph`` gives the column counts and largest degree when ``rows`` is only a part."""
+    if rows.weights is not None and metric == "cosine":
+        return _cosine(rows, backend)
+    if rows.weights is not None and metric == "weighted_jaccard":
+        return _weighted_jaccard(rows, backend)
+    rows = rows.with_weights(None)
+    degrees = backend.row_sums(rows)
+    if metric in _COUNTED or not rows.nnz:
+        return Overlap(rows, _COUNTED.get(metric, Formula.COMMON), Term.COUNT, degrees)
+
+    counts, largest = whole_graph or (backend.column_sums(rows), int(degrees.max()))
+    unit = _SMALL_DIVISORS * 2.0 ** (34 - largest.bit_length())
+    # The host makes the table, since a device's logarithm may differ in the last bit.
+    k = np.arange(2, max(int(counts.max()), 2) + 1)
+    table = np.rint(unit / np.log(k)) if metric == "adamic_adar" else int(unit) // k
+    start = [0, 0 if metric == "adamic_adar" else int(unit)]
+    bonus = backend.array(np.append(start, table.astype(np.int64)))[counts.astype(np.int64)]
+    units = backend.xp.full(rows.n_rows, unit)
+    return Overlap(rows, Formula.COMMON, Term.BONUS, degrees, units, bonus)
+
+
+def _cosine(rows: Csr, backend: Backend) -> Overlap:
+    """Each row is scaled by a power of two, which is exact, to a norm just under 2**31."""
+    xp, owner = backend.xp, rows.row_ids()
+    weights = xp.ldexp(rows.weights, -_exponents(rows, xp.abs(rows.weights), backend)[owner])
+    halved = (_exponents(rows, weights * weights, backend) + 1) // 2
+    weights = xp.ldexp(weights, (31 - halved)[owner])
+    sizes = _integer_row_sums(rows, weights * weights)
+    return Overlap(rows.with_weights(weights), Formula.COSINE, Term.PRODUCT, sizes)
+
+
+def _weighted_jaccard(rows: Csr, backend: Backend) -> Overlap:
+    xp = backend.xp
+    shifts = xp.minimum(62 - _exponents(rows, rows.weights, backend), 1023)
+    units = xp.ldexp(xp.ones(rows.n_rows), shifts)
+    sizes = _integer_row_sums(rows, rows.weights * units[rows.row_ids()]) / units
+    return Overlap(rows, Formula.JACCARD, Term.MINIMUM, sizes, units)
+
+
+def _exponents(rows: Csr, values: Array, backend: Backend) -> Array:
+    """For each row, the least e for which its values add up to less than 2**e."""
+    sums = backend.row_sums(rows.with_weights(values))
+    if not bool((sums < 8e307).all()):
+        raise InputError("a node's weights add up to more than float64 can hold: rescale them")
+    return backend.xp.frexp(sums)[1]
+
+
+def _integer_row_sums(rows: Csr, values: Array) -> Array:
+    running = offsets_of(values.astype(np.int64))  # may wrap; each row's difference is still exact
+    return (running[rows.indptr[1:]] - running[rows.indptr[:-1]]).astype(np.float64)

@@ -1,0 +1,64 @@
+"""The best pairs of a whole graph, from top-k queries that widen only where they must."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..backends._protocol import OverlapIndex, Selection
+from ..graph._csr import Array, to_host
+from ._context import Context
+
+_FIRST_K = 8
+_PAIR_BYTES = 48  # a pair, and its share of the final sort
+
+
+class _Pool:
+    """The best pairs so far, on the host."""
+
+    def __init__(self, context: Context, limit: int | None, floor: float) -> None:
+        self.context, self.limit, self.floor = context, limit, floor
+        self.parts = [(np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))]
+        self.size = 0
+        self.last_source = np.inf  # of the worst pair, once the pool is full
+
+    def add(self, sources: Array, nodes: Array, scores: Array) -> None:
+        rows, ranks = np.nonzero(nodes >= 0)
+        self.parts.append((sources[rows], nodes[rows, ranks], scores[rows, ranks]))
+        self.size += len(rows)
+        if self.limit is not None and self.size >= self.limit:
+            us, _, best = self.ordered()
+            self.floor, self.last_source = float(best[-1]), us[-1]
+        advice = "give top_pairs a smaller n or a higher min_score"
+        self.context.require(self.size * _PAIR_BYTES, f"{self.size:,} pairs or more", advice, True)
+
+    def admits(self, sources: Array, scores: Array) -> Array:
+        return (scores > self.floor) | ((scores == self.floor) & (sources <= self.last_source))
+
+    def ordered(self) -> tuple[Array, Array, Array]:
+        us, vs, scores = (np.concatenate(column) for column in zip(*self.parts, strict=True))
+        order = np.lexsort((vs, us, -scores))[: self.limit]
+        self.parts, self.size = [(us[order], vs[order], scores[order])], len(order)
+        return self.parts[0]
+
+
+def best_pairs(
+    context: Context, index: OverlapIndex, selection: Selection, limit: int | None
+) -> tuple[Array, Array, Array]:
+    n = context.graph.n_nodes
+    pool = _Pool(context, limit, selection.min_score)
+    widest = n if limit is None else min(n, limit)
+    pending, known = np.arange(n, dtype=np.int32), 0
+    while len(pending) and known < widest:
+        k = min(widest, max(_FIRST_K, known * 8))
+
+        def widen(part: slice, pending: Array = pending, known: int = known, k: int = k) -> Array:
+            wanted = replace(selection, k=k, min_score=pool.floor)
+            return pending[part], *index.top_k(context.backend.array(pending[part]), wanted)
+
+        last_scores = []
+        for sources, nodes, scores in context.batches(len(pending), 64 * k, widen):
+            nodes, scores = to_host(nodes), to_host(scores)
+            pool.add(sources, nodes[:, known:], scores[:, known:])
+            last_scores.append(scores[:, -1].copy())
+        pending, known = pending[pool.admits(pending, np.concatenate(last_scores))], k
+    return pool.ordered()
