@@ -21,7 +21,6 @@ _COUNTED = {
     "sorensen": Formula.SORENSEN,
     "weighted_jaccard": Formula.JACCARD,
 }
-METRICS = (*_COUNTED, "adamic_adar", "resource_allocation")
 _SMALL_DIVISORS = math.lcm(*range(1, 23))  # in the unit, so that sums of small 1/k tie exactly
 
 

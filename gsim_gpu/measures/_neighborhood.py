@@ -11,7 +11,8 @@ from ..backends._protocol import OverlapIndex, Selection
 from ..graph._csr import Array
 from ._base import Measure, Query
 from ._context import Progress
-from ._metrics import METRICS, overlap_of
+from ._metrics import overlap_of
+from ._registry import METRICS
 from ._results import TopK, TopPairs
 from ._top_pairs import best_pairs
 

@@ -32,7 +32,7 @@ class _Table:
         """
         columns = self._columns()
         columns.update({name: self._labels.at(columns[name]) for name in self._LABELLED})
-        return optional("pandas", "bench").DataFrame(columns)
+        return optional("pandas", "pandas").DataFrame(columns)
 
     def to_arrow(self) -> Any:
         """The same as an Arrow table. Labels other than integers become text.

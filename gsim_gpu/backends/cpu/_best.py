@@ -29,7 +29,8 @@ def begin(nodes: Array, scores: Array, floor: float) -> None:
 @helper
 def _sift(nodes: Array, scores: Array, size: int, node: int, score: float) -> None:
     at, one = index(0), index(1)
-    while (child := at + at + one) < size:
+    while at + at + one < size:
+        child = at + at + one
         right = child + one
         if right < size and beats(scores[child], nodes[child], scores[right], nodes[right]):
             child = right

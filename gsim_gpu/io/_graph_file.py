@@ -1,0 +1,97 @@
+"""A graph as the container's metadata and arrays, and back."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from ..backends._choose import strengths
+from ..backends.cpu._backend import CpuBackend
+from ..errors import InputError
+from ..graph._csr import Array, Csr, to_host
+from ..graph._graph import Graph
+from ..graph._labels import Labels, label_array
+from ._container import Saved
+
+
+def graph_to_saved(graph: Graph) -> tuple[dict[str, Any], dict[str, Array]]:
+    rows, labels = graph._rows.moved(to_host), graph._labels
+    arrays = {"indptr": rows.indptr, "indices": rows.indices}
+    if rows.weights is not None:
+        arrays["weights"] = rows.weights
+    # Stored so that a local query on a mapped graph never has to read all of it.
+    for direction in _stored_strengths(graph.directed, rows.weights is not None):
+        arrays[f"{direction}_strength"] = strengths(graph, CpuBackend(), direction)
+    if not labels.integer:
+        text = json.dumps([_as_json(label) for label in labels.values])
+        arrays["label_json"] = np.frombuffer(text.encode(), np.uint8)
+    elif labels.given is not None:
+        arrays["labels"] = labels.given
+    metadata = {
+        "directed": graph.directed,
+        "weighted": graph.weighted,
+        "ascending": labels.ascending,
+        "loops": graph._n_loops,
+        "negative": graph._has_negative,
+    }
+    return metadata, arrays
+
+
+def graph_from_saved(saved: Saved) -> Graph:
+    try:
+        facts, arrays = saved.metadata["graph"], saved.arrays
+        n = len(arrays["indptr"]) - 1
+        rows = Csr(arrays["indptr"], arrays["indices"], arrays.get("weights"), n)
+        _check_structure(saved, rows)
+        given = arrays.get("labels")
+        if "label_json" in arrays:
+            given = label_array(map(_from_json, json.loads(arrays["label_json"].tobytes())))
+        if given is not None and given.shape != (n,):
+            raise ValueError("there is not one label for each node")
+        labels = Labels(n, given, facts["ascending"])
+        graph = Graph(rows, labels, facts["directed"], facts["weighted"])
+        graph._cache.update(loops=facts["loops"], negative=facts["negative"])
+        for direction in _stored_strengths(graph.directed, rows.weights is not None):
+            sums = arrays[f"{direction}_strength"]
+            if sums.shape != (n,) or sums.dtype != np.float64:
+                raise ValueError("there is not one strength for each node")
+            graph._cache[f"{direction} strength", CpuBackend.key] = sums
+    except (ValueError, KeyError, TypeError, IndexError) as error:
+        raise saved.damaged(error) from None
+    return graph
+
+
+def _stored_strengths(directed: bool, has_weights: bool) -> list[str]:
+    return ["out"] * has_weights + ["in"] * directed
+
+
+def _check_structure(saved: Saved, rows: Csr) -> None:
+    """Kernels trust the offsets and indices, and a checksum can be recomputed."""
+    weights = rows.weights
+    if (rows.indptr.dtype, rows.indices.dtype, rows.indptr.ndim, rows.indices.ndim) != ("i8", "i4", 1, 1):
+        raise ValueError("the rows have the wrong type")
+    if weights is not None and (weights.dtype != np.float64 or weights.shape != (rows.nnz,)):
+        raise ValueError("there is not one weight for each edge")
+    last = 0
+    for piece in saved.pieces("indptr"):
+        if piece[0] < last or (piece[1:] < piece[:-1]).any():
+            raise ValueError("the offsets do not rise")
+        last = piece[-1]
+    if last != rows.nnz or rows.indptr[0]:
+        raise ValueError("the offsets do not cover the edges")
+    if any(piece.min() < 0 or piece.max() >= rows.n_cols for piece in saved.pieces("indices")):
+        raise ValueError("an edge leads outside the graph")
+
+
+def _as_json(label: Any) -> Any:
+    if isinstance(label, np.generic):
+        label = label.item()
+    if isinstance(label, tuple):
+        return [_as_json(part) for part in label]
+    if label is None or isinstance(label, str | int | float):
+        return label
+    raise InputError(f"only labels of text, numbers and tuples can be saved, not {label!r}")
+
+
+def _from_json(value: Any) -> Any:
+    return tuple(map(_from_json, value)) if isinstance(value, list) else value
