@@ -1,0 +1,1 @@
+"""The CUDA backend: CuPy arrays, cupyx products and our own kernels."""

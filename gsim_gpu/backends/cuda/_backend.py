@@ -1,0 +1,75 @@
+"""The backend protocol, on CuPy arrays."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._checks import whole
+from ...graph._csr import Array, Csr
+from .._protocol import Candidates, ChargeRule, Overlap, Selection
+from . import _best, _device, _overlap, _products
+from ._charge import CudaSpreader
+from ._kernels import blocks_for, launch
+
+
+class CudaBackend:
+    name = "cuda"
+    check_every = 8
+    batch_bytes = 4 << 30
+    block_width = 32
+
+    def __init__(self, threads: int | None = None) -> None:
+        if threads is not None:
+            whole("threads", threads)
+        self.xp = _device.working_cupy()
+        self.key: tuple[Any, ...] = ("cuda", self.xp.cuda.runtime.getDevice())
+
+    def array(self, array: Array) -> Array:
+        return self.xp.asarray(array)
+
+    def free_memory(self) -> int:
+        return _device.free_memory(self.xp)
+
+    def row_sums(self, rows: Csr) -> Array:
+        if rows.weights is None:
+            return rows.degrees().astype(np.float64)
+        n, out = rows.n_rows, self.xp.empty(rows.n_rows, np.float64)
+        launch(self.xp, "row_sums", blocks_for(n, 1), rows.indptr, rows.weights, n, out)
+        return out
+
+    def column_sums(self, rows: Csr) -> Array:
+        return self.row_sums(rows.transposed())
+
+    def overlap_index(
+        self, overlap: Overlap, targets: Array, budget: int
+    ) -> _overlap.CudaOverlapIndex:
+        return _overlap.CudaOverlapIndex(self.xp, overlap, targets, budget)
+
+    def overlap_pairs(self, overlap: Overlap, us: Array, vs: Array) -> Array:
+        return _overlap.pair_scores(self.xp, overlap, us, vs)
+
+    def select(
+        self, candidates: Candidates, sources: Array, selection: Selection
+    ) -> tuple[Array, Array]:
+        return _best.select(self.xp, candidates, sources, selection)
+
+    def spreader(
+        self, rows: Csr, strengths: Array | None, rule: ChargeRule, budget: int
+    ) -> CudaSpreader:
+        return CudaSpreader(self.xp, rows, strengths, rule, budget)
+
+    def sparse_product(
+        self, rows: Csr, left: Array | None, right: Array | None, dtype: Any
+    ) -> _products.CudaProduct:
+        return _products.CudaProduct(self.xp, rows, left, right, dtype)
+
+    def sandwich(self, rows: Csr, scale: float, diagonal: Array, s: Array, out: Array) -> float:
+        return _products.sandwich(self.xp, rows, scale, diagonal, s, out)
+
+    def dots(self, basis: Array, vector: Array) -> Array:
+        return (basis @ vector).get()
+
+    def subtract(self, vector: Array, factors: Array, basis: Array) -> float:
+        if len(basis):
+            vector -= self.xp.asarray(factors) @ basis
+        return float(vector @ vector) ** 0.5

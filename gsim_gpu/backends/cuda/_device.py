@@ -1,0 +1,61 @@
+"""Finding a device that works, and saying what is missing when none does."""
+
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from ...errors import BackendError
+from ...graph._csr import Csr
+from ._kernels import launch
+from ._products import CudaProduct
+
+_INSTALL = (
+    "install gsim_gpu with the extra for your driver's CUDA version "
+    "(pip install '.[cuda12]' or '.[cuda13]' in a clone)"
+)
+
+
+def working_cupy() -> Any:
+    try:
+        cupy = import_module("cupy")
+    except Exception as error:  # a broken install raises more than ImportError
+        raise BackendError(f"the CUDA backend needs CuPy ({_brief(error)}): {_INSTALL}") from error
+    try:
+        if cupy.cuda.runtime.getDeviceCount() == 0:
+            raise RuntimeError("no device is visible")
+        device = cupy.cuda.runtime.getDevice()
+    except Exception as error:
+        raise BackendError(
+            f"CuPy is installed but finds no usable GPU ({_brief(error)}): it needs an NVIDIA "
+            "device, and a driver as new as CuPy's CUDA version"
+        ) from error
+    try:
+        _try_libraries(cupy, device)
+    except Exception as error:
+        advice = "free some device memory" if isinstance(error, MemoryError) else _INSTALL
+        raise BackendError(f"the GPU cannot run a kernel ({_brief(error)}): {advice}") from error
+    return cupy
+
+
+@cache
+def _try_libraries(cupy: Any, device: int) -> None:
+    """Use NVRTC, cuSPARSE and cuBLAS once, so that none is found missing in the middle of a job."""
+    rows = Csr(cupy.arange(3, dtype=np.int64), cupy.arange(2, dtype=np.int32), cupy.ones(2), 2)
+    sums = cupy.zeros(2)
+    launch(cupy, "row_sums", 1, rows.indptr, rows.weights, 2, sums)
+    product = CudaProduct(cupy, rows, None, None, np.float64)(sums)
+    if float((cupy.ones((2, 2)) @ product).sum()) != 4:
+        raise RuntimeError("a trial computation gave a wrong result")
+
+
+def free_memory(cupy: Any) -> int:
+    pool = cupy.get_default_memory_pool()
+    free = cupy.cuda.runtime.memGetInfo()[0] + pool.free_bytes()
+    return min(free, pool.get_limit() - pool.used_bytes()) if pool.get_limit() else free
+
+
+def _brief(error: Exception) -> str:
+    lines = [line for line in str(error).splitlines() if line.strip("= ")]
+    return lines[0].strip() if lines else type(error).__name__

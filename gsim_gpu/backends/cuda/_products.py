@@ -1,0 +1,46 @@
+"""Sparse products through cupyx."""
+
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from ...graph._csr import Array, Csr
+
+
+class CudaProduct:
+    def __init__(
+        self, cupy: Any, rows: Csr, left: Array | None, right: Array | None, dtype: Any
+    ) -> None:
+        self._cupy, self._dtype, self._n, self._matrix = cupy, dtype, rows.n_rows, None
+        values = rows.values()  # cuSPARSE wants values in any case, so the scalings go into them
+        if right is not None:
+            values = values * right[rows.indices]
+        if left is not None:
+            values = values * left[rows.row_ids()]
+        if rows.nnz:
+            arrays = values.astype(dtype), rows.indices, rows.indptr.astype(np.int32)
+            sparse = import_module("cupyx.scipy.sparse")
+            self._matrix = sparse.csr_matrix(arrays, shape=(rows.n_rows, rows.n_cols))
+            self._matrix.has_canonical_format = True  # or a product would rewrite the graph
+
+    def __call__(self, x: Array, scale: float = 1.0, *terms: tuple[float, Array]) -> Array:
+        if self._matrix is None or not x.size:
+            out = self._cupy.zeros((self._n, *x.shape[1:]), self._dtype)
+        else:
+            out = self._matrix @ x.astype(self._dtype, copy=False)
+        if scale != 1:
+            out *= scale
+        for factor, array in terms:
+            out += array if factor == 1 else factor * array
+        return out
+
+
+def sandwich(cupy: Any, rows: Csr, scale: float, diagonal: Array, s: Array, out: Array) -> float:
+    product = CudaProduct(cupy, rows, None, None, s.dtype)
+    # Transposes of a symmetric s are free, and are the column order that cuSPARSE wants.
+    out[...] = product(product(s.T).T, scale).T
+    own = cupy.arange(len(s))
+    out[own, own] = cupy.where(cupy.isnan(diagonal), 1.0, out[own, own] + diagonal).astype(s.dtype)
+    change = out - s
+    return float(cupy.maximum(change.max(), -change.min()))

@@ -1,0 +1,108 @@
+"""Builds unmodified kernel source with g++ and runs it, in this process or under a sanitiser."""
+
+import ctypes
+import hashlib
+import itertools
+import os
+import platform
+import shutil
+import struct
+import subprocess
+import threading
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from gsim_gpu.backends.cuda._kernels import signatures
+
+HERE = Path(__file__).parent
+BUILDS = HERE.parents[1] / "build" / "emulator"
+FLAGS = {
+    None: ["-O2", "-shared", "-fPIC"],
+    "address": ["-O1", "-g", "-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"],
+    "thread": ["-O1", "-g", "-fsanitize=thread"],
+}
+SANITISER_OPTIONS = {
+    "ASAN_OPTIONS": "detect_leaks=0:detect_stack_use_after_return=0",
+    "TSAN_OPTIONS": "halt_on_error=1",
+}
+_one_at_a_time = threading.Lock()
+_seeds = itertools.count(1)
+
+
+class KernelFault(AssertionError):
+    pass
+
+
+def _host_source(source, sanitiser):
+    cases = []
+    for number, (name, parameters) in enumerate(signatures(source).items()):
+        values = ", ".join(f"*({p.ctype}*)a[{at}]" for at, p in enumerate(parameters))
+        call = f"[](void** a) {{ {name}({values}); }}"
+        cases.append(f"case {number}: return emulator::run({call}, v, blocks, threads, seed);")
+    return "\n".join(
+        [
+            (HERE / "emulator.h").read_text(),
+            source,
+            'extern "C" bool launch(int kernel, void** v, int blocks, int threads, int seed) {',
+            "switch (kernel) {" + "\n".join(cases) + "} return false; }",
+            (HERE / "replay.h").read_text() if sanitiser else "",
+        ]
+    )
+
+
+@cache
+def _build(source, sanitiser):
+    text = _host_source(source, sanitiser)
+    flags = ["-std=c++17", "-ffp-contract=off", "-fno-strict-aliasing", "-fcf-protection=none"]
+    flags += FLAGS[sanitiser]
+    path = BUILDS / hashlib.sha256((text + str(flags)).encode()).hexdigest()[:20]
+    if not path.exists():
+        BUILDS.mkdir(parents=True, exist_ok=True)
+        temporary = f"{path}.{os.getpid()}"
+        command = ["g++", *flags, "-x", "c++", "-", "-o", temporary]
+        done = subprocess.run(command, input=text, text=True, capture_output=True)
+        assert done.returncode == 0, done.stderr
+        os.replace(temporary, path)
+    return str(path) if sanitiser else ctypes.CDLL(str(path))
+
+
+@cache
+def _fixed_addresses():
+    """Older ThreadSanitizers cannot start under a new kernel's address randomisation."""
+    prefix = ["setarch", platform.machine(), "-R"]
+    works = shutil.which("setarch") and not subprocess.run([*prefix, "true"], capture_output=True).returncode
+    return prefix if works else []
+
+
+def run_kernel(source, name, blocks, threads, arguments, sanitiser=None):
+    """Arguments are NumPy arrays and scalars, passed as bluntly as CuPy passes them."""
+    kernel, built = list(signatures(source)).index(name), _build(source, sanitiser)
+    arrays = [x for x in arguments if isinstance(x, np.ndarray)]
+    if sanitiser is None:
+        words = [np.uint64(x.ctypes.data) if isinstance(x, np.ndarray) else x for x in arguments]
+        buffers = [ctypes.create_string_buffer(word.tobytes(), 8) for word in words]
+        values = (ctypes.c_void_p * len(buffers))(*map(ctypes.addressof, buffers))
+        built.launch.restype = ctypes.c_bool
+        with _one_at_a_time:
+            if not built.launch(kernel, values, blocks, threads, next(_seeds)):
+                raise KernelFault(f"{name}: threads never met at a barrier")
+        return
+    message = [struct.pack("5q", kernel, blocks, threads, next(_seeds), len(arguments))]
+    for x in arguments:
+        is_array = isinstance(x, np.ndarray)
+        message += [struct.pack("q", x.nbytes if is_array else -1), x.tobytes().ljust(8 * (not is_array), b"\0")]
+    done = subprocess.run(
+        [*_fixed_addresses(), built],
+        input=b"".join(message),
+        capture_output=True,
+        env={**os.environ, **SANITISER_OPTIONS},
+        timeout=600,
+    )
+    if done.returncode:
+        raise KernelFault(f"{name}: {done.stderr.decode(errors='replace')[:3000]}")
+    offset = 0
+    for array in arrays:
+        array[...] = np.frombuffer(done.stdout, array.dtype, array.size, offset).reshape(array.shape)
+        offset += array.nbytes

@@ -1,0 +1,47 @@
+"""Compiles the kernels with NVRTC as CuPy would, with no driver, and reads ptxas's report.
+
+``python -m tests.ladder.nvrtc`` prints the table of registers and shared memory in docs/gpu.md.
+"""
+
+import io
+import re
+from unittest import mock
+
+from gsim_gpu.backends.cuda._kernels import FOLDER, OPTIONS, source_of
+
+ARCHITECTURES = ("75", "80", "86", "89", "90", "100", "120")
+FILES = sorted(path.name for path in FOLDER.glob("*.cu"))
+
+
+def compile_report(source, architecture):
+    """For each kernel: registers, bytes of shared memory, and bytes of stack and spills."""
+    from cupy.cuda import compiler
+
+    log, options = io.StringIO(), (*OPTIONS, "-ftz=true", "--ptxas-options=-v")
+    name = "_get_arch_for_options_for_nvrtc"
+    with mock.patch.object(compiler, name, getattr(compiler, name).__wrapped__):
+        compiler.compile_using_nvrtc(source, options, architecture, log_stream=log)
+    report = {}
+    for part in log.getvalue().split("Compiling entry function '")[1:]:
+        assert f"sm_{architecture}'" in part
+        shared = re.search(r"(\d+) bytes smem", part)
+        report[part.split("'")[0]] = (
+            int(re.search(r"Used (\d+) registers", part)[1]),
+            int(shared[1]) if shared else 0,
+            sum(map(int, re.findall(r"(\d+) bytes (?:spill|stack frame)", part))),
+        )
+    return report
+
+
+def table():
+    lines = ["| kernel | file | registers | shared bytes |", "|---|---|---|---|"]
+    for file in FILES:
+        reports = [compile_report(source_of(file), x) for x in ARCHITECTURES]
+        for name in sorted(reports[0]):
+            registers, shared, _ = zip(*(report[name] for report in reports), strict=True)
+            lines.append(f"| `{name}` | {file} | {min(registers)}–{max(registers)} | {max(shared)} |")
+    return "\n".join(lines)
+
+
+if __name__ == "__main__":
+    print(table())
