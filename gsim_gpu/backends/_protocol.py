@@ -122,6 +122,7 @@ class Backend(Protocol):
     xp: Any
     check_every: int  # steps between tests of convergence, each of which waits for a result
     batch_bytes: int  # a batch's workspace beyond which nothing is gained
+    sandwich_copies: int  # n x n arrays alive during `sandwich`, its arguments included
     block_width: int  # vectors to push through a sparse product together
 
     def array(self, array: Array) -> Array:

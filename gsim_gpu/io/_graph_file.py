@@ -23,7 +23,7 @@ def graph_to_saved(graph: Graph) -> tuple[dict[str, Any], dict[str, Array]]:
     for direction in _stored_strengths(graph.directed, rows.weights is not None):
         arrays[f"{direction}_strength"] = strengths(graph, CpuBackend(), direction)
     if not labels.integer:
-        text = json.dumps([_as_json(label) for label in labels.values])
+        text = json.dumps([as_json(label) for label in labels.values])
         arrays["label_json"] = np.frombuffer(text.encode(), np.uint8)
     elif labels.given is not None:
         arrays["labels"] = labels.given
@@ -45,7 +45,7 @@ def graph_from_saved(saved: Saved) -> Graph:
         _check_structure(saved, rows)
         given = arrays.get("labels")
         if "label_json" in arrays:
-            given = label_array(map(_from_json, json.loads(arrays["label_json"].tobytes())))
+            given = label_array(map(from_json, json.loads(arrays["label_json"].tobytes())))
         if given is not None and given.shape != (n,):
             raise ValueError("there is not one label for each node")
         labels = Labels(n, given, facts["ascending"])
@@ -83,15 +83,15 @@ def _check_structure(saved: Saved, rows: Csr) -> None:
         raise ValueError("an edge leads outside the graph")
 
 
-def _as_json(label: Any) -> Any:
+def as_json(label: Any) -> Any:
     if isinstance(label, np.generic):
         label = label.item()
     if isinstance(label, tuple):
-        return [_as_json(part) for part in label]
+        return [as_json(part) for part in label]
     if label is None or isinstance(label, str | int | float):
         return label
     raise InputError(f"only labels of text, numbers and tuples can be saved, not {label!r}")
 
 
-def _from_json(value: Any) -> Any:
-    return tuple(map(_from_json, value)) if isinstance(value, list) else value
+def from_json(value: Any) -> Any:
+    return tuple(map(from_json, value)) if isinstance(value, list) else value

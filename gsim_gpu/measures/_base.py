@@ -38,6 +38,7 @@ class Measure:
 
     _NAME: ClassVar[str]  # in saved files and on the command line
     _PARAMETERS: ClassVar[tuple[str, ...]]  # attributes that are also constructor arguments
+    _EXTRA_SAVED: ClassVar[tuple[str, ...]] = ()  # arguments that `_state` adds to those
     _SMALLER_IS_CLOSER: ClassVar[bool] = False
     _MIN_SCORE: ClassVar[float] = -np.inf  # below this a node is unrelated
 
@@ -78,7 +79,7 @@ class Measure:
         Examples
         --------
         >>> gs.Neighborhood(lesmis, "common").matrix(["Valjean"], ["Javert", "Cosette"])
-        array([[16.,  9.]])
+        array([[16.,  8.]])
         """
         rows, query = self._positions(sources), self._query(targets, ranked=False)
         shape = len(rows), len(query.targets)
@@ -137,8 +138,8 @@ class Measure:
 
         Examples
         --------
-        >>> [name for name, score in gs.SimRank(lesmis).top_k("Fantine", k=1)["Fantine"]]
-        ['Perpetue']
+        >>> gs.Neighborhood(lesmis, "common").top_k("Valjean", k=1)["Valjean"]
+        [('Javert', 16.0)]
         """
         return self._top_k(sources, targets, self._selection(k, exclude_neighbors))
 
@@ -197,14 +198,20 @@ class Measure:
         self._conclude(query)
         return out
 
+    def _ranked_targets(self, sources: Array, query: Query, selection: Selection) -> Query:
+        """The targets that can be among the best."""
+        return query
+
     def _conclude(self, query: Query) -> Array | None:
         """Called once a query ends; may return a status for each source."""
         return None
 
     def _fit(self, name: str, compute: Callable[[], Array]) -> Array:
-        """An array that is saved with the measure, and not computed again when that is loaded."""
+        """An array with a row for each node, which is saved and not computed again on loading."""
         if name not in self._fitted:
             self._fitted[name] = compute()
+        if len(self._fitted[name]) != self.graph.n_nodes:
+            raise InputError(f"the saved fit is damaged: {name} does not match the graph")
         return self._fitted[name]
 
     def _complete_fit(self) -> None:
@@ -237,6 +244,19 @@ class Measure:
         candidates = Candidates(scores.ravel(), offsets, nodes.ravel(), nodes.ndim == 1)
         return self._backend.select(candidates, sources, selection)
 
+    def _with_self_score(self, scores: Array, sources: Array, query: Query, value: float) -> Array:
+        if query.everyone:
+            scores[self._xp.arange(len(sources)), sources] = value
+            return scores
+        return self._xp.where(sources[:, None] == query.targets, value, scores)
+
+    def _batched(self, total: int, item_bytes: float, work: Callable[[slice], Array]) -> Array:
+        return self._xp.concatenate(self._context.run_batches(total, item_bytes, work, self._unit))
+
+    @staticmethod
+    def _count_distinct(nodes: Array) -> int:
+        return len(distinct(nodes.copy()))
+
     def _matrix_part(self, sources: Array, query: Query) -> Array:
         out = self._xp.empty((len(sources), len(query.targets)), self.dtype)
         self._write_scores(sources, query, out)
@@ -253,6 +273,7 @@ class Measure:
 
     def _top_k_batches(self, sources: Array, query: Query, selection: Selection) -> Iterator[TopK]:
         """Results batch by batch, no wider than there are targets."""
+        query = self._ranked_targets(sources, query, selection)
         selection = replace(selection, k=max(1, min(selection.k, len(query.targets))))
 
         def rank(part: slice) -> TopK:

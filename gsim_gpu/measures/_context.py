@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..backends._choose import adjacency, choose_backend, strengths
 from ..errors import GsimError, InputError, InputTypeError, MemoryLimitError
 from ..graph._csr import Array, Csr, on_device, to_host
 from ..graph._graph import Graph
+from ..linalg._operators import Sparse
 
 Progress: TypeAlias = bool | Callable[[int, int], object] | None
 _FREE_SHARE = 0.6
@@ -52,6 +54,15 @@ class Context:
             raise InputError("a node's weights add up to outside 1e-300 to 1e300: rescale them")
         return (sums > 0) / self.xp.where(sums > 0, sums, 1.0)
 
+    def walk(self, direction: str) -> Sparse:
+        """The row-normalised matrix of "out" or "in" edges."""
+        back = "in" if direction == "out" else "out"
+        rows, scaling = self.adjacency(direction), self.inverse_strengths(direction)
+        return Sparse(self.backend, rows, scaling, None, partial(adjacency, self.graph, self.backend, back))
+
+    def symmetric(self) -> bool:
+        return not self.graph.directed or self.adjacency().equals(self.adjacency("in"))
+
     def deliver(self, array: Array) -> Array:
         """The array on the side where the caller's graph lives."""
         return self.result_xp.asarray(array) if self.device_results else to_host(array)
@@ -70,7 +81,7 @@ class Context:
             )
 
     def batches(
-        self, total: int, item_bytes: float, work: Callable[[slice], Any], unit: int = 1
+        self, total: int, item_bytes: float, work: Callable[[slice], Any], unit: int = 1, quiet: bool = False
     ) -> Iterator[Any]:
         """Run ``work`` on consecutive slices sized to memory, which shrink if memory runs out.
 
@@ -82,7 +93,7 @@ class Context:
             size = min(size, max(total // _PROGRESS_STEPS, 64 * unit))
         size = max(1, size - size % unit, min(unit, int(room // item_bytes)))
         done = 0
-        with self.reporter() as report:
+        with self.reporter(quiet) as report:
             while done < total:
                 part = slice(done, min(done + size, total))
                 try:
@@ -103,10 +114,14 @@ class Context:
     ) -> list[Any]:
         return list(self.batches(total, item_bytes, work, unit))
 
+    def run_blocks(self, total: int, item_bytes: float, work: Callable[[slice], Any]) -> None:
+        """Batches of vectors within a query, which reports the progress itself."""
+        list(self.batches(total, item_bytes, work, self.backend.block_width, quiet=True))
+
     @contextmanager
-    def reporter(self) -> Iterator[Callable[[int, int], object]]:
-        if self.progress is not True:
-            yield self.progress or (lambda done, total: None)
+    def reporter(self, quiet: bool = False) -> Iterator[Callable[[int, int], object]]:
+        if quiet or self.progress is not True:
+            yield self.progress if callable(self.progress) and not quiet else lambda done, total: None
             return
         from rich.console import Console
         from rich.progress import Progress as Bar

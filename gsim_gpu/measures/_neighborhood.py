@@ -147,4 +147,4 @@ class Neighborhood(Measure):
         def score(part: slice) -> Array:
             return self._backend.overlap_pairs(self._overlap, us[part], vs[part])
 
-        return self._xp.concatenate(self._context.run_batches(len(us), 40, score))
+        return self._batched(len(us), 40, score)

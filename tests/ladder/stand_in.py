@@ -12,7 +12,7 @@ from .device_array import check_call, device, forwarded, ndarray, unwrap, wrap
 from .emulator import run_kernel
 
 FUNCTIONS = """abs arange argsort array_equal ascontiguousarray concatenate cumsum flatnonzero frexp
-full isfinite isnan ldexp maximum minimum nonzero ones searchsorted sqrt stack take_along_axis where
+full isfinite isnan ldexp maximum minimum nonzero ones rint searchsorted sqrt stack take_along_axis where
 zeros""".split()
 RUNTIME = {
     "getDeviceCount": lambda: 1,

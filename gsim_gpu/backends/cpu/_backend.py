@@ -18,6 +18,7 @@ class CpuBackend:
     xp: Any = np
     check_every = 1
     batch_bytes = 128 << 20
+    sandwich_copies = 2
     block_width = LANES
 
     def __init__(self, threads: int | None = None) -> None:

@@ -16,6 +16,7 @@ class CudaBackend:
     name = "cuda"
     check_every = 8
     batch_bytes = 4 << 30
+    sandwich_copies = 5
     block_width = 32
 
     def __init__(self, threads: int | None = None) -> None:

@@ -1,0 +1,25 @@
+"""Fixtures for the tests, and for the examples in docstrings."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import gsim_gpu as gs
+
+ROOT = Path(__file__).parent
+os.environ["GSIM_BACKEND"] = "cpu"  # the `backend` fixture chooses the others
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture(scope="session")
+def lesmis():
+    return gs.read_graph(ROOT / "examples" / "lesmis.csv")
+
+
+@pytest.fixture(autouse=True)
+def _example_names(request, doctest_namespace):
+    if isinstance(request.node, pytest.DoctestItem):
+        fixture = request.getfixturevalue
+        doctest_namespace.update(gs=gs, np=np, lesmis=fixture("lesmis"), folder=fixture("tmp_path"))

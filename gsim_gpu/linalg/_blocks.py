@@ -1,0 +1,59 @@
+"""Blocks of vectors that stay sparse while they are, as the first steps of a walk do."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..graph._csr import Array, Csr, array_module, distinct
+from ._operators import Sparse
+
+_SPARSE_SHARE = 50  # a sparse step sorts, which costs this many dense entries for each of its own
+_SPARSE_OVERHEAD = 2000
+
+
+@dataclass(frozen=True)
+class Block:
+    values: Array  # a row for each node of the support, and a column for each vector
+    support: Array | None = None  # distinct nodes; None for all of them
+
+    def at_support(self, per_node: Array) -> Array:
+        return per_node if self.support is None else per_node[self.support]
+
+    def dense(self, n: int) -> Array:
+        if self.support is None:
+            return self.values
+        out = array_module(self.values).zeros((n, self.values.shape[1]))
+        out[self.support] = self.values
+        return out
+
+
+def units(nodes: Array) -> Block:
+    """A unit vector for each node."""
+    support = distinct(nodes.copy())
+    return Block((support[:, None] == nodes).astype(np.float64), support)
+
+
+def apply(operator: Sparse, block: Block, scale: float = 1.0, plus: Block | None = None) -> Block:
+    """``scale * operator @ block + plus``."""
+    n, xp = operator.shape[0], operator.backend.xp
+    if block.support is not None and (plus is None or plus.support is not None):
+        columns = operator.T.rows
+        work = int(columns.degrees(block.support).sum())
+        if (work + _SPARSE_OVERHEAD) * _SPARSE_SHARE < columns.nnz + 8 * n:
+            taken = columns.take(block.support)
+            extra = [] if plus is None else [plus.support]
+            support = distinct(xp.concatenate([taken.indices, *extra]))
+            places = xp.searchsorted(support, taken.indices).astype(np.int32)
+            small = Csr(taken.indptr, places, taken.weights, len(support)).transposed()
+            left = None if operator.left is None else operator.left[support]
+            right = None if operator.right is None else operator.right[block.support]
+            values = Sparse(operator.backend, small, left, right)(block.values, scale)
+            if plus is not None:
+                values[xp.searchsorted(support, plus.support)] += plus.values
+            return Block(values, support)
+    if plus is None or plus.support is None:
+        terms = [] if plus is None else [(1.0, plus.values)]
+        return Block(operator(block.dense(n), scale, *terms))
+    values = operator(block.dense(n), scale)
+    values[plus.support] += plus.values
+    return Block(values)

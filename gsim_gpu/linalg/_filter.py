@@ -1,0 +1,57 @@
+"""A Chebyshev polynomial that flattens the unwanted part of a symmetric spectrum.
+
+Lanczos on the polynomial takes about as many products as on the matrix, but several times fewer
+steps, and it is the steps that pay for orthogonalising.
+"""
+
+import numpy as np
+
+from ..graph._csr import Array
+from ._basis import Basis
+from ._operators import Operator, Terms
+
+_PROBE_STEPS = 32
+_MAX_DEGREE = 9  # odd, so that anything below the estimated spectrum is sent further down
+_MAX_GAIN = 1e4  # beyond this the largest eigenvalue's rounding would drown the k-th
+MARGIN = 0.05  # by which a filtered eigenvalue must clear the damped band
+
+
+class Chebyshev(Operator):
+    """Within [-1, 1] on [low, cut], and rising above it."""
+
+    def __init__(self, inner: Operator, low: float, cut: float, high: float) -> None:
+        super().__init__(inner.backend, inner.shape)
+        self.inner, self.centre, self.radius = inner, (low + cut) / 2, (cut - low) / 2
+        self.spread, self.norm = high - low, max(high, -low)
+        most = np.arccosh(_MAX_GAIN) / np.arccosh((high - self.centre) / self.radius)
+        self.degree = min(_MAX_DEGREE, int(most - 1) // 2 * 2 + 1)
+
+    def __call__(self, x: Array, scale: float = 1.0, *terms: Terms) -> Array:
+        step, shift = 1 / self.radius, -self.centre / self.radius
+        before, now = x, self.inner(x, step, (shift, x))
+        for _ in range(self.degree - 1):
+            before, now = now, self.inner(now, 2 * step, (2 * shift, now), (-1.0, before))
+        return now
+
+    def slope(self, values: Array) -> Array:
+        """A filtered residual, divided by this, bounds the matrix's own."""
+        return np.maximum(values - 1, MARGIN) / self.spread
+
+
+def filter_for(operator: Operator, k: int, rng: np.random.Generator) -> Chebyshev | None:
+    """Lanczos quadrature estimates where the k-th eigenvalue is; the band ends safely below."""
+    n, h = operator.shape[0], np.zeros((_PROBE_STEPS + 1, _PROBE_STEPS))
+    basis = Basis(operator.backend, n, _PROBE_STEPS + 1, rng)
+    basis.put(0, operator.backend.xp.zeros(n))
+    for step in range(_PROBE_STEPS):
+        h[: step + 1, step], h[step + 1, step] = basis.put(step + 1, operator(basis.rows[step]), 2)
+        if h[step + 1, step] <= 1e-8 * np.abs(h).max():
+            return None  # few distinct eigenvalues, which plain Lanczos finds at once
+    values, vectors = np.linalg.eigh(h[:-1], "U")
+    counts_from_top = n * np.cumsum(vectors[0, ::-1] ** 2)
+    at = _PROBE_STEPS - 2 - int(np.searchsorted(counts_from_top, 1.5 * k + 8))
+    if at < 2:
+        return None
+    slack = np.abs(h[-1, -1] * vectors[-1])
+    chosen = Chebyshev(operator, values[0] - slack[0], values[at], values[-1] + slack[-1])
+    return chosen if chosen.degree > 1 else None

@@ -1,0 +1,144 @@
+"""Matrices that are only ever applied: sparse, sparse plus low rank, and products of those."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..backends._protocol import Backend, SparseProduct
+from ..graph._csr import Array, Csr, to_host
+
+Terms = tuple[float, Array]
+
+
+@dataclass(frozen=True)
+class SparsePlusLowRank:
+    """The matrix ``sparse + left @ right.T``, which the solvers apply and never form.
+
+    Parameters
+    ----------
+    sparse : matrix, m x n
+    left, right : arrays, m x r and n x r
+
+    Examples
+    --------
+    >>> ones = np.ones((4, 1))
+    >>> gs.linalg.eigsh(gs.linalg.SparsePlusLowRank(np.eye(4), ones, ones), 2)[0].round(9)
+    array([5., 1.])
+    """
+
+    sparse: Any
+    left: Array
+    right: Array
+
+
+class Operator:
+    """``operator(x, scale, *terms)`` is a new array: scale * A @ x plus each factor * array."""
+
+    def __init__(self, backend: Backend, shape: tuple[int, int]) -> None:
+        self.backend, self.shape = backend, shape
+
+    def __call__(self, x: Array, scale: float = 1.0, *terms: Terms) -> Array:
+        raise NotImplementedError
+
+    @property
+    def T(self) -> "Operator":
+        raise NotImplementedError
+
+    def on_rows(self, vectors: Array) -> Array:
+        """The images of a stack of row vectors, as rows."""
+        xp, width = self.backend.xp, self.backend.block_width
+        out = xp.empty((len(vectors), self.shape[0]))
+        for at in range(0, len(vectors), width):
+            out[at : at + width] = self(xp.ascontiguousarray(vectors[at : at + width].T)).T
+        return out
+
+    def to_dense(self) -> Array:
+        """On the host."""
+        return to_host(self(self.backend.array(np.eye(self.shape[1]))))
+
+
+class Sparse(Operator):
+    """``diag(left) @ rows @ diag(right)``."""
+
+    def __init__(
+        self,
+        backend: Backend,
+        rows: Csr,
+        left: Array | None = None,
+        right: Array | None = None,
+        transposed: Callable[[], Csr] | None = None,
+    ) -> None:
+        super().__init__(backend, (rows.n_rows, rows.n_cols))
+        self.rows, self.left, self.right = rows, left, right
+        self._transposed = transposed or rows.transposed
+
+    @cached_property
+    def _product(self) -> SparseProduct:
+        return self.backend.sparse_product(self.rows, self.left, self.right, np.float64)
+
+    def __call__(self, x: Array, scale: float = 1.0, *terms: Terms) -> Array:
+        return self._product(x, scale, *terms)
+
+    @cached_property
+    def T(self) -> "Sparse":
+        rows = self.rows
+        return Sparse(self.backend, self._transposed(), self.right, self.left, lambda: rows)
+
+    def explicit(self) -> Csr:
+        """The rows with their scalings multiplied in."""
+        values = self.rows.values()
+        if self.left is not None:
+            values = values * self.left[self.rows.row_ids()]
+        if self.right is not None:
+            values = values * self.right[self.rows.indices]
+        return self.rows.with_weights(values)
+
+
+class PlusLowRank(Operator):
+    """``base + left.T @ right``; the factors are stacks of rows."""
+
+    def __init__(self, base: Operator, left: Array, right: Array) -> None:
+        super().__init__(base.backend, base.shape)
+        self.base, self.left, self.right = base, left, right
+
+    def __call__(self, x: Array, scale: float = 1.0, *terms: Terms) -> Array:
+        out = self.base(x, scale, *terms)
+        if x.ndim == 1:
+            self.backend.subtract(out, -scale * self.backend.dots(self.right, x), self.left)
+        else:
+            out += self.left.T @ (scale * (self.right @ x))
+        return out
+
+    @property
+    def T(self) -> Operator:
+        return PlusLowRank(self.base.T, self.right, self.left)
+
+
+class Gram(Operator):
+    """``A.T @ A``."""
+
+    def __init__(self, inner: Operator) -> None:
+        super().__init__(inner.backend, (inner.shape[1],) * 2)
+        self.inner, self.outer = inner, inner.T
+
+    def __call__(self, x: Array, scale: float = 1.0, *terms: Terms) -> Array:
+        return self.outer(self.inner(x), scale, *terms)
+
+
+class Foreign(Operator):
+    """A caller's own LinearOperator."""
+
+    def __init__(self, backend: Backend, wrapped: Any) -> None:
+        super().__init__(backend, wrapped.shape)
+        self.wrapped = wrapped
+
+    def __call__(self, x: Array, scale: float = 1.0, *terms: Terms) -> Array:
+        image = self.backend.array(self.wrapped @ to_host(x)).astype(np.float64)
+        return sum((factor * array for factor, array in terms), scale * image)
+
+    @property
+    def T(self) -> Operator:
+        return Foreign(self.backend, self.wrapped.T)

@@ -1,0 +1,163 @@
+"""The solvers on a caller's matrix: checks, the backend, and results on the caller's side."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._checks import real, whole
+from ..backends._choose import choose_backend
+from ..errors import InputError
+from ..graph._build import checked_weights, is_sparse, rows_from_matrix
+from ..graph._csr import Array, on_device, to_host
+from ..graph._graph import Graph
+from ._operators import Foreign, Operator, PlusLowRank, Sparse, SparsePlusLowRank
+from ._solvers import Settings, leading, truncated_svd
+
+
+def eigsh(
+    a: Any,
+    k: int = 6,
+    *,
+    tol: float = 1e-10,
+    v0: Array | None = None,
+    seed: int = 0,
+    max_steps: int = 20_000,
+    backend: str | None = None,
+    threads: int | None = None,
+) -> tuple[Array, Array]:
+    """The ``k`` algebraically largest eigenpairs of a symmetric matrix, repeats included.
+
+    Parameters
+    ----------
+    a : matrix, Graph, SparsePlusLowRank or SciPy LinearOperator
+        Dense or sparse, from NumPy, SciPy or CuPy. It is solved in float64.
+    k : int
+    tol : float
+        The most for each ``norm(a @ v - value * v)``, relative to the norm of ``a``. The true
+        residuals are checked, and a `ConvergenceError` gives the one reached.
+    v0 : array, optional
+        A starting vector, or a starting basis in columns. It is not changed.
+    seed : int
+    max_steps : int
+        The most Lanczos steps for one round of the search.
+    backend, threads
+        As for a measure.
+
+    Returns
+    -------
+    values, vectors
+        Largest first, with the vectors in columns.
+
+    Examples
+    --------
+    >>> gs.linalg.eigsh(np.diag([1.0, 3.0, -5.0, 3.0]), 3)[0]
+    array([3., 3., 1.])
+    """
+    operator, deliver = _as_operator(a, backend, threads)
+    _require_square(operator)
+    settings = _settings(operator, k, tol, v0, seed, max_steps)
+    x, y = operator.backend.array(np.random.default_rng(0).standard_normal((2, operator.shape[0])))
+    ax, ay = operator(x), operator(y)
+    if abs(float(y @ ax) - float(x @ ay)) > 1e-6 * float(ax @ ax + ay @ ay) ** 0.5:
+        raise InputError("eigsh needs a symmetric matrix: for others use schur or svds")
+    t, rows = leading(operator, k, True, settings)
+    return deliver(np.diag(t).copy()), deliver(rows).T
+
+
+def schur(
+    a: Any,
+    k: int = 6,
+    *,
+    tol: float = 1e-10,
+    v0: Array | None = None,
+    seed: int = 0,
+    max_steps: int = 20_000,
+    backend: str | None = None,
+    threads: int | None = None,
+) -> tuple[Array, Array]:
+    """A real partial Schur form ``a @ u = u @ t`` for the ``k`` largest real parts, by Arnoldi.
+
+    The parameters are those of `eigsh`.
+
+    Returns
+    -------
+    t, u
+        ``u`` has ``k`` orthonormal columns, or one more where a conjugate pair would be split.
+        The eigenvalues are those of the quasi-triangular ``t``, in no particular order.
+
+    Examples
+    --------
+    >>> t, u = gs.linalg.schur(np.roll(np.eye(4), 1, axis=0), 2)
+    >>> np.sort(np.linalg.eigvals(t).imag).round(9) + 0
+    array([-1.,  0.,  1.])
+    """
+    operator, deliver = _as_operator(a, backend, threads)
+    _require_square(operator)
+    t, rows = leading(operator, k, False, _settings(operator, k, tol, v0, seed, max_steps))
+    return deliver(t), deliver(rows).T
+
+
+def svds(
+    a: Any,
+    k: int = 6,
+    *,
+    tol: float = 1e-10,
+    v0: Array | None = None,
+    seed: int = 0,
+    max_steps: int = 20_000,
+    backend: str | None = None,
+    threads: int | None = None,
+) -> tuple[Array, Array, Array]:
+    """The ``k`` largest singular triplets, repeats and zeros included.
+
+    The parameters are those of `eigsh`; ``v0`` is as long as the shorter side. A large matrix is
+    solved through its Gram matrix, so a value under 1e-7 of the largest is only known to be small.
+
+    Returns
+    -------
+    u, s, vt
+        Largest first, with ``a`` close to ``u @ diag(s) @ vt``.
+
+    Examples
+    --------
+    >>> gs.linalg.svds(np.ones((2, 8)), 2)[1].round(9)
+    array([4., 0.])
+    """
+    operator, deliver = _as_operator(a, backend, threads)
+    u, values, v = truncated_svd(operator, k, _settings(operator, k, tol, v0, seed, max_steps))
+    return deliver(u).T, deliver(values), deliver(v)
+
+
+def _as_operator(a: Any, name: str | None, threads: int | None) -> tuple[Operator, Callable]:
+    if isinstance(a, SparsePlusLowRank):
+        base, deliver = _as_operator(a.sparse, name, threads)
+        factors = [base.backend.array(checked_weights(x)) for x in (a.left, a.right)]
+        factors = [base.backend.xp.ascontiguousarray(x.T if x.ndim > 1 else x[None]) for x in factors]
+        if [x.shape for x in factors] != [(len(factors[0]), size) for size in base.shape]:
+            raise InputError(f"the low-rank factors do not fit a matrix of shape {base.shape}")
+        return PlusLowRank(base, *factors), deliver
+    if hasattr(a, "matvec") and not is_sparse(a):
+        if np.dtype(a.dtype).kind == "c":
+            raise InputError("complex operators are not supported")
+        return Foreign(choose_backend(name, threads, None), a), to_host
+    rows = a._rows if isinstance(a, Graph) else rows_from_matrix(a)
+    backend = choose_backend(name, threads, rows)
+    deliver = rows.xp.asarray if on_device(rows.indptr) else to_host
+    return Sparse(backend, rows.moved(backend.array)), deliver
+
+
+def _require_square(operator: Operator) -> None:
+    if operator.shape[0] != operator.shape[1]:
+        raise InputError(f"eigenvalues need a square matrix, not the shape {operator.shape}")
+
+
+def _settings(operator: Operator, k: int, tol: float, v0: Any, seed: int, steps: int) -> Settings:
+    n, start = min(operator.shape), None
+    whole("k", k, 1, n)
+    if v0 is not None:
+        start = operator.backend.array(checked_weights(v0))
+        if start.ndim not in (1, 2) or len(start) != n:
+            raise InputError(f"v0 must have {n} rows, not the shape {start.shape}")
+        start = start.sum(axis=1) if start.ndim == 2 else start  # its Krylov space holds them all
+    return Settings(real("tol", tol, 0, 1), whole("seed", seed, 0), whole("max_steps", steps), start)

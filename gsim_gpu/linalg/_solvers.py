@@ -1,0 +1,161 @@
+"""Leading eigenpairs, Schur vectors and singular triplets of an operator. Vectors are rows."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import ConvergenceError
+from ..graph._csr import Array, to_host
+from ._basis import EPS, Basis
+from ._filter import MARGIN, Chebyshev, filter_for
+from ._krylov import KrylovSchur, Search, basis_size
+from ._operators import Gram, Operator
+from ._ritz import leading_part
+
+_SMALL = 300  # rows up to which LAPACK is the faster way
+_RESCUE = 3000  # rows up to which it takes over from an iteration that stalls
+_RESCUE_STEPS = 3000
+_FILTER_FROM = 1000
+_ROUNDING = 400 * EPS
+
+
+@dataclass(frozen=True)
+class Settings:
+    tol: float = 1e-8  # on each residual, relative to the matrix's norm
+    seed: int = 0
+    max_steps: int = 20_000
+    start: Array | None = None
+
+
+def workspace_bytes(n: int, k: int) -> int:
+    return 8 * n * (4 * n if _is_small(n, k) else basis_size(k) + 2 * k + 16)
+
+
+def _is_small(n: int, k: int) -> bool:
+    return n <= max(_SMALL, 2 * basis_size(k))
+
+
+def leading(
+    operator: Operator,
+    k: int,
+    symmetric: bool,
+    settings: Settings,
+    scale: Callable[[Array, float], Array] = lambda values, norm: np.full(len(values), norm),
+) -> tuple[Array, Array]:
+    """T on the host and rows Q, with ``A @ Q.T = Q.T @ T`` for the largest real parts."""
+    n = operator.shape[0]
+    if not _is_small(n, k):
+        rescued = n <= _RESCUE and settings.max_steps > _RESCUE_STEPS
+        try:
+            steps = _RESCUE_STEPS if rescued else settings.max_steps
+            return _iterated(operator, k, symmetric, settings, steps, scale)
+        except ConvergenceError:
+            if not rescued:
+                raise
+    t, y = leading_part(operator.to_dense(), k, symmetric)
+    return t, operator.backend.array(np.ascontiguousarray(y.T))
+
+
+def _iterated(
+    operator: Operator,
+    k: int,
+    symmetric: bool,
+    settings: Settings,
+    max_steps: int,
+    scale: Callable[[Array, float], Array],
+) -> tuple[Array, Array]:
+    rng, tol = np.random.default_rng(settings.seed), settings.tol
+    use_filter = symmetric and operator.shape[0] >= _FILTER_FROM
+    sieve: Chebyshev | None = filter_for(operator, k, rng) if use_filter else None
+    strictness = 0.5
+
+    def allowed(values: Array, norm: float) -> Array:
+        if sieve is None:
+            return strictness * tol * scale(values, norm)
+        floor = scale(np.full(len(values), sieve.centre + sieve.radius), sieve.norm)
+        return strictness * tol * floor * sieve.slope(values)
+
+    for _ in range(3):
+        solver = KrylovSchur(Search(sieve or operator, k, symmetric, allowed, rng, max_steps))
+        rows, norm = solver.run(settings.start), sieve.norm if sieve else solver.norm
+        misjudged = sieve is not None and solver.values.min() < 1 + MARGIN
+        t, rows, residuals = _checked(operator, rows, k, symmetric)
+        del solver
+        limits = np.maximum(tol * scale(np.diag(t), norm), _ROUNDING * norm)
+        if not misjudged and (residuals <= limits).all():
+            return t, rows
+        sieve, strictness = None, strictness / 20
+    raise ConvergenceError(
+        f"the eigenvectors' residual stays at {residuals.max():.2g}, above the tolerance",
+        float(residuals.max()),
+    )
+
+
+def _checked(operator: Operator, rows: Array, k: int, symmetric: bool) -> tuple[Array, Array, Array]:
+    """Rayleigh-Ritz on the matrix itself, and the true residuals."""
+    backend, images = operator.backend, operator.on_rows(rows)
+    t, y = leading_part(to_host(rows @ images.T), k, symmetric)
+    turn, mixed = backend.array(y.T.copy()), backend.array((y @ t).T.copy())
+    squares = backend.xp.zeros(len(t))
+    for at in range(0, rows.shape[1], 1 << 14):
+        part = slice(at, at + (1 << 14))
+        errors = turn @ images[:, part] - mixed @ rows[:, part]
+        squares += (errors * errors).sum(axis=1)
+    del images
+    return t, turn @ rows, np.sqrt(to_host(squares))
+
+
+def truncated_svd(operator: Operator, k: int, settings: Settings) -> tuple[Array, Array, Array]:
+    """Rows U, values on the host, and rows V, with A close to ``U.T @ diag(values) @ V``."""
+    backend, (m, n) = operator.backend, operator.shape
+    if m < n:
+        v, values, u = truncated_svd(operator.T, k, settings)
+        return u, values, v
+    if _is_small(n, k) and m <= 8 * max(n, _SMALL):
+        u, values, v = np.linalg.svd(operator.to_dense(), full_matrices=False)
+        return backend.array(u[:, :k].T.copy()), values[:k], backend.array(v[:k].copy())
+
+    def scale(squares: Array, norm: float) -> Array:  # the triplet's residual is the Gram's / value
+        return np.sqrt(np.maximum(squares, 0) * norm)
+
+    t, v = leading(Gram(operator), k, True, settings, scale)
+    images, values = operator.on_rows(v), np.sqrt(np.maximum(np.diag(t), 0))
+    if values[-1] > 1e-2 * values[0]:
+        images /= backend.array(values)[:, None]
+        return images, values, v
+    # Squaring has blurred the small values, so they come from a QR factorisation of the images.
+    basis, r = Basis(backend, m, k, np.random.default_rng(settings.seed)), np.zeros((k, k))
+    for at in range(k):
+        r[:at, at], r[at, at] = basis.put(at, images[at])
+    left, values, right = np.linalg.svd(r)
+    basis.rotate(0, left)
+    return basis.rows, values, backend.array(right) @ v
+
+
+def perron(operator: Operator, start: Array, tol: float, max_steps: int) -> tuple[Array, float, float]:
+    """A non-negative matrix's leading eigenvector, its eigenvalue and its residual.
+
+    The start must be positive, so that it holds some of that vector.
+    """
+    backend, n = operator.backend, operator.shape[0]
+
+    def allowed(values: Array, norm: float) -> Array:
+        return np.maximum(tol / 2 * np.minimum(np.abs(values), 1), 16 * EPS * norm)
+
+    for attempt in range(3):
+        steps = min(max_steps, _RESCUE_STEPS) if n <= _RESCUE else max_steps
+        solver = KrylovSchur(Search(operator, 1, False, allowed, np.random.default_rng(0), steps))
+        try:
+            vector = solver.run(start, repeated=False)[0]
+        except ConvergenceError:
+            if n > _RESCUE or attempt:
+                raise
+            vector = backend.array(leading_part(operator.to_dense(), 1, False)[1][:, 0].copy())
+        start = backend.xp.abs(vector)
+        image = operator(start)
+        value = backend.dots(start[None], image)
+        residual = backend.subtract(image, value, start[None])
+        if residual <= max(tol * min(value[0], 1), _ROUNDING * solver.norm):
+            return start, float(value[0]), residual
+    raise ConvergenceError(f"the eigenvector's residual stays at {residual:.2g}, above tol", residual)

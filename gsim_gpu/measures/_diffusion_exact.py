@@ -1,0 +1,93 @@
+"""Diffusion distances by sparse solves. C is (I - mu D)**-1, and a norm is a column's, squared."""
+
+import math
+
+import numpy as np
+
+from ..errors import ConvergenceError
+from ..graph._csr import Array, distinct
+from ..linalg._blocks import units
+from ..linalg._resolvent import resolve, resolvent_steps
+from ._context import Context
+
+_PROBES = 256
+_PROBE_ERROR = 1e-4
+_MAX_STEPS = 200_000
+
+
+class ExactDiffusion:
+    def __init__(self, context: Context, mu: float, tol: float) -> None:
+        self.context, self.mu, self.n, xp = context, mu, context.graph.n_nodes, context.xp
+        self.walk = context.walk("out")
+        self.column_bytes = 48 * self.n
+        context.require(self.column_bytes, "one solve", "use a local measure")
+        self._known = xp.full(self.n, np.nan)
+        self._grain = 2.0 ** math.floor(math.log2(max(tol, 1e-100) / 8))
+        self._condition = None
+        if context.adjacency().nnz and context.symmetric():
+            degrees = context.strengths("out")
+            self._condition = math.sqrt(float(degrees.max()) / float(degrees[degrees > 0].min()))
+        # No product of two columns is larger than the largest column sum over 1 - mu.
+        rough = self._plan(0.5 * (1 - mu) / max(self.n, 1))
+        sums = resolve(self.walk.T, xp.ones(self.n), mu, *rough)
+        largest = (float(sums.max()) + 1 if self.n else 1) / (1 - mu)
+        self._steps = self._plan(max(tol / (10 * largest), 1e-17))
+
+    def _plan(self, error: float) -> tuple[int, bool]:
+        plan = resolvent_steps(self.mu, error, self._condition)
+        if plan[0] > _MAX_STEPS:
+            raise ConvergenceError(
+                f"mu={self.mu} needs {plan[0]:,} steps to reach tol, over the limit of "
+                f"{_MAX_STEPS:,}: lower mu, or give a rank"
+            )
+        return plan
+
+    def rounded(self, distances: Array) -> Array:
+        """To a grain well under tol, so that rounding errors do not break ties."""
+        return self.context.xp.maximum(self.context.xp.rint(distances / self._grain), 0.0) * self._grain
+
+    def columns(self, nodes: Array) -> Array:
+        return resolve(self.walk, units(nodes).dense(self.n), self.mu, *self._steps)
+
+    def distances(self, us: Array, vs: Array) -> Array:
+        gaps = units(us).dense(self.n) - units(vs).dense(self.n)
+        return self.rounded(_column_squares(resolve(self.walk, gaps, self.mu, *self._steps)))
+
+    def partial(self, sources: Array, targets: Array) -> Array:
+        """The distances, less the targets' norms."""
+        columns = self.columns(sources)
+        products = resolve(self.walk.T, columns, self.mu, *self._steps)
+        return _column_squares(columns)[:, None] - 2 * self.context.xp.ascontiguousarray(products[targets].T)
+
+    def norms(self, nodes: Array) -> Array:
+        missing = distinct(nodes[self.context.xp.isnan(self._known[nodes])])
+
+        def solve(part: slice) -> None:
+            self._known[missing[part]] = _column_squares(self.columns(missing[part]))
+
+        self.context.run_blocks(len(missing), self.column_bytes, solve)
+        return self._known[nodes]
+
+    def estimated_norms(self, seed: int) -> Array:
+        """Every norm and its standard error: exact for I + mu D, and by random signs for the rest."""
+        backend, xp, mu = self.context.backend, self.context.xp, self.mu
+        rows = self.walk.explicit()
+        loops = backend.row_sums(rows.with_weights(rows.values() * (rows.row_ids() == rows.indices)))
+        near = 1 + 2 * mu * loops + mu**2 * backend.column_sums(rows.with_weights(rows.values() ** 2))
+        plan, sums = self._plan(_PROBE_ERROR), xp.zeros((2, self.n))
+
+        def probe(part: slice) -> None:
+            bits = [np.random.default_rng([seed, at]).integers(0, 2, self.n, np.int8) for at in range(part.start, part.stop)]
+            signs = backend.array(np.stack(bits, axis=1)).astype(np.float64) * 2 - 1
+            whole, first = resolve(self.walk.T, signs, mu, *plan), self.walk.T(signs, mu, (1.0, signs))
+            gaps = whole * whole - first * first
+            sums[...] += xp.stack([gaps.sum(axis=1), (gaps * gaps).sum(axis=1)])
+
+        self.context.run_blocks(_PROBES, self.column_bytes, probe)
+        mean = sums[0] / _PROBES
+        deviation = xp.sqrt(xp.maximum(sums[1] / _PROBES - mean * mean, 0.0) / _PROBES)
+        return xp.stack([near + mean, deviation + _PROBE_ERROR * (near + mean)], axis=1)
+
+
+def _column_squares(block: Array) -> Array:
+    return (block * block).sum(axis=0)

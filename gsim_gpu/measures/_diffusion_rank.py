@@ -1,0 +1,78 @@
+"""Diffusion's low-rank embeddings: by Lanczos for a symmetric graph, and by Arnoldi otherwise."""
+
+import numpy as np
+
+from .._checks import notice
+from ..errors import ConvergenceError
+from ..graph._csr import Array, to_host
+from ..linalg._operators import PlusLowRank, Sparse
+from ..linalg._solvers import Settings, leading, workspace_bytes
+from ._context import Context
+
+_BELOW_SPECTRUM = 2.1  # moves a known eigenvalue from 1 to under -1
+_CYCLIC_SHARE = 0.15
+
+
+def low_rank_embedding(context: Context, mu: float, rank: int, tol: float, seed: int) -> Array:
+    n = context.graph.n_nodes
+    rank = min(rank, n)
+    if not n:
+        return context.xp.zeros((0, 0))
+    context.require(workspace_bytes(n, rank), f"rank {rank:,}", "choose a lower rank")
+    solve = _symmetric if context.symmetric() else _directed
+    return context.xp.ascontiguousarray(solve(context, mu, rank, Settings(tol, seed)))
+
+
+def _components(context: Context, connection: str) -> tuple[Array, Array]:
+    """Each node's component, and whether the node has a self-loop."""
+    from scipy.sparse.csgraph import connected_components
+
+    matrix = context.graph.to_scipy()
+    matrix.eliminate_zeros()
+    return connected_components(matrix, connection=connection)[1], matrix.diagonal() > 0
+
+
+def _symmetric(context: Context, mu: float, rank: int, settings: Settings) -> Array:
+    backend, xp, n = context.backend, context.xp, context.graph.n_nodes
+    context.inverse_strengths("out")  # refuses weights that cannot be normalised
+    degrees = to_host(context.strengths("out"))
+    component = _components(context, "weak")[0]
+    volumes = np.bincount(component, degrees)
+    sizes = np.bincount(component) * (volumes > 0)
+    order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
+    known = order[:rank, None]
+    rows = backend.array((component == known) * np.sqrt(degrees / volumes[known]))
+    values, following = np.ones(len(known)), 1.0 if len(order) > rank else -np.inf
+
+    roots = backend.array(np.sqrt(np.where(degrees > 0, degrees, 1)))
+    if missing := rank - len(known):
+        normalised = Sparse(backend, context.adjacency(), 1 / roots, 1 / roots)
+        deflated = PlusLowRank(normalised, -_BELOW_SPECTRUM * rows, rows)
+        t, found = leading(deflated, missing + (rank < n), True, settings)
+        rows, values = xp.concatenate([rows, found[:missing]]), np.append(values, np.diag(t)[:missing])
+        following = t[-1, -1] if rank < n else following
+    if values[-1] - following <= max(10 * settings.tol, 1e-12):
+        notice(
+            f"rank {rank} cuts through the repeated eigenvalue {round(following, 9) + 0:.6g}, so "
+            "the distances are partly arbitrary: choose another rank, or rank=None"
+        )
+    scaled = rows / roots
+    spectrum, axes = np.linalg.eigh(to_host(scaled @ scaled.T))
+    factor = axes * np.sqrt(np.maximum(spectrum, 0)) / (1 - mu * values)[:, None]
+    return (rows * roots).T @ backend.array(factor)
+
+
+def _directed(context: Context, mu: float, rank: int, settings: Settings) -> Array:
+    n = context.graph.n_nodes
+    component, has_loop = _components(context, "strong")
+    cyclic = np.count_nonzero((np.bincount(component)[component] > 1) | has_loop)
+    try:
+        t, rows = leading(context.walk("out"), rank, False, settings)
+    except ConvergenceError as error:
+        raise ConvergenceError(f"{error}; rank=None needs no eigenvalues", error.residual) from None
+    if len(t) < n and cyclic < max(rank, _CYCLIC_SHARE * n):
+        notice(
+            f"the graph is nearly acyclic ({cyclic:,} of {n:,} nodes lie on a cycle), so its "
+            "eigenvalues are ill-conditioned and a rank means little: use rank=None"
+        )
+    return rows.T @ context.backend.array(np.linalg.inv(np.eye(len(t)) - mu * t).T.copy())

@@ -1,0 +1,75 @@
+"""SimFusion's node types and the weights between them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..graph._build import checked_weights
+from ..graph._csr import Array
+from ..graph._factorize import factorize
+from ..graph._labels import Labels, label_array
+
+
+@dataclass(frozen=True)
+class NodeTypes:
+    names: list[Any]  # sorted
+    codes: Array  # int32 on the host, for each node
+
+    @classmethod
+    def of(cls, types: Any, labels: Labels) -> "NodeTypes":
+        if types is None:
+            return cls([0], np.zeros(labels.n, np.int32))
+        names, (codes,) = factorize(in_node_order(types, labels))
+        return cls(names.values.tolist(), codes.astype(np.int32))
+
+    def each(self) -> Array:
+        return label_array(self.names)[self.codes]
+
+
+def in_node_order(types: Any, labels: Labels) -> Array:
+    if hasattr(types, "to_dict"):
+        types = types.to_dict()
+    if isinstance(types, Mapping):
+        if missing := [label for label in labels.values.tolist() if label not in types]:
+            raise InputError(f"node {missing[0]!r} has no type")
+        types = [types[label] for label in labels.values.tolist()]
+    types = label_array(types)
+    if len(types) != labels.n:
+        raise InputError(f"{labels.n:,} nodes need as many types, not {len(types):,}")
+    if types.dtype == object:
+        for at, kind in enumerate(types):
+            if kind is None or kind != kind:
+                raise InputError(f"node {labels.name(at)!r} has no type")
+    return types
+
+
+def weights_by_pair(given: Any, names: list[Any]) -> dict[tuple[Any, Any], float]:
+    """From a mapping of pairs, a mapping of mappings, or a matrix in the order of sorted types."""
+    if isinstance(given, Mapping):
+        if all(isinstance(row, Mapping) for row in given.values()):
+            given = {(a, b): weight for a, row in given.items() for b, weight in row.items()}
+        if not all(isinstance(pair, tuple) and len(pair) == 2 for pair in given):
+            raise InputError("type_weights must map (type, type) pairs to weights")
+        pairs, values = list(given), checked_weights(list(given.values()))
+    else:
+        values = checked_weights(given)
+        if values.ndim == 2 and set(names) <= set(range(len(values))):
+            names = list(range(len(values)))  # integer types index it, even if one is unused
+        if values.shape != (len(names),) * 2:
+            raise InputError(f"{len(names)} types need a square type_weights of that size, not {values.shape}")
+        pairs = [(a, b) for a in names for b in names]
+    if bool((values < 0).any()):
+        raise InputError("type_weights must be 0 or more")
+    return dict(zip(pairs, map(float, values.ravel()), strict=True))
+
+
+def weight_matrix(weights: Mapping[tuple[Any, Any], float] | None, names: list[Any]) -> Array:
+    if weights is None:
+        return np.full((len(names),) * 2, 1 / max(len(names), 1))
+    mentioned = {name for pair in weights for name in pair}
+    if missing := [name for name in names if name not in mentioned]:
+        raise InputError(f"type_weights does not mention the type {missing[0]!r}")
+    return np.array([[weights.get((a, b), 0.0) for b in names] for a in names])

@@ -1,0 +1,166 @@
+"""PageRank, by iteration or from a truncated SVD."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._checks import real, whole
+from ..errors import ConvergenceError, InputError
+from ..graph._build import checked_weights
+from ..graph._convert import as_graph
+from ..graph._csr import Array, to_host
+from ..graph._labels import label_array
+from ..linalg._operators import Sparse
+from ..linalg._solvers import Settings, truncated_svd, workspace_bytes
+from ._context import Context, Progress
+
+_MAX_STEPS = 100_000
+_VECTOR_COPIES = 8
+
+
+def pagerank(
+    graph: Any,
+    damping: float = 0.85,
+    personalization: Any = None,
+    rank: int | None = None,
+    tol: float = 1e-9,
+    *,
+    seed: int = 0,
+    backend: str | None = None,
+    dtype: Any = np.float64,
+    threads: int | None = None,
+    memory_limit: int | str | None = None,
+    progress: Progress = False,
+) -> Array:
+    """The vector with ``r = damping * M @ r + (1 - damping) * p``, in node order; it sums to 1.
+
+    M spreads each node's rank over its out-edges by weight, and a sink's rank by p.
+
+    Parameters
+    ----------
+    graph : anything that `as_graph` accepts
+    damping : float
+        From 0 up to, but not including, 1.
+    personalization : mapping, array, or a sequence of either, optional
+        p, as weights by label or in node order. Several give a row of the result each.
+    rank : int, optional
+        Replace M by its truncated SVD: a coarse approximation, exact at full rank.
+    tol : float
+        A bound on the L1 error of each whole vector.
+    seed, backend, dtype, threads, memory_limit, progress
+        As for a measure.
+
+    Examples
+    --------
+    >>> gs.pagerank(gs.Graph.from_edges(list("abee"), list("dcab")), damping=0.8).round(4)
+    array([0.1741, 0.1741, 0.2637, 0.2637, 0.1244])
+    """
+    damping, tol = real("damping", damping, 0, 1, closed=True), real("tol", tol, 0, 2)
+    rank, seed = None if rank is None else whole("rank", rank), whole("seed", seed, 0)
+    context = Context(as_graph(graph), backend, dtype, threads, memory_limit, progress)
+    context.graph._refuse_negative("pagerank")
+    n, (restarts, single) = context.graph.n_nodes, _restarts(context, personalization)
+    out = context.result_xp.empty((len(restarts), n), context.dtype)
+    solve = _low_rank(context, damping, min(rank, n), seed) if rank and n else None
+
+    def fill(part: slice) -> None:
+        p = context.xp.ascontiguousarray(context.backend.array(restarts[part]).T)
+        ranks = solve(p) if solve else _iterate(context, p, damping, tol)
+        out[part] = context.deliver(ranks.T)
+
+    if n:
+        context.run_batches(len(restarts), 8 * n * _VECTOR_COPIES, fill, context.backend.block_width)
+    return out[0] if single else out
+
+
+def _restarts(context: Context, given: Any) -> tuple[Array, bool]:
+    """Rows that sum to 1, and whether the caller gave just one."""
+    n, labels = context.graph.n_nodes, context.graph._labels
+    if given is None:
+        return context.xp.full((1, n), 1 / max(n, 1)), True
+    if hasattr(given, "to_dict") and getattr(given, "ndim", 0) == 1:  # a Series is by label
+        given = given.to_dict()
+    several = isinstance(given, Sequence) and len(given) > 0 and isinstance(given[0], Mapping)
+    count = len(given) if several or len(getattr(given, "shape", ())) == 2 else 1
+    context.require(16 * count * n, f"{count:,} PageRank vectors", "ask for fewer at a time", True)
+    if several or isinstance(given, Mapping):
+        weights, single = np.zeros((count, n)), not several
+        for row, mapping in zip(weights, given if several else [given], strict=True):
+            row[labels.positions(label_array(list(mapping)))] = checked_weights(list(mapping.values()))
+    else:
+        weights = checked_weights(given)
+        if weights.ndim not in (1, 2) or weights.shape[-1] != n:
+            raise InputError(f"personalization needs a weight for each of {n:,} nodes, not the shape {weights.shape}")
+        single = weights.ndim == 1
+        weights = weights[None] if single else weights
+    if n and (bool((weights < 0).any()) or not bool((weights > 0).any(axis=1).all())):
+        raise InputError("personalization weights must be 0 or more, and not all 0")
+    if weights.size:
+        weights /= weights.max(axis=1)[:, None]
+        weights /= weights.sum(axis=1)[:, None]
+    return weights, single
+
+
+def _iterate(context: Context, p: Array, damping: float, tol: float) -> Array:
+    """Power iteration, whose last step bounds the error however the start was found."""
+    spread, xp, every = context.walk("out").T, context.xp, context.backend.check_every
+    ranks = p if context.graph.directed else _conjugate_gradients(context, p, damping, tol)
+    enough = math.ceil(math.log(tol / 4) / math.log(damping)) if damping else 0
+    for step in range(min(enough + 2 * every, _MAX_STEPS)):
+        before, ranks = ranks, spread(ranks, damping)
+        ranks += (1 - ranks.sum(axis=0)) * p
+        if step % every == 0:
+            change = ranks - before
+            error = float(xp.abs(change, out=change).sum(axis=0).max()) * damping / (1 - damping)
+            if error <= tol:
+                return xp.maximum(ranks, 0.0)
+    raise ConvergenceError(f"PageRank stopped at an error of {error:.2g}, above tol={tol:g}", error)
+
+
+def _conjugate_gradients(context: Context, p: Array, damping: float, tol: float) -> Array:
+    """On an undirected graph, rank / degree solves a symmetric system, in far fewer steps."""
+    xp, adjacency = context.xp, Sparse(context.backend, context.adjacency())
+    degrees = context.strengths("out")[:, None]
+    degrees = xp.where(degrees > 0, degrees, 1.0)
+    solution, residual, direction = xp.zeros(p.shape), p.copy(), p / degrees
+    energy, mass = (residual * direction).sum(axis=0), None
+    for step in range(1, _MAX_STEPS if damping else 0):
+        image = adjacency(direction, -damping, (1.0, degrees * direction))
+        length = energy / xp.maximum((direction * image).sum(axis=0), 1e-300)
+        solution += length * direction
+        image *= length
+        residual -= image
+        if step % context.backend.check_every == 0:
+            if mass is None:  # isolated nodes keep their share, and the others multiply it
+                linked = (p * (context.strengths("out") > 0)[:, None]).sum(axis=0)
+                mass = 1 + linked * damping / (1 - damping)
+            error = xp.abs(residual, out=image).sum(axis=0) / mass / (1 - damping)
+            if not float(error.max()) > max(tol, 1e-15):
+                ranks = xp.maximum(solution * degrees, 0.0)
+                return ranks / ranks.sum(axis=0)
+        scaled = residual / degrees
+        before, energy = energy, (residual * scaled).sum(axis=0)
+        direction *= energy / xp.maximum(before, 1e-300)
+        direction += scaled
+    return p
+
+
+def _low_rank(context: Context, damping: float, rank: int, seed: int) -> Callable[[Array], Array]:
+    n, backend = context.graph.n_nodes, context.backend
+    context.require(workspace_bytes(n, rank), f"rank {rank:,}", "choose a lower rank")
+    u, values, b = truncated_svd(context.walk("out").T, rank, Settings(seed=seed))
+    b *= backend.array(values)[:, None]
+    system = np.eye(rank) - damping * to_host(b @ u.T)
+    if np.linalg.cond(system) > 1e14:
+        raise InputError(f"PageRank is singular at rank {rank}: choose another rank")
+    core = backend.array(damping * np.linalg.inv(system))
+
+    def solve(p: Array) -> Array:
+        ranks = context.xp.maximum(p + u.T @ (core @ (b @ p)), 0.0)
+        if not bool((ranks > 0).any(axis=0).all()):
+            raise InputError(f"no entry of PageRank is positive at rank {rank}: choose another rank")
+        return ranks / ranks.sum(axis=0)
+
+    return solve

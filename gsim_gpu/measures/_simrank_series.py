@@ -1,0 +1,72 @@
+"""Columns of SimRank from its series, sum(c**t P**t diagonal P.T**t), in two sweeps.
+
+A sweep outward finds where each source's walk is after t steps; Horner's rule brings that back.
+After t steps, at h, the rest of the series is at most c**t max(S h). S has entries up to 1, so
+that is under both c**t sum(h) and c**t max(h) times S's largest row sum: a walk that dies out or
+spreads thin stops early.
+"""
+
+import math
+
+import numpy as np
+
+from ..graph._csr import Array
+from ..linalg._blocks import Block, apply, units
+from ..linalg._operators import Sparse
+from ._context import Context
+
+_SHARE_OF_TOL = 0.1  # the rest is for the diagonal
+
+
+class SimRankSeries:
+    def __init__(
+        self, context: Context, walk: Sparse, diagonal: Array, decay: float, tol: float
+    ) -> None:
+        self._xp, self._walk, self._diagonal, self._decay = context.xp, walk, diagonal, decay
+        self._n, self._limit = walk.shape[0], tol * _SHARE_OF_TOL
+        self._stored = np.float32 if tol >= 1e-5 else np.float64
+        self._depth = math.ceil(math.log(self._limit) / math.log(decay))
+        self.source_bytes = self._n * (self._depth * np.dtype(self._stored).itemsize + 40)
+        context.require(self.source_bytes, "one SimRank query", "raise tol or lower decay")
+        self._row_sum = math.inf
+        if self._n:
+            sums = self._sum(Block(self._xp.ones((self._n, 1))))
+            self._row_sum = float(sums.max()) * 1.01 + self._limit * self._n
+
+    def columns(self, sources: Array) -> Array:
+        return self._sum(units(sources))
+
+    def _sum(self, walkers: Block) -> Array:
+        xp, levels = self._xp, []
+        alive = xp.ones(walkers.values.shape[1], dtype=bool)
+        for step in range(1, self._depth + 1):
+            level = walkers.values.astype(self._stored)
+            level *= walkers.at_support(self._diagonal).astype(self._stored)[:, None]
+            if not bool(alive.all()):  # each source stops for itself, whatever shares its batch
+                level *= alive
+            levels.append(Block(level, walkers.support))
+            walkers = apply(self._walk.T, walkers)
+            if not len(walkers.values):
+                break
+            mass, peak = _column_sums_and_peaks(walkers.values, xp)
+            rest = mass if self._row_sum == math.inf else xp.minimum(mass, peak * self._row_sum)
+            alive &= rest * self._decay**step > self._limit
+            if not bool(alive.any()):
+                break
+        total = levels.pop()
+        total = Block(total.values.astype(np.float64), total.support)
+        while levels:
+            total = apply(self._walk, total, self._decay, levels.pop())
+        return total.dense(self._n)
+
+
+def _column_sums_and_peaks(values: Array, xp: Array) -> tuple[Array, Array]:
+    """Folded into wide rows first, since reducing narrow ones is slow."""
+    fold, width = 64, values.shape[1]
+    cut = len(values) - len(values) % fold
+    if not cut:
+        return values.sum(axis=0), values.max(axis=0)
+    wide, rest = values[:cut].reshape(-1, fold * width), values[cut:]
+    sums = xp.concatenate([wide.sum(axis=0).reshape(fold, width), rest])
+    peaks = xp.concatenate([wide.max(axis=0).reshape(fold, width), rest])
+    return sums.sum(axis=0), peaks.max(axis=0)
