@@ -1,0 +1,145 @@
+"""Plain, dense statements of the mathematics. They share no code with the package."""
+
+from collections import Counter
+
+import numpy as np
+
+
+def dense(graph):
+    """The weights, and where there is an edge."""
+    matrix = graph.to_scipy()
+    weights = matrix.toarray()
+    matrix.data[:] = 1
+    return weights, matrix.toarray() > 0
+
+
+def normalised(a):
+    sums = a.sum(axis=1, keepdims=True)
+    return a / np.where(sums > 0, sums, 1)
+
+
+def neighborhood(graph, metric, direction="out"):
+    """The scores, and which pairs share a neighbour."""
+    a, linked = dense(graph)
+    if direction == "in":
+        a, linked = a.T, linked.T
+    elif direction == "both":
+        larger = np.maximum(np.where(linked, a, -np.inf), np.where(linked.T, a.T, -np.inf))
+        linked = linked | linked.T
+        a = np.where(linked, larger, 0)
+    b = linked.astype(float)
+    common, size, k, norm = b @ b.T, b.sum(axis=1), b.sum(axis=0), np.sqrt((a * a).sum(axis=1))
+    total = size[:, None] + size - common
+    formulas = {
+        "common": lambda: common,
+        "total": lambda: total,
+        "jaccard": lambda: common / total,
+        "cosine": lambda: a @ a.T / np.outer(norm, norm),
+        "overlap": lambda: common / np.minimum.outer(size, size),
+        "sorensen": lambda: 2 * common / (size[:, None] + size),
+        "weighted_jaccard": lambda: np.minimum(a[:, None], a).sum(2) / np.maximum(a[:, None], a).sum(2),
+        "adamic_adar": lambda: (b * np.where(k > 1, 1 / np.log(k), 0)) @ b.T,
+        "resource_allocation": lambda: (b / np.maximum(k, 1)) @ b.T,
+    }
+    with np.errstate(all="ignore"):
+        return formulas[metric](), common > 0
+
+
+def ranked(scores, k, eligible=True, sources=None, smaller_is_closer=False):
+    """Top-k by a stable sort of whole rows."""
+    rows = np.arange(len(scores))
+    keys = np.where(eligible & ~np.isnan(scores), scores if smaller_is_closer else -scores, np.inf)
+    keys[rows, rows if sources is None else sources] = np.inf
+    keys = np.pad(keys, ((0, 0), (0, k)), constant_values=np.inf)
+    order = np.argsort(keys, axis=1, kind="stable")[:, :k]
+    best = np.take_along_axis(keys, order, 1)
+    found = best < np.inf
+    return np.where(found, order, -1), np.where(found, best if smaller_is_closer else -best, np.nan)
+
+
+def charge(graph, source, alpha, epsilon, rule="threshold", max_steps=10_000, tol=1e-6, exact=True):
+    """Final charge, received charge, core, steps and status, in integers or in floating point."""
+    matrix, full = graph.to_scipy(), 2**62 if exact else 1.0
+    limit = int(epsilon * full) if exact else epsilon
+    weighted = bool((matrix.data != 1).any())
+
+    def row(node):
+        part = slice(matrix.indptr[node], matrix.indptr[node + 1])
+        return matrix.indices[part].tolist(), matrix.data[part].tolist()
+
+    held, received, core, steps = Counter({source: full}), Counter(), set(), 0
+    while True:
+        if steps and set(held) <= core and 0 < len(core) * epsilon < 1:
+            return held, received, core, steps, "saturated"
+        active = [node for node, x in held.items() if x > limit and any(row(node)[1])]
+        core |= set(active)
+        if not active or (rule == "excess" and sum(held[v] - limit for v in active) < tol * full):
+            return held, received, core, steps, "settled"
+        if steps == max_steps:
+            return held, received, core, steps, "max_steps"
+        before, steps = dict(held), steps + 1
+        for node in active:
+            amount = alpha * (before[node] - limit * (rule == "excess"))
+            (targets, weights), strength = row(node), np.cumsum(row(node)[1])[-1]
+            for target, weight in zip(targets, weights, strict=True):
+                if not exact:
+                    share = amount * weight / strength
+                elif weighted:  # shaved, so that rounding cannot give out more than the amount
+                    shaved = int(amount) - ((int(amount) >> 52) + 1) * (len(targets) + 4)
+                    share = int(max(shaved, 0) * (weight / strength))
+                else:
+                    share = int(amount) // len(targets)
+                if share:
+                    held[node] -= share
+                    held[target] += share
+                    received[target] += share
+
+
+def squared_distances(points):
+    squares = (points * points).sum(axis=1)
+    return squares[:, None] + squares - 2 * points @ points.T
+
+
+def diffusion(graph, mu=0.5):
+    a = dense(graph)[0]
+    return squared_distances(np.linalg.inv(np.eye(len(a)) - mu * normalised(a)).T)
+
+
+def simrank(graph, decay=0.8, form="classic"):
+    p = normalised(dense(graph)[0].T)
+    s = np.eye(len(p))
+    for _ in range(int(np.log(1e-14) / np.log(decay))):
+        s = decay * p @ s @ p.T + (1 - decay) * np.eye(len(p))
+        if form == "classic":
+            np.fill_diagonal(s, 1)
+    np.fill_diagonal(s, 1)
+    return s
+
+
+def pagerank(graph, damping=0.85, p=None):
+    walk = normalised(dense(graph)[0])
+    p = np.ones(len(walk)) / len(walk) if p is None else p / p.sum()
+    walk[walk.sum(axis=1) == 0] = p
+    return np.linalg.solve(np.eye(len(walk)) - damping * walk.T, (1 - damping) * p)
+
+
+def unified_matrix(graph, types=None, weights=None, smoothing=None):
+    a, linked = dense(graph)
+    n = len(a)
+    names, types = np.unique(np.zeros(n) if types is None else types, return_inverse=True)
+    weights = np.full((len(names),) * 2, 1 / len(names)) if weights is None else weights
+    u = np.empty((n, n))
+    for x in range(n):
+        for j in range(len(names)):
+            own = types == j
+            u[x, own] = weights[types[x], j] * (a[x, own] if linked[x, own].any() else 1 / own.sum())
+    return u + (1 / n**2 if smoothing is None else smoothing)
+
+
+def simfusion(*arguments, **options):
+    """The fixed point of S <- U S U' / |U S U'|, by squaring U until nothing moves."""
+    u = unified_matrix(*arguments, **options)
+    for _ in range(60):
+        u = u @ u
+        u /= u.max()
+    return u @ u.T / np.linalg.norm(u @ u.T, 2)

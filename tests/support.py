@@ -1,0 +1,119 @@
+"""Graphs and helpers that many tests share."""
+
+import os
+import shutil
+import subprocess
+import sys
+import warnings
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import gsim_gpu as gs
+
+from .ladder.device_array import real_cupy
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT.parent / "shared" / "data"
+EXAMPLE = ROOT / "examples" / "lesmis.csv"
+
+
+@cache
+def has_gpu():
+    return real_cupy is not None and real_cupy.cuda.is_available()
+
+
+def rung_needs(condition, what):
+    """In CI a rung of the ladder may not be skipped."""
+    if not condition:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"the ladder needs {what}")
+
+
+def needs_compiler():
+    rung_needs(shutil.which("g++") and sys.platform == "linux", "g++ on Linux")
+
+
+def data_file(name):
+    if not (DATA / name).exists():
+        pytest.skip("the public graphs are not in ../shared/data")
+    return DATA / name
+
+
+@contextmanager
+def quietly():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", gs.GsimWarning)
+        yield
+
+
+def real_graph(name, directed=False):
+    return gs.read_graph(data_file(f"graphs/{name}"), directed=directed)
+
+
+def edges(*pairs, **options):
+    return gs.Graph.from_edges(*zip(*pairs, strict=True), **options)
+
+
+def star(leaves):
+    return gs.Graph.from_edges(np.zeros(leaves, int), np.arange(1, leaves + 1), directed=False)
+
+
+def random_graph(seed, n=30, degree=3, directed=True, weights=None):
+    """With self-loops, repeats, sinks and isolated nodes; weights are None, "positive" or "signed"."""
+    rng = np.random.default_rng(seed)
+    us, vs = (rng.random((2, int(n * degree))) ** [[1.5], [1]] * [[0.85 * n], [0.95 * n]]).astype(int)
+    if not directed:
+        us, vs = np.minimum(us, vs), np.maximum(us, vs)
+    values = None
+    if weights:
+        values = rng.lognormal(size=len(us)) * (rng.random(len(us)) > 0.1)
+        values *= rng.choice([-1, 1], len(us)) if weights == "signed" else 1
+    return gs.Graph.from_edges(us, vs, values, directed, nodes=range(n))
+
+
+KINDS = [
+    pytest.param({"directed": directed, "weights": weights}, id=f"{name}-{weights or 'plain'}")
+    for name, directed in (("directed", True), ("undirected", False))
+    for weights in (None, "positive")
+]
+DEGENERATE = {
+    "no nodes": lambda: gs.Graph.from_edges([], []),
+    "one node": lambda: gs.Graph.from_edges([], [], nodes=[0]),
+    "no edges": lambda: gs.Graph.from_edges([], [], nodes=range(4), directed=False),
+    "one edge": lambda: edges((0, 1)),
+    "one loop": lambda: edges((0, 0)),
+    "zero weights": lambda: edges((0, 2, 0.0), (1, 2, 0.0)),
+}
+
+
+def precision(best, exact, smaller_is_closer=False, slack=1e-9):
+    """The share of returned nodes that belong in the exact top k, ties counting as correct."""
+    scores = -exact if smaller_is_closer else exact.copy()
+    scores[np.arange(len(scores)), best.sources] = -np.inf
+    k = best.indices.shape[1]
+    bar = np.partition(scores, -k, axis=1)[:, [-k]]
+    found = best.indices >= 0
+    return (np.take_along_axis(scores, best.indices, 1) >= bar - slack)[found].mean()
+
+
+def run_python(code, *arguments, env=None, **options):
+    environment = {**os.environ, "PYTHONPATH": str(ROOT), **(env or {})}
+    command = [sys.executable, "-c", code, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, env=environment, timeout=600, **options)
+
+
+def peak_megabytes(setup, work):
+    """How far ``work`` raises the resident memory of a new process."""
+    if sys.platform != "linux":
+        pytest.skip("resident memory is read from /proc")
+    read = "int(open('/proc/self/status').read().split('{}:')[1].split()[0])"
+    done = run_python(
+        f"import numpy as np, gsim_gpu as gs\n{setup}\n"
+        "open('/proc/self/clear_refs', 'w').write('5')\n"
+        f"before = {read.format('VmRSS')}\n{work}\nprint({read.format('VmHWM')} - before)"
+    )
+    assert done.returncode == 0, done.stderr
+    return int(done.stdout.split()[-1]) / 1000
