@@ -18,8 +18,21 @@ def lesmis():
     return gs.read_graph(ROOT / "examples" / "lesmis.csv")
 
 
+@pytest.fixture(scope="session")
+def client():
+    """A real cluster of two worker processes, on loopback."""
+    from distributed import Client
+
+    from gsim_gpu.cli._cluster import local_cluster
+
+    with local_cluster(2) as cluster, Client(cluster, set_as_default=False) as connected:
+        yield connected
+
+
 @pytest.fixture(autouse=True)
 def _example_names(request, doctest_namespace):
     if isinstance(request.node, pytest.DoctestItem):
         fixture = request.getfixturevalue
         doctest_namespace.update(gs=gs, np=np, lesmis=fixture("lesmis"), folder=fixture("tmp_path"))
+        if "client" in request.node.dtest.docstring:
+            doctest_namespace["client"] = fixture("client")

@@ -80,3 +80,8 @@ def optional(module: str, extra: str) -> Any:
             f"this needs {module.split('.')[0]}: install gsim_gpu with its '{extra}' extra "
             f"(pip install '.[{extra}]' in a clone)"
         ) from error
+
+
+def printable(text: str) -> str:
+    """Control codes spelled out, so that a terminal shows them and does not obey them."""
+    return "".join(x if x.isprintable() or x == "\xa0" else repr(x)[1:-1] for x in text)

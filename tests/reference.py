@@ -37,7 +37,9 @@ def neighborhood(graph, metric, direction="out"):
         "cosine": lambda: a @ a.T / np.outer(norm, norm),
         "overlap": lambda: common / np.minimum.outer(size, size),
         "sorensen": lambda: 2 * common / (size[:, None] + size),
-        "weighted_jaccard": lambda: np.minimum(a[:, None], a).sum(2) / np.maximum(a[:, None], a).sum(2),
+        "weighted_jaccard": lambda: (
+            np.minimum(a[:, None], a).sum(2) / np.maximum(a[:, None], a).sum(2)
+        ),
         "adamic_adar": lambda: (b * np.where(k > 1, 1 / np.log(k), 0)) @ b.T,
         "resource_allocation": lambda: (b / np.maximum(k, 1)) @ b.T,
     }
@@ -132,7 +134,9 @@ def unified_matrix(graph, types=None, weights=None, smoothing=None):
     for x in range(n):
         for j in range(len(names)):
             own = types == j
-            u[x, own] = weights[types[x], j] * (a[x, own] if linked[x, own].any() else 1 / own.sum())
+            u[x, own] = weights[types[x], j] * (
+                a[x, own] if linked[x, own].any() else 1 / own.sum()
+            )
     return u + (1 / n**2 if smoothing is None else smoothing)
 
 

@@ -62,9 +62,11 @@ def star(leaves):
 
 
 def random_graph(seed, n=30, degree=3, directed=True, weights=None):
-    """With self-loops, repeats, sinks and isolated nodes; weights are None, "positive" or "signed"."""
+    """With self-loops, repeats, sinks and isolated nodes; weights may be "positive" or "signed"."""
     rng = np.random.default_rng(seed)
-    us, vs = (rng.random((2, int(n * degree))) ** [[1.5], [1]] * [[0.85 * n], [0.95 * n]]).astype(int)
+    us, vs = (rng.random((2, int(n * degree))) ** [[1.5], [1]] * [[0.85 * n], [0.95 * n]]).astype(
+        int
+    )
     if not directed:
         us, vs = np.minimum(us, vs), np.maximum(us, vs)
     values = None
@@ -102,7 +104,9 @@ def precision(best, exact, smaller_is_closer=False, slack=1e-9):
 def run_python(code, *arguments, env=None, **options):
     environment = {**os.environ, "PYTHONPATH": str(ROOT), **(env or {})}
     command = [sys.executable, "-c", code, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, env=environment, timeout=600, **options)
+    return subprocess.run(
+        command, capture_output=True, text=True, env=environment, timeout=600, **options
+    )
 
 
 def peak_megabytes(setup, work):
@@ -117,3 +121,9 @@ def peak_megabytes(setup, work):
     )
     assert done.returncode == 0, done.stderr
     return int(done.stdout.split()[-1]) / 1000
+
+
+def edge_dict(graph):
+    entries, labels = graph.to_scipy().tocoo(), graph.labels.tolist()
+    ends = zip(entries.row, entries.col, entries.data.tolist(), strict=True)
+    return {(labels[u], labels[v]): weight for u, v, weight in ends}

@@ -84,7 +84,8 @@ def _factorize_arrow(columns: tuple[Any, ...]) -> tuple[Labels, list[Array]]:
     order = np.array(label_order(names), dtype=np.int64)
     position = np.empty(len(names), dtype=np.int32)
     position[order] = np.arange(len(names))
-    codes = position[np.from_dlpack(encoded.indices)]
+    found: Array = np.from_dlpack(encoded.indices)
+    codes = position[found]
     ends = np.cumsum([len(column) for column in columns])
     return Labels(len(names), label_array(names)[order]), np.split(codes, ends[:-1])
 

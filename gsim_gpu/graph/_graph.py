@@ -183,7 +183,9 @@ class Graph:
 
     @property
     def _n_loops(self) -> int:
-        return self._cached("loops", lambda: int((self._rows.row_ids() == self._rows.indices).sum()))
+        return self._cached(
+            "loops", lambda: int((self._rows.row_ids() == self._rows.indices).sum())
+        )
 
     @property
     def _has_negative(self) -> bool:

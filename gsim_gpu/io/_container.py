@@ -53,7 +53,8 @@ def _padded(size: int) -> int:
 
 
 def write_container(path: Any, metadata: dict[str, Any], arrays: dict[str, Array]) -> None:
-    entries, contents, offset = {}, [], 0
+    contents: list[Array] = []
+    entries, offset = {}, 0
     for name, array in arrays.items():
         array = np.asarray(array, array.dtype.newbyteorder("<"), order="C")
         contents.append(array.reshape(-1).view(np.uint8))
@@ -116,7 +117,11 @@ def open_container(path: Any) -> Saved:
 def _map_array(saved: Saved, content: mmap.mmap, start: int, name: str, entry: Any) -> None:
     if entry["dtype"] not in _DTYPES:
         raise ValueError(f"{name} has an unknown dtype")
-    dtype, offset, count = np.dtype(entry["dtype"]), start + entry["offset"], math.prod(entry["shape"])
+    dtype, offset, count = (
+        np.dtype(entry["dtype"]),
+        start + entry["offset"],
+        math.prod(entry["shape"]),
+    )
     if _padded(offset + count * dtype.itemsize) > len(content):
         raise ValueError(f"it is truncated within {name}")
     saved.arrays[name] = np.frombuffer(content, dtype, count, offset).reshape(entry["shape"])

@@ -94,7 +94,7 @@ def _large_integer_columns(data: bytes, layout: Layout, found: Columns) -> dict[
 
     wanted = [at for at in (found.source, found.target, found.weight) if at is not None]
     parsed = parse_integers(data, layout.first.start, layout.separator, layout.width, wanted)
-    return parsed and dict(zip(wanted, parsed, strict=True))
+    return dict(zip(wanted, parsed, strict=True)) if parsed else None
 
 
 def _columns(data: bytes, layout: Layout, found: Columns) -> dict[int, Any]:

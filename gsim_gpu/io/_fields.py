@@ -112,9 +112,13 @@ def _records(text: str, separator: str, first_line: int) -> Iterator[tuple[int, 
             yield from (more for _, more in numbered)
 
         try:
-            fields = next(csv.reader(record(), delimiter=separator, skipinitialspace=True, strict=True))
+            fields = next(
+                csv.reader(record(), delimiter=separator, skipinitialspace=True, strict=True)
+            )
         except csv.Error as error:
-            raise InputError(f"line {number} has a quote that is not closed properly ({error})") from None
+            raise InputError(
+                f"line {number} has a quote that is not closed properly ({error})"
+            ) from None
         yield number, [field.strip() for field in fields]
 
 
@@ -150,7 +154,9 @@ def as_weights(column: Any, lines: Array, separator: str) -> Array:
         elif (plain | comma | grouped).all():
             raise refuse(plain, "has a decimal comma, but other weights have a point")
         else:
-            raise refuse(plain | comma | grouped, "is not a finite number; weights can be turned off")
+            raise refuse(
+                plain | comma | grouped, "is not a finite number; weights can be turned off"
+            )
     weights = to_numpy(pc.utf8_ltrim(text, "+").cast(pa.float64()))
     if not np.isfinite(weights).all():
         raise refuse(np.isfinite(weights), "is infinite in float64")

@@ -81,7 +81,9 @@ def _parse(
             if text[first] == _ZERO and (digits > one or negative):
                 return -1
             if slots[column] < len(out):
-                out[index(slots[column]), index(row)] = -np.int64(value) if negative else np.int64(value)
+                out[index(slots[column]), index(row)] = (
+                    -np.int64(value) if negative else np.int64(value)
+                )
             after = _past_blanks(text, at, separator)
             if column + 1 < len(slots):
                 if separator != _SPACE and text[after] == separator:

@@ -89,10 +89,14 @@ def _sample(data: bytes) -> tuple[list[Line], list[str]]:
 def _find_separator(lines: list[str]) -> str:
     split = {mark: [split_line(line, mark) for line in lines] for mark in _SEPARATORS}
     fits = {mark: sum(len(row) > 1 for row in rows) for mark, rows in split.items()}
-    widths = {mark: Counter(len(row) for row in rows if len(row) > 1) for mark, rows in split.items()}
+    widths = {
+        mark: Counter(len(row) for row in rows if len(row) > 1) for mark, rows in split.items()
+    }
     agree = {mark: max(counter.values(), default=0) for mark, counter in widths.items()}
     # A mark on nearly every line is the separator even if rows are ragged or labels hold spaces.
-    marks = [x for x in _SEPARATORS[:-1] if fits[x] > max(len(lines) / 2, len(lines) - _MAX_TITLE_ROWS)]
+    marks = [
+        x for x in _SEPARATORS[:-1] if fits[x] > max(len(lines) / 2, len(lines) - _MAX_TITLE_ROWS)
+    ]
     marks = marks or [x for x in _SEPARATORS[:-1] if fits[x] and agree[x] >= agree[SPACES]]
     if not marks:
         return SPACES

@@ -76,7 +76,9 @@ def _parse_pajek(nx: Any, data: bytes) -> Any:
     if arcs:
         split = [line.split() for line in edges]
         arcs += edges + [" ".join([v, u, *rest]) for u, v, *rest in split if u != v]
-    graph = nx.parse_pajek([f"*vertices {n}", *vertices, "*arcs" if arcs else "*edges", *(arcs or edges)])
+    graph = nx.parse_pajek(
+        [f"*vertices {n}", *vertices, "*arcs" if arcs else "*edges", *(arcs or edges)]
+    )
     if len(graph) != n:
         raise InputError(f"the {n} Pajek vertices have repeated names, or an edge names another")
     return graph

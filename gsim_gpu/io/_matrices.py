@@ -26,7 +26,9 @@ def check_claim(n_nodes: int, n_bytes: int, allowance: int = MAX_CLAIMED_NODES) 
     """Nodes take memory even with no edges, so a small file may not claim very many."""
     limit = min(max(allowance, n_bytes), MAX_NODES)
     if not 0 <= n_nodes <= limit:
-        raise InputError(f"the header claims {n_nodes:,} nodes; the limit for this file is {limit:,}")
+        raise InputError(
+            f"the header claims {n_nodes:,} nodes; the limit for this file is {limit:,}"
+        )
 
 
 def read_matrix_market(data: bytes, options: EdgeOptions) -> Graph:
@@ -77,7 +79,9 @@ def _check_entries(data: bytes, start: int, width: int) -> None:
     end = re.compile(rb"(?:[ \t]*(?:" + entry + rb"[ \t]*)?\n)*+").match(data, start)
     if end and end.end() < len(data):
         line, text = data.count(b"\n", 0, end.end()) + 1, data[end.end() :].split(b"\n", 1)[0]
-        raise InputError(f"line {line} is not {width} finite numbers: {text[:60].decode(errors='replace')!r}")
+        raise InputError(
+            f"line {line} is not {width} finite numbers: {text[:60].decode(errors='replace')!r}"
+        )
 
 
 def read_npz(data: bytes, options: EdgeOptions) -> Graph:
@@ -89,7 +93,15 @@ def read_npz(data: bytes, options: EdgeOptions) -> Graph:
         matrix: Any = load_npz(io.BytesIO(data))
     except InputError:
         raise
-    except (ValueError, KeyError, OSError, EOFError, TypeError, zipfile.BadZipFile, zlib.error) as error:
+    except (
+        ValueError,
+        KeyError,
+        OSError,
+        EOFError,
+        TypeError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as error:
         raise InputError(f"not a sparse matrix saved by SciPy: {error}") from None
     return _from_matrix_rows(rows_from_matrix(matrix), options, 0)
 

@@ -22,7 +22,18 @@ from ._markup import read_markup
 from ._matrices import BANNER, read_matrix_market, read_npz
 from ._source import as_text, read_bytes, source_name, unpacked
 
-FORMATS = ("edgelist", "konect", "mtx", "metis", "adjlist", "parquet", "npz", "gml", "graphml", "pajek")
+FORMATS = (
+    "edgelist",
+    "konect",
+    "mtx",
+    "metis",
+    "adjlist",
+    "parquet",
+    "npz",
+    "gml",
+    "graphml",
+    "pajek",
+)
 _ALIASES = {"csv": "edgelist", "tsv": "edgelist", "konect": "edgelist", "matrixmarket": "mtx"}
 _TEXT_SIGNS = {
     "mtx": BANNER,

@@ -6,6 +6,7 @@ from typing import Any, BinaryIO
 
 import pyarrow as pa
 
+from .._checks import printable
 from ._atomic import replacing
 
 # A spreadsheet runs a cell that starts so. A leading quote is doubled, to keep this reversible.
@@ -71,9 +72,6 @@ def _cells(column: Any, raw_labels: bool) -> Any:
         column = pc.replace_substring_regex(column, _FORMULA + r"([\s\S]*)", r"'\1\2")
     # Other separators are quoted too, since a spreadsheet may split on them.
     doubled = pc.replace_substring(column, '"', '""')
-    return pc.replace_substring_regex(doubled, r'^([\s\S]*[",;\t\r\n][\s\S]*|[#% ][\s\S]*)$', r'"\1"')
-
-
-def printable(text: str) -> str:
-    """Control codes spelled out, so that a terminal shows them and does not obey them."""
-    return "".join(x if x.isprintable() or x == "\xa0" else repr(x)[1:-1] for x in text)
+    return pc.replace_substring_regex(
+        doubled, r'^([\s\S]*[",;\t\r\n][\s\S]*|[#% ][\s\S]*)$', r'"\1"'
+    )

@@ -56,7 +56,9 @@ class KrylovSchur:
     def _round(self, start: Array | None) -> int:
         search, basis, locked = self.search, self.basis, len(self.values)
         width = min(max(self.width - locked, self.width // 2), self.n - locked)
-        widest = min(width * _MAX_GROWTH, self.n - locked, max(width, _GROWTH_BYTES // (8 * self.n)))
+        widest = min(
+            width * _MAX_GROWTH, self.n - locked, max(width, _GROWTH_BYTES // (8 * self.n))
+        )
         basis.grow(locked + width + 1, locked)
         basis.put(locked, basis.backend.xp.zeros(self.n) if start is None else start.copy())
         h, size, restarts, residual = np.zeros((width + 1, width)), 0, 0, np.inf

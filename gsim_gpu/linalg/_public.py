@@ -133,7 +133,9 @@ def _as_operator(a: Any, name: str | None, threads: int | None) -> tuple[Operato
     if isinstance(a, SparsePlusLowRank):
         base, deliver = _as_operator(a.sparse, name, threads)
         factors = [base.backend.array(checked_weights(x)) for x in (a.left, a.right)]
-        factors = [base.backend.xp.ascontiguousarray(x.T if x.ndim > 1 else x[None]) for x in factors]
+        factors = [
+            base.backend.xp.ascontiguousarray(x.T if x.ndim > 1 else x[None]) for x in factors
+        ]
         if [x.shape for x in factors] != [(len(factors[0]), size) for size in base.shape]:
             raise InputError(f"the low-rank factors do not fit a matrix of shape {base.shape}")
         return PlusLowRank(base, *factors), deliver
@@ -160,4 +162,6 @@ def _settings(operator: Operator, k: int, tol: float, v0: Any, seed: int, steps:
         if start.ndim not in (1, 2) or len(start) != n:
             raise InputError(f"v0 must have {n} rows, not the shape {start.shape}")
         start = start.sum(axis=1) if start.ndim == 2 else start  # its Krylov space holds them all
-    return Settings(real("tol", tol, 0, 1), whole("seed", seed, 0), whole("max_steps", steps), start)
+    return Settings(
+        real("tol", tol, 0, 1), whole("seed", seed, 0), whole("max_steps", steps), start
+    )

@@ -92,7 +92,9 @@ def _iterated(
     )
 
 
-def _checked(operator: Operator, rows: Array, k: int, symmetric: bool) -> tuple[Array, Array, Array]:
+def _checked(
+    operator: Operator, rows: Array, k: int, symmetric: bool
+) -> tuple[Array, Array, Array]:
     """Rayleigh-Ritz on the matrix itself, and the true residuals."""
     backend, images = operator.backend, operator.on_rows(rows)
     t, y = leading_part(to_host(rows @ images.T), k, symmetric)
@@ -133,7 +135,9 @@ def truncated_svd(operator: Operator, k: int, settings: Settings) -> tuple[Array
     return basis.rows, values, backend.array(right) @ v
 
 
-def perron(operator: Operator, start: Array, tol: float, max_steps: int) -> tuple[Array, float, float]:
+def perron(
+    operator: Operator, start: Array, tol: float, max_steps: int
+) -> tuple[Array, float, float]:
     """A non-negative matrix's leading eigenvector, its eigenvalue and its residual.
 
     The start must be positive, so that it holds some of that vector.
@@ -158,4 +162,6 @@ def perron(operator: Operator, start: Array, tol: float, max_steps: int) -> tupl
         residual = backend.subtract(image, value, start[None])
         if residual <= max(tol * min(value[0], 1), _ROUNDING * solver.norm):
             return start, float(value[0]), residual
-    raise ConvergenceError(f"the eigenvector's residual stays at {residual:.2g}, above tol", residual)
+    raise ConvergenceError(
+        f"the eigenvector's residual stays at {residual:.2g}, above tol", residual
+    )

@@ -186,13 +186,18 @@ class Measure:
         xp = self._xp
         sources, query = distinct(us.copy()), Query(distinct(vs.copy()), everyone=False)
         order = xp.argsort(us)
-        rows, columns = xp.searchsorted(sources, us[order]), xp.searchsorted(query.targets, vs[order])
+        rows, columns = (
+            xp.searchsorted(sources, us[order]),
+            xp.searchsorted(query.targets, vs[order]),
+        )
         bounds = to_host(xp.searchsorted(rows, xp.arange(len(sources) + 1)))
         out = xp.empty(len(us))
 
         def fill(part: slice) -> None:
             own = slice(int(bounds[part.start]), int(bounds[part.stop]))
-            out[order[own]] = self._scores(sources[part], query)[rows[own] - part.start, columns[own]]
+            out[order[own]] = self._scores(sources[part], query)[
+                rows[own] - part.start, columns[own]
+            ]
 
         self._context.run_batches(len(sources), self._matrix_bytes(query), fill, self._unit)
         self._conclude(query)
@@ -201,6 +206,10 @@ class Measure:
     def _ranked_targets(self, sources: Array, query: Query, selection: Selection) -> Query:
         """The targets that can be among the best."""
         return query
+
+    def _work_of(self, sources: Array) -> Array:
+        """What each source costs beside the others, on the host."""
+        return np.ones(len(sources))
 
     def _conclude(self, query: Query) -> Array | None:
         """Called once a query ends; may return a status for each source."""

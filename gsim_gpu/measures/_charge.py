@@ -114,7 +114,10 @@ class ChargeSpreading(Measure):
         >>> spread.charge, spread.core, spread.steps, spread.status
         (array([0.125, 0.875]), array([0], dtype=int32), 3, 'settled')
         """
-        found, deliver = self._spreader(self._positions(label_array([source]))), self._context.deliver
+        found, deliver = (
+            self._spreader(self._positions(label_array([source]))),
+            self._context.deliver,
+        )
         order = self._xp.argsort(found.nodes)
         nodes = found.nodes[order]
         charge, received = (
@@ -132,7 +135,9 @@ class ChargeSpreading(Measure):
                 largest -= 1
         excess = self.rule == "excess"
         min_excess = math.ceil(self.tol * FULL_CHARGE) * excess
-        return ChargeRule(self.alpha, threshold, threshold * excess, min_excess, largest, self.max_steps)
+        return ChargeRule(
+            self.alpha, threshold, threshold * excess, min_excess, largest, self.max_steps
+        )
 
     def _candidates(self, sources: Array, query: Query) -> Candidates:
         found, rows = self._spreader(sources), self._context.adjacency()

@@ -58,7 +58,9 @@ class Context:
         """The row-normalised matrix of "out" or "in" edges."""
         back = "in" if direction == "out" else "out"
         rows, scaling = self.adjacency(direction), self.inverse_strengths(direction)
-        return Sparse(self.backend, rows, scaling, None, partial(adjacency, self.graph, self.backend, back))
+        return Sparse(
+            self.backend, rows, scaling, None, partial(adjacency, self.graph, self.backend, back)
+        )
 
     def symmetric(self) -> bool:
         return not self.graph.directed or self.adjacency().equals(self.adjacency("in"))
@@ -81,7 +83,12 @@ class Context:
             )
 
     def batches(
-        self, total: int, item_bytes: float, work: Callable[[slice], Any], unit: int = 1, quiet: bool = False
+        self,
+        total: int,
+        item_bytes: float,
+        work: Callable[[slice], Any],
+        unit: int = 1,
+        quiet: bool = False,
     ) -> Iterator[Any]:
         """Run ``work`` on consecutive slices sized to memory, which shrink if memory runs out.
 
@@ -121,7 +128,9 @@ class Context:
     @contextmanager
     def reporter(self, quiet: bool = False) -> Iterator[Callable[[int, int], object]]:
         if quiet or self.progress is not True:
-            yield self.progress if callable(self.progress) and not quiet else lambda done, total: None
+            yield (
+                self.progress if callable(self.progress) and not quiet else lambda done, total: None
+            )
             return
         from rich.console import Console
         from rich.progress import Progress as Bar

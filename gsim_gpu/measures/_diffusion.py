@@ -115,7 +115,9 @@ class Diffusion(Measure):
     def _scores(self, sources: Array, query: Query) -> Array:
         xp, targets = self._xp, query.targets
         if self.rank is None:
-            scores = self._exact.rounded(self._exact.partial(sources, targets) + self._exact.norms(targets))
+            scores = self._exact.rounded(
+                self._exact.partial(sources, targets) + self._exact.norms(targets)
+            )
         else:
             if "points" not in query.notes:  # with the norms as columns, one product does it all
                 norms, ones = self._squares[targets][:, None], xp.ones((len(targets), 1))
@@ -148,7 +150,9 @@ class Diffusion(Measure):
         guesses, deviations = self._estimates[:, 0], self._estimates[:, 1]
         partial = exact.partial(sources, query.targets)
         wide = Selection(width, excluded=selection.excluded, smaller_is_closer=True)
-        nodes, guessed = self._select(partial + guesses[query.targets], sources, query.targets, wide)
+        nodes, guessed = self._select(
+            partial + guesses[query.targets], sources, query.targets, wide
+        )
         listed, nodes = nodes >= 0, xp.maximum(nodes, 0)
         partial = xp.take_along_axis(partial, xp.searchsorted(query.targets, nodes), 1)
 

@@ -44,7 +44,10 @@ class ExactDiffusion:
 
     def rounded(self, distances: Array) -> Array:
         """To a grain well under tol, so that rounding errors do not break ties."""
-        return self.context.xp.maximum(self.context.xp.rint(distances / self._grain), 0.0) * self._grain
+        return (
+            self.context.xp.maximum(self.context.xp.rint(distances / self._grain), 0.0)
+            * self._grain
+        )
 
     def columns(self, nodes: Array) -> Array:
         return resolve(self.walk, units(nodes).dense(self.n), self.mu, *self._steps)
@@ -57,7 +60,9 @@ class ExactDiffusion:
         """The distances, less the targets' norms."""
         columns = self.columns(sources)
         products = resolve(self.walk.T, columns, self.mu, *self._steps)
-        return _column_squares(columns)[:, None] - 2 * self.context.xp.ascontiguousarray(products[targets].T)
+        return _column_squares(columns)[:, None] - 2 * self.context.xp.ascontiguousarray(
+            products[targets].T
+        )
 
     def norms(self, nodes: Array) -> Array:
         missing = distinct(nodes[self.context.xp.isnan(self._known[nodes])])
@@ -69,17 +74,27 @@ class ExactDiffusion:
         return self._known[nodes]
 
     def estimated_norms(self, seed: int) -> Array:
-        """Every norm and its standard error: exact for I + mu D, and by random signs for the rest."""
+        """Every norm and its standard error: exact for I + mu D, by random signs for the rest."""
         backend, xp, mu = self.context.backend, self.context.xp, self.mu
         rows = self.walk.explicit()
-        loops = backend.row_sums(rows.with_weights(rows.values() * (rows.row_ids() == rows.indices)))
-        near = 1 + 2 * mu * loops + mu**2 * backend.column_sums(rows.with_weights(rows.values() ** 2))
+        loops = backend.row_sums(
+            rows.with_weights(rows.values() * (rows.row_ids() == rows.indices))
+        )
+        near = (
+            1 + 2 * mu * loops + mu**2 * backend.column_sums(rows.with_weights(rows.values() ** 2))
+        )
         plan, sums = self._plan(_PROBE_ERROR), xp.zeros((2, self.n))
 
         def probe(part: slice) -> None:
-            bits = [np.random.default_rng([seed, at]).integers(0, 2, self.n, np.int8) for at in range(part.start, part.stop)]
+            bits = [
+                np.random.default_rng([seed, at]).integers(0, 2, self.n, np.int8)
+                for at in range(part.start, part.stop)
+            ]
             signs = backend.array(np.stack(bits, axis=1)).astype(np.float64) * 2 - 1
-            whole, first = resolve(self.walk.T, signs, mu, *plan), self.walk.T(signs, mu, (1.0, signs))
+            whole, first = (
+                resolve(self.walk.T, signs, mu, *plan),
+                self.walk.T(signs, mu, (1.0, signs)),
+            )
             gaps = whole * whole - first * first
             sums[...] += xp.stack([gaps.sum(axis=1), (gaps * gaps).sum(axis=1)])
 

@@ -49,7 +49,10 @@ def _symmetric(context: Context, mu: float, rank: int, settings: Settings) -> Ar
         normalised = Sparse(backend, context.adjacency(), 1 / roots, 1 / roots)
         deflated = PlusLowRank(normalised, -_BELOW_SPECTRUM * rows, rows)
         t, found = leading(deflated, missing + (rank < n), True, settings)
-        rows, values = xp.concatenate([rows, found[:missing]]), np.append(values, np.diag(t)[:missing])
+        rows, values = (
+            xp.concatenate([rows, found[:missing]]),
+            np.append(values, np.diag(t)[:missing]),
+        )
         following = t[-1, -1] if rank < n else following
     if values[-1] - following <= max(10 * settings.tol, 1e-12):
         notice(

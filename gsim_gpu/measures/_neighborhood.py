@@ -8,7 +8,7 @@ import numpy as np
 
 from .._checks import one_of, real, whole
 from ..backends._protocol import OverlapIndex, Selection
-from ..graph._csr import Array
+from ..graph._csr import Array, to_host
 from ._base import Measure, Query
 from ._context import Progress
 from ._metrics import overlap_of
@@ -136,6 +136,10 @@ class Neighborhood(Measure):
 
     def _source_bytes(self, query: Query) -> float:
         return 256
+
+    def _work_of(self, sources: Array) -> Array:
+        rows = self._overlap.rows.moved(to_host)
+        return rows.sum_over_rows(np.bincount(rows.indices, minlength=rows.n_cols))[sources] + 64
 
     def _write_scores(self, sources: Array, query: Query, out: Array) -> None:
         self._index(query).matrix(sources, out)

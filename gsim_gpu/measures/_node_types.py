@@ -59,7 +59,9 @@ def weights_by_pair(given: Any, names: list[Any]) -> dict[tuple[Any, Any], float
         if values.ndim == 2 and set(names) <= set(range(len(values))):
             names = list(range(len(values)))  # integer types index it, even if one is unused
         if values.shape != (len(names),) * 2:
-            raise InputError(f"{len(names)} types need a square type_weights of that size, not {values.shape}")
+            raise InputError(
+                f"{len(names)} types need a square type_weights of that size, not {values.shape}"
+            )
         pairs = [(a, b) for a in names for b in names]
     if bool((values < 0).any()):
         raise InputError("type_weights must be 0 or more")

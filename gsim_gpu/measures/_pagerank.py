@@ -1,7 +1,8 @@
 """PageRank, by iteration or from a truncated SVD."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -71,7 +72,9 @@ def pagerank(
         out[part] = context.deliver(ranks.T)
 
     if n:
-        context.run_batches(len(restarts), 8 * n * _VECTOR_COPIES, fill, context.backend.block_width)
+        context.run_batches(
+            len(restarts), 8 * n * _VECTOR_COPIES, fill, context.backend.block_width
+        )
     return out[0] if single else out
 
 
@@ -88,11 +91,16 @@ def _restarts(context: Context, given: Any) -> tuple[Array, bool]:
     if several or isinstance(given, Mapping):
         weights, single = np.zeros((count, n)), not several
         for row, mapping in zip(weights, given if several else [given], strict=True):
-            row[labels.positions(label_array(list(mapping)))] = checked_weights(list(mapping.values()))
+            row[labels.positions(label_array(list(mapping)))] = checked_weights(
+                list(mapping.values())
+            )
     else:
         weights = checked_weights(given)
         if weights.ndim not in (1, 2) or weights.shape[-1] != n:
-            raise InputError(f"personalization needs a weight for each of {n:,} nodes, not the shape {weights.shape}")
+            raise InputError(
+                f"personalization needs a weight for each of {n:,} nodes, "
+                f"not the shape {weights.shape}"
+            )
         single = weights.ndim == 1
         weights = weights[None] if single else weights
     if n and (bool((weights < 0).any()) or not bool((weights > 0).any(axis=1).all())):
@@ -103,14 +111,26 @@ def _restarts(context: Context, given: Any) -> tuple[Array, bool]:
     return weights, single
 
 
+def power_steps(
+    context: Context, ranks: Array, p: Array, damping: float, from_sinks: Array | None = None
+) -> Iterator[tuple[Array, Array]]:
+    """Each iterate with the one before, without end. Columns sum to 1."""
+    spread = context.walk("out").T
+    while True:
+        before, ranks = ranks, spread(ranks, damping)
+        if from_sinks is not None:
+            ranks += (damping - ranks.sum(axis=0)) * from_sinks
+        ranks += (1 - ranks.sum(axis=0)) * p
+        yield ranks, before
+
+
 def _iterate(context: Context, p: Array, damping: float, tol: float) -> Array:
     """Power iteration, whose last step bounds the error however the start was found."""
-    spread, xp, every = context.walk("out").T, context.xp, context.backend.check_every
-    ranks = p if context.graph.directed else _conjugate_gradients(context, p, damping, tol)
+    xp, every = context.xp, context.backend.check_every
+    start = p if context.graph.directed else _conjugate_gradients(context, p, damping, tol)
     enough = math.ceil(math.log(tol / 4) / math.log(damping)) if damping else 0
-    for step in range(min(enough + 2 * every, _MAX_STEPS)):
-        before, ranks = ranks, spread(ranks, damping)
-        ranks += (1 - ranks.sum(axis=0)) * p
+    steps = islice(power_steps(context, start, p, damping), min(enough + 2 * every, _MAX_STEPS))
+    for step, (ranks, before) in enumerate(steps):
         if step % every == 0:
             change = ranks - before
             error = float(xp.abs(change, out=change).sum(axis=0).max()) * damping / (1 - damping)
@@ -160,7 +180,9 @@ def _low_rank(context: Context, damping: float, rank: int, seed: int) -> Callabl
     def solve(p: Array) -> Array:
         ranks = context.xp.maximum(p + u.T @ (core @ (b @ p)), 0.0)
         if not bool((ranks > 0).any(axis=0).all()):
-            raise InputError(f"no entry of PageRank is positive at rank {rank}: choose another rank")
+            raise InputError(
+                f"no entry of PageRank is positive at rank {rank}: choose another rank"
+            )
         return ranks / ranks.sum(axis=0)
 
     return solve

@@ -96,7 +96,9 @@ class TopK(_Table):
             raise UnknownLabelError(f"node {label!r} was not a source of this query")
         nodes, scores = to_host(self.indices[row]), to_host(self.scores[row])
         found = nodes >= 0
-        return list(zip(self._labels.at(nodes[found]).tolist(), scores[found].tolist(), strict=True))
+        return list(
+            zip(self._labels.at(nodes[found]).tolist(), scores[found].tolist(), strict=True)
+        )
 
     def _columns(self) -> dict[str, Array]:
         indices = to_host(self.indices)

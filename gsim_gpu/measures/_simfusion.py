@@ -80,8 +80,12 @@ class SimFusion(Measure):
         self.tol = real("tol", tol, 0, 1)
         super().__init__(graph, backend, dtype, threads, memory_limit, progress)
         self.graph._refuse_negative("SimFusion")
-        self._types = types if isinstance(types, NodeTypes) else NodeTypes.of(types, self.graph._labels)
-        self.type_weights = None if type_weights is None else weights_by_pair(type_weights, self._types.names)
+        self._types = (
+            types if isinstance(types, NodeTypes) else NodeTypes.of(types, self.graph._labels)
+        )
+        self.type_weights = (
+            None if type_weights is None else weights_by_pair(type_weights, self._types.names)
+        )
         self._vector = self._fit("vector", self._solve)
         self.eigenvalue, self.error_estimate = map(float, self._fitted["summary"])
 
@@ -125,10 +129,14 @@ class SimFusion(Measure):
             stays = np.delete(np.arange(self.graph.n_nodes), dropped)
             kinds, old = NodeTypes(kinds.names, kinds.codes[stays]), old[self._backend.array(stays)]
         if len(dropped) or graph.n_nodes > len(old):
-            new = Labels(graph.n_nodes - len(old), graph._labels.at(np.arange(len(old), graph.n_nodes)))
+            new = Labels(
+                graph.n_nodes - len(old), graph._labels.at(np.arange(len(old), graph.n_nodes))
+            )
             if types is None and new.n and len(kinds.names) > 1:
                 raise InputError(f"the new node {new.name(0)!r} needs a type")
-            added = label_array(kinds.names[:1] * new.n) if types is None else in_node_order(types, new)
+            added = (
+                label_array(kinds.names[:1] * new.n) if types is None else in_node_order(types, new)
+            )
             kinds = NodeTypes.of(np.concatenate([kinds.each(), added]), graph._labels)
         start = xp.concatenate([old, xp.zeros(graph.n_nodes - len(old))])
         start = xp.maximum(start, _FLOOR / max(graph.n_nodes, 1) ** 0.5)
@@ -141,9 +149,14 @@ class SimFusion(Measure):
         start = self._fitted.pop("start") if "start" in self._fitted else self._xp.ones(n)
         value = residual = 0.0
         if n:
-            self._context.require(workspace_bytes(n, 1) + 8 * count**2, "SimFusion", "use a smaller graph")
+            self._context.require(
+                workspace_bytes(n, 1) + 8 * count**2, "SimFusion", "use a smaller graph"
+            )
             smoothing = 1 / n**2 if self.smoothing is None else self.smoothing
-            weights, rows = weight_matrix(self.type_weights, self._types.names), self._context.adjacency()
+            weights, rows = (
+                weight_matrix(self.type_weights, self._types.names),
+                self._context.adjacency(),
+            )
             matrix = unified_matrix(self._backend, rows, self._types.codes, weights, smoothing)
             start, value, residual = perron(matrix, start, self.tol, _MAX_STEPS)
         self._fitted["summary"] = self._backend.array(np.array([value, 2 * residual]))
@@ -171,7 +184,9 @@ class SimFusion(Measure):
         return parameters, {**arrays, "types": self._types.codes}
 
     @classmethod
-    def _restore(cls, graph: Any, arguments: dict[str, Any], arrays: dict[str, Array]) -> "SimFusion":
+    def _restore(
+        cls, graph: Any, arguments: dict[str, Any], arrays: dict[str, Array]
+    ) -> "SimFusion":
         arguments, arrays = dict(arguments), dict(arrays)
         if isinstance(arguments["types"], list):
             arguments["types"] = NodeTypes(list(from_json(arguments["types"])), arrays.pop("types"))

@@ -27,7 +27,9 @@ class ManyTypes(Operator):
     So the memory is O(edges + types**2), and not nodes x types.
     """
 
-    def __init__(self, backend: Backend, rows: Csr, codes: Array, weights: Array, smoothing: float) -> None:
+    def __init__(
+        self, backend: Backend, rows: Csr, codes: Array, weights: Array, smoothing: float
+    ) -> None:
         n, count, xp = rows.n_rows, len(weights), backend.xp
         super().__init__(backend, (n, n))
         self._weights, self._smoothing, owners = weights, smoothing, rows.row_ids()
@@ -39,17 +41,25 @@ class ManyTypes(Operator):
         keys = [pack(owners, codes[rows.indices]), pack(xp.arange(n), codes + count)]
         fill = from_keys(distinct(xp.concatenate(keys)), None, n, 2 * count)
         taken_back = -weights[codes[fill.row_ids()], fill.indices % count]
-        self._fill = Sparse(backend, fill.with_weights(xp.where(fill.indices < count, taken_back, 1.0)))
+        self._fill = Sparse(
+            backend, fill.with_weights(xp.where(fill.indices < count, taken_back, 1.0))
+        )
 
     def __call__(self, x: Array, scale: float = 1.0, *terms: Terms) -> Array:
         sums = self._members(x)
         means = (sums.T / self._sizes).T
         everything = self._weights @ means + self._smoothing * sums.sum(axis=0)
-        return self._links(x, 1.0, (1.0, self._fill(self.backend.xp.concatenate([means, everything]))))
+        return self._links(
+            x, 1.0, (1.0, self._fill(self.backend.xp.concatenate([means, everything])))
+        )
 
 
-def unified_matrix(backend: Backend, rows: Csr, codes: Array, weights: Array, smoothing: float) -> Operator:
+def unified_matrix(
+    backend: Backend, rows: Csr, codes: Array, weights: Array, smoothing: float
+) -> Operator:
     """``codes`` and ``weights`` are on the host."""
     if len(weights) == 1:
         return OneType(backend, rows, float(weights[0, 0]), smoothing)
-    return ManyTypes(backend, rows, backend.array(codes.astype(np.int32)), backend.array(weights), smoothing)
+    return ManyTypes(
+        backend, rows, backend.array(codes.astype(np.int32)), backend.array(weights), smoothing
+    )

@@ -13,6 +13,7 @@ from ..linalg._ritz import solve_stein
 from ..linalg._solvers import Settings, truncated_svd, workspace_bytes
 from ._base import ABOVE_ZERO, Measure, Query
 from ._context import Progress
+from ._simrank_dense import dense_bytes, dense_scores
 from ._simrank_series import SimRankSeries
 
 # Sizes, in edges + 8 * nodes, up to which iterating on all pairs beats finding the diagonal.
@@ -87,10 +88,12 @@ class SimRank(Measure):
         self._walk = self._context.walk("in")
         if method == "auto":
             small = self._walk.rows.nnz + 8 * self.graph.n_nodes <= _DENSE_UP_TO[form]
-            fits = self._dense_bytes() <= self._context.budget()
+            fits = dense_bytes(self._context) <= self._context.budget()
             self.method = "dense" if small and fits and rank is None else "linearized"
         if self.method == "dense":
-            self._dense = self._fit("scores", self._iterate)
+            self._dense = self._fit(
+                "scores", lambda: dense_scores(self._context, self.decay, form, self.tol)
+            )
             return
         self._diagonal = self._fit("diagonal", self._find_diagonal)
         if rank is not None:
@@ -112,28 +115,6 @@ class SimRank(Measure):
         diagonal, left, core = (self._context.deliver(x.astype(self.dtype)) for x in arrays)
         return diagonal, left, core
 
-    def _dense_bytes(self) -> int:
-        return self._backend.sandwich_copies * self.dtype.itemsize * self.graph.n_nodes**2
-
-    def _iterate(self) -> Array:
-        n, xp, c = self.graph.n_nodes, self._xp, self.decay
-        self._context.require(self._dense_bytes(), "dense SimRank", "use method='linearized'")
-        diagonal = xp.full(n, np.nan if self.form == "classic" else 1 - c)
-        rows, own = self._walk.explicit(), xp.arange(n)
-        scores, spare = xp.zeros((n, n), self.dtype), xp.empty((n, n), self.dtype)
-        scores[own, own] = 1.0 if self.form == "classic" else 1 - c
-        most = math.ceil(math.log(self.tol) / math.log(c)) if n else 0  # step t adds under c**t
-        with self._context.reporter() as report:
-            for step in range(most):
-                change = self._backend.sandwich(rows, c, diagonal, scores, spare)
-                scores, spare = spare, scores
-                if change * c / (1 - c) <= self.tol:
-                    break
-                report(step, most)
-            report(most, most)
-        scores[own, own] = 1.0
-        return scores
-
     def _find_diagonal(self) -> Array:
         if self.form == "linear":
             return self._xp.full(self.graph.n_nodes, 1 - self.decay)
@@ -141,7 +122,9 @@ class SimRank(Measure):
 
         rows = self._walk.explicit().moved(to_host)
         settings = self.decay, self.tol, self.seed, self._context.threads
-        return self._backend.array(classic_diagonal(rows, self._walk.rows.weights is None, *settings))
+        return self._backend.array(
+            classic_diagonal(rows, self._walk.rows.weights is None, *settings)
+        )
 
     def _factorise(self) -> Array:
         n, backend = self.graph.n_nodes, self._backend
@@ -172,10 +155,16 @@ class SimRank(Measure):
 
     def _scores(self, sources: Array, query: Query) -> Array:
         if self.method == "dense":
-            return self._dense[sources] if query.everyone else self._dense[sources[:, None], query.targets]
+            return (
+                self._dense[sources]
+                if query.everyone
+                else self._dense[sources[:, None], query.targets]
+            )
         if self.rank is None:
             columns = self._series.columns(sources)
-            scores = self._xp.ascontiguousarray((columns if query.everyone else columns[query.targets]).T)
+            scores = self._xp.ascontiguousarray(
+                (columns if query.everyone else columns[query.targets]).T
+            )
         else:
             if "left" not in query.notes:
                 query.notes["left"] = self._left if query.everyone else self._left[query.targets]
@@ -187,7 +176,9 @@ class SimRank(Measure):
         def low_rank(part: slice) -> Array:
             terms = self._left[us[part]] @ (self.decay * self._core) * self._left[vs[part]]
             scores = terms.sum(axis=1)
-            return self._xp.where(us[part] == vs[part], 1.0, scores * (self._xp.abs(scores) > _NOISE))
+            return self._xp.where(
+                us[part] == vs[part], 1.0, scores * (self._xp.abs(scores) > _NOISE)
+            )
 
         if self.method == "dense":
             return self._dense[us, vs]

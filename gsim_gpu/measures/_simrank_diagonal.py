@@ -46,7 +46,8 @@ def classic_diagonal(
         grains[excess > 1] *= np.clip(0.6 / excess[excess > 1], 1 / 64, 1 / 2)
     error = float(np.maximum(meetings.deviations, stale)[pending].max())
     raise ConvergenceError(
-        f"SimRank's diagonal is still uncertain by {error:.2g}: raise tol, or use method='dense'", error
+        f"SimRank's diagonal is still uncertain by {error:.2g}: raise tol, or use method='dense'",
+        error,
     )
 
 
@@ -57,5 +58,7 @@ def _solved(backend: CpuBackend, meetings: Meetings, guess: Array, tol: float) -
     solution, failed = gmres(system, wanted, guess, rtol=0, atol=limit, restart=20, maxiter=500)
     if failed:
         residual = float(np.linalg.norm(system @ solution - wanted))
-        raise ConvergenceError(f"SimRank's diagonal did not converge: residual {residual:.2g}", residual)
+        raise ConvergenceError(
+            f"SimRank's diagonal did not converge: residual {residual:.2g}", residual
+        )
     return solution

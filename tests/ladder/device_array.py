@@ -163,8 +163,22 @@ for _name in ("astype", "copy", "reshape", "ravel", "sum", "max", "min", "all", 
     setattr(ndarray, _name, forwarded(f"ndarray.{_name}", getattr(np.ndarray, _name)))
 for _convert in (int, float, bool):
     setattr(ndarray, f"__{_convert.__name__}__", _read_scalar(_convert))
-for _name in "add sub mul truediv floordiv mod pow and or xor lshift rshift matmul".split():
+for _name in [
+    "add",
+    "sub",
+    "mul",
+    "truediv",
+    "floordiv",
+    "mod",
+    "pow",
+    "and",
+    "or",
+    "xor",
+    "lshift",
+    "rshift",
+    "matmul",
+]:
     for _form in ("", "r", "i"):
         setattr(ndarray, f"__{_form}{_name}__", _operator(f"__{_form}{_name}__"))
-for _name in "lt le gt ge eq ne neg invert abs".split():
+for _name in ["lt", "le", "gt", "ge", "eq", "ne", "neg", "invert", "abs"]:
     setattr(ndarray, f"__{_name}__", _operator(f"__{_name}__"))

@@ -20,7 +20,12 @@ HERE = Path(__file__).parent
 BUILDS = HERE.parents[1] / "build" / "emulator"
 FLAGS = {
     None: ["-O2", "-shared", "-fPIC"],
-    "address": ["-O1", "-g", "-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"],
+    "address": [
+        "-O1",
+        "-g",
+        "-fsanitize=address,undefined,float-cast-overflow",
+        "-fno-sanitize-recover=all",
+    ],
     "thread": ["-O1", "-g", "-fsanitize=thread"],
 }
 SANITISER_OPTIONS = {
@@ -72,7 +77,10 @@ def _build(source, sanitiser):
 def _fixed_addresses():
     """Older ThreadSanitizers cannot start under a new kernel's address randomisation."""
     prefix = ["setarch", platform.machine(), "-R"]
-    works = shutil.which("setarch") and not subprocess.run([*prefix, "true"], capture_output=True).returncode
+    works = (
+        shutil.which("setarch")
+        and not subprocess.run([*prefix, "true"], capture_output=True).returncode
+    )
     return prefix if works else []
 
 
@@ -92,7 +100,10 @@ def run_kernel(source, name, blocks, threads, arguments, sanitiser=None):
     message = [struct.pack("5q", kernel, blocks, threads, next(_seeds), len(arguments))]
     for x in arguments:
         is_array = isinstance(x, np.ndarray)
-        message += [struct.pack("q", x.nbytes if is_array else -1), x.tobytes().ljust(8 * (not is_array), b"\0")]
+        message += [
+            struct.pack("q", x.nbytes if is_array else -1),
+            x.tobytes().ljust(8 * (not is_array), b"\0"),
+        ]
     done = subprocess.run(
         [*_fixed_addresses(), built],
         input=b"".join(message),
@@ -104,5 +115,7 @@ def run_kernel(source, name, blocks, threads, arguments, sanitiser=None):
         raise KernelFault(f"{name}: {done.stderr.decode(errors='replace')[:3000]}")
     offset = 0
     for array in arrays:
-        array[...] = np.frombuffer(done.stdout, array.dtype, array.size, offset).reshape(array.shape)
+        array[...] = np.frombuffer(done.stdout, array.dtype, array.size, offset).reshape(
+            array.shape
+        )
         offset += array.nbytes

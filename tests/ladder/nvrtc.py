@@ -39,7 +39,9 @@ def table():
         reports = [compile_report(source_of(file), x) for x in ARCHITECTURES]
         for name in sorted(reports[0]):
             registers, shared, _ = zip(*(report[name] for report in reports), strict=True)
-            lines.append(f"| `{name}` | {file} | {min(registers)}–{max(registers)} | {max(shared)} |")
+            lines.append(
+                f"| `{name}` | {file} | {min(registers)}–{max(registers)} | {max(shared)} |"
+            )
     return "\n".join(lines)
 
 

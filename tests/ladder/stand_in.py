@@ -11,14 +11,42 @@ import scipy.sparse
 from .device_array import check_call, device, forwarded, ndarray, unwrap, wrap
 from .emulator import run_kernel
 
-FUNCTIONS = """abs arange argsort array_equal ascontiguousarray concatenate cumsum flatnonzero frexp
-full isfinite isnan ldexp maximum minimum nonzero ones rint searchsorted sqrt stack take_along_axis where
-zeros""".split()
+FUNCTIONS = [
+    "abs",
+    "arange",
+    "argsort",
+    "array_equal",
+    "ascontiguousarray",
+    "concatenate",
+    "cumsum",
+    "flatnonzero",
+    "frexp",
+    "full",
+    "isfinite",
+    "isnan",
+    "ldexp",
+    "maximum",
+    "minimum",
+    "nonzero",
+    "ones",
+    "rint",
+    "searchsorted",
+    "sqrt",
+    "stack",
+    "take_along_axis",
+    "where",
+    "zeros",
+]
 RUNTIME = {
     "getDeviceCount": lambda: 1,
     "getDevice": lambda: 0,
     "memGetInfo": lambda: (device.reported - device.used, device.reported),
-    "getDeviceProperties": lambda _: {"name": b"emulator", "major": 0, "minor": 0, "totalGlobalMem": device.reported},
+    "getDeviceProperties": lambda _: {
+        "name": b"emulator",
+        "major": 0,
+        "minor": 0,
+        "totalGlobalMem": device.reported,
+    },
     "driverGetVersion": lambda: 0,
     "runtimeGetVersion": lambda: 0,
     "deviceSynchronize": lambda: None,
@@ -91,7 +119,9 @@ def _module(name, **members):
 
 
 def _namespace(prefix, members):
-    return SimpleNamespace(**{name: forwarded(f"{prefix}.{name}", x) for name, x in members.items()})
+    return SimpleNamespace(
+        **{name: forwarded(f"{prefix}.{name}", x) for name, x in members.items()}
+    )
 
 
 cupy = _module(

@@ -76,9 +76,13 @@ def test_real_graphs_match_lapack_with_multiplicity(backend, name):
     check_svds(spectrum(name)[0], 32, np.sort(np.abs(spectrum(name)[1]))[::-1])
 
 
-@pytest.mark.parametrize(("shape", "rank"), [((900, 400), 400), ((350, 800), 350), ((500, 450), 3), ((9000, 5), 4)])
+@pytest.mark.parametrize(
+    ("shape", "rank"), [((900, 400), 400), ((350, 800), 350), ((500, 450), 3), ((9000, 5), 4)]
+)
 def test_svds_of_rectangular_and_deficient_matrices(backend, shape, rank):
-    left, right = (sp.random_array((size, rank), density=min(1, 4 / rank), rng=size) for size in shape)
+    left, right = (
+        sp.random_array((size, rank), density=min(1, 4 / rank), rng=size) for size in shape
+    )
     matrix = left @ right.T
     check_svds(matrix, 5, np.linalg.svd(matrix.toarray(), compute_uv=False))
 
@@ -87,7 +91,9 @@ GENERAL = {
     "cycle": lambda: cycle(400),
     "cycles": lambda: sp.block_diag([cycle(50)] * 7),
     "random": lambda: gs.generators.uniform(600, 3000, directed=True).to_scipy(),
-    "copies": lambda: sp.block_diag([gs.generators.uniform(150, 900, directed=True).to_scipy()] * 3),
+    "copies": lambda: sp.block_diag(
+        [gs.generators.uniform(150, 900, directed=True).to_scipy()] * 3
+    ),
     "star": lambda: star(500).to_scipy(),
 }
 
@@ -123,7 +129,10 @@ def test_operators(backend):
     assert_allclose(values, np.linalg.eigvalsh(matrix + left @ left.T)[:-6:-1])
     values = gs.linalg.svds(gs.linalg.SparsePlusLowRank(matrix, left, right), 5)[1]
     assert_allclose(values, np.linalg.svd(matrix + left @ right.T, compute_uv=False)[:5])
-    assert_allclose(gs.linalg.eigsh(aslinearoperator(matrix), 3)[0], np.linalg.eigvalsh(matrix.toarray())[:-4:-1])
+    assert_allclose(
+        gs.linalg.eigsh(aslinearoperator(matrix), 3)[0],
+        np.linalg.eigvalsh(matrix.toarray())[:-4:-1],
+    )
 
 
 def test_a_misleading_start_is_overcome_and_left_unchanged(backend):
@@ -146,7 +155,13 @@ def test_running_out_of_steps_raises_with_the_residual(backend):
 
 @pytest.mark.parametrize(
     ("matrix", "k", "message"),
-    [(cycle(5), 1, "symmetric"), (np.ones((2, 3)), 1, "square"), (np.eye(3), 4, "from 1 to 3"), (np.eye(2) * 1j, 1, "complex"), ([[np.nan]], 1, "finite")],
+    [
+        (cycle(5), 1, "symmetric"),
+        (np.ones((2, 3)), 1, "square"),
+        (np.eye(3), 4, "from 1 to 3"),
+        (np.eye(2) * 1j, 1, "complex"),
+        ([[np.nan]], 1, "finite"),
+    ],
 )
 def test_bad_input_is_named(backend, matrix, k, message):
     with pytest.raises(ValueError, match=message):

@@ -23,7 +23,12 @@ def check_against_integers(graph, source, **rule):
 @pytest.mark.parametrize("rule", ["threshold", "excess"])
 def test_equals_the_integer_and_the_floating_point_rule(backend, kind, rule):
     graph = random_graph(3, 60, **kind)
-    for source, alpha, epsilon in ((0, 0.5, 0.0313), (7, 0.3, 0.0517), (20, 0.9, 0.0109), (59, 0.5, 0.1)):
+    for source, alpha, epsilon in (
+        (0, 0.5, 0.0313),
+        (7, 0.3, 0.0517),
+        (20, 0.9, 0.0109),
+        (59, 0.5, 0.1),
+    ):
         options = {"alpha": alpha, "epsilon": epsilon, "rule": rule, "max_steps": 80, "tol": 1e-3}
         spread = check_against_integers(graph, source, **options)
         held, *_, steps, _ = reference.charge(graph, source, **options, exact=False)
@@ -97,7 +102,9 @@ def test_every_source_of_ca_grqc_ends_with_the_right_status():
     graph = real_graph("ca-GrQc.txt")
     component = connected_components(graph.to_scipy())[1]
     small = np.bincount(component)[component] < 1000
-    assert_array_equal(gs.ChargeSpreading(graph).top_k().status, np.where(small, "saturated", "settled"))
+    assert_array_equal(
+        gs.ChargeSpreading(graph).top_k().status, np.where(small, "saturated", "settled")
+    )
 
 
 def test_a_batch_warns_once_with_a_count(backend):

@@ -6,7 +6,16 @@ from numpy.testing import assert_allclose
 import gsim_gpu as gs
 
 from .. import reference
-from ..support import KINDS, edges, peak_megabytes, precision, quietly, random_graph, real_graph, star
+from ..support import (
+    KINDS,
+    edges,
+    peak_megabytes,
+    precision,
+    quietly,
+    random_graph,
+    real_graph,
+    star,
+)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -22,7 +31,12 @@ def test_exact_and_full_rank_equal_the_dense_inverse(backend, kind, rank, mu):
 @pytest.mark.parametrize("tol", [1e-2, 1e-6])
 def test_tol_bounds_the_error_even_beside_a_hub(backend, tol):
     graph = star(400)
-    assert_allclose(gs.Diffusion(graph, 0.8, tol=tol).matrix([0, 1]), reference.diffusion(graph, 0.8)[:2], atol=tol, rtol=0)
+    assert_allclose(
+        gs.Diffusion(graph, 0.8, tol=tol).matrix([0, 1]),
+        reference.diffusion(graph, 0.8)[:2],
+        atol=tol,
+        rtol=0,
+    )
 
 
 def test_the_lanczos_form_equals_its_formula(backend):
@@ -37,7 +51,10 @@ def test_the_lanczos_form_equals_its_formula(backend):
 
 def test_the_arnoldi_form_equals_its_formula(backend):
     graph = gs.generators.uniform(400, 3000, directed=True)
-    d, embedding = reference.normalised(reference.dense(graph)[0]), gs.Diffusion(graph, rank=6).embedding
+    d, embedding = (
+        reference.normalised(reference.dense(graph)[0]),
+        gs.Diffusion(graph, rank=6).embedding,
+    )
     cut = np.sort(np.linalg.eigvals(d).real)[-6] - 1e-9
     t, u, m = scipy.linalg.schur(d, sort=lambda real, _: real > cut)
     z = u[:, :m] @ np.linalg.inv(np.eye(m) - 0.5 * t[:m, :m]).T
@@ -61,14 +78,20 @@ def test_the_shortlist_finds_the_closest_with_exact_scores(backend, directed):
     assert precision(best, expected, smaller_is_closer=True) >= 0.98
     assert_allclose(best.scores, np.take_along_axis(expected, best.indices, 1), atol=1e-8, rtol=0)
     apart = gs.Diffusion(graph).top_k(sources, exclude_neighbors=True, targets=range(1, 700))
-    assert not reference.dense(graph)[1][sources[:, None], apart.indices].any() and apart.indices.min() > 0
+    assert (
+        not reference.dense(graph)[1][sources[:, None], apart.indices].any()
+        and apart.indices.min() > 0
+    )
 
 
 @pytest.mark.parametrize("name", ["ca-GrQc.txt", "wiki-Vote.txt.gz", "facebook_combined.txt"])
 def test_precision_on_real_graphs(name):
     graph = real_graph(name)
     sources = np.random.default_rng(0).choice(graph.n_nodes, 300, replace=False)
-    best, expected = gs.Diffusion(graph).top_k(graph.labels[sources]), reference.diffusion(graph)[sources]
+    best, expected = (
+        gs.Diffusion(graph).top_k(graph.labels[sources]),
+        reference.diffusion(graph)[sources],
+    )
     assert precision(best, expected, smaller_is_closer=True) >= 0.98
     assert_allclose(best.scores, np.take_along_axis(expected, best.indices, 1), atol=1e-8, rtol=0)
 
@@ -82,11 +105,15 @@ def test_rank_displacement_is_within_the_published_figures():
     exact = places(reference.diffusion(graph))
     for rank, published in {10: 0.250, 20: 0.226, 50: 0.215, 100: 0.245, 199: 0.033}.items():
         with quietly():
-            assert np.abs(places(gs.Diffusion(graph, rank=rank).matrix()) - exact).sum() / 200**3 <= published
+            assert (
+                np.abs(places(gs.Diffusion(graph, rank=rank).matrix()) - exact).sum() / 200**3
+                <= published
+            )
 
 
 def test_memory_is_linear():
-    setup = "g = gs.generators.uniform(60_000, 200_000)\ngs.Diffusion(gs.generators.grid(30, 30)).top_k(0)"
+    setup = "g = gs.generators.uniform(60_000, 200_000)\n"
+    setup += "gs.Diffusion(gs.generators.grid(30, 30)).top_k(0)"
     assert peak_megabytes(setup, "gs.Diffusion(g).top_k(range(8))") < 400
 
 

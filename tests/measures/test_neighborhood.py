@@ -16,7 +16,9 @@ def check_against_dense(graph, metric, direction="out", k=5):
     expected, sharing = reference.neighborhood(graph, metric, direction)
     scores = measure.matrix()
     assert_allclose(scores, expected, atol=1e-12, rtol=1e-11)
-    us, vs = np.random.default_rng(0).integers(0, max(graph.n_nodes, 1), (2, 200 * bool(graph.n_nodes)))
+    us, vs = np.random.default_rng(0).integers(
+        0, max(graph.n_nodes, 1), (2, 200 * bool(graph.n_nodes))
+    )
     assert_array_equal(measure.pairs(graph.labels[us], graph.labels[vs]), scores[us, vs])
     best, (indices, top) = measure.top_k(k=k), reference.ranked(scores, k, sharing)
     assert_array_equal(best.indices, indices)
@@ -104,7 +106,8 @@ def test_the_scale_of_the_weights_is_irrelevant(backend, metric, factor):
 
 
 def test_a_star_never_stores_its_two_hop_pairs():
-    setup = "g = gs.Graph.from_edges([0] * 20000, range(1, 20001), directed=False)\ngs.Neighborhood(g).top_k(1)"
+    setup = "g = gs.Graph.from_edges([0] * 20000, range(1, 20001), directed=False)\n"
+    setup += "gs.Neighborhood(g).top_k(1)"
     assert peak_megabytes(setup, "gs.Neighborhood(g).top_k()") < 40
     assert gs.Neighborhood(star(20_000)).top_k(3).indices.tolist() == [[1, 2, *range(4, 12)]]
 
@@ -117,7 +120,9 @@ def test_min_score(backend):
 
 
 @pytest.mark.parametrize("metric", ["jaccard", "common", "adamic_adar"])
-@pytest.mark.parametrize(("n", "floor"), [(None, None), (0, None), (7, None), (300, None), (None, 0.3), (20, 1)])
+@pytest.mark.parametrize(
+    ("n", "floor"), [(None, None), (0, None), (7, None), (300, None), (None, 0.3), (20, 1)]
+)
 def test_top_pairs_equals_sorting_all_pairs(backend, metric, n, floor):
     graph = random_graph(2, 50, directed=False)
     measure = gs.Neighborhood(graph, metric)

@@ -139,7 +139,10 @@ def test_negative_weights_are_refused_by_edge(make):
     [
         *((gs.Neighborhood, name, "x") for name in ("metric", "direction", "backend", "dtype")),
         *((gs.Neighborhood, name, 0) for name in ("threads", "memory_limit", "progress")),
-        *((gs.ChargeSpreading, name, -1) for name in ("alpha", "epsilon", "rule", "max_steps", "tol")),
+        *(
+            (gs.ChargeSpreading, name, -1)
+            for name in ("alpha", "epsilon", "rule", "max_steps", "tol")
+        ),
         *((gs.Diffusion, name, 1.0) for name in ("mu", "rank", "tol", "seed")),
         *((gs.SimRank, name, np.nan) for name in ("decay", "form", "rank", "method", "tol")),
         *((gs.SimFusion, name, -1) for name in ("smoothing", "tol")),
@@ -155,7 +158,12 @@ def test_results_speak_in_labels(lesmis):
     best = gs.Neighborhood(lesmis, "common").top_k(["Valjean", "Napoleon"], k=2)
     assert list(best) == ["Valjean", "Napoleon"]
     assert best.to_arrow().to_pylist() == best.to_pandas().to_dict("records")
-    assert best.to_arrow().to_pylist()[0] == {"source": "Valjean", "rank": 1, "target": "Javert", "score": 16}
+    assert best.to_arrow().to_pylist()[0] == {
+        "source": "Valjean",
+        "rank": 1,
+        "target": "Javert",
+        "score": 16,
+    }
     with pytest.raises(KeyError, match="not a source"):
         best["Javert"]
 

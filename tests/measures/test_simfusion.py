@@ -7,7 +7,12 @@ import gsim_gpu as gs
 from .. import reference
 from ..support import KINDS, edges, random_graph
 
-KNOWN = np.array([[12, 4, 4, 8, 0], [4, 14, 14, 3, 3], [4, 14, 0, 3, 3], [8, 3, 3, 0, 10], [0, 3, 3, 10, 0]]) / 24
+KNOWN = (
+    np.array(
+        [[12, 4, 4, 8, 0], [4, 14, 14, 3, 3], [4, 14, 0, 3, 3], [8, 3, 3, 0, 10], [0, 3, 3, 10, 0]]
+    )
+    / 24
+)
 
 
 def test_known_answer_of_one_type(backend):
@@ -15,7 +20,9 @@ def test_known_answer_of_one_type(backend):
     assert measure.eigenvalue == pytest.approx(1.184, abs=5e-4) and measure.error_estimate < 2e-10
     assert_allclose(measure.vector, [0.431, 0.673, 0.451, 0.322, 0.232], atol=5e-4)
     assert_allclose(measure.pairs([0, 0], [1, 2]), [0.290, 0.194], atol=5e-4)
-    assert_allclose(measure.update(remove=[(0, 1)]).vector, [0.3204, 0.6957, 0.4860, 0.3309, 0.2603], atol=5e-5)
+    assert_allclose(
+        measure.update(remove=[(0, 1)]).vector, [0.3204, 0.6957, 0.4860, 0.3309, 0.2603], atol=5e-5
+    )
 
 
 def test_known_answer_of_three_types_however_they_are_given(backend):
@@ -23,8 +30,14 @@ def test_known_answer_of_three_types_however_they_are_given(backend):
     weights = np.array([[6, 2, 4], [2, 7, 3], [4, 3, 5]]) / 12
     by_pair = {(a, b): weights[i, j] for i, a in enumerate("zyx") for j, b in enumerate("zyx")}
     nested = {a: {b: by_pair[a, b] for b in "xyz"} for a in "xyz"}
-    for given in (([0, 1, 1, 2, 2], weights), (dict(enumerate("zyyxx")), by_pair), (list("zyyxx"), nested)):
-        assert_allclose(gs.SimFusion(graph, *given).vector, [0.4228, 0.6097, 0.4307, 0.3633, 0.3633], atol=5e-5)
+    for given in (
+        ([0, 1, 1, 2, 2], weights),
+        (dict(enumerate("zyyxx")), by_pair),
+        (list("zyyxx"), nested),
+    ):
+        assert_allclose(
+            gs.SimFusion(graph, *given).vector, [0.4228, 0.6097, 0.4307, 0.3633, 0.3633], atol=5e-5
+        )
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -32,7 +45,9 @@ def test_known_answer_of_three_types_however_they_are_given(backend):
 def test_equals_the_dense_fixed_point(backend, kind, n_types):
     graph, rng = random_graph(3, 60, **kind), np.random.default_rng(n_types)
     types, weights = rng.permutation(60) % n_types, rng.random((n_types, n_types))
-    assert_allclose(gs.SimFusion(graph, types).matrix(), reference.simfusion(graph, types), atol=1e-8)
+    assert_allclose(
+        gs.SimFusion(graph, types).matrix(), reference.simfusion(graph, types), atol=1e-8
+    )
     expected = reference.simfusion(graph, types, weights, 0.01)
     assert_allclose(gs.SimFusion(graph, types, weights, 0.01).matrix(), expected, atol=1e-8)
 
@@ -63,10 +78,14 @@ def test_any_sequence_of_updates_equals_a_fresh_fit(backend, seed):
 @pytest.mark.parametrize("smoothing", [0, None])
 def test_an_update_finds_a_newly_dominant_component(backend, smoothing):
     clique = [(u, v) for u in range(6) for v in range(u)]
-    measure = gs.SimFusion(edges(*clique, *((at, at + 1) for at in range(6, 400)), directed=False), smoothing=smoothing)
+    measure = gs.SimFusion(
+        edges(*clique, *((at, at + 1) for at in range(6, 400)), directed=False), smoothing=smoothing
+    )
     updated = measure.update(add=[(u, v) for u in range(100, 108) for v in range(100, u)])
     assert measure.vector.argmax() < 6 and 100 <= updated.vector.argmax() < 108
-    assert_allclose(updated.vector, gs.SimFusion(updated.graph, smoothing=smoothing).vector, atol=1e-8)
+    assert_allclose(
+        updated.vector, gs.SimFusion(updated.graph, smoothing=smoothing).vector, atol=1e-8
+    )
 
 
 @pytest.mark.parametrize(

@@ -38,7 +38,9 @@ def test_is_within_tol_of_the_dense_formula(backend, way, kind, form, decay, tol
     assert_allclose(scores, reference.simrank(graph, decay, form), atol=tol, rtol=0)
 
 
-@pytest.mark.parametrize("graph", [nx.les_miserables_graph(), nx.gnp_random_graph(40, 0.1, 1, True)])
+@pytest.mark.parametrize(
+    "graph", [nx.les_miserables_graph(), nx.gnp_random_graph(40, 0.1, 1, True)]
+)
 def test_equals_networkx(backend, graph):
     # NetworkX also stops on a relative change of 1e-5, which limits the comparison.
     peer = nx.simrank_similarity(graph, importance_factor=0.8, tolerance=1e-12)
@@ -53,7 +55,9 @@ def test_low_rank_equals_the_kronecker_formula(backend, form, rank):
     measure = gs.SimRank(graph, form=form, rank=rank)
     u, values, vt = np.linalg.svd(reference.normalised(reference.dense(graph)[0].T))
     p, (diagonal, left, core) = (u * values)[:, :rank] @ vt[:rank], measure.factors
-    expected = np.linalg.solve(np.eye(196) - 0.8 * np.kron(p, p), np.diag(diagonal).ravel()).reshape(14, 14)
+    expected = np.linalg.solve(
+        np.eye(196) - 0.8 * np.kron(p, p), np.diag(diagonal).ravel()
+    ).reshape(14, 14)
     assert_allclose(np.diag(diagonal) + 0.8 * left @ core @ left.T, expected, atol=1e-10)
     np.fill_diagonal(expected, 1)
     assert_allclose(measure.matrix(), expected, atol=1e-10)
@@ -86,18 +90,28 @@ def test_the_sampled_diagonal_is_within_tol(seed):
 
 @pytest.mark.parametrize(
     ("name", "directed"),
-    [("ca-GrQc.txt", False), ("wiki-Vote.txt.gz", True), ("wiki-Vote.txt.gz", False), ("facebook_combined.txt", False)],
+    [
+        ("ca-GrQc.txt", False),
+        ("wiki-Vote.txt.gz", True),
+        ("wiki-Vote.txt.gz", False),
+        ("facebook_combined.txt", False),
+    ],
 )
 def test_linearized_on_real_graphs(name, directed):
     graph = real_graph(name, directed)
-    exact, measure = gs.SimRank(graph, method="dense", tol=1e-6).matrix(), gs.SimRank(graph, method="linearized")
+    exact, measure = (
+        gs.SimRank(graph, method="dense", tol=1e-6).matrix(),
+        gs.SimRank(graph, method="linearized"),
+    )
     assert np.abs(measure.matrix() - exact).max() <= 1e-3
     assert precision(measure.top_k(graph.labels[::5]), exact[::5]) >= 0.99
 
 
 def test_threads_do_not_change_the_sample():
     graph = gs.generators.rmat(10, 4)
-    one, two = (gs.SimRank(graph, method="linearized", threads=count).matrix(range(9)) for count in (1, 2))
+    one, two = (
+        gs.SimRank(graph, method="linearized", threads=count).matrix(range(9)) for count in (1, 2)
+    )
     assert_array_equal(one, two)
 
 

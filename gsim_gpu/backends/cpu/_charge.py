@@ -63,7 +63,8 @@ class CpuSpreader:
         bounds = _pool.even(len(sources), _TYPICAL_WORK, self._threads, 16)
         chunks = _pool.run(spread_chunk, bounds, self._threads)
         nodes, charge, received, core = (
-            np.concatenate([part[field] for chunk in chunks for part in chunk]) for field in range(4)
+            np.concatenate([part[field] for chunk in chunks for part in chunk])
+            for field in range(4)
         )
         return Charges(offsets_of(counts), nodes, charge, received, core, steps, status)
 

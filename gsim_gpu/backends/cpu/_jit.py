@@ -13,6 +13,7 @@ from ...graph._csr import Array, Csr
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
 
 index: Any = np.uint64  # unsigned subscripts skip Numba's test for negative ones
+signed: Any = np.int64
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...graph._csr import Array, Csr, offsets_of
 from . import _pool
-from ._jit import frozen, helper, index, kernel, or_empty, structure
+from ._jit import frozen, helper, index, kernel, or_empty, signed, structure
 from ._simd import prefetch
 
 _TERMS = 16_000_000  # kept for all nodes together; smaller ones are summed at once
@@ -23,7 +23,11 @@ class Meetings:
     def __init__(self, walk: Csr, uniform: bool, decay: float, tol: float, threads: int) -> None:
         n, self._threads, self._walk = walk.n_rows, threads, walk
         running = None if uniform else np.cumsum(walk.values())
-        self._graph = (*structure(walk), or_empty(None if uniform else walk.weights), or_empty(running))
+        self._graph = (
+            *structure(walk),
+            or_empty(None if uniform else walk.weights),
+            or_empty(running),
+        )
         self._rule = decay, math.ceil(math.log(tol / 20) / math.log(decay)), tol / 10
         width = min(n, max(_MIN_WIDTH, _TERMS // n))
         self._columns, self._terms = np.empty((n, width), np.int32), np.empty((n, width))
@@ -37,14 +41,29 @@ class Meetings:
         return largest[:, 0] * largest[:, 1]
 
     def estimate(self, nodes: Array, grains: Array, diagonal: Array, seed: int) -> None:
-        n, out = len(grains), (self._columns, self._terms, self._counts, self.far_mass, self.far_sum, self.deviations)
+        n, out = (
+            len(grains),
+            (
+                self._columns,
+                self._terms,
+                self._counts,
+                self.far_mass,
+                self.far_sum,
+                self.deviations,
+            ),
+        )
         work = 200 * np.minimum(1 / grains[nodes], self._walk.nnz) + self._walk.degrees(nodes)
         _pool.run(
             _estimate,
             _pool.balanced(offsets_of(work.astype(np.int64)), self._threads, 32),
             self._threads,
             *(frozen(nodes), self._graph, self._rule, grains, frozen(diagonal), seed % 2**31, out),
-            scratch=lambda: (np.zeros((n, 4)), np.empty((n, 2)), np.zeros(n), np.empty((3, n + 1), np.uint32)),
+            scratch=lambda: (
+                np.zeros((n, 4)),
+                np.empty((n, 2)),
+                np.zeros(n),
+                np.empty((3, n + 1), np.uint32),
+            ),
         )
 
     def near_terms(self) -> Csr:
@@ -86,7 +105,15 @@ def _edge_at(graph: tuple, first: int, end: int, place: float) -> int:
 
 
 @helper
-def _step(graph: tuple, grain: float, key: int, frontier: Array, masses: Array, landed: Array, reached: Array) -> int:
+def _step(
+    graph: tuple,
+    grain: float,
+    key: int,
+    frontier: Array,
+    masses: Array,
+    landed: Array,
+    reached: Array,
+) -> int:
     """Move both copies; a row of ``landed`` holds their masses, then their variances."""
     ptr, neighbors, weights, running = graph
     count = index(0)
@@ -120,7 +147,7 @@ def _step(graph: tuple, grain: float, key: int, frontier: Array, masses: Array, 
                 landed[target, 2 + copy] += grain * grain
                 offset += grain
             offset -= mass
-    return np.int64(count)
+    return signed(count)
 
 
 @helper
@@ -172,7 +199,11 @@ def _estimate(
             size = _step(graph, grain, key, frontier[:size], masses, landed, reached)
             for at in range(size):
                 there = landed[reached[at]]
-                masses[at, 0], masses[at, 1], term = there[0], there[1], weight * there[0] * there[1]
+                masses[at, 0], masses[at, 1], term = (
+                    there[0],
+                    there[1],
+                    weight * there[0] * there[1],
+                )
                 if term > 0:
                     met[n_met] = reached[at]
                     n_met += terms[reached[at]] == 0

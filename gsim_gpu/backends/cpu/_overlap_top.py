@@ -9,8 +9,6 @@ neighbours and counts. The degree order then makes most candidates cheap to reje
   neighbour has lost, so has every later one.
 """
 
-import numpy as np
-
 from ...graph._csr import Array
 from ._best import allowed, beats, begin, finish, offer, replace_worst
 from ._jit import helper, index, kernel
@@ -111,8 +109,8 @@ def _pick_touched(
     best: tuple,
 ) -> None:
     (slot_nodes, slot_sizes), (nodes, scores) = table, best
-    falls_with_size = formula == JACCARD or formula == COSINE or formula == SORENSEN  # noqa: SIM109
-    first_loser = len(slot_sizes)
+    falls_with_size = formula == JACCARD or formula == COSINE or formula == SORENSEN
+    first_loser = index(len(slot_sizes))
     for slot in touched:
         count = counts[slot]
         counts[slot] = 0
@@ -123,7 +121,7 @@ def _pick_touched(
             if allowed(slot_nodes[slot], source, rules):
                 replace_worst(nodes, scores, slot_nodes[slot], score)
         elif falls_with_size:
-            first_loser = min(first_loser, np.int64(slot))
+            first_loser = min(first_loser, index(slot))
 
 
 @kernel

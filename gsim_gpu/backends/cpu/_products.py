@@ -31,7 +31,10 @@ class CpuProduct:
             weights, right = weights * right[rows.indices], None
         if weights is not None and left is not None:
             weights, left = weights * left[rows.row_ids()], None
-        self._matrix = (*structure(rows), frozen(None if weights is None else weights.astype(dtype)))
+        self._matrix = (
+            *structure(rows),
+            frozen(None if weights is None else weights.astype(dtype)),
+        )
         self._left, self._right = or_empty(left), None if right is None else right.astype(dtype)
         self._dtype, self._threads, self._n = dtype, threads, rows.n_rows
         self._nothing = or_empty(None, dtype)

@@ -55,6 +55,8 @@ class CudaSpreader:
         core, received = cupy.zeros(n * slots, np.bool_), cupy.zeros(n * slots, np.float64)
         steps, status = cupy.empty(n, np.int32), cupy.empty(n, np.int32)
         tables = keys, words, cupy.empty(3 * n * slots, np.int32), core, received
-        launch(cupy, "spread_charge", n, *self._arguments, sources, n, slots, *tables, steps, status)
+        launch(
+            cupy, "spread_charge", n, *self._arguments, sources, n, slots, *tables, steps, status
+        )
         held = cupy.flatnonzero((keys.reshape(n, slots) >= 0) & (status != _TOO_SMALL)[:, None])
         return steps, status, (held // slots, keys[held], words[held], received[held], core[held])

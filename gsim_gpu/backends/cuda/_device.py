@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._checks import size_text
 from ...errors import BackendError
 from ...graph._csr import Csr
 from ._kernels import launch
@@ -59,3 +60,20 @@ def free_memory(cupy: Any) -> int:
 def _brief(error: Exception) -> str:
     lines = [line for line in str(error).splitlines() if line.strip("= ")]
     return lines[0].strip() if lines else type(error).__name__
+
+
+def describe_devices() -> list[str]:
+    cupy = working_cupy()
+    runtime = cupy.cuda.runtime
+    lines = [
+        f"cupy: {cupy.__version__}",
+        f"cuda: runtime {runtime.runtimeGetVersion()}, driver {runtime.driverGetVersion()}",
+    ]
+    for at in range(runtime.getDeviceCount()):
+        facts = runtime.getDeviceProperties(at)
+        lines.append(
+            f"device {at}: {facts['name'].decode()}, sm_{facts['major']}{facts['minor']}, "
+            + size_text(facts["totalGlobalMem"])
+            + " (current)" * (at == runtime.getDevice())
+        )
+    return lines

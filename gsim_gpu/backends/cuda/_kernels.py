@@ -18,7 +18,13 @@ OPTIONS = ("--std=c++17", "--fmad=false")  # a fused multiply-add would round un
 
 _PACKAGE = Path(__file__).parents[2]
 FOLDER = _PACKAGE / "kernels" if (_PACKAGE / "kernels").is_dir() else _PACKAGE.parent / "kernels"
-_TYPES = {"int": np.int32, "i64": np.int64, "float": np.float32, "double": np.float64, "bool": np.bool_}
+_TYPES = {
+    "int": np.int32,
+    "i64": np.int64,
+    "float": np.float32,
+    "double": np.float64,
+    "bool": np.bool_,
+}
 
 
 class Parameter(NamedTuple):
@@ -49,7 +55,9 @@ def signatures(source: str) -> dict[str, list[Parameter]]:
         while "_PARAMETERS" in text:
             text = re.sub(r"\w+_PARAMETERS", lambda match: macros[match[0]], text)
         declared = re.findall(r"((?:const )?(\w+)(\*?)) (\w+)", text)
-        found[name] = [Parameter(x, full, _TYPES[base], bool(star)) for full, base, star, x in declared]
+        found[name] = [
+            Parameter(x, full, _TYPES[base], bool(star)) for full, base, star, x in declared
+        ]
     return found
 
 
@@ -73,7 +81,9 @@ def launch(cupy: Any, kernel: str, blocks: int, *arguments: Any) -> None:
     file, parameters = _catalogue()[kernel]
     if len(arguments) != len(parameters):
         raise BackendError(f"{kernel} takes {len(parameters)} arguments, not {len(arguments)}")
-    checked = tuple(_checked(cupy, kernel, *pair) for pair in zip(parameters, arguments, strict=True))
+    checked = tuple(
+        _checked(cupy, kernel, *pair) for pair in zip(parameters, arguments, strict=True)
+    )
     if blocks:
         _module(cupy, file).get_function(kernel)((blocks,), (BLOCK,), checked)
 

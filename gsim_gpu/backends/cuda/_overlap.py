@@ -65,7 +65,9 @@ class CudaOverlapIndex:
 
 def pair_scores(cupy: Any, overlap: Overlap, us: Array, vs: Array) -> Array:
     out = cupy.empty(len(us), np.float64)
-    launch(cupy, "pair_scores", blocks_for(len(us), WARP), *_metric_of(overlap), us, vs, len(us), out)
+    launch(
+        cupy, "pair_scores", blocks_for(len(us), WARP), *_metric_of(overlap), us, vs, len(us), out
+    )
     return out
 
 

@@ -1,0 +1,74 @@
+"""The command that compares measures."""
+
+from typing import Any
+
+import click
+
+import gsim_gpu as gs
+
+from ..measures._registry import NAMES
+from ._inputs import node_values, open_graph
+from ._options import RUNNING, given, reading, running
+from ._output import say, show_table
+
+
+@click.command()
+@click.option(
+    "-m",
+    "--measure",
+    "measures",
+    type=click.Choice(NAMES),
+    metavar="NAME",
+    multiple=True,
+    help="Repeatable. Default: one of each kind.",
+)
+@click.option(
+    "--rank",
+    "ranks",
+    type=int,
+    multiple=True,
+    help="Also try diffusion and simrank at this rank; repeatable.",
+)
+@click.option("--labels", metavar="FILE", help="Rows of node and class, to measure agreement with.")
+@click.option("-k", default=10, show_default=True, help="Answers for each source.")
+@click.option("--samples", default=200, show_default=True, help="Sources to sample.")
+@click.option("--seed", default=0, show_default=True, help="The random seed.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
+@click.option(
+    "--plot", metavar="FILE", help="Draw quality against time and rank (.png, .svg, .pdf)."
+)
+@reading
+@running
+def evaluate(**options: Any) -> None:
+    """Compare measures on this graph, with time beside quality.
+
+    The columns are shares from 0 to 1: planted duplicates found, held-out edges found, answers
+    with the source's label, and for a rank the precision and displacement against the exact form.
+
+    \b
+    gsim evaluate edges.csv --labels classes.csv --rank 8 --rank 32 --plot quality.png
+    """
+    if options["plot"]:
+        from ..evaluation._plots import check_plot
+
+        check_plot(options["plot"])
+    graph = open_graph(options)
+    report = gs.evaluate(
+        graph,
+        node_labels=node_values(graph, options["labels"]) if options["labels"] else None,
+        **given(options, ("measures", "ranks", "k", "samples", "seed", "progress", *RUNNING)),
+    )
+    if options["as_json"]:
+        click.echo(report.to_json())
+    else:
+        names = [name for name in report.columns if name != "notes"]
+        shown = [
+            {k: round(v, 3) if isinstance(v, float) else v for k, v in row.items()}
+            for row in report.rows
+        ]
+        show_table(names, shown)
+        for row in report.rows:
+            for note in row["notes"]:
+                say(f"{row['measure']}: {note}")
+    if options["plot"]:
+        report.plot(options["plot"])

@@ -1,0 +1,60 @@
+"""The commands that describe a file, and that save a fit."""
+
+from typing import Any
+
+import click
+
+from .._checks import printable
+from ._inputs import open_graph, open_measure
+from ._options import PARAMETERS, given, measuring, reading, running
+from ._output import say
+
+
+@click.command()
+@click.option("-o", "--output", metavar="FILE", required=True, help="Where to save it.")
+@click.option("--graph-only", is_flag=True, help="Save just the graph, which then opens at once.")
+@measuring
+@reading
+@running
+def fit(**options: Any) -> None:
+    """Fit a measure and save it; the other commands take that file in place of a graph.
+
+    \b
+    gsim fit edges.csv --measure simrank -o fit.gsim
+    gsim top fit.gsim --source Valjean
+    """
+    if options["graph_only"] and given(options, ("measure", *PARAMETERS)):
+        raise click.UsageError("--graph-only takes no measure")
+    (open_graph if options["graph_only"] else open_measure)(options).save(options["output"])
+    say(f"saved {options['output']}")
+
+
+@click.command()
+@reading
+def info(**options: Any) -> None:
+    """Say how a file is read: counts, direction, weights and degrees."""
+    import numpy as np
+
+    from ..io._container import is_container, open_container
+
+    graph = open_graph(options, quiet=True)
+    rows, degrees = graph._rows, graph._rows.degrees()
+    linked = degrees > 0
+    linked[rows.indices] = True
+    facts = {
+        "nodes": graph.n_nodes,
+        "edges": graph.n_edges,
+        "direction": "directed" if graph.directed else "undirected",
+        "weights": graph._cache.get("weight origin", "yes") if graph.weighted else "none",
+        "self-loops": graph._n_loops,
+        "isolated nodes": np.count_nonzero(~linked),
+        "largest out-degree" if graph.directed else "largest degree": degrees.max(initial=0),
+        "first labels": ", ".join(map(str, graph._labels.at(np.arange(min(graph.n_nodes, 5))))),
+    }
+    if graph.weighted and rows.nnz:
+        facts["weight range"] = f"{rows.values().min():g} to {rows.values().max():g}"
+    if is_container(options["file"]):
+        saved = open_container(options["file"]).metadata
+        facts.update({"saved measure": saved.get("measure", "none"), **saved.get("parameters", {})})
+    for name, value in facts.items():
+        click.echo(printable(f"{name}: {value}"))

@@ -1,0 +1,64 @@
+"""Queries that between them launch every CUDA kernel, each compared with the CPU's answer."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+import gsim_gpu as gs
+
+
+def skewed_graph(weighted: bool) -> Any:
+    """Sources 0 to 9 fall in every bin of work, and some overflow a shared table."""
+    rng, n = np.random.default_rng(0), 6000
+    us, vs = rng.integers(20, n, (2, 2 * n))
+    hubs = {0: 5000, 1: 2600, 2: 300}
+    us = np.concatenate([us, np.repeat(list(hubs), list(hubs.values())), [3, 3, 4, 5, 6, 6]])
+    vs = np.concatenate(
+        [vs, *(rng.permutation(n - 20)[:size] + 20 for size in hubs.values()), [0, 1, 1, 2, 30, 31]]
+    )
+    weights = rng.random(len(us)) + 0.1 if weighted else None
+    return gs.Graph.from_edges(
+        np.minimum(us, vs), np.maximum(us, vs), weights, False, nodes=np.arange(n)
+    )
+
+
+def queries() -> dict[str, tuple[Callable[[str], Any], float]]:
+    """By name: a function of the backend, and the difference allowed."""
+    plain, weighted, small = skewed_graph(False), skewed_graph(True), gs.generators.rmat(5, 4)
+    few = np.arange(8)
+
+    def top(measure: Any, sources: Any = few) -> Any:
+        best = measure.top_k(sources, 3, exclude_neighbors=True)
+        return np.hstack([best.indices, best.scores])
+
+    def overlap(graph: Any, metric: str, backend: str, dtype: Any = np.float64) -> Any:
+        return gs.Neighborhood(graph, metric, backend=backend, dtype=dtype)
+
+    return {
+        "top_k, counts": (lambda b: top(overlap(plain, "jaccard", b)), 0),
+        "top_k, weights": (lambda b: top(overlap(weighted, "cosine", b)), 0),
+        "pairs": (lambda b: overlap(weighted, "weighted_jaccard", b).pairs(few, few[::-1] // 2), 0),
+        "matrix, float64": (lambda b: overlap(plain, "adamic_adar", b).matrix(few[3:]), 0),
+        "matrix, float32": (lambda b: overlap(small, "sorensen", b, np.float32).matrix(few), 0),
+        "charge": (lambda b: top(gs.ChargeSpreading(plain, epsilon=0.1, backend=b), [0, 4]), 0),
+        "charge, weights": (
+            lambda b: top(gs.ChargeSpreading(weighted, epsilon=0.1, backend=b), [2, 7]),
+            0,
+        ),
+        "simrank": (lambda b: gs.SimRank(small, backend=b).matrix(), 1e-9),
+        "diffusion": (lambda b: gs.Diffusion(small, backend=b).matrix(), 1e-7),
+        "pagerank": (lambda b: gs.pagerank(weighted, backend=b), 1e-8),
+        "eigsh": (lambda b: gs.linalg.eigsh(plain, 2, backend=b)[0], 1e-7),
+    }
+
+
+def compare_backends() -> Iterator[tuple[str, str]]:
+    """Each query's name, and what went wrong with it, if anything."""
+    for name, (query, allowed) in queries().items():
+        try:
+            same = np.allclose(query("cuda"), query("cpu"), rtol=0, atol=allowed, equal_nan=True)
+        except Exception as error:  # the other checks still say something
+            yield name, f"FAILED with {type(error).__name__}: {error}"
+        else:
+            yield name, "" if same else "MISMATCH with the CPU"

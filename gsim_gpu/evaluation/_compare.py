@@ -1,0 +1,222 @@
+"""Comparing measures on one graph."""
+
+import json
+import time
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._checks import one_of, whole
+from ..errors import ConvergenceError, GsimWarning, InputError, MemoryLimitError
+from ..graph._convert import as_graph
+from ..graph._csr import Array, to_host
+from ..graph._graph import Graph
+from ..graph._labels import Labels, label_array
+from ..measures._base import Measure
+from ..measures._context import Context, Progress
+from ..measures._registry import NAMES, make_measure, measure_class
+from . import _tasks
+from ._plots import plot_quality
+
+_DEFAULT = ("jaccard", "cosine", "adamic_adar", "charge", "diffusion", "simrank", "simfusion")
+_COLUMNS = (
+    "measure",
+    "rank",
+    "seconds",
+    "duplicates",
+    "held_out",
+    "labels",
+    "precision",
+    "displacement",
+    "notes",
+)
+
+
+@dataclass(frozen=True)
+class Report:
+    """A row for each measure and rank; a score that does not apply is None.
+
+    Attributes
+    ----------
+    rows : list of dict
+        ``seconds`` is the fit plus the top k of the sampled sources. ``duplicates``, ``held_out``
+        and ``labels`` are shares found in the top k. ``precision`` and ``displacement`` compare a
+        rank with the exact form. ``notes`` holds warnings, or why the measure could not run.
+    """
+
+    rows: list[dict[str, Any]]
+
+    @property
+    def columns(self) -> list[str]:
+        """Those that hold anything."""
+        return [name for name in _COLUMNS if any(row[name] is not None for row in self.rows)]
+
+    def to_json(self) -> str:
+        """The rows as JSON text.
+
+        Examples
+        --------
+        >>> '"measure": "common"' in gs.evaluate(lesmis, ["common"]).to_json()
+        True
+        """
+        return json.dumps(self.rows, indent=1)
+
+    def plot(self, path: Any) -> None:
+        """Draw quality against time, and against rank, to a .png, .svg or .pdf file.
+
+        Examples
+        --------
+        >>> gs.evaluate(lesmis, ["common"]).plot(folder / "quality.svg")
+        """
+        plot_quality(self.rows, path)
+
+
+def evaluate(
+    graph: Any,
+    measures: Sequence[str] | Mapping[str, Callable[[Graph], Measure]] = _DEFAULT,
+    *,
+    ranks: Sequence[int] = (),
+    node_labels: Any = None,
+    k: int = 10,
+    samples: int = 200,
+    seed: int = 0,
+    backend: str | None = None,
+    dtype: Any = np.float64,
+    threads: int | None = None,
+    memory_limit: int | str | None = None,
+    progress: Progress = False,
+) -> Report:
+    """Compare measures by planted duplicates, held-out edges and node labels, with their times.
+
+    Parameters
+    ----------
+    graph : anything that `as_graph` accepts
+    measures : sequence of names, or mapping
+        Names as for the command, such as "jaccard" or "simrank". A mapping gives your own names
+        to functions that make a measure from a graph, whose nodes are labelled by position.
+    ranks : sequence of int
+        Also try "diffusion" and "simrank" at these ranks, against their exact forms.
+    node_labels : mapping or sequence, optional
+        A class for some nodes by label, or for all in node order.
+    k, samples : int
+        The answers for each source, and the number of sources sampled for each task.
+    seed, backend, dtype, threads, memory_limit, progress
+        As for a measure.
+
+    Examples
+    --------
+    >>> [row["duplicates"] > 0.9 for row in gs.evaluate(lesmis, ["jaccard", "simfusion"]).rows]
+    [True, False]
+    """
+    given, k, samples = as_graph(graph), whole("k", k), whole("samples", samples)
+    graph = Graph(given._rows.moved(to_host), Labels(given.n_nodes), given.directed, given.weighted)
+    if not graph.n_edges:
+        raise InputError("a graph with no edges gives nothing to evaluate")
+    context = Context(graph, backend, dtype, threads, memory_limit, progress)
+    options = {
+        "backend": context.backend.name,
+        "dtype": dtype,
+        "threads": threads,
+        "memory_limit": memory_limit,
+    }
+    entries = _entries(measures, [whole("rank", rank) for rank in ranks], options)
+    trial = _Trial(graph, _classes(node_labels, given), k, samples, whole("seed", seed, 0))
+    rows = []
+    with context.reporter() as report:
+        for entry in entries:
+            rows.append(trial.row(*entry))
+            report(len(rows), len(entries))
+    return Report(rows)
+
+
+def _entries(
+    measures: Any, ranks: list[int], options: dict[str, Any]
+) -> list[tuple[str, Any, Any]]:
+    entries: list[tuple[str, Any, Any]] = []
+    if isinstance(measures, Mapping):
+        entries = [(name, None, make) for name, make in measures.items()]
+    else:
+        for name in [measures] if isinstance(measures, str) else measures:
+            make = partial(make_measure, one_of("measure", name, NAMES), **options)
+            entries.append((name, None, make))
+            if "rank" in measure_class(name)._PARAMETERS:
+                entries += [(name, rank, partial(make, rank=rank)) for rank in sorted(set(ranks))]
+    if ranks and not any(rank for _, rank, _ in entries):
+        raise InputError("ranks apply only to the measures named diffusion and simrank")
+    return entries
+
+
+def _classes(node_labels: Any, graph: Graph) -> Array | None:
+    if node_labels is None:
+        return None
+    if hasattr(node_labels, "to_dict"):
+        node_labels = node_labels.to_dict()
+    if isinstance(node_labels, Mapping):
+        nodes, names = (
+            graph._labels.find(label_array(list(node_labels))),
+            list(node_labels.values()),
+        )
+    else:
+        nodes, names = np.arange(graph.n_nodes), label_array(node_labels).tolist()
+    if len(names) != len(nodes) or not (nodes >= 0).any():
+        raise InputError("node_labels must name some of the graph's nodes, or list all in order")
+    classes, numbers = np.full(graph.n_nodes, -1), dict[Any, int]()
+    codes = np.array(
+        [-1 if x is None or x != x else numbers.setdefault(x, len(numbers)) for x in names]
+    )
+    classes[nodes[nodes >= 0]] = codes[nodes >= 0]
+    return classes
+
+
+class _Trial:
+    """The same sources and riddles for every measure."""
+
+    def __init__(
+        self, graph: Graph, classes: Array | None, k: int, samples: int, seed: int
+    ) -> None:
+        self.graph, self.classes, self.k, self.seed = graph, classes, k, seed
+        rng, eligible = np.random.default_rng(seed), graph._rows.degrees() > 0
+        if classes is not None and (eligible & (classes >= 0)).any():
+            eligible &= classes >= 0
+        self.sources = _tasks.sample(np.flatnonzero(eligible), samples, rng)
+        self.riddles = {
+            # Many copies would change the graph, and compete with each other.
+            "duplicates": _tasks.planted_duplicates(
+                graph, min(samples, max(graph.n_nodes // 5, 1)), rng
+            ),
+            "held_out": _tasks.held_out_edges(graph, samples, rng),
+        }
+        self.exact: Measure | None = None  # the last measure with no rank
+
+    def row(self, name: str, rank: int | None, make: Callable[[Graph], Measure]) -> dict[str, Any]:
+        row: dict[str, Any] = {**dict.fromkeys(_COLUMNS), "measure": name, "rank": rank}
+        self.exact = self.exact if rank else None
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", GsimWarning)
+            try:
+                self._fill(row, make)
+                failure = []
+            except (InputError, ConvergenceError, MemoryLimitError) as error:
+                failure = [f"stopped: {error}"]
+        return {**row, "notes": [*dict.fromkeys(str(x.message) for x in caught), *failure]}
+
+    def _fill(self, row: dict[str, Any], make: Callable[[Graph], Measure]) -> None:
+        # The riddles go first, so that the time below does not include compiling.
+        for task, riddle in self.riddles.items():
+            row[task] = riddle and riddle.share_solved(make(riddle.graph), self.k)
+        start = time.perf_counter()
+        measure = make(self.graph)
+        best = measure.top_k(self.sources, self.k)
+        row["seconds"] = time.perf_counter() - start
+        if self.classes is not None:
+            row["labels"] = _tasks.label_agreement(best, self.classes)
+        if row["rank"] is None:
+            self.exact = measure
+        elif self.exact is not None:
+            rng = np.random.default_rng(self.seed)
+            row["precision"] = _tasks.precision(best, self.exact)
+            row["displacement"] = _tasks.displacement(measure, self.exact, self.sources, rng)

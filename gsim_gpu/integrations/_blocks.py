@@ -1,0 +1,148 @@
+"""The tasks of block-against-block top-k. Each holds a piece or two of the edges, never all.
+
+Pieces of the edge list are scanned for their labels, then dealt into blocks of consecutive nodes.
+Each block becomes a file of rows, and meets every other block in turn.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow.parquet as pq
+
+from ..backends._choose import choose_backend
+from ..backends._protocol import Selection
+from ..errors import InputError
+from ..graph._build import checked_weights
+from ..graph._csr import Array, Csr, coalesce, from_keys, pack, to_host, union_by_max
+from ..graph._factorize import factorize
+from ..graph._labels import Labels
+from ..io._atomic import replacing
+from ..io._container import open_container, write_container
+from ..measures._metrics import overlap_of
+from ..measures._saving import load
+from ._parts import digest, label_bytes
+
+Piece = tuple[str, int]  # a file and one of its row groups
+
+
+@dataclass(frozen=True)
+class Job:
+    columns: tuple[str, ...]  # source, target and perhaps weight
+    orientations: tuple[bool, ...]  # for each way that an edge is stored, whether it is reversed
+    metric: str
+    selection: Selection
+    backend: str | None
+    scratch: Path
+
+
+def _read(job: Job, piece: Piece) -> tuple[Labels, list[Array], Array | None]:
+    table = pq.ParquetFile(piece[0]).read_row_group(piece[1], list(job.columns), use_threads=False)
+    try:
+        weights = checked_weights(table[job.columns[2]]) if len(job.columns) > 2 else None
+        if job.metric == "weighted_jaccard" and weights is not None and (weights < 0).any():
+            raise InputError(f"weighted_jaccard needs weights of 0 or more, not {weights.min():g}")
+        return *factorize(table[job.columns[0]], table[job.columns[1]]), weights
+    except InputError as error:
+        raise InputError(f"{piece[0]}: {error}") from None
+
+
+def scan(piece: Piece, job: Job) -> tuple[Array, Array, str]:
+    """A piece's labels, the entries that each of them will own, and a digest."""
+    labels, ends, weights = _read(job, piece)
+    counts = sum(np.bincount(ends[flipped], minlength=labels.n) for flipped in job.orientations)
+    return labels.values, counts, digest([label_bytes(labels), *ends, weights])
+
+
+def deal(numbered: tuple[int, Piece], job: Job, bounds: list[int]) -> None:
+    """Write a piece's entries in sorted order, with the places where each block begins."""
+    number, (labels, ends, weights) = numbered[0], _read(job, numbered[1])
+    positions, arrays = load(job.scratch / "labels")._labels.find(labels.values), {}
+    for way, flipped in enumerate(job.orientations):
+        keys, summed = coalesce(
+            pack(positions[ends[flipped]], positions[ends[not flipped]]), weights
+        )
+        arrays.update(
+            {f"keys{way}": keys, f"cuts{way}": np.searchsorted(keys, np.array(bounds) << 32)}
+        )
+        arrays.update({} if summed is None else {f"weights{way}": summed})
+    for name, array in arrays.items():
+        with replacing(job.scratch / f"{number}-{name}") as file:
+            file.write(array.data)
+
+
+def _dealt(job: Job, n_pieces: int, way: int, block: int) -> tuple[Array, Array | None]:
+    def gathered(name: str, dtype: Any) -> Array:
+        shares = []
+        for number in range(n_pieces):
+            low, high = np.fromfile(
+                job.scratch / f"{number}-cuts{way}", np.int64, 2, offset=8 * block
+            )
+            shares.append(
+                np.fromfile(
+                    job.scratch / f"{number}-{name}{way}", dtype, high - low, offset=8 * low
+                )
+            )
+        return np.concatenate(shares)
+
+    return coalesce(
+        gathered("keys", np.int64),
+        gathered("weights", np.float64) if len(job.columns) > 2 else None,
+    )
+
+
+def build(block: int, job: Job, bounds: list[int], n_pieces: int) -> tuple[Array, int, bool]:
+    """Write a block's rows; return its column counts, largest degree, and if it has weights."""
+    keys, weights = _dealt(job, n_pieces, 0, block)
+    if len(job.orientations) > 1:
+        keys, weights, _ = union_by_max(keys, weights, *_dealt(job, n_pieces, 1, block))
+    keys -= bounds[block] << 32
+    rows = from_keys(keys, weights, bounds[block + 1] - bounds[block], bounds[-1])
+    arrays = {
+        "indptr": rows.indptr,
+        "indices": rows.indices,
+        **({} if weights is None else {"weights": weights}),
+    }
+    write_container(job.scratch / f"block-{block}", {}, arrays)
+    counts = np.bincount(rows.indices, minlength=bounds[-1]).astype(np.int32)
+    return (
+        counts,
+        int(rows.degrees().max(initial=0)),
+        weights is not None and bool((weights != 1).any()),
+    )
+
+
+def _stacked(job: Job, blocks: list[int], n: int, weighted: bool) -> Csr:
+    parts = [open_container(job.scratch / f"block-{block}").arrays for block in blocks]
+    indptr = np.concatenate(
+        [parts[0]["indptr"], *(x["indptr"][1:] + len(parts[0]["indices"]) for x in parts[1:])]
+    )
+    weights = np.concatenate([part["weights"] for part in parts]) if weighted else None
+    return Csr(indptr, np.concatenate([part["indices"] for part in parts]), weights, n)
+
+
+def rank(block: int, job: Job, bounds: list[int]) -> tuple[Array, Array]:
+    """The top k of a block's nodes, merged over every block of targets."""
+    facts, k = open_container(job.scratch / "graph"), job.selection.k
+    size = bounds[block + 1] - bounds[block]
+    nodes, scores = np.full((size, k), -1, np.int32), np.full((size, k), np.nan)
+    for other in range(len(bounds) - 1):
+        rows = _stacked(
+            job, list(dict.fromkeys([block, other])), bounds[-1], facts.metadata["weighted"]
+        )
+        backend, first = choose_backend(job.backend, 1, rows), 0 if other == block else size
+        whole_graph = backend.array(facts.arrays["counts"]), facts.metadata["largest"]
+        overlap = overlap_of(job.metric, rows.moved(backend.array), backend, whole_graph)
+        targets = backend.xp.arange(first, rows.n_rows, dtype=np.int32)
+        index = backend.overlap_index(overlap, targets, backend.free_memory() // 2)
+        found, values = map(
+            to_host, index.top_k(backend.xp.arange(size, dtype=np.int32), job.selection)
+        )
+        nodes = np.hstack([nodes, np.where(found < 0, -1, found - first + bounds[other])])
+        scores = np.hstack([scores, values])
+        order = np.argsort(-scores, axis=1, kind="stable")[
+            :, :k
+        ]  # earlier blocks win ties; NaN is last
+        nodes, scores = np.take_along_axis(nodes, order, 1), np.take_along_axis(scores, order, 1)
+    return nodes, scores

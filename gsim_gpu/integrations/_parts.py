@@ -1,0 +1,112 @@
+"""A folder of Parquet parts that a rerun completes, and that refuses another job's parts."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..graph._csr import to_host
+from ..graph._graph import Graph
+from ..graph._labels import Labels
+from ..io._atomic import replacing
+from ..io._source import file_error
+from ..io._write import write_tables
+
+_MANIFEST = "_manifest.json"  # Parquet readers skip names that start with an underscore
+_VERSION = 1
+
+
+def digest(arrays: Iterable[Any]) -> str:
+    total = hashlib.sha256()
+    for array in arrays:
+        total.update(b"-" if array is None else f"{array.dtype}{array.shape}".encode())
+        if array is not None:
+            total.update(np.ascontiguousarray(array).data)
+    return total.hexdigest()
+
+
+def label_bytes(labels: Labels) -> Any:
+    return (
+        labels.given
+        if labels.integer
+        else np.frombuffer(repr(labels.values.tolist()).encode(), np.uint8)
+    )
+
+
+def graph_digest(graph: Graph) -> str:
+    rows = graph._rows.moved(to_host)
+    return digest([rows.indptr, rows.indices, rows.weights, label_bytes(graph._labels)])
+
+
+def split_by_work(work: Any, count: int) -> list[int]:
+    running = np.cumsum(work, dtype=np.float64)
+    inner = (
+        np.searchsorted(running, np.arange(1, count) * (running[-1] / count)) if len(work) else work
+    )
+    return [0, *sorted(set(inner.tolist()) - {0}), len(work)]
+
+
+class Parts:
+    def __init__(
+        self, folder: Any, graph: str, parameters: dict[str, Any], bounds: list[int]
+    ) -> None:
+        """A folder that was begun keeps its own bounds."""
+        self.folder = Path(folder)
+        job = json.loads(
+            json.dumps({"version": _VERSION, "graph": graph, "parameters": parameters})
+        )
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            self.bounds = (
+                self._resume(job)
+                if (self.folder / _MANIFEST).exists()
+                else self._begin(job, bounds)
+            )
+        except OSError as error:
+            raise file_error(error, "use the folder", folder) from None
+        self.paths = [self.folder / f"part-{at:06}.parquet" for at in range(len(self.bounds) - 1)]
+
+    def _begin(self, job: dict[str, Any], bounds: list[int]) -> list[int]:
+        if any(not path.name.startswith(".") for path in self.folder.iterdir()):
+            raise InputError(f"{self.folder} holds other files: choose an empty or a new folder")
+        with replacing(self.folder / _MANIFEST) as file:
+            file.write(json.dumps({**job, "bounds": bounds}).encode())
+        return bounds
+
+    def _resume(self, job: dict[str, Any]) -> list[int]:
+        try:
+            found = json.loads((self.folder / _MANIFEST).read_text())
+            differing = [name for name in job if found[name] != job[name]]
+            bounds = found["bounds"]
+        except (ValueError, KeyError, TypeError):
+            raise InputError(f"{self.folder / _MANIFEST} is damaged: choose a new folder") from None
+        if differing:
+            origin = {
+                "version": "another release",
+                "graph": "another graph",
+                "parameters": "other parameters",
+            }
+            raise InputError(
+                f"{self.folder} holds parts made from {origin[differing[0]]}: choose a new folder"
+            )
+        return bounds
+
+    def missing(self) -> list[int]:
+        return [at for at, path in enumerate(self.paths) if not _is_whole(path)]
+
+    def write(self, at: int, table: Any) -> None:
+        write_tables([table], self.paths[at])
+
+
+def _is_whole(path: Path) -> bool:
+    import pyarrow.parquet as pq
+
+    try:
+        pq.read_metadata(path)
+    except (OSError, ValueError):
+        return False
+    return True

@@ -1,0 +1,274 @@
+"""Top-k over a ``dask.distributed`` cluster, into a folder of Parquet parts that can be resumed.
+
+``pyarrow.parquet.read_table(folder)`` gives the same table as one process would.
+"""
+
+import os
+import pickle
+import shutil
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._checks import one_of, optional, real, whole
+from ..backends._protocol import Selection
+from ..errors import BackendError, InputError, InputTypeError
+from ..graph._columns import ColumnChoice, find_columns
+from ..graph._csr import Csr, to_host
+from ..graph._factorize import factorize
+from ..graph._graph import Graph
+from ..graph._labels import Labels
+from ..io._container import write_container
+from ..io._source import file_error
+from ..measures._base import Measure
+from ..measures._neighborhood import DIRECTIONS
+from ..measures._registry import METRICS
+from ..measures._results import TopK
+from ..measures._saving import load
+from . import _blocks
+from ._parts import Parts, digest, graph_digest, split_by_work
+
+__all__ = ["top_k", "top_k_blocks"]
+
+_PART_ROWS = 500_000
+_PARTS_EACH = 8
+
+
+def top_k(
+    measure: Measure | str | os.PathLike[str],
+    client: Any,
+    folder: str | os.PathLike[str],
+    k: int = 10,
+    *,
+    sources: Any = None,
+    targets: Any = None,
+    exclude_neighbors: bool = False,
+    min_score: float | None = None,
+    parts: int | None = None,
+) -> list[Path]:
+    """Run a measure's `top_k` on a cluster; each worker picks its own backend.
+
+    Parameters
+    ----------
+    measure : measure, or path
+        A measure is sent to each worker once. A saved measure's path, which every worker must
+        be able to read, is opened memory-mapped instead.
+    client : distributed.Client
+    folder : path
+        Where this process writes the parts. Finished parts of the same job are kept.
+    k, sources, targets, exclude_neighbors, min_score
+        As for `top_k`.
+    parts : int, optional
+        How many parts of equal work; by default several for each worker.
+
+    Returns
+    -------
+    list of Path
+        The parts, in order.
+
+    Examples
+    --------
+    >>> from gsim_gpu.integrations.dask import top_k
+    >>> [part.name for part in top_k(gs.Neighborhood(lesmis), client, folder / "top", parts=2)]
+    ['part-000000.parquet', 'part-000001.parquet']
+    """
+    from ._dask_worker import Fitted, rank_part
+
+    path = os.path.abspath(measure) if isinstance(measure, str | os.PathLike) else None
+    fitted = load(path) if path else measure
+    if not isinstance(fitted, Measure):
+        raise InputTypeError(f"expected a measure or a saved measure, not {type(fitted).__name__}")
+    selection, labels = (k, exclude_neighbors, min_score), fitted.graph._labels
+    fitted._selection(*selection)
+    rows, query = labels.positions(sources), fitted._query(targets, ranked=True)
+    columns = None if targets is None else to_host(query.targets)
+    parameters, arrays = fitted._state()
+    # Fitted floats may differ by rounding between runs, so only the exact arrays identify a job.
+    exact = [array for array in arrays.values() if array.dtype.kind == "i"]
+    job = {
+        **parameters,
+        "measure": fitted._NAME,
+        "selection": selection,
+        "nodes": digest([rows, columns, *exact]),
+    }
+    count = max(_PARTS_EACH * len(client.nthreads()), len(rows) * k // _PART_ROWS, 1)
+    bounds = split_by_work(fitted._work_of(rows), count if parts is None else whole("parts", parts))
+    out = Parts(folder, graph_digest(fitted.graph), job, bounds)
+    if not len(rows):
+        out.write(0, fitted.top_k([]).to_arrow())
+    if not (missing := out.missing()):
+        return out.paths
+
+    name, shares = (
+        f"gsim-{uuid.uuid4().hex}",
+        [rows[out.bounds[at] : out.bounds[at + 1]] for at in missing],
+    )
+    client.register_plugin(
+        Fitted(path or pickle.dumps(fitted.__reduce__()), columns, selection), name
+    )
+    try:
+        with fitted._context.reporter() as report:
+            for done, (at, (nodes, scores, status)) in enumerate(
+                _results(client, rank_part, shares, plugin=name), 1
+            ):
+                out.write(missing[at], TopK(labels, shares[at], nodes, scores).to_arrow())
+                query.notes.setdefault("status", []).extend(status)
+                report(done, len(missing))
+    finally:
+        client.unregister_worker_plugin(name)
+    fitted._conclude(query)
+    return out.paths
+
+
+def top_k_blocks(
+    edges: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
+    client: Any,
+    folder: str | os.PathLike[str],
+    k: int = 10,
+    *,
+    metric: str = "jaccard",
+    direction: str = "out",
+    blocks: int = 16,
+    min_score: float | None = None,
+    source: int | str | None = None,
+    target: int | str | None = None,
+    weight: int | str | bool | None = None,
+    backend: str | None = None,
+) -> list[Path]:
+    """`Neighborhood` top-k of every node, from Parquet edges that no one process can hold.
+
+    A task holds one row group, or two blocks, and a few arrays with an entry for each node.
+
+    Parameters
+    ----------
+    edges : path or sequence of paths
+        A Parquet file, a folder of them, or a list. Every worker must be able to read them.
+    client : distributed.Client
+    folder : path
+        For the parts, and a temporary copy of the edges. Every worker must be able to write it.
+    k, metric, direction, min_score, backend
+        As for `Neighborhood`; ``direction="both"`` reads the edges as undirected.
+    blocks : int
+        Memory falls as this rises, and the number of block pairs rises with its square.
+    source, target, weight
+        The columns, as for `read_graph`.
+
+    Examples
+    --------
+    >>> import pyarrow as pa, pyarrow.parquet as pq
+    >>> from gsim_gpu.integrations.dask import top_k_blocks
+    >>> pq.write_table(pa.table({"src": [0, 1, 3], "dst": [2, 2, 0]}), folder / "edges.parquet")
+    >>> _ = top_k_blocks(folder / "edges.parquet", client, folder / "top", blocks=2)
+    >>> pq.read_table(folder / "top").to_pydict()
+    {'source': [0, 1], 'rank': [1, 1], 'target': [1, 0], 'score': [1.0, 1.0]}
+    """
+    optional("distributed", "dask")
+    ways = {"out": (False,), "in": (True,), "both": (False, True)}[
+        one_of("direction", direction, DIRECTIONS)
+    ]
+    floor = -np.inf if min_score is None else real("min_score", min_score, closed=True)
+    pieces, columns = _pieces(edges, ColumnChoice(source, target, weight))
+    selection, scratch = Selection(whole("k", k), floor), Path(folder).absolute() / "_blocks"
+    job = _blocks.Job(columns, ways, one_of("metric", metric, METRICS), selection, backend, scratch)
+
+    labels, entries, digests = Labels(0), np.zeros(0, np.int64), []
+    for _, (names, counts, piece_digest) in _results(client, _blocks.scan, pieces, job=job):
+        labels, (old, new) = factorize(labels.values, names)
+        entries = np.bincount(np.append(old, new), np.append(entries, counts), labels.n)
+        digests.append(piece_digest)
+    parameters = {"metric": metric, "direction": direction, "k": k, "min_score": min_score}
+    bounds = split_by_work(entries + 2 * k, whole("blocks", blocks))
+    out = Parts(folder, digest([np.array(sorted(digests), "S")]), parameters, bounds)
+    if missing := out.missing():
+        scratch.mkdir(exist_ok=True)
+        _build_blocks(client, job, pieces, labels, out.bounds)
+        for at, found in _results(client, _blocks.rank, missing, job=job, bounds=out.bounds):
+            block = missing[at]
+            out.write(
+                block, TopK(labels, np.arange(*out.bounds[block : block + 2]), *found).to_arrow()
+            )
+    shutil.rmtree(scratch, ignore_errors=True)
+    return out.paths
+
+
+def _pieces(edges: Any, choice: ColumnChoice) -> tuple[list[_blocks.Piece], tuple[str, ...]]:
+    import pyarrow.dataset as ds
+
+    single = isinstance(edges, str | os.PathLike)
+    try:
+        dataset = ds.dataset(
+            os.path.abspath(edges) if single else list(map(os.path.abspath, edges))
+        )
+        files = [(x.path, x.num_row_groups) for x in dataset.get_fragments()]
+    except OSError as error:
+        raise file_error(error, "read", edges) from None
+    except ValueError as error:
+        raise InputError(f"{edges} is not a Parquet edge list: {error}") from None
+    pieces = [(path, group) for path, count in files for group in range(count)]
+    if not pieces:
+        raise InputError(f"{edges} holds no Parquet edges")
+    names, types = dataset.schema.names, dataset.schema.types
+    found = find_columns(
+        names,
+        len(names),
+        choice,
+        lambda at: str(types[at]).startswith(("int", "uint", "float", "double")),
+    )
+    return pieces, tuple(
+        names[at] for at in (found.source, found.target, found.weight) if at is not None
+    )
+
+
+def _build_blocks(
+    client: Any, job: _blocks.Job, pieces: list[_blocks.Piece], labels: Labels, bounds: list[int]
+) -> None:
+    no_edges = Csr(np.zeros(labels.n + 1, np.int64), np.zeros(0, np.int32), None, labels.n)
+    Graph(no_edges, labels, False, False).save(job.scratch / "labels")
+    list(_results(client, _blocks.deal, list(enumerate(pieces)), job=job, bounds=bounds))
+    counts, facts = np.zeros(labels.n, np.int32), {"largest": 0, "weighted": False}
+    built = _results(
+        client, _blocks.build, range(len(bounds) - 1), job=job, bounds=bounds, n_pieces=len(pieces)
+    )
+    for _, (own, largest, weighted) in built:
+        counts += own
+        facts = {
+            "largest": max(facts["largest"], largest),
+            "weighted": facts["weighted"] or weighted,
+        }
+    write_container(job.scratch / "graph", facts, {"counts": counts})
+
+
+def _results(
+    client: Any, task: Callable[..., Any], items: Sequence[Any], **shared: Any
+) -> Iterator[tuple[int, Any]]:
+    """Each item's number and result as it finishes. Few run ahead, so results never pile up."""
+    distributed = optional("distributed", "dask")
+    waiting, numbers, running = (
+        iter(enumerate(items)),
+        {},
+        distributed.as_completed(loop=client.loop),
+    )
+
+    def submit_one() -> None:
+        for at, item in waiting:
+            future = client.submit(task, item, pure=False, **shared)
+            numbers[future] = at
+            running.add(future)
+            return
+
+    for _ in range(2 * max(sum(client.nthreads().values()), 4)):
+        submit_one()
+    try:
+        for future in running:
+            result = future.result()
+            submit_one()
+            yield numbers.pop(future), result
+    except distributed.KilledWorker as error:
+        raise BackendError(
+            f"a task kept killing its worker, perhaps for lack of memory: {error}"
+        ) from error
+    finally:
+        client.cancel(list(numbers))

@@ -1,0 +1,40 @@
+"""SimRank of all pairs, by iterating on the n x n matrix with sparse products."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..graph._csr import Array
+from ._context import Context
+
+
+def dense_bytes(context: Context) -> int:
+    return context.backend.sandwich_copies * context.dtype.itemsize * context.graph.n_nodes**2
+
+
+def dense_steps(context: Context, decay: float, form: str) -> Iterator[tuple[Array, Array, float]]:
+    """Each iterate, the one before, and the most that an entry changed. The arrays are reused."""
+    n, xp, rows = context.graph.n_nodes, context.xp, context.walk("in").explicit()
+    diagonal = xp.full(n, np.nan if form == "classic" else 1 - decay)
+    scores, spare = xp.zeros((n, n), context.dtype), xp.empty((n, n), context.dtype)
+    scores[xp.arange(n), xp.arange(n)] = 1.0 if form == "classic" else 1 - decay
+    while True:
+        change = context.backend.sandwich(rows, decay, diagonal, scores, spare) if n else 0.0
+        scores, spare = spare, scores
+        yield scores, spare, change
+
+
+def dense_scores(context: Context, decay: float, form: str, tol: float) -> Array:
+    context.require(dense_bytes(context), "dense SimRank", "use method='linearized'")
+    most = math.ceil(math.log(tol) / math.log(decay))  # the steps after t add under decay**t
+    steps, own = dense_steps(context, decay, form), context.xp.arange(context.graph.n_nodes)
+    with context.reporter() as report:
+        for step in range(most):
+            scores, _, change = next(steps)
+            if change * decay / (1 - decay) <= tol:
+                break
+            report(step, most)
+        report(most, most)
+    scores[own, own] = 1.0
+    return scores

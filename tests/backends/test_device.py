@@ -1,0 +1,137 @@
+"""What lives on the device, what crosses to it, and what happens when it is full."""
+
+import sys
+from importlib import import_module
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import gsim_gpu as gs
+from gsim_gpu.backends import _choose
+
+from ..measures.test_queries import every_measure
+from ..support import edge_dict, quietly, random_graph
+
+GRAPH = random_graph(1, 40, directed=False, weights="positive")
+
+
+@pytest.fixture
+def cupy(backend):
+    if backend == "cpu":
+        pytest.skip("needs device arrays")
+    return sys.modules["cupy"]
+
+
+def on_device(cupy, graph):
+    matrix = graph.to_scipy()
+    arrays = tuple(map(cupy.asarray, (matrix.data, matrix.indices, matrix.indptr)))
+    return import_module("cupyx.scipy.sparse").csr_matrix(arrays, shape=matrix.shape)
+
+
+@every_measure
+@pytest.mark.parametrize("where", ["cuda", "cpu"])
+def test_device_arrays_go_in_and_come_out(cupy, make, where):
+    with quietly():
+        measure, expected = make(on_device(cupy, GRAPH), backend=where), make(GRAPH, backend="cpu")
+    best = measure.top_k([3], 1)
+    assert_allclose(measure.matrix().get(), expected.matrix(), atol=1e-7)
+    assert_allclose(
+        measure.pairs(cupy.arange(3), [4, 5, 6]).get(),
+        expected.pairs(range(3), [4, 5, 6]),
+        atol=1e-7,
+    )
+    assert (
+        isinstance(best.scores, cupy.ndarray) and best[3][0][0] == expected.top_k([3], 1)[3][0][0]
+    )
+
+
+def test_the_other_entry_points_keep_to_the_device(cupy, tmp_path):
+    matrix = on_device(cupy, GRAPH)
+    assert_allclose(
+        gs.pagerank(matrix, personalization=cupy.ones(40)).get(), gs.pagerank(GRAPH), atol=1e-9
+    )
+    assert_allclose(gs.linalg.eigsh(matrix, 3)[0].get(), gs.linalg.eigsh(GRAPH, 3)[0])
+    assert_array_equal(
+        gs.ChargeSpreading(matrix, epsilon=0.1).spread(0).core.get(),
+        gs.ChargeSpreading(GRAPH, epsilon=0.1).spread(0).core,
+    )
+    assert isinstance(gs.SimFusion(matrix).update(add=[(0, 40)]).vector, cupy.ndarray)
+    assert list(gs.Neighborhood(matrix).top_pairs(5)) == list(gs.Neighborhood(GRAPH).top_pairs(5))
+    gs.as_graph(matrix).save(tmp_path / "graph")
+    assert edge_dict(gs.load(tmp_path / "graph")) == edge_dict(GRAPH)
+
+
+@pytest.mark.parametrize("stride", [1, 3, 10**9])
+def test_graphs_are_built_on_the_device(cupy, stride):
+    columns = [*np.random.default_rng(0).integers(0, 9, (2, 60)) * stride, np.arange(60.0)]
+    with quietly():
+        built = gs.Graph.from_edges(*map(cupy.asarray, columns), directed=False)
+        assert edge_dict(built) == edge_dict(gs.Graph.from_edges(*columns, directed=False))
+    assert edge_dict(gs.as_graph(cupy.asarray(built.to_scipy().toarray()))).keys() <= set(
+        np.ndindex(9, 9)
+    )
+    assert isinstance(gs.Neighborhood(built).top_k().indices, cupy.ndarray)
+
+
+def test_a_device_graph_never_visits_the_host(emulated):
+    matrix = on_device(sys.modules["cupy"], gs.generators.uniform(3000, 30_000))
+    before = emulated.moved_bytes
+    gs.Neighborhood(matrix, "adamic_adar").top_k([1, 2])
+    assert emulated.moved_bytes - before < 2000
+
+
+@every_measure
+def test_transfers_grow_with_batches_and_not_with_rows(emulated, make):
+    with quietly():
+        measure = make(gs.generators.uniform(300, 900))
+    measure.top_k(k=2)
+
+    def transfers(n_sources):
+        before = emulated.transfers
+        measure.top_k(range(n_sources), 2)
+        return emulated.transfers - before
+
+    few, many = transfers(10), transfers(300)
+    assert many <= 1.2 * few
+    measure._context._limit = 40_000
+    assert transfers(300) > many
+
+
+def test_the_graph_is_sent_once(emulated):
+    graph = gs.generators.uniform(3000, 30_000)
+    gs.Neighborhood(graph)
+    before = emulated.moved_bytes
+    gs.Neighborhood(graph, "cosine").pairs(0, 1), gs.ChargeSpreading(graph, epsilon=0.1).top_k(0)
+    assert before > 240_000 and emulated.moved_bytes - before < 1000
+
+
+def test_batches_shrink_when_memory_runs_out(emulated):
+    graph, calls = gs.generators.uniform(1000, 3000), []
+    measure = gs.SimFusion(graph)
+    scores, emulated.capacity = measure._scores, emulated.used + 1_500_000
+    measure._scores = lambda sources, query: calls.append(len(sources)) or scores(sources, query)
+    assert_allclose(measure.matrix(), gs.SimFusion(graph, backend="cpu").matrix(), atol=1e-9)
+    assert calls[:2] == [1000, 500]
+
+
+def test_a_graph_too_large_for_the_device(emulated, monkeypatch):
+    monkeypatch.setattr(_choose, "_told", set())
+    graph, emulated.reported = gs.generators.uniform(3000, 30_000), emulated.used + 100_000
+    with pytest.warns(gs.GsimWarning, match="does not fit the device"):
+        assert gs.Neighborhood(graph, backend="auto").backend == "cpu"
+    with pytest.raises(MemoryError, match="does not fit the device"):
+        gs.Neighborhood(graph, backend="cuda")
+
+
+def test_too_many_edges_are_refused_by_name(emulated):
+    with pytest.raises(RuntimeError, match=r"fewer than 2\*\*31 stored edges"):
+        _choose.choose_backend("cuda", None, SimpleNamespace(nnz=2**31))
+
+
+def test_pagerank_rarely_waits_for_the_device(emulated):
+    graph = gs.Graph.from_edges(np.arange(500), np.arange(1, 501))
+    before = emulated.transfers
+    gs.pagerank(graph)  # over a hundred steps
+    assert emulated.transfers - before < 25

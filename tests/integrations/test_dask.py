@@ -1,0 +1,139 @@
+import os
+import signal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+import gsim_gpu as gs
+from gsim_gpu.integrations.dask import top_k, top_k_blocks
+from gsim_gpu.measures._registry import METRICS
+
+from ..measures.test_queries import every_measure
+from ..support import edges, quietly
+
+
+@every_measure
+def test_equals_one_process(client, tmp_path, lesmis, make):
+    measure, query = (
+        make(lesmis),
+        {"sources": lesmis.labels[::-2], "targets": lesmis.labels[5:], "exclude_neighbors": True},
+    )
+    top_k(measure, client, tmp_path, 4, **query)
+    table, expected = pq.read_table(tmp_path), measure.top_k(k=4, **query).to_arrow()
+    assert table.select([0, 1]) == expected.select([0, 1])
+    assert table["score"].to_pylist() == pytest.approx(expected["score"].to_pylist(), abs=1e-9)
+    assert table == expected or getattr(measure, "rank", None)
+    assert not any(
+        client.run(lambda dask_worker: [x for x in dask_worker.plugins if "gsim" in x]).values()
+    )
+
+
+def test_a_saved_measure_is_mapped_and_statuses_come_back(client, tmp_path):
+    measure = gs.ChargeSpreading(edges((0, 1), (1, 2), (2, 3)), max_steps=2)
+    measure.save(tmp_path / "fit")
+    with pytest.warns(gs.GsimWarning, match="3 of 4 sources"):
+        top_k(tmp_path / "fit", client, tmp_path / "out")
+    with quietly():
+        assert pq.read_table(tmp_path / "out") == measure.top_k().to_arrow()
+
+
+def test_a_rerun_resumes_and_another_job_is_refused(client, tmp_path, lesmis):
+    measure = gs.Neighborhood(lesmis)
+    parts = top_k(measure, client, tmp_path, parts=5)
+    kept = [path.stat().st_ino for path in parts[2:]]
+    parts[0].unlink(), parts[1].write_bytes(b"PAR1")
+    assert top_k(measure, client, tmp_path) == parts
+    assert [path.stat().st_ino for path in parts[2:]] == kept and pq.read_table(
+        tmp_path
+    ) == measure.top_k().to_arrow()
+    with pytest.raises(ValueError, match="another graph"):
+        top_k(gs.Neighborhood(lesmis.with_edges(add=[("Napoleon", "Marius")])), client, tmp_path)
+    for other, options in (
+        (gs.Neighborhood(lesmis, "cosine"), {}),
+        (measure, {"k": 3}),
+        (measure, {"sources": ["Marius"]}),
+    ):
+        with pytest.raises(ValueError, match="other parameters"):
+            top_k(other, client, tmp_path, **options)
+    (tmp_path / "_manifest.json").unlink()
+    with pytest.raises(ValueError, match="holds other files"):
+        top_k(measure, client, tmp_path)
+
+
+def test_no_sources(client, tmp_path, lesmis):
+    top_k(gs.Neighborhood(lesmis), client, tmp_path, sources=[])
+    assert pq.read_table(tmp_path).shape == (0, 4)
+
+
+def test_a_worker_killed_midway_changes_nothing(client, tmp_path):
+    graph, before = gs.generators.rmat(12), set(client.run(os.getpid).values())
+    measure = gs.Neighborhood(
+        graph, progress=lambda done, _: done == 3 and os.kill(min(before), signal.SIGKILL)
+    )
+    top_k(measure, client, tmp_path, parts=40)
+    client.wait_for_workers(2)
+    assert min(before) not in client.run(os.getpid).values()
+    assert pq.read_table(tmp_path) == gs.Neighborhood(graph).top_k().to_arrow()
+
+
+def partitioned(folder, weighted, text):
+    rng = np.random.default_rng(0)
+    us, vs = (rng.random((2, 900)) ** 2 * 150).astype(int) * 7
+    columns = {"src": us.astype(str) if text else us, "dst": vs.astype(str) if text else vs}
+    table = pa.table({**columns, "weight": rng.integers(1, 9, 900) / 4} if weighted else columns)
+    folder.mkdir()
+    for at in range(3):
+        pq.write_table(table.slice(300 * at, 300), folder / f"{at}.parquet", row_group_size=200)
+    return table
+
+
+@pytest.mark.parametrize(("case", "metric"), list(enumerate(METRICS)))
+def test_blocks_equal_one_process(client, tmp_path, case, metric):
+    table, direction = (
+        partitioned(tmp_path / "edges", case % 3 == 0, case % 2),
+        ["out", "both", "in", "both"][case % 4],
+    )
+    top_k_blocks(
+        tmp_path / "edges",
+        client,
+        tmp_path / "out",
+        6,
+        metric=metric,
+        direction=direction,
+        blocks=4,
+    )
+    with quietly():
+        assert (
+            pq.read_table(tmp_path / "out")
+            == gs.Neighborhood(table, metric, direction).top_k(k=6).to_arrow()
+        )
+
+
+def test_blocks_resume_and_refuse_other_edges(client, tmp_path):
+    table, arguments = (
+        partitioned(tmp_path / "edges", False, False),
+        (tmp_path / "edges", client, tmp_path / "out"),
+    )
+    top_k_blocks(*arguments, blocks=3, min_score=0.2)[1].unlink()
+    assert (
+        len(top_k_blocks(*arguments, min_score=0.2)) == len(os.listdir(tmp_path / "out")) - 1 == 3
+    )
+    assert pq.read_table(tmp_path / "out") == gs.Neighborhood(table).top_k(min_score=0.2).to_arrow()
+    pq.write_table(table.slice(0, 5), tmp_path / "edges" / "0.parquet")
+    with pytest.raises(ValueError, match="another graph"):
+        top_k_blocks(*arguments, min_score=0.2)
+
+
+def test_a_local_cluster_listens_on_loopback_only(client):
+    import psutil
+
+    processes = [psutil.Process(pid) for pid in (os.getpid(), *client.run(os.getpid).values())]
+    addresses = {
+        x.laddr.ip
+        for process in processes
+        for x in process.net_connections()
+        if x.status == "LISTEN"
+    }
+    assert addresses == {"127.0.0.1"}

@@ -1,0 +1,79 @@
+import ast
+from importlib.util import resolve_name
+
+import gsim_gpu as gs
+
+from .support import ROOT, run_python
+
+LEVELS = {
+    "graph": 1,
+    "backends": 2,
+    "linalg": 3,
+    "io": 3,
+    "measures": 4,
+    "integrations": 5,
+    "evaluation": 5,
+    "cli": 6,
+    "__main__": 7,
+}
+
+
+def imports_of(path):
+    package = ".".join(path.relative_to(ROOT).parts[:-1])
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.Attribute) and getattr(node.value, "id", "") in (
+            "gs",
+            "gsim_gpu",
+        ):
+            yield f"gsim_gpu.{({**gs._HOMES, **gs._MODULES}).get(node.attr, node.attr)}"
+
+
+def test_imports_run_one_way():
+    upward = set()
+    for path in (ROOT / "gsim_gpu").rglob("*.py"):
+        own = path.relative_to(ROOT).parts[1].removesuffix(".py")
+        for name in imports_of(path):
+            assert not name.startswith(("tests", "bench"))
+            other = name.split(".")[1] if name.startswith("gsim_gpu.") else own
+            if other != own and LEVELS.get(other, 0) >= LEVELS.get(own, 0.5):
+                upward.add((path.name, name))
+    assert upward == {("_graph.py", "gsim_gpu.measures._saving")}  # Graph.save, on use
+
+
+def test_measures_never_name_a_backend():
+    for path in [
+        *(ROOT / "gsim_gpu" / "measures").glob("*.py"),
+        *(ROOT / "gsim_gpu" / "linalg").glob("*.py"),
+    ]:
+        named = [
+            name for name in imports_of(path) if ".cuda" in name or ".cpu" in name or "cupy" in name
+        ]
+        assert not named or path.name == "_simrank_diagonal.py"  # found on the host for both
+
+
+def test_importing_the_package_loads_nothing_heavy():
+    loaded = set(run_python("import sys, gsim_gpu; print(*sys.modules)").stdout.split())
+    assert "gsim_gpu" in loaded and not loaded & {"numpy", "scipy", "numba", "pyarrow", "cupy"}
+
+
+def test_every_public_function_has_an_example():
+    from gsim_gpu.integrations import dask
+
+    homes = (gs, gs.linalg, gs.generators, gs.evaluation, dask)
+    public = [getattr(home, name) for home in homes for name in home.__all__]
+    public = [
+        x for x in public if callable(x) and not (isinstance(x, type) and issubclass(x, Exception))
+    ]
+    methods = [
+        getattr(x, name) for x in public if isinstance(x, type) for name in dir(x) if name[0] != "_"
+    ]
+    assert not [
+        x
+        for x in public + methods
+        if callable(x) and ">>>" not in (x.__doc__ or "") and x is not gs.evaluation.Report
+    ]

@@ -1,0 +1,61 @@
+"""The built package, installed and run outside the checkout. Dependencies are not fetched again."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pyarrow.parquet as pq
+import pytest
+
+import gsim_gpu as gs
+
+from .support import EXAMPLE, ROOT
+
+EXTRAS = """
+import networkx as nx, gsim_gpu as gs, sys
+from gsim_gpu.backends.cuda._kernels import FOLDER, source_of
+assert str(FOLDER) == sys.argv[1] + "/gsim_gpu/kernels" and "top_by_hub" in source_of("overlap_top.cu")
+assert next(nx.jaccard_coefficient(nx.path_graph(3), backend="gsim"))[2] == 1
+gs.evaluate(nx.karate_club_graph(), ["jaccard"]).plot("quality.png")
+"""
+
+
+def run(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stderr
+
+
+@pytest.mark.parametrize("origin", ["sdist and wheel", "git"])
+def test_an_installed_copy_runs_the_main_job(tmp_path, lesmis, origin):
+    if origin == "git":
+        if not (ROOT / ".git").exists() or not shutil.which("git"):
+            pytest.skip("not a git checkout")
+        package = f"git+file://{ROOT}"
+    else:  # the wheel is built from the sdist
+        run(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT)
+        (package,) = tmp_path.glob("*.whl")
+    site, quiet = tmp_path / "site", ("--no-deps", "--no-index", "--no-build-isolation")
+    run(sys.executable, "-m", "pip", "install", *quiet, "--target", site, package)
+    assert sorted(path.name.split("-")[0] for path in site.iterdir()) == [
+        "bin",
+        "gsim_gpu",
+        "gsim_gpu",
+    ]
+
+    if origin == "git":  # nowhere to write a cache, even for root
+        for folder in list(site.rglob("__pycache__")):
+            shutil.rmtree(folder)
+            folder.touch()
+    environment = {**os.environ, "PYTHONPATH": str(site), "XDG_CACHE_HOME": os.devnull}
+    environment.pop("NUMBA_CACHE_DIR", None)
+    outside = {"cwd": tmp_path, "env": environment}
+    assert "compiling" in run(site / "bin" / "gsim", "top", EXAMPLE, "-o", "out.parquet", **outside)
+    assert pq.read_table(tmp_path / "out.parquet") == gs.Neighborhood(lesmis).top_k().to_arrow()
+    if origin != "git":
+        assert not any("charge" in path.name for path in site.rglob("*.nbi"))
+        assert "compiling" not in run(site / "bin" / "gsim", "top", EXAMPLE, **outside)
+        run(site / "bin" / "gsim", "top", EXAMPLE, "--workers", 1, "-o", "parts", **outside)
+        assert pq.read_table(tmp_path / "parts") == pq.read_table(tmp_path / "out.parquet")
+        run(sys.executable, "-c", EXTRAS, site, **outside)
