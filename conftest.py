@@ -10,7 +10,6 @@ import gsim_gpu as gs
 
 ROOT = Path(__file__).parent
 os.environ["GSIM_BACKEND"] = "cpu"  # the `backend` fixture chooses the others
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture(scope="session")

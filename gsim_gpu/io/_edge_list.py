@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from .._checks import notice
@@ -13,6 +12,7 @@ from ..errors import InputError
 from ..graph._columns import ColumnChoice, Columns, find_columns
 from ..graph._csr import Array
 from ..graph._edge_table import EdgeOptions, graph_from_columns
+from ..graph._factorize import factorize
 from ..graph._graph import Graph
 from ._arrow import number_column
 from ._fields import Fields, as_integers, as_weights, matches, split_line, split_text, to_numpy
@@ -158,7 +158,7 @@ def _without_counts(columns: dict[int, Any], layout: Layout, found: Columns) -> 
                 f"line {line} is unlike the rows below it, and is not their count ({len(us):,}); "
                 "if this is a METIS file or an adjacency list, give its format"
             )
-    elif layout.names is None and layout.width == 2 and _starts_with_counts(us, vs):
+    elif layout.names is None and layout.width == 2 and _starts_with_counts(layout.rows[0], us, vs):
         line, columns = layout.first.number, {at: column[1:] for at, column in columns.items()}
     else:
         return columns
@@ -166,13 +166,15 @@ def _without_counts(columns: dict[int, Any], layout: Layout, found: Columns) -> 
     return columns
 
 
-def _starts_with_counts(us: Any, vs: Any) -> bool:
-    if isinstance(us, pa.Array) or len(us) < 3 or len(us) - 1 not in (int(vs[0]), 2 * int(vs[0])):
+def _starts_with_counts(row: list[str], us: Any, vs: Any) -> bool:
+    if len(us) < 3 or not all(re.fullmatch("[1-9][0-9]{0,18}", field) for field in row):
         return False
-    claimed, nodes = int(us[0]), np.union1d(us[1:], vs[1:])
-    if len(us) > 50:  # too long for the edge count to match by chance
-        return claimed >= len(nodes)
-    return len(us) - 1 == vs[0] and claimed == len(nodes)
+    (n_nodes, n_edges), listed = map(int, row), len(us) - 1
+    if listed not in (n_edges, 2 * n_edges):
+        return False
+    found = factorize(us[1:], vs[1:])[0].n
+    # In a long list the edge count does not match by chance, and some nodes may be isolated.
+    return n_nodes >= found if listed > 50 else (n_nodes, n_edges) == (found, listed)
 
 
 def _doubt_first_edge(graph: Graph, layout: Layout, found: Columns) -> None:

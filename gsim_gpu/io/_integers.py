@@ -30,7 +30,7 @@ def parse_integers(
         return _parse(low, high, text, ord(separator), slots, out, row_at[low])
 
     ends = _pool.run(parse, bounds, threads)
-    if min(ends) < 0:
+    if min(ends, default=-1) < 0:
         return None
     filled = 0
     for first, end in zip(first_rows, ends, strict=False):  # close the gaps that comments left

@@ -182,7 +182,7 @@ def _may_be_counts(row: list[str], body: list[list[str]]) -> bool:
     filled = [field for field in row if field]
     if not (body and len(filled) in (2, 3) and all(map(str.isdecimal, filled))):
         return False
-    return len(filled) != sum(map(bool, body[0])) or not _NUMBER.fullmatch(body[0][0])
+    return len(filled) != sum(map(bool, body[0]))
 
 
 def checked_separator(separator: str | None) -> str | None:

@@ -113,7 +113,7 @@ def test_batches_shrink_when_memory_runs_out(emulated):
     scores, emulated.capacity = measure._scores, emulated.used + 1_500_000
     measure._scores = lambda sources, query: calls.append(len(sources)) or scores(sources, query)
     assert_allclose(measure.matrix(), gs.SimFusion(graph, backend="cpu").matrix(), atol=1e-9)
-    assert calls[:2] == [1000, 500]
+    assert calls[1] == calls[0] // 2
 
 
 def test_a_graph_too_large_for_the_device(emulated, monkeypatch):

@@ -223,7 +223,8 @@ def test_a_missing_extra_is_named(call, monkeypatch, module, line, extra):
 
 @pytest.mark.parametrize("command", ["", *gsim.commands])
 def test_help_loads_nothing_heavy(command):
-    code = "import sys; from gsim_gpu.cli._main import run; run(sys.argv[1:]); print(*sys.modules, file=sys.stderr)"
+    code = "import sys; from gsim_gpu.cli._main import run; run(sys.argv[1:])\n"
+    code += "print(*sys.modules, file=sys.stderr)"
     done = run_python(code, *command.split(), "--help")
     assert "Usage: gsim" in done.stdout and not {"numpy", "numba", "scipy", "pyarrow"} & set(
         done.stderr.split()

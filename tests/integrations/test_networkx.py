@@ -90,7 +90,8 @@ def test_declines_what_it_cannot_match():
 
 def test_registering_loads_almost_nothing():
     done = run_python(
-        "import sys, networkx; print(*sorted(x for x in sys.modules if x.startswith(('gsim', 'numba'))))"
+        "import sys, networkx\n"
+        "print(*sorted(x for x in sys.modules if x.startswith(('gsim', 'numba'))))"
     )
     assert done.stdout.split() == [
         "gsim_gpu",
@@ -109,7 +110,8 @@ def test_networkx_own_suite(tmp_path):
         "(Jaccard or AdamicAdar or ResourceAllocation or simrank or pagerank) and not Soundarajan"
     )
     done = run_python(
-        "import sys, pytest; status = pytest.main(sys.argv[1:]); assert 'gsim_gpu.backends.cpu._products' in sys.modules; sys.exit(status)",
+        "import sys, pytest; status = pytest.main(sys.argv[1:])\n"
+        "assert 'gsim_gpu.backends.cpu._products' in sys.modules; sys.exit(status)",
         *(
             "-q",
             "-p",

@@ -131,6 +131,7 @@ def test_is_read_without_a_notice(text, expected):
     ("content", "message", "n_edges"),
     [
         ("3 2\n0 1\n1 2", "counts", 2),
+        ("3 2\na b\nb c", "counts", 2),
         ("3 3 2\n1 2\n2 3", "counts", 2),
         ("3 2\n1 2 0.5\n2 3 0.5", "counts", 2),
         ("person,friend\nann,bo", "read as a header", 1),
@@ -236,7 +237,7 @@ def test_round_trip_of_awkward_labels(seed):
 )
 def test_the_fast_parser_agrees_with_the_general_one(monkeypatch, separator, last):
     rows = np.random.default_rng(0).integers(-50, 10**12, (400, 3)) // [10**11, 1, 10**10]
-    text = "".join(f"{u} {v} {w}\n" + "#note\n\n" * (u == 3) for u, v, w in rows) + last
+    text = "".join(f"{u} {v} {w}\n" + "#note\n\n" * int(u == 3) for u, v, w in rows) + last
 
     def outcome():
         try:

@@ -14,6 +14,7 @@ from ...graph._csr import Array, Csr, offsets_of
 from .._protocol import FULL_CHARGE, ChargeRule, Charges, Status
 from . import _pool
 from ._jit import frozen, helper, index, kernel, or_empty, structure
+from ._memory import untouched
 
 SETTLED, SATURATED, MAX_STEPS = map(int, Status)
 _LOW = 2**32 - 1
@@ -33,15 +34,14 @@ class CpuSpreader:
 
     @contextmanager
     def _workspace(self) -> Iterator[tuple[tuple, tuple]]:
-        # The system backs these arrays with memory only where they are touched.
         try:
             space = self._idle.pop()
         except IndexError:
             work = (*[np.uint32] * 4, *[np.int64] * 4)
             found = (np.int32, np.int64, np.float64, np.bool_)
             space = (
-                tuple(np.zeros(self._n + 1, dtype) for dtype in work),
-                tuple(np.empty(self._n + _ROOM, dtype) for dtype in found),
+                tuple(untouched(self._n + 1, dtype) for dtype in work),
+                tuple(untouched(self._n + _ROOM, dtype) for dtype in found),
             )
         yield space
         self._idle.append(space)

@@ -1,8 +1,12 @@
-"""How much host memory this process may still use."""
+"""Host memory: how much this process may still use, and arrays that use it only when touched."""
 
+import mmap
 import os
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 _UNKNOWN = 4 << 30
 
@@ -18,3 +22,9 @@ def free_memory() -> int:
         held = int((group / "memory.stat").read_text().split("anon ")[1].split()[0])
         free = min(free, int((group / "memory.max").read_text()) - held)
     return free
+
+
+def untouched(length: int, dtype: Any) -> np.ndarray:
+    """Zeros in small pages. NumPy would ask for huge ones, and one touch would then cost 2 MB."""
+    pages: Any = mmap.mmap(-1, length * np.dtype(dtype).itemsize, access=mmap.ACCESS_COPY)
+    return np.frombuffer(pages, dtype)

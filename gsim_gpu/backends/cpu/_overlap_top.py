@@ -109,7 +109,7 @@ def _pick_touched(
     best: tuple,
 ) -> None:
     (slot_nodes, slot_sizes), (nodes, scores) = table, best
-    falls_with_size = formula == JACCARD or formula == COSINE or formula == SORENSEN
+    falls_with_size = (formula == JACCARD) | (formula == COSINE) | (formula == SORENSEN)
     first_loser = index(len(slot_sizes))
     for slot in touched:
         count = counts[slot]

@@ -1,0 +1,1 @@
+"""Benchmarks against the fastest peers. `make bench` runs them."""

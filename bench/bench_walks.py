@@ -1,0 +1,142 @@
+from importlib import import_module
+
+import networkx as nx
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import gsim_gpu as gs
+
+from . import peers, verify
+from .race import host, seconds_of
+
+
+@pytest.mark.on(rmat19=4, twitter=4, uniform1000k=None, grid1000=None)
+def test_pagerank(race):
+    check = verify.pagerank(race.matrix, 1.5e-9)
+
+    def loosest(solve, settings):
+        """The peer at its cheapest setting that is as accurate as we are."""
+        for setting in settings:
+            try:
+                check(np.array(solve(setting)))
+            except AssertionError:
+                continue
+            break
+        return lambda: solve(setting), np.array
+
+    def igraph():
+        graph = peers.igraph_of(race)
+        return lambda: graph.pagerank(weights="weight" if race.graph.weighted else None), np.array
+
+    def networkit():
+        networkit, graph = peers.networkit_of(race)
+        central = networkit.centrality
+
+        def solve(tol):
+            solver = central.PageRank(
+                graph, 0.85, tol, distributeSinks=central.SinkHandling.DistributeSinks
+            )
+            solver.norm = central.Norm.L1_NORM
+            return solver.run().scores()
+
+        return loosest(solve, [2e-10, 1e-10])
+
+    def sknetwork():
+        ranking, matrix = import_module("sknetwork.ranking"), sp.csr_matrix(race.matrix)
+        return loosest(
+            lambda tol: ranking.PageRank(n_iter=200, tol=tol).fit_predict(matrix), [2e-10, 1e-10]
+        )
+
+    def cugraph():
+        cugraph, _, graph = peers.cugraph_of(race)
+        return (
+            lambda: [cugraph.pagerank(graph, 0.85, max_iter=500, tol=1e-10)],
+            lambda found: found[0].sort_values("vertex")["pagerank"].to_numpy(),
+        )
+
+    race.run(
+        "PageRank",
+        lambda graph, options: gs.pagerank(graph, **options),
+        check,
+        {"igraph": igraph, "NetworKit": networkit, "scikit-network": sknetwork},
+        {"cuGraph": cugraph},
+    )
+
+
+@pytest.mark.on(grqc=30, rmat11=None, uniform2k=None, grid45=None)
+def test_simrank_all_pairs(race):
+    if race.graph.n_nodes > 10_000:
+        pytest.skip("too many nodes for all pairs")
+    walk = peers.row_normalised(race.matrix.T)
+
+    def check(scores):  # both sides stop when a step changes nothing by more than this
+        image = 0.8 * walk @ (walk @ scores).T
+        np.fill_diagonal(image, 1)
+        return verify.within(np.abs(image - scores).max(), 2.5e-4, "residual")
+
+    def networkx():
+        graph = (nx.DiGraph if race.graph.directed else nx.Graph)(race.matrix)
+        return (
+            lambda: nx.simrank_similarity(graph, importance_factor=0.8, tolerance=2.5e-4),
+            lambda found: np.array([list(row.values()) for row in found.values()]),
+        )
+
+    race.run(
+        "SimRank, all pairs",
+        lambda graph, options: gs.SimRank(graph, **options).matrix(),
+        check,
+        {"NetworkX": networkx},
+    )
+
+
+@pytest.mark.on(uniform1000k10=1, twitter=None, rmat16=None, grid300=None)
+def test_simrank_linearized(race):
+    """There is no peer, so the yardstick is a number of SciPy's mat-vecs."""
+    sources, ones, fits = race.sample(32), np.ones(race.graph.n_nodes), {}
+
+    def fit(graph, options):
+        fits[options["backend"]] = gs.SimRank(graph, method="linearized", **options)
+        return fits[options["backend"]]._diagonal
+
+    def check_diagonal(diagonal):
+        errors = [
+            abs(verify.simrank_column(race.matrix, diagonal, source)[source] - 1)
+            for source in sources[:2]
+        ]
+        return verify.within(max(errors), 0.03, "self-score error")
+
+    def check_scores(scores):
+        expected = verify.simrank_column(race.matrix, host(fits["cpu"]._diagonal), sources[0])
+        expected[sources[0]] = 0
+        return verify.within(
+            np.abs(np.nan_to_num(scores[0]) - np.sort(expected)[:-11:-1]).max(), 2e-4, "error"
+        )
+
+    set_up = race.run("SimRank set-up", fit, check_diagonal)
+    queries = race.run(
+        "SimRank, 32 queries",
+        lambda _, options: fits[options["backend"]].top_k(race.graph.labels[sources]).scores,
+        check_scores,
+        warm=False,
+    )
+    matvec = seconds_of(lambda: race.matrix @ ones)[0]
+    set_up["peers"], queries["peers"] = (
+        {"2,000 mat-vecs": 2000 * matvec},
+        {"32 × 30 mat-vecs": 960 * matvec},
+    )
+
+
+@pytest.mark.on(twitter=None, rmat16=None, uniform100k=None, grid300=None)
+def test_diffusion(race):
+    sources = race.sample(100)
+
+    def ours(graph, options):
+        best = gs.Diffusion(graph, **options).top_k(race.graph.labels[sources])
+        return best.indices, best.scores
+
+    def check(found):
+        expected = verify.diffusion_distance(race.matrix, sources[0], found[0][0, 0])
+        return verify.within(abs(found[1][0, 0] - expected), 1e-8, "error")
+
+    race.run("diffusion, 100 sources", ours, check)

@@ -1,0 +1,35 @@
+"""The benchmarks' graphs, all undirected unless a file of the user's says otherwise."""
+
+from functools import lru_cache
+from pathlib import Path
+
+import pytest
+
+import gsim_gpu as gs
+
+DATA = Path(__file__).parents[2] / "shared" / "data" / "graphs"
+TINY = False
+REAL = {"twitter": "ego-twitter.txt.gz", "enron": "email-Enron.txt.gz", "grqc": "ca-GrQc.txt"}
+
+
+@lru_cache(2)
+def load(name):
+    """A real graph, a path, or rmat<scale>, grid<side> or uniform<nodes>k with 5 edges a node."""
+    if name in REAL:
+        if TINY or not (DATA / REAL[name]).exists():
+            pytest.skip("the public graphs are not in ../shared/data")
+        return gs.read_graph(DATA / REAL[name], directed=False)
+    if Path(name).is_file():
+        return gs.read_graph(name)
+    if name.startswith("rmat"):
+        return gs.generators.rmat(9 if TINY else int(name[4:]))
+    if name.startswith("grid"):
+        return gs.generators.grid(*[20 if TINY else int(name[4:])] * 2)
+    thousands, _, each = name[7:].partition("k")
+    n = 400 if TINY else 1000 * int(thousands)
+    return gs.generators.uniform(n, n * int(each or 5))
+
+
+def fresh(graph):
+    """The same arrays with nothing derived from them cached, so that set-up is timed."""
+    return gs.Graph(graph._rows, graph._labels, graph.directed, graph.weighted)

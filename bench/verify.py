@@ -1,0 +1,107 @@
+"""Checks of a timed result by another route, in plain SciPy. Each returns what it found."""
+
+import numpy as np
+from numpy.testing import assert_allclose
+
+from .peers import row_normalised
+
+
+def within(error, limit, what):
+    assert error <= limit, f"{what} {error:.2g} is over {limit:.2g}"
+    return f"{what} {error:.0e}" if error else "exact"
+
+
+def overlap_rows(matrix, metric, sources):
+    a = matrix if metric == "cosine" else (matrix != 0).astype(float)
+    shared, sizes = (a[sources] @ a.T).toarray(), (a * a).sum(axis=1)
+    with np.errstate(all="ignore"):
+        if metric == "cosine":
+            return shared / np.sqrt(np.outer(sizes[sources], sizes))
+        return shared / (sizes[sources, None] + sizes - shared) if metric == "jaccard" else shared
+
+
+def top_scores(matrix, metric, sources):
+    """A check of the ten best scores of sampled rows. Peers work in float32."""
+    scores = np.nan_to_num(overlap_rows(matrix, metric, sources))
+    scores[np.arange(len(sources)), sources] = 0
+    expected = -np.sort(np.partition(-scores, 10, axis=1)[:, :10], axis=1)
+
+    def check(found):
+        assert_allclose(np.nan_to_num(found[sources]), expected, atol=1e-5)
+        return f"{len(sources)} rows"
+
+    return check
+
+
+def pagerank(matrix, tol=1e-9):
+    spread = row_normalised(matrix).T
+
+    def check(ranks):
+        image = 0.85 * (spread @ ranks)
+        residual = np.abs(image + (1 - image.sum()) / len(ranks) - ranks).sum()
+        return within(residual / 0.15, tol, "L1 bound")
+
+    return check
+
+
+def eigenpairs(matrix, tol):
+    def check(result):
+        values, vectors = result
+        assert_allclose(vectors.T @ vectors, np.eye(len(values)), atol=1e-8)
+        return within(
+            np.linalg.norm(matrix @ vectors - vectors * values, axis=0).max(),
+            tol * np.abs(values).max(),
+            "residual",
+        )
+
+    return check
+
+
+def triplets(matrix, tol):
+    def check(result):
+        u, values, vt = result
+        assert_allclose(vt @ vt.T, np.eye(len(values)), atol=1e-8)
+        errors = np.vstack([matrix @ vt.T - u * values, matrix.T @ u - vt.T * values])
+        return within(np.linalg.norm(errors, axis=0).max(), tol * values.max(), "residual")
+
+    return check
+
+
+def spread_charge(walk, source, alpha=0.5, epsilon=1e-3):
+    """The threshold rule in floating point, slicing the active rows at each step."""
+    held, received, core = np.zeros((3, walk.shape[0]))
+    held[source], sends = 1, np.diff(walk.indptr) > 0
+    for _ in range(10_000):
+        active = np.flatnonzero((held > epsilon) & sends)
+        if not len(active):
+            break
+        amounts, core[active] = alpha * held[active], 1
+        gain = walk[active].T @ amounts
+        held[active] -= amounts
+        held += gain
+        received += gain
+        if core.sum() * epsilon < 1 and np.count_nonzero(held) == core.sum():
+            break
+    return received
+
+
+def simrank_column(matrix, diagonal, source, steps=50):
+    walk, levels = row_normalised(matrix.T), [np.eye(1, matrix.shape[0], source)[0]]
+    for _ in range(steps):
+        levels.append(walk.T @ levels[-1])
+    column = 0 * levels[0]
+    for level in reversed(levels):
+        column = diagonal * level + 0.8 * (walk @ column)
+    return column
+
+
+def diffusion_distance(matrix, u, v):
+    walk, term = (
+        row_normalised(matrix),
+        np.eye(1, matrix.shape[0], u)[0] - np.eye(1, matrix.shape[0], v)[0],
+    )
+    total = term.copy()
+    for _ in range(50):
+        term = 0.5 * (walk @ term)
+        total += term
+    return total @ total
