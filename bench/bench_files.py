@@ -68,7 +68,7 @@ def test_start(race):
         return "all rows"
 
     race.target = 1 / 1.5
-    imports = lambda: output_of("-c", "import numba, scipy.sparse, pyarrow"), lambda _: None  # noqa: E731
+    imports = lambda: output_of("-c", "import numba, scipy.sparse, pyarrow"), lambda _: None
     race.run(
         "`gsim top` on the example",
         lambda *_: output_of("-m", "gsim_gpu", "top", EXAMPLE),

@@ -148,7 +148,8 @@ def test_blocks(race, tmp_path, blocks):
 
 MAPPED = """
 import sys, gsim_gpu as gs
-def resident(field): return int(open("/proc/self/status").read().split(field + ":")[1].split()[0]) * 1024
+def resident(field):
+    return int(open("/proc/self/status").read().split(field + ":")[1].split()[0]) * 1024
 gs.ChargeSpreading(gs.generators.grid(9, 9)).top_k(0)
 before = resident("RssAnon"), resident("RssFile")
 measure = gs.ChargeSpreading(gs.load(sys.argv[1]), backend="cpu")
@@ -177,6 +178,6 @@ def test_mapped(race, tmp_path):
     )
     row["peak_bytes"] = memory[0]
     row["check"] += (
-        f"; plus {size_text(memory[1])} of evictable pages of a {size_text(path.stat().st_size)} file"
+        f"; plus {size_text(memory[1])} mapped, of a {size_text(path.stat().st_size)} file"
     )
     path.unlink()

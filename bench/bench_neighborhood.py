@@ -90,7 +90,7 @@ def test_pairs(race):
             scores = dict(found)
             return np.array([1 if u == v else scores[u, v] for u, v in listed])
 
-        return lambda: index.runOn(listed), convert
+        return lambda keep_alive=graph: index.runOn(listed), convert
 
     def cugraph():
         cugraph, cudf, graph = peers.cugraph_of(race)

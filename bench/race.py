@@ -80,7 +80,7 @@ class Race:
     def run(
         self, operation, ours, check, peers=None, gpu_peers=None, prepare=None, warm=True, cuda=True
     ):
-        """``ours(graph, options)`` is timed; ``prepare`` turns those arguments into others, untimed.
+        """``ours(graph, options)`` is timed; ``prepare`` makes other arguments, untimed.
 
         A peer is a function that sets itself up, and returns what to time and how to make that
         fit ``check``. One that is not installed, or fails the check, is reported and not raced.

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._checks import optional
 from ..graph._csr import Array
-from ..measures._base import Query
+from ..measures._query import Query
 from ..measures._saving import load
 
 distributed = optional("distributed", "dask")
@@ -43,11 +43,7 @@ def rank_part(sources: Array, plugin: str) -> tuple[Array, Array, list[Array]]:
     fitted = distributed.get_worker().plugins[plugin]
     measure = fitted.opened()
     array = measure._backend.array
-    query = (
-        measure._query(None, True)
-        if fitted.targets is None
-        else Query(array(fitted.targets), False)
-    )
+    query = measure._query(None, True) if fitted.targets is None else Query(array(fitted.targets))
     batches = list(
         measure._top_k_batches(array(sources), query, measure._selection(*fitted.selection))
     )

@@ -1,7 +1,7 @@
 """The queries that every measure answers: labels, limits, batches and selection, written once."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from os import PathLike
 from typing import Any, ClassVar, Self
 
@@ -16,18 +16,10 @@ from ..graph._convert import as_graph
 from ..graph._csr import Array, distinct, to_host
 from ..graph._graph import Graph
 from ._context import Context, Progress
+from ._query import Query
 from ._results import TopK
 
 ABOVE_ZERO = 5e-324
-
-
-@dataclass
-class Query:
-    """What the batches of one call share."""
-
-    targets: Array  # int32 positions, on the backend
-    everyone: bool  # the targets are all nodes, in order
-    notes: dict[str, Any] = field(default_factory=dict)  # the measure's own
 
 
 class Measure:
@@ -82,7 +74,7 @@ class Measure:
         array([[16.,  8.]])
         """
         rows, query = self._positions(sources), self._query(targets, ranked=False)
-        shape = len(rows), len(query.targets)
+        shape = len(rows), query.size
         self._context.require(
             shape[0] * shape[1] * self.dtype.itemsize,
             f"a {shape[0]:,} x {shape[1]:,} matrix",
@@ -167,10 +159,10 @@ class Measure:
 
     def _source_bytes(self, query: Query) -> float:
         """The workspace that one source of a batch takes."""
-        return 32 * len(query.targets)
+        return 32 * query.size
 
     def _matrix_bytes(self, query: Query) -> float:
-        return self._source_bytes(query) + 8 * len(query.targets)
+        return self._source_bytes(query) + 8 * query.size
 
     @property
     def _unit(self) -> int:
@@ -184,7 +176,7 @@ class Measure:
 
     def _pair_scores(self, us: Array, vs: Array) -> Array:
         xp = self._xp
-        sources, query = distinct(us.copy()), Query(distinct(vs.copy()), everyone=False)
+        sources, query = distinct(us.copy()), Query(distinct(vs.copy()))
         order = xp.argsort(us)
         rows, columns = (
             xp.searchsorted(sources, us[order]),
@@ -233,11 +225,9 @@ class Measure:
 
     def _query(self, targets: Any, ranked: bool) -> Query:
         if targets is None:
-            key = ("everyone", self._backend.key)
-            n = self.graph.n_nodes
-            return Query(self.graph._cached(key, lambda: self._xp.arange(n, dtype=np.int32)), True)
+            return Query.of_everyone(self.graph.n_nodes, self._xp)
         positions = self.graph._labels.positions(targets)
-        return Query(self._backend.array(distinct(positions) if ranked else positions), False)
+        return Query(self._backend.array(distinct(positions) if ranked else positions))
 
     def _selection(self, k: int, exclude_neighbors: bool, min_score: Any = None) -> Selection:
         if min_score is not None:
@@ -267,14 +257,14 @@ class Measure:
         return len(distinct(nodes.copy()))
 
     def _matrix_part(self, sources: Array, query: Query) -> Array:
-        out = self._xp.empty((len(sources), len(query.targets)), self.dtype)
+        out = self._xp.empty((len(sources), query.size), self.dtype)
         self._write_scores(sources, query, out)
         return self._context.deliver(out)
 
     def _matrix_batches(self, sources: Array, query: Query) -> Iterator[tuple[Array, Array]]:
         yield from self._context.batches(
             len(sources),
-            self._matrix_bytes(query) + 64 * len(query.targets),
+            self._matrix_bytes(query) + 64 * query.size,
             lambda part: (sources[part], self._matrix_part(sources[part], query)),
             self._unit,
         )
@@ -283,7 +273,7 @@ class Measure:
     def _top_k_batches(self, sources: Array, query: Query, selection: Selection) -> Iterator[TopK]:
         """Results batch by batch, no wider than there are targets."""
         query = self._ranked_targets(sources, query, selection)
-        selection = replace(selection, k=max(1, min(selection.k, len(query.targets))))
+        selection = replace(selection, k=max(1, min(selection.k, query.size)))
 
         def rank(part: slice) -> TopK:
             nodes, scores = self._best(sources[part], query, selection)

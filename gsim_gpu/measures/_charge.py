@@ -10,8 +10,9 @@ from .._checks import notice, one_of, real, whole
 from ..backends._protocol import FULL_CHARGE, Candidates, ChargeRule, Selection, Status
 from ..graph._csr import Array, distinct, segment_ids, to_host
 from ..graph._labels import label_array
-from ._base import ABOVE_ZERO, Measure, Query
+from ._base import ABOVE_ZERO, Measure
 from ._context import Progress
+from ._query import Query
 
 _STATUS_NAMES = np.array([status.name.lower() for status in Status])
 
@@ -168,7 +169,7 @@ class ChargeSpreading(Measure):
     def _best(self, sources: Array, query: Query, selection: Selection) -> tuple[Array, Array]:
         found = self._candidates(sources, query)
         if not query.everyone:
-            wanted = self._among_targets(found.nodes, query)[2] if len(query.targets) else 0
+            wanted = self._among_targets(found.nodes, query)[2] if query.size else 0
             found.scores[...] *= wanted
         return self._backend.select(found, sources, selection)
 
@@ -176,7 +177,7 @@ class ChargeSpreading(Measure):
         return 80 * min(self.graph.n_nodes, 10 / max(self.epsilon, 1e-12))
 
     def _matrix_bytes(self, query: Query) -> float:
-        return self._source_bytes(query) + 24 * len(query.targets)
+        return self._source_bytes(query) + 24 * query.size
 
     def _conclude(self, query: Query) -> Array:
         status = np.concatenate([np.zeros(0, np.int32), *query.notes.pop("status", [])])

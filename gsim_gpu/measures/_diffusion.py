@@ -8,10 +8,11 @@ import numpy as np
 from .._checks import real, whole
 from ..backends._protocol import Selection
 from ..graph._csr import Array
-from ._base import Measure, Query
+from ._base import Measure
 from ._context import Progress
 from ._diffusion_exact import ExactDiffusion
 from ._diffusion_rank import low_rank_embedding
+from ._query import Query
 
 _FEW_TARGETS = 512  # up to here exact norms cost no more than estimating them
 _SHORTLIST = 64
@@ -109,8 +110,8 @@ class Diffusion(Measure):
 
     def _source_bytes(self, query: Query) -> float:
         if self.rank is None:
-            return self._exact.column_bytes + 32 * len(query.targets)
-        return 10 * len(query.targets) + 8 * self._points.shape[1]
+            return self._exact.column_bytes + 32 * query.size
+        return 10 * query.size + 8 * self._points.shape[1]
 
     def _scores(self, sources: Array, query: Query) -> Array:
         xp, targets = self._xp, query.targets
@@ -144,7 +145,7 @@ class Diffusion(Measure):
 
     def _best(self, sources: Array, query: Query, selection: Selection) -> tuple[Array, Array]:
         width = max(_SHORTLIST, 3 * selection.k)
-        if self.rank is not None or len(query.targets) <= max(_FEW_TARGETS, width):
+        if self.rank is not None or query.size <= max(_FEW_TARGETS, width):
             return super()._best(sources, query, selection)
         xp, exact, k = self._xp, self._exact, selection.k
         guesses, deviations = self._estimates[:, 0], self._estimates[:, 1]

@@ -9,9 +9,10 @@ import numpy as np
 from .._checks import one_of, real, whole
 from ..backends._protocol import OverlapIndex, Selection
 from ..graph._csr import Array, to_host
-from ._base import Measure, Query
+from ._base import Measure
 from ._context import Progress
 from ._metrics import overlap_of
+from ._query import Query
 from ._registry import METRICS
 from ._results import TopK, TopPairs
 from ._top_pairs import best_pairs

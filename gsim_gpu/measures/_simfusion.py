@@ -12,9 +12,10 @@ from ..graph._csr import Array
 from ..graph._labels import Labels, label_array
 from ..io._graph_file import as_json, from_json
 from ..linalg._solvers import perron, workspace_bytes
-from ._base import Measure, Query
+from ._base import Measure
 from ._context import Progress
 from ._node_types import NodeTypes, in_node_order, weight_matrix, weights_by_pair
+from ._query import Query
 from ._simfusion_matrix import unified_matrix
 
 _MAX_STEPS = 20_000
@@ -174,7 +175,7 @@ class SimFusion(Measure):
         if selection.excluded is not None and len(sources):
             reach += int(selection.excluded.degrees(sources).max())
         head = query.targets[self._xp.argsort(-self._vector[query.targets], kind="stable")[:reach]]
-        return Query(head, everyone=False)
+        return Query(head)
 
     def _state(self) -> tuple[dict[str, Any], dict[str, Array]]:
         parameters, arrays = super()._state()

@@ -11,8 +11,9 @@ from ..errors import InputError
 from ..graph._csr import Array, to_host
 from ..linalg._ritz import solve_stein
 from ..linalg._solvers import Settings, truncated_svd, workspace_bytes
-from ._base import ABOVE_ZERO, Measure, Query
+from ._base import ABOVE_ZERO, Measure
 from ._context import Progress
+from ._query import Query
 from ._simrank_dense import dense_bytes, dense_scores
 from ._simrank_series import SimRankSeries
 
@@ -150,8 +151,8 @@ class SimRank(Measure):
 
     def _source_bytes(self, query: Query) -> float:
         if self.method == "dense" or self.rank is not None:
-            return 20 * len(query.targets)
-        return self._series.source_bytes + 16 * len(query.targets)
+            return 20 * query.size
+        return self._series.source_bytes + 16 * query.size
 
     def _scores(self, sources: Array, query: Query) -> Array:
         if self.method == "dense":
