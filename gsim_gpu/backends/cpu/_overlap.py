@@ -1,6 +1,6 @@
 """Neighbourhood metrics on the CPU: the inverted index, score matrices and single pairs."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -10,8 +10,9 @@ from . import _pool
 from ._best import blank_result, rules_of
 from ._jit import frozen, helper, index, kernel, or_empty, structure
 from ._overlap_math import BONUS, COUNT, score_of, weighted_term
-from ._overlap_top import GROUP, top_by_amount, top_by_count
 from ._simd import prefetch
+from ._top_by_amount import top_by_amount
+from ._top_by_count import GROUP, top_by_count
 
 _ROW_COST = 64  # of a source or a pair with no neighbours, in list entries
 
@@ -43,27 +44,31 @@ class CpuOverlapIndex:
     def top_k(self, sources: Array, selection: Selection) -> tuple[Array, Array]:
         lists, table = self._by_degree
         out, work = blank_result(len(sources), selection.k), self._work(sources, lists)
-        bounds = _pool.balanced(offsets_of(work + _ROW_COST), self._threads, 16)
         n_slots, rules = lists.n_cols + GROUP, rules_of(selection)
         shared = self._rows, structure(lists), table
-        if self._overlap.term == Term.COUNT:
-            # A count is at most the source's degree, and the scan compares with one more.
-            counter = np.min_scalar_type(self._overlap.rows.degrees(sources).max(initial=0) + 1)
-            _pool.run(
-                top_by_count,
-                bounds,
-                self._threads,
-                *(frozen(sources), work, *shared, self._metric[0], rules, out),
-                scratch=lambda: (np.zeros(n_slots, counter), np.empty(n_slots, np.uint32)),
-            )
-        else:
+        if self._overlap.term != Term.COUNT:
             _pool.run(
                 top_by_amount,
-                bounds,
+                _pool.balanced(offsets_of(work + _ROW_COST), self._threads, 16),
                 self._threads,
                 *(frozen(sources), *shared, self._metric, or_empty(lists.weights), rules, out),
                 scratch=lambda: tuple(np.zeros(n_slots, t) for t in (np.int64, bool, np.uint32)),
             )
+            return out
+        # A count is at most the source's degree, and the scan compares with one more.
+        degrees = self._overlap.rows.degrees(sources)
+        largest, narrow = int(degrees.max(initial=0)), degrees < 255
+        for chosen, counter in ((narrow, np.uint8), (~narrow, np.min_scalar_type(largest + 1))):
+            if chosen.any():
+                own = np.where(chosen, work, -1)
+                sizes = (n_slots, counter), (n_slots, np.uint32), (largest, np.int64)
+                _pool.run(
+                    top_by_count,
+                    _pool.balanced(offsets_of((work + _ROW_COST) * chosen), self._threads, 16),
+                    self._threads,
+                    *(frozen(sources), own, *shared, self._metric[0], rules, out),
+                    scratch=partial(_zeroed, sizes),
+                )
         return out
 
     def matrix(self, sources: Array, out: Array) -> None:
@@ -94,6 +99,10 @@ def pair_scores(overlap: Overlap, us: Array, vs: Array, threads: int) -> Array:
         scratch=lambda: (np.zeros(rows.n_cols, np.uint8), np.empty(rows.n_cols, np.uint32)),
     )
     return out
+
+
+def _zeroed(sizes: tuple) -> tuple[Array, ...]:
+    return tuple(np.zeros(*size) for size in sizes)
 
 
 def _metric_of(overlap: Overlap) -> tuple:

@@ -47,3 +47,13 @@ def count_needed(formula: int, score: float, a: float, b: float) -> int:
     else:
         needed = score
     return int(min(needed * (1.0 - 1e-12), a)) + 1
+
+
+@helper
+def size_reach(formula: int, score: float, a: float) -> float:
+    """About the most neighbours that a node can have and still reach ``score``."""
+    if score > 0.0 and formula == JACCARD:
+        return a / score
+    if score > 0.0 and formula == COSINE:
+        return a / (score * score)
+    return 2.0 * a / score - a if score > 0.0 and formula == SORENSEN else np.inf

@@ -1,0 +1,223 @@
+"""Exact top-k of the metrics that count shared neighbours, storing no two-hop pairs.
+
+Targets are renumbered into *slots* by rising degree, then by node. A source walks the slot list of
+each of its neighbours and counts. For most metrics a score falls as the degree rises, so a slot
+that loses takes with it every later slot that shares no more neighbours.
+
+- A source with much work counts a band of degrees at a time, and stops at the degree where even
+  sharing all its neighbours would lose. It scans the band's counters, 64 to an instruction, against
+  the least count that could still enter its top k, starting at its own degree, where the best are.
+- A source with little work lists the slots it touched. Of those that share a single neighbour
+  only the first k can matter, and they are found without computing a score.
+"""
+
+from ...graph._csr import Array
+from ._best import allowed, beats, begin, finish, replace_worst
+from ._jit import helper, index, kernel, signed
+from ._overlap_math import COSINE, JACCARD, SORENSEN, count_needed, score_of, size_reach
+from ._simd import MASK_WIDTH, clear_mask_width, lowest_bit, mask_at_least, prefetch
+
+GROUP = 8 * MASK_WIDTH  # slots that share one least count
+_SCAN_SHARE = 64  # scan when the work is at least one in this many slots
+_BAND = 4  # the ratio of degrees across a band
+_LOST, _KEPT, _BARRED = range(3)
+
+
+@helper
+def look_ahead(row: int, stop: int, sources: Array, rows: tuple, lists: tuple) -> None:
+    """Start loading the lists of the next sources, which are scattered in memory."""
+    ptr, neighbors = rows
+    if row + 2 < stop:
+        source = sources[row + 2]
+        for at in range(index(ptr[source]), index(min(ptr[source + 1], ptr[source] + 32))):
+            prefetch(lists[0], neighbors[at])
+        source = sources[row + 1]
+        for at in range(index(ptr[source]), index(min(ptr[source + 1], ptr[source] + 32))):
+            first = lists[0][neighbors[at]]
+            prefetch(lists[1], first)
+            prefetch(lists[1], first + 12)
+
+
+@helper
+def _falls_with_size(formula: int) -> bool:
+    return (formula == JACCARD) | (formula == COSINE) | (formula == SORENSEN)
+
+
+@helper
+def _try_slot(slot: int, count: int, asker: tuple, table: tuple, best: tuple) -> int:
+    (source, size, formula, rules), (nodes, scores) = asker, best
+    score = score_of(formula, float(count), size, table[1][slot])
+    if score < scores[0] or not beats(score, table[0][slot], scores[0], nodes[0]):
+        return _LOST
+    if not allowed(table[0][slot], source, rules):
+        return _BARRED
+    replace_worst(nodes, scores, table[0][slot], score)
+    return _KEPT
+
+
+@helper
+def _slots_up_to(slot_sizes: Array, size: float) -> int:
+    """A multiple of MASK_WIDTH, from which on every slot is larger than ``size``."""
+    low, high = 0, (len(slot_sizes) + MASK_WIDTH - 1) // MASK_WIDTH
+    while low < high:
+        middle = (low + high) >> 1
+        small = slot_sizes[index(middle * MASK_WIDTH)] <= size
+        low, high = middle + 1 if small else low, high if small else middle
+    return low * MASK_WIDTH
+
+
+@helper
+def _count_band(neighbors: Array, lists: tuple, limit: int, cursors: Array, counts: Array) -> None:
+    """Advance each neighbour's cursor through the slots under ``limit``."""
+    (list_ptr, slots), one, two, three = lists, index(1), index(2), index(3)
+    for at in range(index(len(neighbors))):
+        if at + two < index(len(neighbors)):
+            prefetch(slots, cursors[at + two])
+            prefetch(slots, cursors[at + two] + 16)
+        entry, end = index(cursors[at]), index(list_ptr[neighbors[at] + one])
+        while entry + three < end and slots[entry + three] < limit:
+            a, b, c, d = slots[entry], slots[entry + one], slots[entry + two], slots[entry + three]
+            counts[a] += 1
+            counts[b] += 1
+            counts[c] += 1
+            counts[d] += 1
+            entry += index(4)
+        while entry < end and slots[entry] < limit:
+            counts[slots[entry]] += 1
+            entry += one
+        cursors[at] = entry
+
+
+@helper
+def _scan(low: int, high: int, asker: tuple, table: tuple, counts: Array, best: tuple) -> None:
+    """Offer the slots from ``low`` to ``high`` that may win, and clear their counters."""
+    _, size, formula, _ = asker
+    falls, needed = _falls_with_size(formula), 1
+    for base in range(low, high, GROUP):
+        least = count_needed(formula, best[1][0], size, table[1][index(base)])
+        needed = max(needed, least) if falls else least
+        for offset in range(index(base), index(min(base + GROUP, high)), index(MASK_WIDTH)):
+            mask = mask_at_least(counts, offset, needed)
+            while mask:
+                slot = offset + lowest_bit(mask)
+                mask &= mask - index(1)
+                if _try_slot(slot, counts[slot], asker, table, best) == _LOST and falls:
+                    needed = signed(counts[slot]) + 1
+                    mask &= mask_at_least(counts, offset, needed)
+            clear_mask_width(counts, offset)
+
+
+@helper
+def _top_in_bands(
+    asker: tuple, neighbors: Array, lists: tuple, table: tuple, scratch: tuple, best: tuple
+) -> None:
+    (_, size, formula, _), (counts, _, cursors), slot_sizes = asker, scratch, table[1]
+    for at in range(len(neighbors)):
+        cursors[at] = lists[0][neighbors[at]]
+    low, edge = 0, size if _falls_with_size(formula) else slot_sizes[len(slot_sizes) - 1]
+    while low < len(slot_sizes):
+        if low and score_of(formula, size, size, slot_sizes[low]) < best[1][0]:
+            break
+        edge = _BAND * max(edge, slot_sizes[low] / 2)
+        high = _slots_up_to(slot_sizes, min(edge, size_reach(formula, best[1][0], size)))
+        high = max(high, low + MASK_WIDTH)
+        _count_band(neighbors, lists, high, cursors, counts)
+        middle = low or max(min(_slots_up_to(slot_sizes, size / 2), high) - MASK_WIDTH, 0)
+        for part in range(2):
+            _scan(low if part else middle, middle if part else high, asker, table, counts, best)
+        low = high
+
+
+@helper
+def _count_touched(neighbors: Array, lists: tuple, counts: Array, touched: Array) -> int:
+    (list_ptr, slots), n_touched = lists, index(0)
+    for z in neighbors:
+        for entry in range(index(list_ptr[z]), index(list_ptr[z + index(1)])):
+            slot = slots[entry]
+            count = counts[slot]
+            counts[slot] = count + 1
+            touched[n_touched] = slot
+            n_touched += index(count == 0)
+    return n_touched
+
+
+@helper
+def _bound_of_first(slots: Array, wanted: int, n_slots: int) -> int:
+    """A slot with ``wanted`` of the given ones below it, and few more."""
+    low, high, below = 0, n_slots, len(slots)
+    while below > wanted + 2 and high - low > 1:
+        middle, count = (low + high) >> 1, 0
+        for at in range(index(len(slots))):
+            count += slots[at] < middle
+        if count >= wanted:
+            high, below = middle, count
+        else:
+            low = middle
+    return high
+
+
+@helper
+def _top_of_touched(
+    asker: tuple, neighbors: Array, lists: tuple, table: tuple, scratch: tuple, best: tuple
+) -> None:
+    (counts, touched, _), falls = scratch, _falls_with_size(asker[2])
+    singles, first_loser = index(0), len(table[0])  # of those that share two
+    for slot in touched[: _count_touched(neighbors, lists, counts, touched)]:
+        count, counts[slot] = counts[slot], 0
+        if (count == 1) & falls:
+            touched[singles] = slot
+            singles += index(1)
+        elif count != 2 or slot < first_loser:
+            lost = _try_slot(slot, count, asker, table, best) == _LOST
+            first_loser = min(first_loser, signed(slot)) if lost & falls else first_loser
+
+    bound, rest = _bound_of_first(touched[:singles], len(best[0]), first_loser), index(0)
+    for at in range(singles):  # those under the bound go to the front
+        slot = touched[at]
+        touched[at], touched[rest] = touched[rest], slot
+        rest += index(slot < bound)
+    for slot in touched[:rest]:
+        prefetch(table[0], slot)
+        prefetch(table[1], slot)
+    kept = 0
+    for slot in touched[:singles]:
+        if slot < first_loser:
+            outcome = _try_slot(slot, 1, asker, table, best)
+            kept += (outcome == _KEPT) & (slot < bound)
+            first_loser = signed(slot) if outcome == _LOST else first_loser
+        rest -= index(1)
+        if rest == 0 and (kept >= len(best[0]) or first_loser <= bound):
+            break
+
+
+@kernel
+def top_by_count(
+    start: int,
+    stop: int,
+    sources: Array,
+    work: Array,
+    rows: tuple,
+    lists: tuple,
+    table: tuple,
+    formula: int,
+    rules: tuple,
+    out: tuple,
+    counts: Array,
+    touched: Array,
+    cursors: Array,
+) -> None:
+    """A row with negative work is left to a call with counters of another width."""
+    scratch = counts, touched, cursors
+    for row in range(start, stop):
+        if work[row] < 0:
+            continue
+        look_ahead(row, stop, sources, rows, lists)
+        source, best = sources[row], (out[0][row], out[1][row])
+        neighbors = rows[1][rows[0][source] : rows[0][source + 1]]
+        asker = source, float(len(neighbors)), formula, rules
+        begin(best[0], best[1], rules[0])
+        if work[row] * _SCAN_SHARE > len(table[0]):
+            _top_in_bands(asker, neighbors, lists, table, scratch, best)
+        else:
+            _top_of_touched(asker, neighbors, lists, table, scratch, best)
+        finish(best[0], best[1], 1.0)
