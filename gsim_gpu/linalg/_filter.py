@@ -11,7 +11,7 @@ from ._basis import Basis
 from ._operators import Operator, Terms
 
 _PROBE_STEPS = 32
-_MAX_DEGREE = 9  # odd, so that anything below the estimated spectrum is sent further down
+_MAX_DEGREE = 7  # odd, so that anything below the estimated spectrum is sent further down
 _MAX_GAIN = 1e4  # beyond this the largest eigenvalue's rounding would drown the k-th
 MARGIN = 0.05  # by which a filtered eigenvalue must clear the damped band
 
@@ -25,6 +25,7 @@ class Chebyshev(Operator):
         self.spread, self.norm = high - low, max(high, -low)
         most = np.arccosh(_MAX_GAIN) / np.arccosh((high - self.centre) / self.radius)
         self.degree = min(_MAX_DEGREE, int(most - 1) // 2 * 2 + 1)
+        self.products = self.degree
 
     def __call__(self, x: Array, scale: float = 1.0, *terms: Terms) -> Array:
         step, shift = 1 / self.radius, -self.centre / self.radius

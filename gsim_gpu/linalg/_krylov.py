@@ -68,8 +68,11 @@ class KrylovSchur:
             h[: size + 1, size], h[size + 1, size] = coordinates[locked:], norm
             size += 1
             self.norm = max(self.norm, float(np.linalg.norm(h[:, size - 1])))
-            # A test costs about as much as 400 * size**2 entries of a vector.
-            due = size == width or step % (1 + 400 * size**2 // self.n) == 0
+            # A test costs about as much as a step on 100 * size**2 nodes.
+            due = (
+                size == width
+                or step % (1 + 100 * size**2 // (self.n * search.operator.products)) == 0
+            )
             if not due or locked + size < search.k:
                 continue
             t, y = ordered_form(h[:size, :size], search.symmetric)

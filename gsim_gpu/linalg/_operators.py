@@ -37,6 +37,8 @@ class SparsePlusLowRank:
 class Operator:
     """``operator(x, scale, *terms)`` is a new array: scale * A @ x plus each factor * array."""
 
+    products = 1  # sparse ones, for each application
+
     def __init__(self, backend: Backend, shape: tuple[int, int]) -> None:
         self.backend, self.shape = backend, shape
 
@@ -95,6 +97,20 @@ class Sparse(Operator):
         if self.right is not None:
             values = values * self.right[self.rows.indices]
         return self.rows.with_weights(values)
+
+
+def sparse_operator(backend: Backend, rows: Csr) -> Sparse:
+    """If the values only normalise a pattern by its degrees, a product need not read them."""
+    if rows.weights is not None and rows.nnz:
+        pattern, xp = rows.with_weights(None), backend.xp
+        by_row, by_column = (
+            1 / xp.maximum(add(pattern), 1.0) for add in (backend.row_sums, backend.column_sums)
+        )
+        for left, right in ((by_row, None), (None, by_column), (by_row**0.5, by_column**0.5)):
+            guess = Sparse(backend, pattern, left, right)
+            if float(xp.abs(rows.weights / guess.explicit().values() - 1).max()) < 1e-15:
+                return guess
+    return Sparse(backend, rows)
 
 
 class PlusLowRank(Operator):

@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..graph._build import checked_weights, is_sparse, rows_from_matrix
 from ..graph._csr import Array, on_device, to_host
 from ..graph._graph import Graph
-from ._operators import Foreign, Operator, PlusLowRank, Sparse, SparsePlusLowRank
+from ._operators import Foreign, Operator, PlusLowRank, SparsePlusLowRank, sparse_operator
 from ._solvers import Settings, leading, truncated_svd
 
 
@@ -146,7 +146,7 @@ def _as_operator(a: Any, name: str | None, threads: int | None) -> tuple[Operato
     rows = a._rows if isinstance(a, Graph) else rows_from_matrix(a)
     backend = choose_backend(name, threads, rows)
     deliver = rows.xp.asarray if on_device(rows.indptr) else to_host
-    return Sparse(backend, rows.moved(backend.array)), deliver
+    return sparse_operator(backend, rows.moved(backend.array)), deliver
 
 
 def _require_square(operator: Operator) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from ..errors import ConvergenceError
 from ..graph._csr import Array, to_host
 from ._basis import EPS, Basis
+from ._blas import single_blas_thread
 from ._filter import MARGIN, Chebyshev, filter_for
 from ._krylov import KrylovSchur, Search, basis_size
 from ._operators import Gram, Operator
@@ -57,6 +58,7 @@ def leading(
     return t, operator.backend.array(np.ascontiguousarray(y.T))
 
 
+@single_blas_thread()
 def _iterated(
     operator: Operator,
     k: int,
@@ -135,6 +137,7 @@ def truncated_svd(operator: Operator, k: int, settings: Settings) -> tuple[Array
     return basis.rows, values, backend.array(right) @ v
 
 
+@single_blas_thread()
 def perron(
     operator: Operator, start: Array, tol: float, max_steps: int
 ) -> tuple[Array, float, float]:

@@ -16,6 +16,7 @@ from ..backends.cpu._backend import CpuBackend
 from ..backends.cpu._meetings import Meetings
 from ..errors import ConvergenceError
 from ..graph._csr import Array, Csr
+from ..linalg._blas import single_blas_thread
 
 _FIRST_GRAIN = 1 / 24
 _DEVIATIONS = 7.0  # of an equation's estimated error, that must fit within tol
@@ -51,6 +52,7 @@ def classic_diagonal(
     )
 
 
+@single_blas_thread()
 def _solved(backend: CpuBackend, meetings: Meetings, guess: Array, tol: float) -> Array:
     product, n = backend.sparse_product(meetings.near_terms(), None, None, np.float64), len(guess)
     system = LinearOperator((n, n), lambda x: product(x, 1.0, (1.0, x)), dtype=np.float64)

@@ -122,6 +122,15 @@ def test_an_acyclic_graph_gives_a_small_residual_or_an_error(backend, n):
             assert_orthonormal(u)
 
 
+@pytest.mark.parametrize("powers", [(1, 0), (0, 1), (0.5, 0.5), (0.5, 0.499999)])
+def test_matrices_normalised_by_degree(backend, powers):
+    a = gs.generators.uniform(400, 2000, directed=True).to_scipy()
+    left, right = (
+        sp.diags_array(np.maximum(a.sum(axis=1 - at), 1) ** -float(powers[at])) for at in (0, 1)
+    )
+    check_svds(left @ a @ right, 4, np.linalg.svd((left @ a @ right).toarray(), compute_uv=False))
+
+
 def test_operators(backend):
     matrix, rng = gs.generators.uniform(500, 2000).to_scipy(), np.random.default_rng(0)
     left, right = rng.standard_normal((2, 500, 2)) / 5

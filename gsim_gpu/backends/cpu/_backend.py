@@ -7,7 +7,7 @@ import numpy as np
 from ..._checks import whole
 from ...graph._csr import Array, Csr, to_host
 from .._protocol import Candidates, ChargeRule, Overlap, Selection
-from . import _best, _memory, _overlap, _pool, _products, _vectors
+from . import _best, _memory, _overlap, _pool, _products, _sandwich, _vectors
 from ._charge import CpuSpreader
 from ._simd import LANES
 
@@ -60,7 +60,7 @@ class CpuBackend:
         return _products.CpuProduct(rows, left, right, dtype, self.threads)
 
     def sandwich(self, rows: Csr, scale: float, diagonal: Array, s: Array, out: Array) -> float:
-        return _products.sandwich(rows, scale, diagonal, s, out, self.threads)
+        return _sandwich.sandwich(rows, scale, diagonal, s, out, self.threads)
 
     def dots(self, basis: Array, vector: Array) -> Array:
         return _vectors.dots(basis, vector, self.threads)

@@ -14,6 +14,7 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False
 
 index: Any = np.uint64  # unsigned subscripts skip Numba's test for negative ones
 signed: Any = np.int64
+narrow: Any = np.uint32  # twice as many to a vector
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:

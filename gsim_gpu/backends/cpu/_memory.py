@@ -1,4 +1,4 @@
-"""Host memory: how much this process may still use, and arrays that use it only when touched."""
+"""Host memory: how much this process may still use, and specially placed arrays."""
 
 import mmap
 import os
@@ -28,3 +28,11 @@ def untouched(length: int, dtype: Any) -> np.ndarray:
     """Zeros in small pages. NumPy would ask for huge ones, and one touch would then cost 2 MB."""
     pages: Any = mmap.mmap(-1, length * np.dtype(dtype).itemsize, access=mmap.ACCESS_COPY)
     return np.frombuffer(pages, dtype)
+
+
+def aligned(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+    """An empty array that starts a cache line, so that a vector never straddles two."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.empty(size + 64, np.uint8)
+    skip = -raw.ctypes.data % 64
+    return raw[skip : skip + size].view(dtype).reshape(shape)

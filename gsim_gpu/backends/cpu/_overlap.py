@@ -9,10 +9,11 @@ from .._protocol import Overlap, Selection, Term
 from . import _pool
 from ._best import blank_result, rules_of
 from ._jit import frozen, helper, index, kernel, or_empty, structure
+from ._memory import aligned
 from ._overlap_math import BONUS, COUNT, score_of, weighted_term
-from ._simd import prefetch
+from ._simd import MASK_WIDTH, prefetch
 from ._top_by_amount import top_by_amount
-from ._top_by_count import GROUP, top_by_count
+from ._top_by_count import top_by_count
 
 _ROW_COST = 64  # of a source or a pair with no neighbours, in list entries
 
@@ -44,7 +45,7 @@ class CpuOverlapIndex:
     def top_k(self, sources: Array, selection: Selection) -> tuple[Array, Array]:
         lists, table = self._by_degree
         out, work = blank_result(len(sources), selection.k), self._work(sources, lists)
-        n_slots, rules = lists.n_cols + GROUP, rules_of(selection)
+        n_slots, rules = lists.n_cols + MASK_WIDTH, rules_of(selection)
         shared = self._rows, structure(lists), table
         if self._overlap.term != Term.COUNT:
             _pool.run(
@@ -67,7 +68,7 @@ class CpuOverlapIndex:
                     _pool.balanced(offsets_of((work + _ROW_COST) * chosen), self._threads, 16),
                     self._threads,
                     *(frozen(sources), own, *shared, self._metric[0], rules, out),
-                    scratch=partial(_zeroed, sizes),
+                    scratch=partial(_count_scratch, sizes),
                 )
         return out
 
@@ -101,8 +102,10 @@ def pair_scores(overlap: Overlap, us: Array, vs: Array, threads: int) -> Array:
     return out
 
 
-def _zeroed(sizes: tuple) -> tuple[Array, ...]:
-    return tuple(np.zeros(*size) for size in sizes)
+def _count_scratch(sizes: tuple) -> tuple[Array, ...]:
+    arrays = tuple(aligned((length,), dtype) for length, dtype in sizes)
+    arrays[0][:] = 0  # the counters
+    return arrays
 
 
 def _metric_of(overlap: Overlap) -> tuple:

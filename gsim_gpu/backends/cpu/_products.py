@@ -1,25 +1,20 @@
 """Sparse products on the CPU, with scalings and sums fused in and no values when unweighted."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ...graph._csr import Array, Csr
 from . import _pool
-from ._jit import frozen, helper, index, kernel, or_empty, structure
+from ._jit import frozen, index, kernel, or_empty, structure
+from ._memory import aligned
+from ._product_terms import finished, weight_at
 from ._simd import LANES, lanes_add, lanes_load, lanes_store, lanes_zero, prefetch
+from ._tiles import Tiles, worth_tiling
 
 _ROW_COST = 6  # of a row, in entries
 _AHEAD = 24  # entries between asking for a row of the block and using it
-_TILE = 2 * LANES
-
-
-def aligned(shape: tuple[int, ...], dtype: Any) -> Array:
-    """An empty array that starts a cache line, so that a row of lanes never straddles two."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    raw = np.empty(size + 64, np.uint8)
-    skip = -raw.ctypes.data % 64
-    return raw[skip : skip + size].view(dtype).reshape(shape)
 
 
 class CpuProduct:
@@ -37,6 +32,7 @@ class CpuProduct:
         )
         self._left, self._right = or_empty(left), None if right is None else right.astype(dtype)
         self._dtype, self._threads, self._n = dtype, threads, rows.n_rows
+        self._rows = rows.with_weights(None)
         self._nothing = or_empty(None, dtype)
         self._work = rows.indptr + _ROW_COST * np.arange(rows.n_rows + 1)
         self._bounds = _pool.balanced(self._work, threads, 1)
@@ -51,32 +47,22 @@ class CpuProduct:
         (a, first), (b, second) = (*terms, (0, self._nothing), (0, self._nothing))[:2]
         rest = (self._left, float(scale), float(a), self._flat(first), float(b), self._flat(second))
         arguments = (*self._matrix, self._flat(x), rest, out.reshape(-1))
-        if width == 1:
+        if width == 1 and self._tiles:
+            self._tiles.multiply(*arguments[3:])
+        elif width == 1:
             _pool.run(_times_vector, self._bounds, self._threads, *arguments)
         else:
             _pool.run(_times_block, self._block_bounds, self._threads, *arguments, width)
         return out
 
+    @cached_property
+    def _tiles(self) -> Tiles | None:
+        return (
+            Tiles(self._rows, self._matrix[2], self._threads) if worth_tiling(self._rows) else None
+        )
+
     def _flat(self, array: Array) -> Array:
         return frozen(np.asarray(array, self._dtype)).reshape(-1)
-
-
-@helper
-def _weight(weights: Array | None, at: int) -> float:
-    if weights is None:
-        return 1.0
-    return weights[at]
-
-
-@helper
-def _finished(total: float, row: int, at: int, rest: tuple) -> float:
-    left, scale, a, first, b, second = rest
-    total *= scale * left[row] if len(left) else scale
-    if len(first):
-        total += a * first[at]
-    if len(second):
-        total += b * second[at]
-    return total
 
 
 @kernel
@@ -95,15 +81,15 @@ def _times_vector(
         at, end = index(ptr[row]), index(ptr[row + one])
         s0 = s1 = s2 = s3 = 0.0
         while at + four <= end:  # four sums hide the latency of adding
-            s0 += _weight(weights, at) * x[columns[at]]
-            s1 += _weight(weights, at + one) * x[columns[at + one]]
-            s2 += _weight(weights, at + two) * x[columns[at + two]]
-            s3 += _weight(weights, at + three) * x[columns[at + three]]
+            s0 += weight_at(weights, at) * x[columns[at]]
+            s1 += weight_at(weights, at + one) * x[columns[at + one]]
+            s2 += weight_at(weights, at + two) * x[columns[at + two]]
+            s3 += weight_at(weights, at + three) * x[columns[at + three]]
             at += four
         while at < end:
-            s0 += _weight(weights, at) * x[columns[at]]
+            s0 += weight_at(weights, at) * x[columns[at]]
             at += one
-        out[row] = _finished((s0 + s1) + (s2 + s3), row, row, rest)
+        out[row] = finished((s0 + s1) + (s2 + s3), row, row, rest)
 
 
 @kernel
@@ -128,7 +114,7 @@ def _times_block(
             for at in range(begin, end):
                 prefetch(x, columns[min(at + index(_AHEAD), last)] * stride + offset)
                 lanes = lanes_load(x, columns[at] * stride + offset)
-                total = lanes_add(total, _weight(weights, at), lanes)
+                total = lanes_add(total, weight_at(weights, at), lanes)
             total = lanes_add(lanes_zero(x), factor, total)
             if len(first):
                 total = lanes_add(total, a, lanes_load(first, place))
@@ -138,68 +124,5 @@ def _times_block(
         for lane in range(whole, width):
             single = 0.0
             for at in range(begin, end):
-                single += _weight(weights, at) * x[columns[at] * stride + index(lane)]
-            out[row * width + lane] = _finished(single, row, row * width + lane, rest)
-
-
-def sandwich(rows: Csr, scale: float, diagonal: Array, s: Array, out: Array, threads: int) -> float:
-    n = rows.n_rows
-    changes = _pool.run(
-        _sandwich,
-        _pool.even(-(-n // _TILE), _TILE * (rows.nnz + n), threads, 16),
-        threads,
-        *(*structure(rows), frozen(rows.values()), scale, diagonal, s, out),
-        scratch=lambda: (np.empty((_TILE, n), s.dtype), *aligned((2, n * _TILE), s.dtype)),
-    )
-    return max(changes, default=0.0)
-
-
-@kernel
-def _sandwich(
-    start: int,
-    stop: int,
-    ptr: Array,
-    columns: Array,
-    weights: Array,
-    scale: float,
-    diagonal: Array,
-    s: Array,
-    out: Array,
-    half: Array,
-    turned: Array,
-    done: Array,
-) -> float:
-    """A tile of rows of A s stays in cache, is turned, and meets A again."""
-    n, change = len(s), 0.0
-    for top in range(start * _TILE, min(stop * _TILE, n), _TILE):
-        height = min(_TILE, n - top)
-        for lane in range(_TILE):
-            line = half[lane]
-            line[:] = 0
-            for at in range(ptr[min(top + lane, n)], ptr[min(top + lane + 1, n)]):
-                source, weight = s[columns[at]], s.dtype.type(weights[at])
-                for j in range(index(n)):
-                    line[j] += weight * source[j]
-        for j in range(index(n)):
-            for lane in range(index(_TILE)):
-                turned[j * index(_TILE) + lane] = half[lane, j]
-        for j in range(n):
-            low = high = lanes_zero(s)
-            for at in range(index(ptr[j]), index(ptr[j + 1])):
-                low = lanes_add(low, weights[at], lanes_load(turned, columns[at] * _TILE))
-                high = lanes_add(high, weights[at], lanes_load(turned, columns[at] * _TILE + LANES))
-            lanes_store(done, j * _TILE, lanes_add(lanes_zero(s), scale, low))
-            lanes_store(done, j * _TILE + LANES, lanes_add(lanes_zero(s), scale, high))
-        for lane in range(height):
-            row = top + lane
-            own = row * _TILE + lane
-            done[own] = 1.0 if np.isnan(diagonal[row]) else done[own] + diagonal[row]
-        for left in range(0, n, 128):
-            for lane in range(height):
-                before, after = s[top + lane], out[top + lane]
-                for j in range(index(left), index(min(left + 128, n))):
-                    after[j] = done[j * index(_TILE) + index(lane)]
-                    moved = abs(after[j] - before[j])
-                    if moved > change:
-                        change = moved
-    return change
+                single += weight_at(weights, at) * x[columns[at] * stride + index(lane)]
+            out[row * width + lane] = finished(single, row, row * width + lane, rest)

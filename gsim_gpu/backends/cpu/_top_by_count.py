@@ -13,12 +13,11 @@ that loses takes with it every later slot that shares no more neighbours.
 
 from ...graph._csr import Array
 from ._best import allowed, beats, begin, finish, replace_worst
-from ._jit import helper, index, kernel, signed
+from ._jit import helper, index, kernel, narrow, signed
 from ._overlap_math import COSINE, JACCARD, SORENSEN, count_needed, score_of, size_reach
 from ._simd import MASK_WIDTH, clear_mask_width, lowest_bit, mask_at_least, prefetch
 
-GROUP = 8 * MASK_WIDTH  # slots that share one least count
-_SCAN_SHARE = 64  # scan when the work is at least one in this many slots
+_SCAN_SHARE = 128  # scan when the work is at least one in this many slots
 _BAND = 4  # the ratio of degrees across a band
 _LOST, _KEPT, _BARRED = range(3)
 
@@ -69,19 +68,16 @@ def _slots_up_to(slot_sizes: Array, size: float) -> int:
 @helper
 def _count_band(neighbors: Array, lists: tuple, limit: int, cursors: Array, counts: Array) -> None:
     """Advance each neighbour's cursor through the slots under ``limit``."""
-    (list_ptr, slots), one, two, three = lists, index(1), index(2), index(3)
+    (list_ptr, slots), one, two = lists, index(1), index(2)
     for at in range(index(len(neighbors))):
         if at + two < index(len(neighbors)):
             prefetch(slots, cursors[at + two])
             prefetch(slots, cursors[at + two] + 16)
         entry, end = index(cursors[at]), index(list_ptr[neighbors[at] + one])
-        while entry + three < end and slots[entry + three] < limit:
-            a, b, c, d = slots[entry], slots[entry + one], slots[entry + two], slots[entry + three]
-            counts[a] += 1
-            counts[b] += 1
-            counts[c] += 1
-            counts[d] += 1
-            entry += index(4)
+        while entry + index(7) < end and slots[entry + index(7)] < limit:
+            for step in range(8):
+                counts[slots[entry + index(step)]] += 1
+            entry += index(8)
         while entry < end and slots[entry] < limit:
             counts[slots[entry]] += 1
             entry += one
@@ -89,22 +85,40 @@ def _count_band(neighbors: Array, lists: tuple, limit: int, cursors: Array, coun
 
 
 @helper
+def _skip_losers(offset: int, high: int, needed: int, counts: Array) -> int:
+    """Clear counters, four vectors at a time, until some reach ``needed``."""
+    width = index(MASK_WIDTH)
+    while offset + index(4) * width <= high:
+        hits = index(0)
+        for part in range(4):
+            hits |= mask_at_least(counts, offset + index(part) * width, needed)
+        if hits:
+            break
+        for _ in range(4):
+            clear_mask_width(counts, offset)
+            offset += width
+    return offset
+
+
+@helper
 def _scan(low: int, high: int, asker: tuple, table: tuple, counts: Array, best: tuple) -> None:
     """Offer the slots from ``low`` to ``high`` that may win, and clear their counters."""
     _, size, formula, _ = asker
-    falls, needed = _falls_with_size(formula), 1
-    for base in range(low, high, GROUP):
-        least = count_needed(formula, best[1][0], size, table[1][index(base)])
-        needed = max(needed, least) if falls else least
-        for offset in range(index(base), index(min(base + GROUP, high)), index(MASK_WIDTH)):
+    needed, start = count_needed(formula, best[1][0], size, table[1][low]), index(low)
+    while start < index(high):
+        start = _skip_losers(start, index(high), needed, counts)
+        stop = min(start + index(4 * MASK_WIDTH), index(high))
+        for offset in range(start, stop, index(MASK_WIDTH)):
             mask = mask_at_least(counts, offset, needed)
             while mask:
                 slot = offset + lowest_bit(mask)
                 mask &= mask - index(1)
-                if _try_slot(slot, counts[slot], asker, table, best) == _LOST and falls:
-                    needed = signed(counts[slot]) + 1
+                if _try_slot(slot, counts[slot], asker, table, best) == _LOST:
+                    needed = count_needed(formula, best[1][0], size, table[1][slot])
+                    needed = max(needed, signed(counts[slot]) + _falls_with_size(formula))
                     mask &= mask_at_least(counts, offset, needed)
             clear_mask_width(counts, offset)
+        start = stop
 
 
 @helper
@@ -146,11 +160,11 @@ def _bound_of_first(slots: Array, wanted: int, n_slots: int) -> int:
     """A slot with ``wanted`` of the given ones below it, and few more."""
     low, high, below = 0, n_slots, len(slots)
     while below > wanted + 2 and high - low > 1:
-        middle, count = (low + high) >> 1, 0
+        middle, count = (low + high) >> 1, narrow(0)
         for at in range(index(len(slots))):
-            count += slots[at] < middle
+            count = narrow(count + (slots[at] < narrow(middle)))
         if count >= wanted:
-            high, below = middle, count
+            high, below = middle, signed(count)
         else:
             low = middle
     return high

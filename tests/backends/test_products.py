@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from numpy.testing import assert_allclose, assert_array_equal
+
+import gsim_gpu as gs
+from gsim_gpu.backends._choose import choose_backend
+from gsim_gpu.graph._build import rows_from_matrix
+from gsim_gpu.graph._csr import to_host
+
+from ..support import star
+
+MATRICES = {
+    "small": lambda: sp.random_array((50, 70), density=0.1, rng=0),
+    "tiled and weighted": lambda: sp.random_array((70_000, 40_000), density=1e-4, rng=0),
+    "tiled and skewed": lambda: gs.generators.rmat(16, 3, directed=True).to_scipy(),
+    "tiled around a hub": lambda: star(70_000).to_scipy(),
+    "mostly empty rows": lambda: sp.vstack(
+        [sp.csr_array((99_000, 400)), np.ones((300, 400)), sp.csr_array((70_000, 400))]
+    ),
+}
+
+
+@pytest.mark.parametrize("name", MATRICES)
+@pytest.mark.parametrize("width", [(), (1,), (3,), (19,)])
+def test_fused_products_equal_scipy_for_any_thread_count(backend, name, width):
+    matrix, rng = sp.csr_array(MATRICES[name]()), np.random.default_rng(0)
+    (m, n), results = matrix.shape, []
+    left, right, x, first, second = map(rng.random, (m, n, (n, *width), (m, *width), (m, *width)))
+    for threads in (1, 3):
+        chosen = choose_backend(None, threads, None)
+        put = chosen.array
+        product = chosen.sparse_product(
+            rows_from_matrix(matrix).moved(put), put(left), put(right), np.float64
+        )
+        results.append(to_host(product(put(x), 0.5, (2.0, put(first)), (-1.0, put(second)))))
+    scaled = sp.diags_array(left) @ matrix @ sp.diags_array(right)
+    assert_allclose(results[0], 0.5 * (scaled @ x) + 2 * first - second, rtol=1e-11, atol=1e-12)
+    if backend == "cpu":
+        assert_array_equal(*results)
