@@ -8,9 +8,9 @@ from . import graphs, peers, verify
 from .race import seconds_of, unchanged
 
 
-@pytest.mark.on(twitter=20, rmat16=None, uniform100k=None, grid300=None)
+@pytest.mark.on(twitter=20, rmat14=None, uniform20k=None, grid100=None)
 def test_charge(race):
-    sources, walk = race.sample(1000), peers.row_normalised(race.matrix)
+    sources, walk = race.sample(1000 if race.target else 100), peers.row_normalised(race.matrix)
     degrees = np.maximum(race.matrix.sum(axis=0), 1e-300)
 
     def ten_best(source):
@@ -20,7 +20,7 @@ def test_charge(race):
 
     expected = np.array([ten_best(source) for source in sources[:30]])
     race.run(
-        "charge, 1,000 sources",
+        f"charge, {len(sources):,} sources",
         lambda graph, options: (
             gs.ChargeSpreading(graph, **options).top_k(race.graph.labels[sources]).scores
         ),
@@ -31,7 +31,7 @@ def test_charge(race):
     )
 
 
-@pytest.mark.on(twitter=1 / 1.5, rmat16=1 / 1.5)
+@pytest.mark.on(twitter=1 / 1.5, rmat14=1 / 1.5)
 def test_locality(race):
     far = gs.generators.uniform(10 * race.graph.n_nodes, 50 * race.graph.n_nodes).to_scipy()
     sources = race.sample(5 if graphs.TINY else 50).tolist()

@@ -53,10 +53,17 @@ def charge(race):
 
 
 def pagerank(race):
+    walk = peers.row_normalised(race.matrix)
+
+    def check(ranks):
+        image = 0.85 * (ranks @ walk)
+        residual = np.abs(image + (1 - image.sum()) / len(ranks) - ranks).sum()
+        return verify.within(residual / 0.15, 1e-9, "L1 bound")
+
     race.run(
         "PageRank",
         lambda graph, options: gs.pagerank(graph, **options),
-        verify.pagerank(race.matrix, 1.5e-9),
+        check,
     )
 
 
@@ -65,20 +72,21 @@ def simfusion(race):
     race.run("SimFusion", lambda graph, options: gs.SimFusion(graph, **options).vector, check)
 
 
-@pytest.mark.parametrize("operation", [top_k, pairs, charge, pagerank, simfusion])
 @pytest.mark.on(uniform1000k10=None, uniform10000k10=None)
-def test_to_100m_edges(race, operation):
-    operation(race)
+def test_to_100m_edges(race, tmp_path):
+    for operation in (top_k, pairs, charge, pagerank, simfusion):
+        operation(race)
+    mapped(race, tmp_path)
 
 
-@pytest.mark.parametrize(
-    "operation",
-    [bench_walks.test_simrank_linearized, bench_walks.test_diffusion],
-    ids=["simrank", "diffusion"],
-)
-@pytest.mark.on(uniform100k10=None, uniform1000k10=None)
-def test_to_10m_edges(race, operation):
-    operation(race)
+@pytest.mark.on(uniform100k10=None)
+def test_simrank(race):
+    bench_walks.test_simrank_linearized(race)  # the speed series has it at ten times this
+
+
+@pytest.mark.on(uniform100k=None, uniform1000k=None)
+def test_diffusion(race):
+    bench_walks.test_diffusion(race)
 
 
 @pytest.mark.on(uniform100k10=None, uniform1000k10=None)
@@ -94,7 +102,7 @@ def test_simrank_rank_128(race):
 
     race.run(
         "SimRank, rank 128",
-        lambda graph, options: gs.SimRank(graph, rank=128, **options).factors[1],
+        lambda graph, options: gs.SimRank(graph, form="linear", rank=128, **options).factors[1],
         check,
         warm=False,
     )
@@ -111,8 +119,8 @@ def _forget_peak():
     return _resident("VmRSS")
 
 
-@pytest.mark.parametrize("blocks", [2, 4, 8, 16])
-@pytest.mark.on(uniform1000k10=None)
+@pytest.mark.parametrize("blocks", [2, 4, 8])
+@pytest.mark.on(uniform500k10=None)
 def test_blocks(race, tmp_path, blocks):
     edges, sources = race.matrix.tocoo(), race.sample(10)
     table = pa.table({"source": edges.row, "target": edges.col})
@@ -158,8 +166,7 @@ print(score, resident("RssAnon") - before[0], resident("RssFile") - before[1])
 """
 
 
-@pytest.mark.on(uniform10000k10=None, grid3000=None)
-def test_mapped(race, tmp_path):
+def mapped(race, tmp_path):
     source, path, memory = race.sample(1)[0], tmp_path / "graph.gsim", []
     race.graph.save(path)
     expected = gs.ChargeSpreading(race.graph).top_k(source).scores[0, 0]

@@ -57,7 +57,7 @@ def normalised(race):
     return result
 
 
-@pytest.mark.on(twitter=2, rmat16=None, uniform100k=None, grid100=None)
+@pytest.mark.on(twitter=2, rmat14=None, uniform20k=None, grid100=None)
 @pytest.mark.parametrize("solver", ["eigsh", "svds"])
 def test_solver(race, solver):
     matrix, extra = normalised(race), {"which": "LA"} if solver == "eigsh" else {}
@@ -101,7 +101,7 @@ def leading_vector(operator):
     return check
 
 
-@pytest.mark.on(uniform3500k=2, twitter=None, rmat19=None, grid100=None)
+@pytest.mark.on(uniform3500k=2, twitter=None, rmat16=None, grid100=None)
 def test_simfusion(race):
     operator, ones = unified(race.matrix), np.ones(race.graph.n_nodes)
 

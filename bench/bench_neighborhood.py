@@ -10,7 +10,7 @@ from . import graphs, peers, verify
 from .race import unchanged
 
 
-@pytest.mark.on(twitter=4, enron=4, rmat16=4, uniform1000k=2, grid1000=None)
+@pytest.mark.on(twitter=4, enron=4, rmat16=4, uniform1000k=2, grid300=None)
 @pytest.mark.parametrize("metric", ["jaccard", "cosine"])
 def test_top_k(race, metric):
     matrix, sources = sp.csr_matrix(race.matrix, dtype=np.float32), race.sample(40)
@@ -55,7 +55,7 @@ def test_top_k(race, metric):
     )
 
 
-@pytest.mark.on(twitter=3, rmat16=3, uniform1000k=None, grid1000=None)
+@pytest.mark.on(twitter=3, rmat16=3, uniform200k=None, grid300=None)
 def test_matrix(race):
     rows, columns, labels = race.sample(2000), race.sample(2000, seed=1), race.graph.labels
     a = (race.matrix != 0).astype(float)
@@ -70,7 +70,7 @@ def test_matrix(race):
     )
 
 
-@pytest.mark.on(twitter=3, rmat16=3, uniform1000k=None, grid1000=None)
+@pytest.mark.on(twitter=3, rmat16=3, uniform200k=None, grid300=None)
 def test_pairs(race):
     a, labels, linked = (race.matrix != 0).astype(float), race.graph.labels, race.sample(10**9)
     us, vs = np.random.default_rng(0).choice(linked, (2, 500 if graphs.TINY else 10**6))

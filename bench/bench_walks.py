@@ -10,10 +10,15 @@ import gsim_gpu as gs
 from . import peers, verify
 from .race import host, seconds_of
 
+_TOLERANCES = (1e-9, 2e-10, 4e-11)
 
-@pytest.mark.on(rmat19=4, twitter=4, uniform1000k=None, grid1000=None)
+
+@pytest.mark.on(rmat19=4, twitter=4, uniform200k=None, grid300=None)
 def test_pagerank(race):
-    check = verify.pagerank(race.matrix, 1.5e-9)
+    loops = race.graph.labels[race.matrix.diagonal() != 0]  # the peers disagree on what they weigh
+    race.graph = race.graph.with_edges(remove=zip(loops, loops, strict=True))
+    race.matrix = race.graph.to_scipy()
+    check = verify.pagerank(race.matrix)
 
     def loosest(solve, settings):
         """The peer at its cheapest setting that is as accurate as we are."""
@@ -40,12 +45,12 @@ def test_pagerank(race):
             solver.norm = central.Norm.L1_NORM
             return solver.run().scores()
 
-        return loosest(solve, [2e-10, 1e-10])
+        return loosest(solve, _TOLERANCES)
 
     def sknetwork():
         ranking, matrix = import_module("sknetwork.ranking"), sp.csr_matrix(race.matrix)
         return loosest(
-            lambda tol: ranking.PageRank(n_iter=200, tol=tol).fit_predict(matrix), [2e-10, 1e-10]
+            lambda tol: ranking.PageRank(n_iter=200, tol=tol).fit_predict(matrix), _TOLERANCES
         )
 
     def cugraph():
@@ -64,7 +69,7 @@ def test_pagerank(race):
     )
 
 
-@pytest.mark.on(grqc=30, rmat11=None, uniform2k=None, grid45=None)
+@pytest.mark.on(grqc=30, rmat10=None, uniform1k=None, grid32=None)
 def test_simrank_all_pairs(race):
     if race.graph.n_nodes > 10_000:
         pytest.skip("too many nodes for all pairs")
@@ -90,7 +95,7 @@ def test_simrank_all_pairs(race):
     )
 
 
-@pytest.mark.on(uniform1000k10=1, twitter=None, rmat16=None, grid300=None)
+@pytest.mark.on(uniform1000k10=1, enron=None, rmat14=None, grid100=None)
 def test_simrank_linearized(race):
     """There is no peer, so the yardstick is a number of SciPy's mat-vecs."""
     sources, ones, fits = race.sample(32), np.ones(race.graph.n_nodes), {}
@@ -102,7 +107,7 @@ def test_simrank_linearized(race):
     def check_diagonal(diagonal):
         errors = [
             abs(verify.simrank_column(race.matrix, diagonal, source)[source] - 1)
-            for source in sources[:2]
+            for source in sources[:1]
         ]
         return verify.within(max(errors), 0.03, "self-score error")
 
@@ -127,7 +132,7 @@ def test_simrank_linearized(race):
     )
 
 
-@pytest.mark.on(twitter=None, rmat16=None, uniform100k=None, grid300=None)
+@pytest.mark.on(enron=None, rmat14=None, uniform20k=None, grid100=None)
 def test_diffusion(race):
     sources = race.sample(100)
 

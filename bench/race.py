@@ -15,8 +15,8 @@ from gsim_gpu.backends._choose import choose_backend
 
 from . import graphs
 
-_PATIENCE = 4  # seconds after which one timing is enough
-_ROUNDS = 5
+_PATIENCE = 2  # seconds after which one timing is enough
+_ROUNDS = 9
 
 
 def seconds_of(work):

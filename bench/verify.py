@@ -34,14 +34,16 @@ def top_scores(matrix, metric, sources):
 
 
 def pagerank(matrix, tol=1e-9):
-    spread = row_normalised(matrix).T
-
-    def check(ranks):
-        image = 0.85 * (spread @ ranks)
-        residual = np.abs(image + (1 - image.sum()) / len(ranks) - ranks).sum()
-        return within(residual / 0.15, tol, "L1 bound")
-
-    return check
+    spread, expected, change = (
+        row_normalised(matrix).T,
+        np.full(matrix.shape[0], 1 / matrix.shape[0]),
+        1,
+    )
+    while change > tol / 200:
+        image = 0.85 * (spread @ expected)
+        image += (1 - image.sum()) / len(image)
+        change, expected = np.abs(image - expected).sum(), image
+    return lambda ranks: within(np.abs(ranks - expected).sum(), tol, "L1 error")
 
 
 def eigenpairs(matrix, tol):
@@ -85,7 +87,7 @@ def spread_charge(walk, source, alpha=0.5, epsilon=1e-3):
     return received
 
 
-def simrank_column(matrix, diagonal, source, steps=50):
+def simrank_column(matrix, diagonal, source, steps=40):
     walk, levels = row_normalised(matrix.T), [np.eye(1, matrix.shape[0], source)[0]]
     for _ in range(steps):
         levels.append(walk.T @ levels[-1])

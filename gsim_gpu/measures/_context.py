@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -13,7 +13,9 @@ from ..backends._choose import adjacency, choose_backend, strengths
 from ..errors import GsimError, InputError, InputTypeError, MemoryLimitError
 from ..graph._csr import Array, Csr, on_device, to_host
 from ..graph._graph import Graph
-from ..linalg._operators import Sparse
+
+if TYPE_CHECKING:
+    from ..linalg._operators import Sparse
 
 Progress: TypeAlias = bool | Callable[[int, int], object] | None
 _FREE_SHARE = 0.6
@@ -54,8 +56,10 @@ class Context:
             raise InputError("a node's weights add up to outside 1e-300 to 1e300: rescale them")
         return (sums > 0) / self.xp.where(sums > 0, sums, 1.0)
 
-    def walk(self, direction: str) -> Sparse:
+    def walk(self, direction: str) -> "Sparse":
         """The row-normalised matrix of "out" or "in" edges."""
+        from ..linalg._operators import Sparse
+
         back = "in" if direction == "out" else "out"
         rows, scaling = self.adjacency(direction), self.inverse_strengths(direction)
         return Sparse(

@@ -127,6 +127,7 @@ def power_steps(
 def _iterate(context: Context, p: Array, damping: float, tol: float) -> Array:
     """Power iteration, whose last step bounds the error however the start was found."""
     xp, every = context.xp, context.backend.check_every
+    context.inverse_strengths("out")  # refuses weights that cannot be normalised
     start = p if context.graph.directed else _conjugate_gradients(context, p, damping, tol)
     enough = math.ceil(math.log(tol / 4) / math.log(damping)) if damping else 0
     steps = islice(power_steps(context, start, p, damping), min(enough + 2 * every, _MAX_STEPS))
@@ -140,30 +141,27 @@ def _iterate(context: Context, p: Array, damping: float, tol: float) -> Array:
 
 
 def _conjugate_gradients(context: Context, p: Array, damping: float, tol: float) -> Array:
-    """On an undirected graph, rank / degree solves a symmetric system, in far fewer steps."""
-    xp, adjacency = context.xp, Sparse(context.backend, context.adjacency())
-    degrees = context.strengths("out")[:, None]
-    degrees = xp.where(degrees > 0, degrees, 1.0)
-    solution, residual, direction = xp.zeros(p.shape), p.copy(), p / degrees
-    energy, mass = (residual * direction).sum(axis=0), None
+    """On an undirected graph, rank / sqrt(degree) solves a symmetric system in far fewer steps."""
+    xp, degrees = context.xp, context.strengths("out")
+    roots = xp.sqrt(xp.where(degrees > 0, degrees, 1.0))
+    normalised = Sparse(context.backend, context.adjacency(), 1 / roots, 1 / roots)
+    # The solution's total, and by Cauchy-Schwarz the energy at which its error is under tol.
+    total = 1 + (p * (degrees > 0)[:, None]).sum(axis=0) * damping / (1 - damping)
+    enough = (max(tol, 1e-15) * (1 - damping) * total) ** 2 / (roots * roots).sum()
+    residual = p / roots[:, None]
+    solution, direction, spare = xp.zeros(p.shape), residual.copy(), residual * residual
+    energy = spare.sum(axis=0)
     for step in range(1, _MAX_STEPS if damping else 0):
-        image = adjacency(direction, -damping, (1.0, degrees * direction))
-        length = energy / xp.maximum((direction * image).sum(axis=0), 1e-300)
-        solution += length * direction
-        image *= length
-        residual -= image
-        if step % context.backend.check_every == 0:
-            if mass is None:  # isolated nodes keep their share, and the others multiply it
-                linked = (p * (context.strengths("out") > 0)[:, None]).sum(axis=0)
-                mass = 1 + linked * damping / (1 - damping)
-            error = xp.abs(residual, out=image).sum(axis=0) / mass / (1 - damping)
-            if not float(error.max()) > max(tol, 1e-15):
-                ranks = xp.maximum(solution * degrees, 0.0)
-                return ranks / ranks.sum(axis=0)
-        scaled = residual / degrees
-        before, energy = energy, (residual * scaled).sum(axis=0)
+        image = normalised(direction, -damping, (1.0, direction))
+        length = energy / xp.maximum(xp.multiply(direction, image, out=spare).sum(axis=0), 1e-300)
+        solution += xp.multiply(direction, length, out=spare)
+        residual -= xp.multiply(image, length, out=image)
+        before, energy = energy, xp.multiply(residual, residual, out=spare).sum(axis=0)
+        if step % context.backend.check_every == 0 and not bool((energy > enough).any()):
+            ranks = xp.maximum(solution * roots[:, None], 0.0)
+            return ranks / ranks.sum(axis=0)
         direction *= energy / xp.maximum(before, 1e-300)
-        direction += scaled
+        direction += residual
     return p
 
 

@@ -27,6 +27,7 @@ FUNCTIONS = [
     "ldexp",
     "maximum",
     "minimum",
+    "multiply",
     "nonzero",
     "ones",
     "rint",

@@ -1,4 +1,4 @@
-"""The backend protocol, on NumPy arrays."""
+"""The backend protocol, on NumPy arrays. Kernels load when first used, for a quick start."""
 
 from typing import Any
 
@@ -6,9 +6,8 @@ import numpy as np
 
 from ..._checks import whole
 from ...graph._csr import Array, Csr, to_host
-from .._protocol import Candidates, ChargeRule, Overlap, Selection
-from . import _best, _memory, _overlap, _pool, _products, _sandwich, _vectors
-from ._charge import CpuSpreader
+from .._protocol import Candidates, ChargeRule, Overlap, Selection, SparseProduct, Spreader
+from . import _best, _memory, _overlap, _pool, _vectors
 from ._simd import LANES
 
 
@@ -51,16 +50,22 @@ class CpuBackend:
 
     def spreader(
         self, rows: Csr, strengths: Array | None, rule: ChargeRule, budget: int
-    ) -> CpuSpreader:
+    ) -> Spreader:
+        from ._charge import CpuSpreader
+
         return CpuSpreader(rows, strengths, rule, self.threads)
 
     def sparse_product(
         self, rows: Csr, left: Array | None, right: Array | None, dtype: Any
-    ) -> _products.CpuProduct:
-        return _products.CpuProduct(rows, left, right, dtype, self.threads)
+    ) -> SparseProduct:
+        from ._products import CpuProduct
+
+        return CpuProduct(rows, left, right, dtype, self.threads)
 
     def sandwich(self, rows: Csr, scale: float, diagonal: Array, s: Array, out: Array) -> float:
-        return _sandwich.sandwich(rows, scale, diagonal, s, out, self.threads)
+        from ._sandwich import sandwich
+
+        return sandwich(rows, scale, diagonal, s, out, self.threads)
 
     def dots(self, basis: Array, vector: Array) -> Array:
         return _vectors.dots(basis, vector, self.threads)

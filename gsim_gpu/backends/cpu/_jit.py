@@ -1,12 +1,14 @@
 """How kernels are compiled, and how arrays are handed to them."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
 import numpy as np
 
 from ...graph._csr import Array, Csr
+from ._cache import enable_cache
 
 # Kernels allocate nothing, so they run without reference counts, which cost more than small
 # helpers do. NumPy's error model makes 0 / 0 a NaN.
@@ -18,10 +20,10 @@ narrow: Any = np.uint32  # twice as many to a vector
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
-    try:
-        return numba.njit(cache=True, **_OPTIONS, **options)(function)
-    except RuntimeError:  # nowhere to write a cache
-        return numba.njit(**_OPTIONS, **options)(function)
+    dispatcher = numba.njit(**_OPTIONS, **options)(function)
+    with suppress(RuntimeError):  # a read-only install compiles each time
+        enable_cache(dispatcher)
+    return dispatcher
 
 
 def reordering_kernel(function: Callable[..., Any]) -> Any:

@@ -8,9 +8,9 @@ from ...graph._csr import Array, Csr, offsets_of
 from .._protocol import Overlap, Selection, Term
 from . import _pool
 from ._best import blank_result, rules_of
-from ._jit import frozen, helper, index, kernel, or_empty, structure
+from ._jit import frozen, helper, index, kernel, or_empty, signed, structure
 from ._memory import aligned
-from ._overlap_math import BONUS, COUNT, score_of, weighted_term
+from ._overlap_math import BONUS, COUNT, TOTAL, score_of, weighted_term
 from ._simd import MASK_WIDTH, prefetch
 from ._top_by_amount import top_by_amount
 from ._top_by_count import top_by_count
@@ -73,13 +73,14 @@ class CpuOverlapIndex:
         return out
 
     def matrix(self, sources: Array, out: Array) -> None:
-        lists = self._as_given
+        lists, sizes = self._as_given, self._overlap.sizes[self._targets]
+        work = self._work(sources, lists)
         _pool.run(
             _matrix,
-            _pool.balanced(offsets_of(self._work(sources, lists) + lists.n_cols), self._threads),
+            _pool.balanced(offsets_of(work + lists.n_cols), self._threads, 1),
             self._threads,
             *(frozen(sources), self._rows, structure(lists), self._metric),
-            *(or_empty(lists.weights), self._overlap.sizes[self._targets], out),
+            *(or_empty(lists.weights), sizes, np.flatnonzero(sizes == 0), work, out),
             scratch=lambda: (np.zeros(lists.n_cols, np.int64),),
         )
 
@@ -117,16 +118,15 @@ def _inverted(rows: Csr, nodes: Array, threads: int) -> Csr:
     """Row z lists the places in ``nodes`` of those that have z as a neighbour."""
     arguments = frozen(nodes), structure(rows)
     bounds = _pool.balanced(offsets_of(rows.degrees(nodes)), min(threads, 8), 1)
-    tallies = {start: np.zeros(rows.n_cols, np.uint32) for start in bounds[:-1]}
-    _pool.run(lambda lo, hi: _tally(lo, hi, *arguments, tallies[lo]), bounds, threads)
-    indptr = offsets_of(sum(tallies.values(), np.zeros(rows.n_cols, np.uint32)))
-    cursors, cursor = {}, indptr[:-1].copy()
-    for start, tally in tallies.items():
-        cursors[start], cursor = cursor, cursor + tally
+    tallies = np.zeros((len(bounds) - 1, rows.n_cols), np.min_scalar_type(max(rows.nnz, 2**31)))
+    own = dict(zip(bounds, tallies, strict=False))  # a chunk's counts, and then its cursors
+    _pool.run(lambda lo, hi: _tally(lo, hi, *arguments, own[lo]), bounds, threads)
+    indptr = np.empty(rows.n_cols + 1, np.int64)
+    _place_lists(tallies, indptr)
     slots = np.empty(indptr[-1], np.int32)
     weights = np.empty(0 if rows.weights is None else len(slots))
     arrays = or_empty(rows.weights), slots, weights
-    _pool.run(lambda lo, hi: _scatter(lo, hi, *arguments, *arrays, cursors[lo]), bounds, threads)
+    _pool.run(lambda lo, hi: _scatter(lo, hi, *arguments, *arrays, own[lo]), bounds, threads)
     return Csr(indptr, slots, None if rows.weights is None else weights, len(nodes))
 
 
@@ -144,6 +144,16 @@ def _tally(start: int, stop: int, nodes: Array, rows: tuple, tally: Array) -> No
         _prefetch_row(slot, stop, nodes, rows)
         for at in range(index(ptr[nodes[slot]]), index(ptr[nodes[slot] + 1])):
             tally[neighbors[at]] += 1
+
+
+@kernel
+def _place_lists(tallies: Array, indptr: Array) -> None:
+    total = 0
+    for z in range(index(len(indptr) - 1)):
+        indptr[z] = total
+        for chunk in range(index(len(tallies))):
+            tallies[chunk, z], total = total, total + signed(tallies[chunk, z])
+    indptr[len(indptr) - 1] = total
 
 
 @kernel
@@ -195,6 +205,8 @@ def _matrix(
     metric: tuple,
     list_weights: Array,
     target_sizes: Array,
+    empty_targets: Array,
+    work: Array,
     out: Array,
     amounts: Array,
 ) -> None:
@@ -211,10 +223,20 @@ def _matrix(
                     gain = weighted_term(term, weights[at], list_weights[entry], unit)
                 amounts[slots[entry]] += gain
         scores = out[row]
-        for slot in range(index(len(amounts))):
-            shared = amounts[slot] / unit if len(units) else float(amounts[slot])
-            scores[slot] = score_of(formula, shared, size, target_sizes[slot])
-            amounts[slot] = 0
+        if formula == TOTAL or not size > 0 or 2 * work[row] > len(amounts):
+            for slot in range(index(len(amounts))):
+                scores[slot] = score_of(formula, amounts[slot] / unit, size, target_sizes[slot])
+                amounts[slot] = 0
+            continue
+        for slot in range(index(len(amounts))):  # most share nothing, and need no division
+            scores[slot] = 0
+        for slot in empty_targets:
+            scores[slot] = score_of(formula, 0.0, size, 0.0)
+        for z in neighbors[ptr[source] : ptr[source + 1]]:
+            for slot in slots[list_ptr[z] : list_ptr[z + 1]]:
+                if amounts[slot]:
+                    scores[slot] = score_of(formula, amounts[slot] / unit, size, target_sizes[slot])
+                    amounts[slot] = 0
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 from functools import cached_property
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from ._tiles import Tiles, worth_tiling
 
 _ROW_COST = 6  # of a row, in entries
 _AHEAD = 24  # entries between asking for a row of the block and using it
+
+# An unweighted graph's tiles serve all its scalings.
+_patterns: WeakKeyDictionary[Csr, dict[int, Tiles]] = WeakKeyDictionary()
 
 
 class CpuProduct:
@@ -32,7 +36,7 @@ class CpuProduct:
         )
         self._left, self._right = or_empty(left), None if right is None else right.astype(dtype)
         self._dtype, self._threads, self._n = dtype, threads, rows.n_rows
-        self._rows = rows.with_weights(None)
+        self._rows = rows
         self._nothing = or_empty(None, dtype)
         self._work = rows.indptr + _ROW_COST * np.arange(rows.n_rows + 1)
         self._bounds = _pool.balanced(self._work, threads, 1)
@@ -57,9 +61,14 @@ class CpuProduct:
 
     @cached_property
     def _tiles(self) -> Tiles | None:
-        return (
-            Tiles(self._rows, self._matrix[2], self._threads) if worth_tiling(self._rows) else None
-        )
+        if not worth_tiling(self._rows):
+            return None
+        if self._matrix[2] is not None:
+            return Tiles(self._rows, self._matrix[2], self._threads)
+        known = _patterns.setdefault(self._rows, {})
+        if self._threads not in known:
+            known[self._threads] = Tiles(self._rows, None, self._threads)
+        return known[self._threads]
 
     def _flat(self, array: Array) -> Array:
         return frozen(np.asarray(array, self._dtype)).reshape(-1)

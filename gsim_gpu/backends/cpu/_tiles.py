@@ -70,15 +70,16 @@ def _scatter(
         own = cursors[band]
         for row in range(bands[band], bands[band + 1]):
             high_half = index(row - bands[band]) << index(16)
-            for at in range(index(ptr[row]), index(ptr[row + 1])):
+            at, end = index(ptr[row]), index(ptr[row + 1])
+            while at < end:
                 tile = columns[at] >> index(_BITS)
-                place = own[tile]
-                own[tile], entries[index(place)] = (
-                    place + 1,
-                    high_half | (columns[at] & index(_SIDE - 1)),
-                )
-                if moved is not None:
-                    moved[index(place)] = weight_at(weights, at)
+                place = index(own[tile])
+                while at < end and columns[at] >> index(_BITS) == tile:
+                    entries[place] = high_half | (columns[at] & index(_SIDE - 1))
+                    if moved is not None:
+                        moved[place] = weight_at(weights, at)
+                    at, place = at + index(1), place + index(1)
+                own[tile] = place
 
 
 @helper
