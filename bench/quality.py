@@ -1,4 +1,4 @@
-"""The quality tables and the picture in docs/: ``python -m bench.quality [accuracy] [choosing]``."""
+"""The quality tables and picture in docs/: ``python -m bench.quality [accuracy] [choosing]``."""
 
 import sys
 import warnings

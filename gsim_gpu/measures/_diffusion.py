@@ -15,7 +15,7 @@ from ._diffusion_rank import low_rank_embedding
 from ._query import Query
 
 _FEW_TARGETS = 512  # up to here exact norms cost no more than estimating them
-_SHORTLIST = 64
+_SHORTLIST = 128
 _DEVIATIONS = 4
 
 

@@ -50,6 +50,24 @@ def test_pruning_loses_nothing_on_skewed_graphs(metric, k):
     check_against_dense(gs.generators.uniform(1500, 4000, directed=True, seed=k), metric, k=k)
 
 
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("metric", ["jaccard", "cosine", "sorensen", "overlap", "common", "total"])
+def test_pruning_loses_nothing_among_many_targets(seed, metric):
+    """With many targets, light sources list the slots they touch instead of scanning."""
+    graph = [
+        gs.generators.rmat(15, 2, seed=seed),
+        gs.generators.uniform(40_000, 120_000, seed=seed),
+        gs.generators.grid(150, 150),
+    ][seed % 3]
+    sources, k = np.random.default_rng(seed).choice(graph.n_nodes, 150), [3, 12][seed % 2]
+    measure, a = gs.Neighborhood(graph, metric), graph.to_scipy()
+    scores, eligible = measure.matrix(sources), (a[sources] @ a.T).toarray() > 0
+    floor = np.quantile(scores[eligible], 0.3) if seed > 2 else None
+    eligible &= (scores >= floor) & (a[sources].toarray() == 0) if seed > 2 else True
+    best = measure.top_k(sources, k, exclude_neighbors=seed > 2, min_score=floor)
+    assert_array_equal(best.indices, reference.ranked(scores, k, eligible, sources)[0])
+
+
 def test_known_answer(backend):
     x, y = {"a": 0.75, "c": 0.6, "d": 0.8}, {"a": 0.5, "b": 0.9, "d": 0.7, "e": 0.6, "f": 0.8}
     graph = edges(*(("x", *item) for item in x.items()), *(("y", *item) for item in y.items()))

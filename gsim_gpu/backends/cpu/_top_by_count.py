@@ -14,7 +14,7 @@ that loses takes with it every later slot that shares no more neighbours.
 from ...graph._csr import Array
 from ._best import allowed, beats, begin, finish, replace_worst
 from ._jit import helper, index, kernel, narrow, signed
-from ._overlap_math import COSINE, JACCARD, SORENSEN, count_needed, score_of, size_reach
+from ._overlap_math import COSINE, JACCARD, SORENSEN, TOTAL, count_needed, score_of, size_reach
 from ._simd import MASK_WIDTH, clear_mask_width, lowest_bit, mask_at_least, prefetch
 
 _SCAN_SHARE = 128  # scan when the work is at least one in this many slots
@@ -113,7 +113,7 @@ def _scan(low: int, high: int, asker: tuple, table: tuple, counts: Array, best: 
             while mask:
                 slot = offset + lowest_bit(mask)
                 mask &= mask - index(1)
-                if _try_slot(slot, counts[slot], asker, table, best) == _LOST:
+                if _try_slot(slot, counts[slot], asker, table, best) == _LOST and formula != TOTAL:
                     needed = count_needed(formula, best[1][0], size, table[1][slot])
                     needed = max(needed, signed(counts[slot]) + _falls_with_size(formula))
                     mask &= mask_at_least(counts, offset, needed)
