@@ -17,6 +17,7 @@ from . import graphs
 
 _PATIENCE = 2  # seconds after which one timing is enough
 _ROUNDS = 9
+_LONG = 25
 
 
 def seconds_of(work):
@@ -103,7 +104,7 @@ class Race:
         }
         row.update(check=check(result), seconds=first)
         del result
-        if first < 3 * _PATIENCE:
+        if first < _LONG:  # the first run may still have compiled a kernel for large graphs
             row["seconds"] = min(first, seconds_of(work)[0])
         row["peers"] = {name: _peer(peer, check) for name, peer in (peers or {}).items()}
         if cuda and (cupy := device()):

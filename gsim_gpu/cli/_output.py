@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -36,12 +37,13 @@ def announce_compiling() -> None:
 def emit(tables: Iterable[Any], options: Options) -> None:
     from ..io._write import write_csv, write_tables
 
-    if options["output"] not in (None, "-"):
-        write_tables(tables, options["output"], options["raw_labels"])
-    elif sys.stdout.isatty():
-        _show_head(tables)
-    else:
-        write_csv(tables, sys.stdout.buffer, options["raw_labels"])
+    with suppress(BrokenPipeError):  # the reader has all that it wants
+        if options["output"] not in (None, "-"):
+            write_tables(tables, options["output"], options["raw_labels"])
+        elif sys.stdout.isatty():
+            _show_head(tables)
+        else:
+            write_csv(tables, sys.stdout.buffer, options["raw_labels"])
 
 
 def _show_head(tables: Iterable[Any]) -> None:

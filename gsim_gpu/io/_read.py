@@ -97,6 +97,9 @@ def read_graph(
         format = _ALIASES.get(format) or one_of("format", format, FORMATS)
     name = source_name(path)
     if is_container(path):
+        chooses_columns = any(type(x) in (int, str) for x in vars(options.columns).values())
+        if bipartite or relation_weights or chooses_columns:
+            raise InputError(f"{name}: a saved graph has no columns to choose or keep apart")
         graph, origin = with_direction(graph_from_saved(open_container(path)), directed), ""
     else:
         try:

@@ -139,6 +139,7 @@ def test_an_empty_graph_gives_a_header(call, tmp_path, command):
         ("top g.csv -o no/such.csv", 1, "folder does not exist"),
         ("top g.csv -o /dev/full", 1, "No space left"),
         ("top fit.gsim -m cosine", 2, "cannot change the saved jaccard"),
+        ("info fit.gsim --bipartite", 1, "no columns"),
         ("top g.csv --memory-limit lots", 1, "memory_limit"),
         ("top g.csv --plot x.png", 2, "one --source"),
         ("pairs g.csv", 2, "give pairs"),
@@ -238,7 +239,7 @@ def test_standard_input_and_a_closed_pipe():
     assert process.stdout.readline() == "source,target,score\n"
     process.stdout.close()
     assert all(line.startswith(("gsim: read", "gsim: compiling")) for line in process.stderr)
-    process.wait()
+    assert process.wait() == 0
 
 
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
