@@ -84,12 +84,12 @@ def test_simrank(race):
     bench_walks.test_simrank_linearized(race)  # the speed series has it at ten times this
 
 
-@pytest.mark.on(uniform100k=None, uniform1000k=None)
+@pytest.mark.on(grid316=None, grid1000=None)
 def test_diffusion(race):
     bench_walks.test_diffusion(race)
 
 
-@pytest.mark.on(uniform100k10=None, uniform1000k10=None)
+@pytest.mark.on(rmat17x10=None, rmat20x10=None)
 def test_simrank_rank_128(race):
     walk = peers.row_normalised(race.matrix.T)
 
@@ -97,7 +97,9 @@ def test_simrank_rank_128(race):
         values = np.linalg.norm(left[:, ::16], axis=0)
         u = left[:, ::16] / values
         return verify.within(
-            np.linalg.norm(walk @ (walk.T @ u) - u * values**2, axis=0).max(), 1e-7, "residual"
+            np.linalg.norm(walk @ (walk.T @ u) - u * values**2, axis=0).max() / values.max() ** 2,
+            1e-7,
+            "residual",
         )
 
     race.run(

@@ -14,7 +14,7 @@ REAL = {"twitter": "ego-twitter.txt.gz", "enron": "email-Enron.txt.gz", "grqc": 
 
 @lru_cache(2)
 def load(name):
-    """A real graph, a path, or rmat<scale>, grid<side> or uniform<nodes>k with 5 edges a node."""
+    """A real graph, a path, grid<side>, rmat<scale>[x<factor>] or uniform<n>k[<edges each>]."""
     if name in REAL:
         if TINY or not (DATA / REAL[name]).exists():
             pytest.skip("the public graphs are not in ../shared/data")
@@ -22,7 +22,8 @@ def load(name):
     if Path(name).is_file():
         return gs.read_graph(name)
     if name.startswith("rmat"):
-        return gs.generators.rmat(9 if TINY else int(name[4:]))
+        scale, _, factor = name[4:].partition("x")
+        return gs.generators.rmat(9 if TINY else int(scale), int(factor or 16))
     if name.startswith("grid"):
         return gs.generators.grid(*[20 if TINY else int(name[4:])] * 2)
     thousands, _, each = name[7:].partition("k")
