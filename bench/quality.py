@@ -84,7 +84,7 @@ def choosing():
     cora = pq.read_table(DATA / "cora_nodes.parquet.gzip").to_pandas()
     classes = {
         "email-Eu-core.txt.gz": dict(
-            np.loadtxt(DATA / "email-Eu-core-department-labels.txt", int).tolist()
+            np.loadtxt(DATA / "email-Eu-core-department-labels.txt", int, skiprows=1).tolist()
         ),
         "cora.cites": dict(zip(cora["nodeId"], cora["subject"], strict=True)),
     }
@@ -104,7 +104,7 @@ def choosing():
             report.plot("docs/choosing.png")
             sweep = {
                 x: partial(gs.ChargeSpreading, alpha=x[0], epsilon=x[1])
-                for x in [(0.5, 0.03), (0.5, 0.01), (0.5, 0.001), (0.1, 0.01), (0.9, 0.01)]
+                for x in [(0.5, 0.03), (0.5, 0.01), (0.5, 0.003), (0.1, 0.01), (0.9, 0.01)]
             }
             rows = gs.evaluate(graph, sweep, node_labels=labels).rows
             show(
