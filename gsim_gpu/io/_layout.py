@@ -14,6 +14,7 @@ _SAMPLE_ROWS = 300
 _MAX_TITLE_ROWS = 12
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)  # the earlier wins a tie
 _NUMBER = re.compile(r"[+\-\N{MINUS SIGN}]?(\.?\d[\d.,]*(e[+-]?\d+)?|nan|inf|infinity)", re.I)
+_OPEN_QUOTE = re.compile(r'(^|[,;|\t] ?)"[^"]*$')
 _MISSING = ("na", "n/a", "null", "none")
 _COLUMN_WORD = re.compile(
     r"(user|item|person|friend|follow(er|ee|ed|ing|s)|cit(ed|ing)|parent|child|subject|object|name"
@@ -78,11 +79,15 @@ def _sample(data: bytes) -> tuple[list[Line], list[str]]:
     while start < len(data) and len(lines) < _SAMPLE_ROWS:
         end = data.index(b"\n", start)
         text = data[start:end].decode()
+        if text.count('"') % 2 and _OPEN_QUOTE.search(text) and not is_comment(text):
+            closing = data.find(b'"', end, end + 4096)  # a quoted label may hold line breaks
+            end = data.index(b"\n", max(closing, end))
+            text = data[start:end].decode()
         if is_comment(text):
             comments += [] if lines else [text]
         elif text.strip().strip(",;\t "):
             lines.append(Line(number, start, text))
-        start, number = end + 1, number + 1
+        start, number = end + 1, number + 1 + text.count("\n")
     return lines, comments
 
 

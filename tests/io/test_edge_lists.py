@@ -109,6 +109,7 @@ def test_every_ordinary_variant_gives_the_same_graph(variant, labels):
             {("Doe, J.", 'say "hi"'): 1, ("#x", "two\nlines"): 1},
         ),
         ('"a b" c\nc "d e"', {("a b", "c"): 1, ("c", "d e"): 1}),
+        ('source,target,weight\na,"b\nc",2\nd,e,3', {("a", "b\nc"): 2, ("d", "e"): 3}),
         ("1 2\t5\n2 3\t6", {(1, 2): 5, (2, 3): 6}),
         ("1.0,2.0\n2.0,3.0", {(1, 2): 1, (2, 3): 1}),
         ("1,2,5,1700000000", {(1, 2): 5}),
