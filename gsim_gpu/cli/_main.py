@@ -59,7 +59,7 @@ def _show_notice(message: Any, *_: Any, **__: Any) -> None:
 def main() -> None:
     # As an exception, termination still removes a half-written temporary file.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
-    gc.set_threshold(200_000)  # collecting during imports costs a tenth of a short run
+    gc.set_threshold(200_000)  # collecting during imports slows a short run
     status = run()
     try:
         sys.stdout.flush()

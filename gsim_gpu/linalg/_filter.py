@@ -1,6 +1,6 @@
 """A Chebyshev polynomial that flattens the unwanted part of a symmetric spectrum.
 
-Lanczos on the polynomial takes about as many products as on the matrix, but several times fewer
+Lanczos on the polynomial takes more products than on the matrix, but several times fewer
 steps, and it is the steps that pay for orthogonalising.
 """
 

@@ -1,7 +1,7 @@
 """Numba's cache of compiled kernels, with two changes.
 
 It notices a change to a helper in another file. And loading from it skips importing everything
-that only compiling needs, which is a third of a short run. A Numba whose cache is built otherwise
+that only compiling needs, which is much of a short run. A Numba whose cache is built otherwise
 keeps its own.
 """
 

@@ -1,6 +1,6 @@
 """``A @ S @ A.T`` for a sparse A and a dense symmetric S: one step of all-pairs SimRank.
 
-A strip of rows of A S is gathered in registers, turned, and meets A again while it is in cache.
+A strip of rows of A S is summed, turned, and meets A again while it is in cache.
 The result is symmetric, so a strip stops at the diagonal and is then written to both triangles.
 """
 
