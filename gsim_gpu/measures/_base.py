@@ -295,6 +295,9 @@ class Measure:
         indices, scores = xp.empty(shape, np.int32), xp.empty(shape, self.dtype)
         done = 0
         for batch in self._top_k_batches(rows, query, selection):
+            if batch.indices.shape == shape:  # the only batch, which needs no copy
+                indices, scores = batch.indices, batch.scores
+                continue
             part, width = slice(done, done + len(batch)), batch.indices.shape[1]
             indices[part, :width], scores[part, :width] = batch.indices, batch.scores
             indices[part, width:], scores[part, width:] = -1, np.nan

@@ -1,9 +1,9 @@
 """Host memory: how much this process may still use, and specially placed arrays."""
 
+import math
 import mmap
 import os
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,12 +16,17 @@ def free_memory() -> int:
     with suppress(AttributeError, ValueError, OSError):
         free = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 2
     with suppress(OSError, IndexError):
-        free = int(Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0]) * 1024
+        free = int(_read("/proc/meminfo").split(b"MemAvailable:")[1].split(None, 1)[0]) * 1024
     with suppress(OSError, ValueError, IndexError):  # a container's limit; "max" when it has none
-        group = Path("/sys/fs/cgroup")
-        held = int((group / "memory.stat").read_text().split("anon ")[1].split()[0])
-        free = min(free, int((group / "memory.max").read_text()) - held)
+        limit = int(_read("/sys/fs/cgroup/memory.max"))
+        held = int(_read("/sys/fs/cgroup/memory.stat").split(b"anon ")[1].split(None, 1)[0])
+        free = min(free, limit - held)
     return free
+
+
+def _read(path: str) -> bytes:
+    with open(path, "rb", buffering=0) as file:  # every query asks, so no decoding and no buffer
+        return file.read(4096)
 
 
 def untouched(length: int, dtype: Any) -> np.ndarray:
@@ -32,7 +37,7 @@ def untouched(length: int, dtype: Any) -> np.ndarray:
 
 def aligned(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
     """An empty array that starts a cache line, so that a vector never straddles two."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.empty(size + 64, np.uint8)
-    skip = -raw.ctypes.data % 64
+    skip = -raw.__array_interface__["data"][0] % 64
     return raw[skip : skip + size].view(dtype).reshape(shape)

@@ -4,11 +4,17 @@ import math
 
 import numpy as np
 
-from .._protocol import Formula, Term
-from ._jit import helper
+from .._protocol import Formula, Overlap, Term
+from ._jit import helper, or_empty
 
 COMMON, TOTAL, JACCARD, COSINE, OVERLAP, SORENSEN = map(int, Formula)
 COUNT, BONUS, PRODUCT, MINIMUM = map(int, Term)
+
+
+def metric_of(overlap: Overlap) -> tuple:
+    """The metric as the kernels take it."""
+    arrays = map(or_empty, (overlap.rows.weights, overlap.sizes, overlap.units))
+    return int(overlap.formula), int(overlap.term), *arrays, or_empty(overlap.bonus, np.int64)
 
 
 @helper

@@ -10,8 +10,11 @@ from numba.extending import models, register_model
 intrinsic: Any = extending.intrinsic  # its own annotation counts the typing context as an argument
 
 MASK_WIDTH = 64
+SKIP_WIDTH = 4 * MASK_WIDTH
 LANES = 8
-_I32 = ir.IntType(32)
+_I32, _I64 = ir.IntType(32), ir.IntType(64)
+_SAME = ir.FunctionType(_I64, [_I64])
+_REGISTER_BITS = 256  # one wider instruction lowers many processors' clocks, by up to a quarter
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any, width: int) -> Any:
@@ -20,6 +23,18 @@ def _address(context: Any, builder: Any, signature: Any, values: Any, width: int
     offset = context.cast(builder, values[1], signature.args[1], types.intp)
     vector = ir.VectorType(context.get_data_type(signature.args[0].dtype), width)
     return builder.bitcast(builder.gep(array.data, [offset]), vector.as_pointer())
+
+
+def _piece_type(context: Any, array: Any, count: int) -> Any:
+    width = min(count, _REGISTER_BITS // array.dtype.bitwidth)
+    return ir.VectorType(context.get_data_type(array.dtype), width)
+
+
+def _pieces(context: Any, builder: Any, signature: Any, values: Any, count: int) -> list[tuple]:
+    """`_address` for ``count`` elements, a register at a time: its start and its pointer."""
+    width = _piece_type(context, signature.args[0], count).count
+    first = _address(context, builder, signature, values, width)
+    return [(at * width, builder.gep(first, [_I32(at)])) for at in range(count // width)]
 
 
 def _splat(builder: Any, value: Any, width: int) -> Any:
@@ -44,9 +59,15 @@ def mask_at_least(_: Any, array: Any, offset: Any, floor: Any) -> Any:
     """One bit for each of MASK_WIDTH unsigned elements that reaches ``floor``."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        loaded = builder.load(_address(context, builder, signature, values, MASK_WIDTH), align=1)
-        limit = _splat(builder, context.cast(builder, values[2], floor, array.dtype), MASK_WIDTH)
-        return builder.bitcast(builder.icmp_unsigned(">=", loaded, limit), ir.IntType(MASK_WIDTH))
+        limit, mask = context.cast(builder, values[2], floor, array.dtype), _I64(0)
+        for first, address in _pieces(context, builder, signature, values, MASK_WIDTH):
+            loaded = builder.load(address, align=1)
+            width = loaded.type.count
+            flags = builder.icmp_unsigned(">=", loaded, _splat(builder, limit, width))
+            bits = builder.zext(builder.bitcast(flags, ir.IntType(width)), _I64)
+            bits = builder.asm(_SAME, "", "=r,0", [bits], False)  # or the pieces are joined again
+            mask = builder.or_(mask, builder.shl(bits, _I64(first)))
+        return mask
 
     return types.uint64(array, offset, floor), emit
 
@@ -54,11 +75,50 @@ def mask_at_least(_: Any, array: Any, offset: Any, floor: Any) -> Any:
 @intrinsic
 def clear_mask_width(_: Any, array: Any, offset: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        address = _address(context, builder, signature, values, MASK_WIDTH)
-        zero = ir.Constant(ir.VectorType(context.get_data_type(array.dtype), MASK_WIDTH), None)
-        builder.store(zero, address, align=1)
+        for _, address in _pieces(context, builder, signature, values, MASK_WIDTH):
+            zero = ir.Constant(_piece_type(context, array, MASK_WIDTH), None)
+            builder.store(zero, address, align=1)
 
     return types.void(array, offset), emit
+
+
+@intrinsic
+def any_at_least(_: Any, array: Any, offset: Any, floor: Any) -> Any:
+    """Whether one of SKIP_WIDTH unsigned elements reaches ``floor``."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        addresses = _pieces(context, builder, signature, values, SKIP_WIDTH)
+        most, *others = (builder.load(address, align=1) for _, address in addresses)
+        for other in others:
+            most = builder.select(builder.icmp_unsigned(">", other, most), other, most)
+        limit = _splat(
+            builder, context.cast(builder, values[2], floor, array.dtype), most.type.count
+        )
+        bits = builder.bitcast(
+            builder.icmp_unsigned(">=", most, limit), ir.IntType(most.type.count)
+        )
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(array, offset, floor), emit
+
+
+@intrinsic
+def add_bits(_: Any, array: Any, offset: Any, words: Any, at: Any, step: Any) -> Any:
+    """Add ``step`` to each of MASK_WIDTH elements whose bit is set in ``words[at]``."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        place = _address(context, builder, types.void(words, at), values[2:], 1)
+        word = builder.bitcast(place, _I64.as_pointer())  # read for each piece: a load is cheapest
+        amount = context.cast(builder, values[4], step, array.dtype)
+        for first, address in _pieces(context, builder, signature, values, MASK_WIDTH):
+            loaded = builder.load(address, align=1)
+            width = loaded.type.count
+            bits = builder.trunc(builder.lshr(builder.load(word), _I64(first)), ir.IntType(width))
+            flags = builder.bitcast(bits, ir.VectorType(ir.IntType(1), width))
+            raised = builder.add(loaded, _splat(builder, amount, width))
+            builder.store(builder.select(flags, raised, loaded), address, align=1)
+
+    return types.void(array, offset, words, at, step), emit
 
 
 @intrinsic
@@ -80,8 +140,9 @@ class _Lanes(types.Type):
 @register_model(_Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: _Lanes) -> None:
-        element = manager.lookup(lanes.dtype).get_value_type()
-        super().__init__(manager, lanes, ir.VectorType(element, LANES))
+        width = min(LANES, _REGISTER_BITS // lanes.dtype.bitwidth)
+        piece = ir.VectorType(manager.lookup(lanes.dtype).get_value_type(), width)
+        super().__init__(manager, lanes, ir.ArrayType(piece, LANES // width))
 
 
 @intrinsic
@@ -95,7 +156,8 @@ def lanes_zero(_: Any, like: Any) -> Any:
 @intrinsic
 def lanes_load(_: Any, array: Any, offset: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values, LANES), align=1)
+        pieces = _pieces(context, builder, signature, values, LANES)
+        return cgutils.pack_array(builder, [builder.load(at, align=1) for _, at in pieces])
 
     return _Lanes(array.dtype)(array, offset), emit
 
@@ -103,7 +165,8 @@ def lanes_load(_: Any, array: Any, offset: Any) -> Any:
 @intrinsic
 def lanes_store(_: Any, array: Any, offset: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _address(context, builder, signature, values, LANES), align=1)
+        for at, (_, address) in enumerate(_pieces(context, builder, signature, values, LANES)):
+            builder.store(builder.extract_value(values[2], at), address, align=1)
 
     return types.void(array, offset, lanes), emit
 
@@ -113,7 +176,12 @@ def lanes_add(_: Any, total: Any, factor: Any, lanes: Any) -> Any:
     """``total + factor * lanes``."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        factors = _splat(builder, context.cast(builder, values[1], factor, lanes.dtype), LANES)
-        return builder.fadd(values[0], builder.fmul(factors, values[2]))
+        scalar = context.cast(builder, values[1], factor, lanes.dtype)
+        factors = _splat(builder, scalar, values[0].type.element.count)
+        totals, terms = (cgutils.unpack_tuple(builder, values[at]) for at in (0, 2))
+        sums = [
+            builder.fadd(a, builder.fmul(factors, b)) for a, b in zip(totals, terms, strict=True)
+        ]
+        return cgutils.pack_array(builder, sums)
 
     return total(total, factor, lanes), emit

@@ -1,5 +1,7 @@
 """Exact top-k of the metrics whose shared neighbours differ in weight, a source at a time."""
 
+import numpy as np
+
 from ...graph._csr import Array
 from ._best import begin, finish, offer
 from ._jit import index, kernel
@@ -7,18 +9,23 @@ from ._overlap_math import BONUS, score_of, weighted_term
 from ._top_by_count import look_ahead
 
 
+def amount_scratch(n_slots: int) -> tuple[Array, ...]:
+    return tuple(np.zeros(n_slots + 1, dtype) for dtype in (np.int64, bool, np.uint32))
+
+
 @kernel
 def top_by_amount(
     start: int,
     stop: int,
     sources: Array,
+    places: Array,
     rows: tuple,
     lists: tuple,
     table: tuple,
-    metric: tuple,
-    list_weights: Array,
     rules: tuple,
     out: tuple,
+    metric: tuple,
+    list_weights: Array,
     amounts: Array,
     seen: Array,
     touched: Array,
@@ -40,7 +47,7 @@ def top_by_amount(
                 touched[n_touched] = slot
                 n_touched += index(not seen[slot])
                 seen[slot] = True
-        nodes, scores = out[0][row], out[1][row]
+        nodes, scores = out[0][places[row]], out[1][places[row]]
         begin(nodes, scores, rules[0])
         for slot in touched[:n_touched]:
             score = score_of(formula, amounts[slot] / unit, sizes[source], slot_sizes[slot])

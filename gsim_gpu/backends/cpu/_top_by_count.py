@@ -5,21 +5,41 @@ each of its neighbours and counts. For most metrics a score falls as the degree 
 that loses takes with it every later slot that shares no more neighbours.
 
 - A source with much work counts a band of degrees at a time, and stops at the degree where even
-  sharing all its neighbours would lose. It scans the band's counters, 64 to an instruction, against
-  the least count that could still enter its top k, starting at its own degree, where the best are.
+  sharing all its neighbours would lose. Where a list has a bitmap it counts from that. It scans
+  the band's counters, a vector at a time, against the least count that could still enter its top k,
+  starting at its own degree, where the best are.
 - A source with little work lists the slots it touched. Of those that share a single neighbour
   only the first k can matter, and they are found without computing a score.
 """
 
+import numpy as np
+
 from ...graph._csr import Array
 from ._best import allowed, beats, begin, finish, replace_worst
 from ._jit import helper, index, kernel, narrow, signed
+from ._memory import aligned
 from ._overlap_math import COSINE, JACCARD, SORENSEN, TOTAL, count_needed, score_of, size_reach
-from ._simd import MASK_WIDTH, clear_mask_width, lowest_bit, mask_at_least, prefetch
+from ._simd import (
+    MASK_WIDTH,
+    SKIP_WIDTH,
+    add_bits,
+    any_at_least,
+    clear_mask_width,
+    lowest_bit,
+    mask_at_least,
+    prefetch,
+)
 
 _SCAN_SHARE = 128  # scan when the work is at least one in this many slots
 _BAND = 4  # the ratio of degrees across a band
 _LOST, _KEPT, _BARRED = range(3)
+
+
+def count_scratch(n_slots: int, max_degree: int) -> tuple[Array, ...]:
+    """A count is at most the source's degree, and the scan compares with one more."""
+    counts = aligned((n_slots + -n_slots % MASK_WIDTH,), np.min_scalar_type(max_degree + 1))
+    counts[:] = 0
+    return counts, np.empty(n_slots + 1, np.uint32), np.empty(max_degree, np.int64)
 
 
 @helper
@@ -66,14 +86,22 @@ def _slots_up_to(slot_sizes: Array, size: float) -> int:
 
 
 @helper
-def _count_band(neighbors: Array, lists: tuple, limit: int, cursors: Array, counts: Array) -> None:
-    """Advance each neighbour's cursor through the slots under ``limit``."""
-    (list_ptr, slots), one, two = lists, index(1), index(2)
+def _count_band(
+    neighbors: Array, lists: tuple, low: int, high: int, cursors: Array, counts: Array
+) -> None:
+    """Count the slots from ``low``, where each neighbour's cursor stands, up to ``high``."""
+    (list_ptr, slots, word_ptr, words), one, two = lists, index(1), index(2)
+    n_words = len(counts) // MASK_WIDTH
+    unit = min(n_words, 1)  # 1, but a constant is compiled to slower instructions
     for at in range(index(len(neighbors))):
         if at + two < index(len(neighbors)):
             prefetch(slots, cursors[at + two])
             prefetch(slots, cursors[at + two] + 16)
-        entry, end = index(cursors[at]), index(list_ptr[neighbors[at] + one])
+            prefetch(words, word_ptr[neighbors[at + two]])
+        z = neighbors[at]
+        origin = word_ptr[z + one] - n_words  # where the word of slot 0 would be
+        limit = min(high, (word_ptr[z] - origin) * MASK_WIDTH)
+        entry, end = index(cursors[at]), index(list_ptr[z + one])
         while entry + index(7) < end and slots[entry + index(7)] < limit:
             for step in range(8):
                 counts[slots[entry + index(step)]] += 1
@@ -82,21 +110,17 @@ def _count_band(neighbors: Array, lists: tuple, limit: int, cursors: Array, coun
             counts[slots[entry]] += 1
             entry += one
         cursors[at] = entry
+        for word in range(max(low, limit) // MASK_WIDTH, high // MASK_WIDTH):
+            add_bits(counts, word * MASK_WIDTH, words, origin + word, unit)
 
 
 @helper
 def _skip_losers(offset: int, high: int, needed: int, counts: Array) -> int:
-    """Clear counters, four vectors at a time, until some reach ``needed``."""
-    width = index(MASK_WIDTH)
-    while offset + index(4) * width <= high:
-        hits = index(0)
-        for part in range(4):
-            hits |= mask_at_least(counts, offset + index(part) * width, needed)
-        if hits:
-            break
-        for _ in range(4):
+    """Clear counters, SKIP_WIDTH at a time, until some reach ``needed``."""
+    while offset + index(SKIP_WIDTH) <= high and not any_at_least(counts, offset, needed):
+        for _ in range(SKIP_WIDTH // MASK_WIDTH):
             clear_mask_width(counts, offset)
-            offset += width
+            offset += index(MASK_WIDTH)
     return offset
 
 
@@ -107,7 +131,7 @@ def _scan(low: int, high: int, asker: tuple, table: tuple, counts: Array, best: 
     needed, start = count_needed(formula, best[1][0], size, table[1][low]), index(low)
     while start < index(high):
         start = _skip_losers(start, index(high), needed, counts)
-        stop = min(start + index(4 * MASK_WIDTH), index(high))
+        stop = min(start + index(SKIP_WIDTH), index(high))
         for offset in range(start, stop, index(MASK_WIDTH)):
             mask = mask_at_least(counts, offset, needed)
             while mask:
@@ -135,7 +159,7 @@ def _top_in_bands(
         edge = _BAND * max(edge, slot_sizes[low] / 2)
         high = _slots_up_to(slot_sizes, min(edge, size_reach(formula, best[1][0], size)))
         high = max(high, low + MASK_WIDTH)
-        _count_band(neighbors, lists, high, cursors, counts)
+        _count_band(neighbors, lists, low, high, cursors, counts)
         middle = low or max(min(_slots_up_to(slot_sizes, size / 2), high) - MASK_WIDTH, 0)
         for part in range(2):
             _scan(low if part else middle, middle if part else high, asker, table, counts, best)
@@ -144,7 +168,7 @@ def _top_in_bands(
 
 @helper
 def _count_touched(neighbors: Array, lists: tuple, counts: Array, touched: Array) -> int:
-    (list_ptr, slots), n_touched = lists, index(0)
+    list_ptr, slots, n_touched = lists[0], lists[1], index(0)
     for z in neighbors:
         for entry in range(index(list_ptr[z]), index(list_ptr[z + index(1)])):
             slot = slots[entry]
@@ -209,24 +233,22 @@ def top_by_count(
     start: int,
     stop: int,
     sources: Array,
-    work: Array,
+    places: Array,
     rows: tuple,
     lists: tuple,
     table: tuple,
-    formula: int,
     rules: tuple,
     out: tuple,
+    formula: int,
+    work: Array,
     counts: Array,
     touched: Array,
     cursors: Array,
 ) -> None:
-    """A row with negative work is left to a call with counters of another width."""
     scratch = counts, touched, cursors
     for row in range(start, stop):
-        if work[row] < 0:
-            continue
         look_ahead(row, stop, sources, rows, lists)
-        source, best = sources[row], (out[0][row], out[1][row])
+        source, best = sources[row], (out[0][places[row]], out[1][places[row]])
         neighbors = rows[1][rows[0][source] : rows[0][source + 1]]
         asker = source, float(len(neighbors)), formula, rules
         begin(best[0], best[1], rules[0])
