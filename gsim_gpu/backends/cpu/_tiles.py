@@ -1,8 +1,8 @@
 """A sparse matrix cut into tiles, for many products with single vectors.
 
-Within a tile, both vectors stay in a core's own cache, and an entry is one word that holds its
-row and column, so no branch depends on the length of a row. Four quarters of a tile run side by
-side to hide the latency of adding. Each row is still summed left to right.
+Within a tile, both vectors stay in a core's own cache, and rows and columns fit 16 bits. Each row's
+part of a tile is cut into *pieces* of up to eight entries, which are kept in a bin for each length.
+A bin's loop is then unrolled, and no branch depends on the length of a row.
 """
 
 import numpy as np
@@ -15,6 +15,7 @@ from ._simd import prefetch
 
 _BITS = 15
 _SIDE = 1 << _BITS
+_PIECE = 8
 _MIN_ENTRIES = 100_000
 _MIN_FILL = 6000  # entries for each tile, under which loading its part of the vector is wasted
 
@@ -34,24 +35,41 @@ class Tiles:
             [*(x for low, high in spans for x in range(low, high, _SIDE)), rows.n_rows]
         )
         self._bounds, self._threads = _pool.balanced(rows.indptr[bands], threads, 4), threads
-        counts = np.zeros((len(bands) - 1, -(-rows.n_cols // _SIDE)), np.int64)
+        counts = np.zeros((len(bands) - 1, -(-rows.n_cols // _SIDE), _PIECE), np.int64)
         _pool.run(_count, self._bounds, threads, *structure(rows), bands, counts)
-        starts, entries = offsets_of(counts.ravel()), np.empty(rows.nnz, np.uint32)
+        # Where each bin starts, among the pieces and among the entries.
+        sizes = counts, counts * np.arange(1, _PIECE + 1)
+        starts = np.column_stack([offsets_of(size.ravel()) for size in sizes])
+        owners, columns = np.empty(starts[-1, 0], np.uint16), np.empty(rows.nnz, np.uint16)
         moved = None if weights is None else np.empty_like(weights)
-        arrays = weights, starts[:-1].reshape(counts.shape).copy(), entries, moved
+        arrays = weights, starts[:-1].reshape(*counts.shape, 2).copy(), owners, columns, moved
         _pool.run(_scatter, self._bounds, threads, *structure(rows), bands, *arrays)
-        self._layout = bands, starts, frozen(entries), frozen(moved)
+        self._layout = bands, starts, frozen(owners), frozen(columns), frozen(moved)
 
     def multiply(self, x: Array, rest: tuple, out: Array) -> None:
         _pool.run(_multiply, self._bounds, self._threads, *self._layout, x, rest, out)
+
+
+@helper
+def _piece_end(columns: Array, at: int, end: int) -> int:
+    tile, stop = columns[at] >> index(_BITS), min(at + index(_PIECE), end)
+    if columns[stop - index(1)] >> index(_BITS) == tile:
+        return stop
+    while columns[at] >> index(_BITS) == tile:
+        at += index(1)
+    return at
 
 
 @kernel
 def _count(start: int, stop: int, ptr: Array, columns: Array, bands: Array, counts: Array) -> None:
     for band in range(start, stop):
         own = counts[band]
-        for at in range(index(ptr[bands[band]]), index(ptr[bands[band + 1]])):
-            own[columns[at] >> index(_BITS)] += 1
+        for row in range(index(bands[band]), index(bands[band + 1])):
+            at, end = index(ptr[row]), index(ptr[row + index(1)])
+            while at < end:
+                after = _piece_end(columns, at, end)
+                own[columns[at] >> index(_BITS), after - at - index(1)] += 1
+                at = after
 
 
 @kernel
@@ -63,41 +81,36 @@ def _scatter(
     bands: Array,
     weights: Array | None,
     cursors: Array,
-    entries: Array,
+    owners: Array,
+    narrow_columns: Array,
     moved: Array | None,
 ) -> None:
+    one = index(1)
     for band in range(start, stop):
-        own = cursors[band]
-        for row in range(bands[band], bands[band + 1]):
-            high_half = index(row - bands[band]) << index(16)
-            at, end = index(ptr[row]), index(ptr[row + 1])
+        for row in range(index(bands[band]), index(bands[band + 1])):
+            at, end = index(ptr[row]), index(ptr[row + one])
             while at < end:
-                tile = columns[at] >> index(_BITS)
-                place = index(own[tile])
-                while at < end and columns[at] >> index(_BITS) == tile:
-                    entries[place] = high_half | (columns[at] & index(_SIDE - 1))
+                after = _piece_end(columns, at, end)
+                cursor = cursors[band, columns[at] >> index(_BITS), after - at - one]
+                piece, place = index(cursor[0]), index(cursor[1])
+                owners[piece] = row - index(bands[band])
+                while at < after:
+                    narrow_columns[place] = columns[at] & index(_SIDE - 1)
                     if moved is not None:
                         moved[place] = weight_at(weights, at)
-                    at, place = at + index(1), place + index(1)
-                own[tile] = place
+                    at, place = at + one, place + one
+                cursor[0], cursor[1] = piece + one, place
 
 
 @helper
-def _row_end(entries: Array, at: int, end: int) -> int:
-    low, high = at, end
-    while low < high:
-        middle = (low + high) >> 1
-        if entries[middle] >> 16 == entries[at] >> 16:
-            low = middle + 1
-        else:
-            high = middle
-    return low
-
-
-@helper
-def _add(at: int, entries: Array, weights: Array | None, x: Array, out: Array) -> None:
-    entry = entries[at]
-    out[entry >> index(16)] += weight_at(weights, at) * x[entry & index(0xFFFF)]
+def _add_bin(length: int, starts: Array, pieces: tuple, x: Array, sums: Array) -> None:
+    (owners, columns, weights), at = pieces, index(starts[length - 1, 1])
+    for piece in range(index(starts[length - 1, 0]), index(starts[length, 0])):
+        total = weight_at(weights, at) * x[columns[at]]
+        for step in range(1, length):
+            total += weight_at(weights, at + index(step)) * x[columns[at + index(step)]]
+        sums[owners[piece]] += total
+        at += index(length)
 
 
 @kernel
@@ -106,35 +119,33 @@ def _multiply(
     stop: int,
     bands: Array,
     starts: Array,
-    entries: Array,
+    owners: Array,
+    columns: Array,
     weights: Array | None,
     x: Array,
     rest: tuple,
     out: Array,
 ) -> None:
-    across = (len(starts) - 1) // (len(bands) - 1)
+    across, pieces = (len(starts) - 1) // (len(bands) - 1) // _PIECE, (owners, columns, weights)
     for band in range(start, stop):
         sums = out[bands[band] : bands[band + 1]]
         for row in range(index(len(sums))):
             sums[row] = 0
         for tile in range(across):
-            first, end = starts[band * across + tile], starts[band * across + tile + 1]
-            part, quarter = x[tile * _SIDE : (tile + 1) * _SIDE], (end - first) // 4
-            for line in range(0, len(part) if quarter * 32 > len(part) else 0, 8):
-                prefetch(part, line)
-            b = _row_end(entries, first + quarter, end)
-            c, d = (
-                _row_end(entries, first + 2 * quarter, end),
-                _row_end(entries, end - quarter, end),
+            part, bins = (
+                x[tile * _SIDE : (tile + 1) * _SIDE],
+                starts[(band * across + tile) * _PIECE :],
             )
-            cuts, shared = (first, b, c, d, end), min(b - first, c - b, d - c, end - d)
-            for step in range(shared):
-                _add(index(first + step), entries, weights, part, sums)
-                _add(index(b + step), entries, weights, part, sums)
-                _add(index(c + step), entries, weights, part, sums)
-                _add(index(d + step), entries, weights, part, sums)
-            for stream in range(4):
-                for at in range(index(cuts[stream] + shared), index(cuts[stream + 1])):
-                    _add(at, entries, weights, part, sums)
+            if 8 * (bins[_PIECE, 1] - bins[0, 1]) > len(part):
+                for line in range(0, len(part), 8):
+                    prefetch(part, line)
+            _add_bin(8, bins, pieces, part, sums)  # each length is a constant, to be unrolled
+            _add_bin(7, bins, pieces, part, sums)
+            _add_bin(6, bins, pieces, part, sums)
+            _add_bin(5, bins, pieces, part, sums)
+            _add_bin(4, bins, pieces, part, sums)
+            _add_bin(3, bins, pieces, part, sums)
+            _add_bin(2, bins, pieces, part, sums)
+            _add_bin(1, bins, pieces, part, sums)
         for row in range(index(bands[band]), index(bands[band + 1])):
             out[row] = finished(out[row], row, row, rest)
