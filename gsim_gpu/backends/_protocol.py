@@ -160,6 +160,12 @@ class Backend(Protocol):
         The diagonal is replaced by 1 where ``diagonal`` is NaN, and gains ``diagonal`` elsewhere.
         """
 
+    def column_dots(self, a: Array, b: Array) -> Array:
+        """``(a * b).sum(axis=0)`` for two blocks of float64 in row order."""
+
+    def blend(self, block: Array, kept: Array, other: Array, added: Array) -> None:
+        """``block[:] = kept * block + added * other``, with a factor of each for each column."""
+
     def dots(self, basis: Array, vector: Array) -> Array:
         """``basis @ vector``, on the host."""
 

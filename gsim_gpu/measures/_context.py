@@ -49,11 +49,16 @@ class Context:
     def strengths(self, direction: str) -> Array:
         return strengths(self.graph, self.backend, direction)
 
-    def inverse_strengths(self, direction: str) -> Array:
-        """What row-normalises the graph; 0 leaves an empty row empty."""
+    def walkable_strengths(self, direction: str) -> Array:
+        """The strengths, refused if they cannot be divided by."""
         sums = self.strengths(direction)
         if not bool((((sums > 1e-300) & (sums < 1e300)) | (sums == 0)).all()):
             raise InputError("a node's weights add up to outside 1e-300 to 1e300: rescale them")
+        return sums
+
+    def inverse_strengths(self, direction: str) -> Array:
+        """What row-normalises the graph; 0 leaves an empty row empty."""
+        sums = self.walkable_strengths(direction)
         return (sums > 0) / self.xp.where(sums > 0, sums, 1.0)
 
     def walk(self, direction: str) -> "Sparse":

@@ -34,8 +34,7 @@ def _components(context: Context, connection: str) -> tuple[Array, Array]:
 
 def _symmetric(context: Context, mu: float, rank: int, settings: Settings) -> Array:
     backend, xp, n = context.backend, context.xp, context.graph.n_nodes
-    context.inverse_strengths("out")  # refuses weights that cannot be normalised
-    degrees = to_host(context.strengths("out"))
+    degrees = to_host(context.walkable_strengths("out"))
     component = _components(context, "weak")[0]
     volumes = np.bincount(component, degrees)
     sizes = np.bincount(component) * (volumes > 0)

@@ -19,6 +19,7 @@ from ._context import Context, Progress
 
 _MAX_STEPS = 100_000
 _VECTOR_COPIES = 8
+_NEAR = 30  # times the energy that is surely enough, from which the L1 norm is worth taking
 
 
 def pagerank(
@@ -127,7 +128,6 @@ def power_steps(
 def _iterate(context: Context, p: Array, damping: float, tol: float) -> Array:
     """Power iteration, whose last step bounds the error however the start was found."""
     xp, every = context.xp, context.backend.check_every
-    context.inverse_strengths("out")  # refuses weights that cannot be normalised
     start = p if context.graph.directed else _conjugate_gradients(context, p, damping, tol)
     enough = math.ceil(math.log(tol / 4) / math.log(damping)) if damping else 0
     steps = islice(power_steps(context, start, p, damping), min(enough + 2 * every, _MAX_STEPS))
@@ -142,26 +142,27 @@ def _iterate(context: Context, p: Array, damping: float, tol: float) -> Array:
 
 def _conjugate_gradients(context: Context, p: Array, damping: float, tol: float) -> Array:
     """On an undirected graph, rank / sqrt(degree) solves a symmetric system in far fewer steps."""
-    xp, degrees = context.xp, context.strengths("out")
+    xp, backend, degrees = context.xp, context.backend, context.walkable_strengths("out")
     roots = xp.sqrt(xp.where(degrees > 0, degrees, 1.0))
-    normalised = Sparse(context.backend, context.adjacency(), 1 / roots, 1 / roots)
-    # The solution's total, and by Cauchy-Schwarz the energy at which its error is under tol.
+    normalised = Sparse(backend, context.adjacency(), 1 / roots, 1 / roots)
+    # From the solution's total, the residual's L1 norm at which the error is under tol.
     total = 1 + (p * (degrees > 0)[:, None]).sum(axis=0) * damping / (1 - damping)
-    enough = (max(tol, 1e-15) * (1 - damping) * total) ** 2 / (roots * roots).sum()
+    allowed, ones = max(tol, 1e-15) * (1 - damping) * total, xp.ones(p.shape[1])
+    enough = allowed**2 / (roots * roots).sum()  # energy that ensures it, by Cauchy-Schwarz
     residual = p / roots[:, None]
-    solution, direction, spare = xp.zeros(p.shape), residual.copy(), residual * residual
-    energy = spare.sum(axis=0)
+    solution, direction = xp.zeros(p.shape), residual.copy()
+    energy = backend.column_dots(residual, residual)
     for step in range(1, _MAX_STEPS if damping else 0):
         image = normalised(direction, -damping, (1.0, direction))
-        length = energy / xp.maximum(xp.multiply(direction, image, out=spare).sum(axis=0), 1e-300)
-        solution += xp.multiply(direction, length, out=spare)
-        residual -= xp.multiply(image, length, out=image)
-        before, energy = energy, xp.multiply(residual, residual, out=spare).sum(axis=0)
-        if step % context.backend.check_every == 0 and not bool((energy > enough).any()):
+        length = energy / xp.maximum(backend.column_dots(direction, image), 1e-300)
+        backend.blend(solution, ones, direction, length)
+        backend.blend(residual, ones, image, -length)
+        before, energy = energy, backend.column_dots(residual, residual)
+        near = step % backend.check_every == 0 and not bool((energy > _NEAR * enough).any())
+        if near and not bool((xp.abs(residual * roots[:, None]).sum(axis=0) > allowed).any()):
             ranks = xp.maximum(solution * roots[:, None], 0.0)
             return ranks / ranks.sum(axis=0)
-        direction *= energy / xp.maximum(before, 1e-300)
-        direction += residual
+        backend.blend(direction, energy / xp.maximum(before, 1e-300), residual, ones)
     return p
 
 

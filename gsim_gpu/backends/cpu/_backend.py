@@ -67,6 +67,12 @@ class CpuBackend:
 
         return sandwich(rows, scale, diagonal, s, out, self.threads)
 
+    def column_dots(self, a: Array, b: Array) -> Array:
+        return _vectors.column_dots(a, b)
+
+    def blend(self, block: Array, kept: Array, other: Array, added: Array) -> None:
+        _vectors.blend(block, kept, other, added)
+
     def dots(self, basis: Array, vector: Array) -> Array:
         return _vectors.dots(basis, vector, self.threads)
 

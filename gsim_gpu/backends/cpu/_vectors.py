@@ -1,4 +1,4 @@
-"""Sums over rows and columns, and the vector operations of Gram-Schmidt.
+"""Sums over rows and columns, and the vector operations of the iterations.
 
 These run on our own pool because BLAS threads spin after each call and would starve the sparse
 product that follows. Partial sums cover fixed spans, so the thread count changes no bit.
@@ -11,11 +11,12 @@ from . import _pool
 from ._jit import frozen, index, kernel, reordering_kernel, structure
 
 _SPAN = 2048
+_STRIP = 128  # rows of a block taken as one long row, so that any width is vectorised
 
 
 def row_sums(rows: Csr) -> Array:
     if rows.weights is None:
-        return rows.degrees().astype(np.float64)
+        return np.subtract(rows.indptr[1:], rows.indptr[:-1], out=np.empty(rows.n_rows))
     out = np.zeros(rows.n_rows)
     _add_up(*structure(rows), frozen(rows.weights), True, out)
     return out
@@ -32,6 +33,32 @@ def _add_up(ptr: Array, columns: Array, weights: Array | None, by_row: bool, out
     for row in range(index(len(ptr) - 1)):
         for at in range(index(ptr[row]), index(ptr[row + index(1)])):
             out[row if by_row else columns[at]] += 1.0 if weights is None else weights[at]
+
+
+def column_dots(a: Array, b: Array) -> Array:
+    partial = np.zeros((_STRIP, a.shape[1]))
+    _strip_dots(frozen(a).ravel(), frozen(b).ravel(), partial.ravel())
+    return partial.sum(axis=0)
+
+
+def blend(block: Array, kept: Array, other: Array, added: Array) -> None:
+    factors = np.empty((2, _STRIP, block.shape[1]))
+    factors[0], factors[1] = kept, added
+    _blend(block.reshape(-1), factors[0].ravel(), frozen(other).ravel(), factors[1].ravel())
+
+
+@kernel
+def _strip_dots(a: Array, b: Array, partial: Array) -> None:
+    for first in range(index(0), index(len(a)), index(len(partial))):
+        for at in range(min(index(len(partial)), index(len(a)) - first)):
+            partial[at] += a[first + at] * b[first + at]
+
+
+@kernel
+def _blend(block: Array, kept: Array, other: Array, added: Array) -> None:
+    for first in range(index(0), index(len(block)), index(len(kept))):
+        for at in range(min(index(len(kept)), index(len(block)) - first)):
+            block[first + at] = kept[at] * block[first + at] + added[at] * other[first + at]
 
 
 def _spans(basis: Array, threads: int) -> tuple[int, list[int]]:

@@ -67,6 +67,13 @@ class CudaBackend:
     def sandwich(self, rows: Csr, scale: float, diagonal: Array, s: Array, out: Array) -> float:
         return _products.sandwich(self.xp, rows, scale, diagonal, s, out)
 
+    def column_dots(self, a: Array, b: Array) -> Array:
+        return (a * b).sum(axis=0)
+
+    def blend(self, block: Array, kept: Array, other: Array, added: Array) -> None:
+        block *= kept
+        block += added * other
+
     def dots(self, basis: Array, vector: Array) -> Array:
         return (basis @ vector).get()
 
