@@ -35,9 +35,8 @@ def read_edge_list(data: bytes, options: ReadOptions) -> tuple[Graph, str]:
     """The graph, and where its weights came from."""
     if _ATTRIBUTES.search(data, 0, 1 << 16):
         data = _without_attributes(data)
-    layout = find_layout(data, options.separator, options.header)
-    if layout.names is None and options.header is None and _asks_by_name(options.columns, layout):
-        layout = find_layout(data, options.separator, True)
+    asked = {x.casefold() for x in vars(options.columns).values() if isinstance(x, str)}
+    layout = find_layout(data, options.separator, options.header, asked)
     if layout.width < 2:
         raise InputError(f"line {layout.first.number} has one field, but an edge needs two")
     choice = options.columns
@@ -57,11 +56,6 @@ def weight_origin(names: list[str] | None, found: Columns) -> str:
     if found.weight is None:
         return ""
     return f"column {names[found.weight]!r}" if names else f"column {found.weight} (from 0)"
-
-
-def _asks_by_name(choice: ColumnChoice, layout: Layout) -> bool:
-    asked = {x.casefold() for x in vars(choice).values() if isinstance(x, str)}
-    return bool(asked & {field.casefold() for field in layout.rows[0]})
 
 
 def _without_attributes(data: bytes) -> bytes:

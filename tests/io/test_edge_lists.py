@@ -60,6 +60,7 @@ VARIANTS = {
     "commented header": lambda text: "# " + text,
     "title": lambda text: "Who knows whom\n\n" + text,
     "padded title": lambda text: "Who knows whom,,\n,,\n" + text,
+    "indented title": lambda text: ",Who knows whom,\n" + text,
     "title with commas": lambda text: "Export, March 2020, final\n" + text,
     "title and no header": lambda text: "Who knows whom\n" + text.split("\n", 1)[1],
     "title over spaces": lambda text: "My graph\n" + text.replace(",", " "),
@@ -157,6 +158,9 @@ def test_a_guess_is_announced(content, message, n_edges):
         ("1 2\n2 3\n3 4 5\n", "line 3 has 3 fields"),
         ("1 2 3\n2 3 1\n3 4\n", "line 3 has 2 fields"),
         ("a,b\nb,\nc,d\n", "line 2 has a missing endpoint"),
+        (",z\na,b\nb,c\n", "line 1 has a missing endpoint"),
+        ("My graph\n,z\na,b\nb,c\n", "line 2 has a missing endpoint"),
+        (",9\n1,2\n2,3\n", "line 1 has a missing endpoint"),
         ("1\t2\n\t3\n", "line 2 has a missing endpoint"),
         ("1,2,nan\n2,3,1\n", "line 1: the weight 'nan'"),
         ("a,b,1\nb,c,inf\n", "line 2: the weight 'inf'"),
@@ -173,7 +177,7 @@ def test_a_guess_is_announced(content, message, n_edges):
     ids=lambda x: x if isinstance(x, str) else "bytes",
 )
 def test_a_fault_is_named(content, message):
-    with pytest.raises(ValueError, match=message) as caught:
+    with pytest.raises(ValueError, match=message) as caught, quietly():
         read(content)
     assert isinstance(caught.value, gs.GsimError)
 
@@ -196,6 +200,15 @@ def test_columns_are_chosen_by_name_or_number():
     assert edge_dict(read("a,1:b,2", separator=":")) == {("a,1", "b,2"): 1}
     with pytest.raises(ValueError, match="no column named 'score': the columns are when, Film"):
         read(text, weight="score")
+
+
+def test_a_title_over_a_header_found_by_name_is_announced_once():
+    with pytest.warns(gs.GsimWarning, match="line 1 was skipped as a title") as notices:
+        assert edge_dict(read("My graph\nx,y\na,b\nb,a\n", source="x", target="y")).keys() == {
+            ("a", "b"),
+            ("b", "a"),
+        }
+    assert len(notices) == 1
 
 
 def test_relation_types_are_weighted():
