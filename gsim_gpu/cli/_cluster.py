@@ -33,7 +33,7 @@ def top_on_cluster(measure: Any, sources: Any, targets: Any, options: Options) -
             emit(map(pq.read_table, parts), options)
 
 
-def local_cluster(workers: int, **options: Any) -> Any:
+def local_cluster(workers: int) -> Any:
     """Every socket, the scheduler's HTTP server too, is bound to loopback."""
     return optional("distributed", "dask").LocalCluster(
         n_workers=workers,
@@ -42,5 +42,4 @@ def local_cluster(workers: int, **options: Any) -> Any:
         dashboard_address=None,
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
         silence_logs=logging.CRITICAL,
-        **options,
     )

@@ -54,7 +54,7 @@ def info(**options: Any) -> None:
     if graph.weighted and rows.nnz:
         facts["weight range"] = f"{rows.values().min():g} to {rows.values().max():g}"
     if is_container(options["file"]):
-        saved = open_container(options["file"]).metadata
+        saved = open_container(options["file"], with_arrays=False).metadata
         facts.update({"saved measure": saved.get("measure", "none"), **saved.get("parameters", {})})
     for name, value in facts.items():
         click.echo(printable(f"{name}: {value}"))

@@ -74,15 +74,13 @@ def run_options(options: Options, graph: Any) -> Options:
 
 
 def open_measure(options: Options) -> Any:
-    from ..io._container import is_container
+    from ..io._container import is_container, open_container
 
-    parameters = given(options, PARAMETERS)
-    if is_container(options["file"]):
+    path, parameters = options["file"], given(options, PARAMETERS)
+    if is_container(path) and open_container(path, with_arrays=False).metadata.get("measure"):
         check_outputs(options)
         announce_compiling()
-        saved = gs.load(options["file"], **run_options(options, None))
-        if not isinstance(saved, gs.Graph):
-            return _as_saved(saved, options, parameters)
+        return _as_saved(gs.load(path, **run_options(options, None)), options, parameters)
     name = options["measure"] or "jaccard"
     if unused := set(parameters) - set(inspect.signature(measure_class(name)).parameters):
         raise click.UsageError(f"{spelled(min(unused))} does not apply to --measure {name}")
@@ -109,8 +107,10 @@ def _as_saved(measure: Any, options: Options, parameters: Options) -> Any:
 
 def as_labels(graph: Any, texts: Sequence[str]) -> list[Any]:
     """The labels that the texts spell; any other text is left for the query to refuse by name."""
+    from ..graph._labels import PLAIN_INTEGER
+
     if graph._labels.integer:
-        return [int(text) if re.fullmatch("0|-?[1-9][0-9]{0,19}", text) else text for text in texts]
+        return [int(text) if re.fullmatch(PLAIN_INTEGER, text) else text for text in texts]
     others = {str(label): label for label in graph.labels if not isinstance(label, str)}
     return [others.get(text, text) for text in texts]
 

@@ -45,10 +45,10 @@ def top(**options: Any) -> None:
     measure = open_measure(options)
     sources, targets = _chosen(measure, options)
     selection = measure._selection(options["k"], options["exclude_neighbors"], options["min_score"])
+    drawn = None
     if options["plot"]:
-        gs.evaluation.plot_neighbors(
-            measure.graph, measure._top_k(sources, targets, selection), options["plot"]
-        )
+        drawn = measure._top_k(sources, targets, selection)
+        gs.evaluation.plot_neighbors(measure.graph, drawn, options["plot"])
     if options["scheduler"] or options["workers"]:
         from ._cluster import top_on_cluster
 
@@ -62,7 +62,7 @@ def top(**options: Any) -> None:
         yield from (batch.to_arrow() for batch in measure._top_k_batches(rows, query, selection))
         measure._conclude(query)
 
-    emit(tables(), options)
+    emit(tables() if drawn is None else [drawn.to_arrow()], options)
 
 
 @click.command()

@@ -156,10 +156,8 @@ def _classes(node_labels: Any, graph: Graph) -> Array | None:
     if hasattr(node_labels, "to_dict"):
         node_labels = node_labels.to_dict()
     if isinstance(node_labels, Mapping):
-        nodes, names = (
-            graph._labels.find(label_array(list(node_labels))),
-            list(node_labels.values()),
-        )
+        nodes = graph._labels.find(label_array(list(node_labels)))
+        names = list(node_labels.values())
     else:
         nodes, names = np.arange(graph.n_nodes), label_array(node_labels).tolist()
     if len(names) != len(nodes) or not (nodes >= 0).any():

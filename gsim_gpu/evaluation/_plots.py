@@ -25,9 +25,8 @@ _MARKERS = "osD^vP*X<>ph"
 def check_plot(path: Any) -> str:
     """The picture's format."""
     optional("matplotlib", "plot")
-    return one_of("a plot's suffix", os.path.splitext(path)[1].lower(), (".png", ".svg", ".pdf"))[
-        1:
-    ]
+    suffix = os.path.splitext(path)[1].lower()
+    return one_of("a plot's suffix", suffix, (".png", ".svg", ".pdf")).removeprefix(".")
 
 
 def _figure(path: Any, width: float, height: float) -> Any:
@@ -49,10 +48,8 @@ def plot_quality(rows: list[dict[str, Any]], path: Any) -> None:
     if not grid:
         raise InputError("there is nothing to plot: no measure has a score")
     width = max(map(len, grid))
-    figure, names = (
-        _figure(path, 3.7 * width + 1.6, 3.3 * len(grid)),
-        list(dict.fromkeys(x["measure"] for x in rows)),
-    )
+    figure = _figure(path, 3.7 * width + 1.6, 3.3 * len(grid))
+    names = list(dict.fromkeys(x["measure"] for x in rows))
     legend = {}
     for line, panels in enumerate(grid):
         for place, (across, up) in enumerate(panels):
@@ -109,10 +106,8 @@ def plot_neighbors(graph: Any, best: TopK, path: Any) -> None:
         raise InputError(f"a plot shows one source, not {len(best):,}")
     graph, figure = as_graph(graph), _figure(path, 7.5, 6.5)
     found = to_host(best.indices[0]) >= 0
-    nodes, scores = (
-        np.append(to_host(best.sources), to_host(best.indices[0])[found]),
-        to_host(best.scores[0])[found],
-    )
+    nodes = np.append(to_host(best.sources), to_host(best.indices[0])[found])
+    scores = to_host(best.scores[0])[found]
     angles = np.pi / 2 - 2 * np.pi * np.arange(len(scores)) / max(len(scores), 3)
     places = np.vstack([[0, 0], np.stack([np.cos(angles), np.sin(angles)], axis=1)])
     names = [printable(str(label))[:28] for label in graph._labels.at(nodes)]

@@ -86,17 +86,13 @@ def label_agreement(best: TopK, classes: Array) -> float | None:
 
 def precision(best: TopK, exact: Measure) -> float | None:
     """The share of the exact top k's places that the answers fill, ties counting as correct."""
-    truth, sign = (
-        exact.top_k(best.sources, best.indices.shape[1]),
-        -1 if exact._SMALLER_IS_CLOSER else 1,
-    )
+    truth = exact.top_k(best.sources, best.indices.shape[1])
+    sign = -1 if exact._SMALLER_IS_CLOSER else 1
     rows, places = np.nonzero(best.indices >= 0)
     bar = np.where(truth.indices >= 0, sign * truth.scores, np.inf).min(axis=1)
     scores = sign * exact.pairs(best.sources[rows], best.indices[rows, places])
-    right, wanted = (
-        np.count_nonzero(scores >= bar[rows] - 1e-7 * np.abs(bar[rows].clip(-1e9, 1e9))),
-        (truth.indices >= 0).sum(),
-    )
+    right = np.count_nonzero(scores >= bar[rows] - 1e-7 * np.abs(bar[rows].clip(-1e9, 1e9)))
+    wanted = (truth.indices >= 0).sum()
     return min(1.0, float(right / wanted)) if wanted else None
 
 

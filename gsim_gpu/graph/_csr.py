@@ -64,6 +64,15 @@ class Csr:
     def with_weights(self, weights: Array | None) -> "Csr":
         return Csr(self.indptr, self.indices, weights, self.n_cols)
 
+    def scaled(self, left: Array | None, right: Array | None) -> "Csr":
+        """``diag(left) @ self @ diag(right)``, where None is the identity."""
+        values = self.values()
+        if right is not None:
+            values = values * right[self.indices]
+        if left is not None:
+            values = values * left[self.row_ids()]
+        return self.with_weights(values)
+
     def moved(self, move: Callable[[Array], Array]) -> "Csr":
         weights = None if self.weights is None else move(self.weights)
         return Csr(move(self.indptr), move(self.indices), weights, self.n_cols)
@@ -114,6 +123,12 @@ def offsets_of(counts: Array) -> Array:
     offsets = xp.zeros(len(counts) + 1, dtype=np.int64)
     offsets[1:] = xp.cumsum(counts, dtype=np.int64)
     return offsets
+
+
+def equal_shares(running_work: Array, count: int) -> list[int]:
+    """Bounds of at most ``count`` runs of equal work, from its offsets on the host."""
+    marks = (np.arange(1, count) * (running_work[-1] / count)).astype(running_work.dtype)
+    return sorted({0, *np.searchsorted(running_work, marks).tolist(), len(running_work) - 1})
 
 
 def segment_ids(offsets: Array, total: int) -> Array:

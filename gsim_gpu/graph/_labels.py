@@ -11,6 +11,8 @@ import numpy as np
 from ..errors import InputError, InputTypeError, UnknownLabelError
 from ._csr import Array, on_device, to_host
 
+PLAIN_INTEGER = "0|-?[1-9][0-9]{0,18}"  # as Python would write it, so that 007 stays text
+
 
 def is_integer(value: Any) -> bool:
     return isinstance(value, numbers.Integral) and not isinstance(value, bool)

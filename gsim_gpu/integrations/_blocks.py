@@ -63,10 +63,10 @@ def deal(numbered: tuple[int, Piece], job: Job, bounds: list[int]) -> None:
         keys, summed = coalesce(
             pack(positions[ends[flipped]], positions[ends[not flipped]]), weights
         )
-        arrays.update(
-            {f"keys{way}": keys, f"cuts{way}": np.searchsorted(keys, np.array(bounds) << 32)}
-        )
-        arrays.update({} if summed is None else {f"weights{way}": summed})
+        arrays[f"keys{way}"] = keys
+        arrays[f"cuts{way}"] = np.searchsorted(keys, np.array(bounds) << 32)
+        if summed is not None:
+            arrays[f"weights{way}"] = summed
     for name, array in arrays.items():
         with replacing(job.scratch / f"{number}-{name}") as file:
             file.write(array.data)
@@ -76,14 +76,9 @@ def _dealt(job: Job, n_pieces: int, way: int, block: int) -> tuple[Array, Array 
     def gathered(name: str, dtype: Any) -> Array:
         shares = []
         for number in range(n_pieces):
-            low, high = np.fromfile(
-                job.scratch / f"{number}-cuts{way}", np.int64, 2, offset=8 * block
-            )
-            shares.append(
-                np.fromfile(
-                    job.scratch / f"{number}-{name}{way}", dtype, high - low, offset=8 * low
-                )
-            )
+            cuts, values = (job.scratch / f"{number}-{kind}{way}" for kind in ("cuts", name))
+            low, high = np.fromfile(cuts, np.int64, 2, offset=8 * block)
+            shares.append(np.fromfile(values, dtype, high - low, offset=8 * low))
         return np.concatenate(shares)
 
     return coalesce(
@@ -99,21 +94,17 @@ def build(block: int, job: Job, bounds: list[int], n_pieces: int) -> tuple[Array
         keys, weights, _ = union_by_max(keys, weights, *_dealt(job, n_pieces, 1, block))
     keys -= bounds[block] << 32
     rows = from_keys(keys, weights, bounds[block + 1] - bounds[block], bounds[-1])
-    arrays = {
-        "indptr": rows.indptr,
-        "indices": rows.indices,
-        **({} if weights is None else {"weights": weights}),
-    }
+    arrays = {"indptr": rows.indptr, "indices": rows.indices}
+    if weights is not None:
+        arrays["weights"] = weights
     write_container(job.scratch / f"block-{block}", {}, arrays)
     counts = np.bincount(rows.indices, minlength=bounds[-1]).astype(np.int32)
-    return (
-        counts,
-        int(rows.degrees().max(initial=0)),
-        weights is not None and bool((weights != 1).any()),
-    )
+    weighted = weights is not None and bool((weights != 1).any())
+    return counts, int(rows.degrees().max(initial=0)), weighted
 
 
 def _stacked(job: Job, blocks: list[int], n: int, weighted: bool) -> Csr:
+    """A copy. The files are opened for each pair, since a kept mapping would stay resident."""
     parts = [open_container(job.scratch / f"block-{block}").arrays for block in blocks]
     indptr = np.concatenate(
         [parts[0]["indptr"], *(x["indptr"][1:] + len(parts[0]["indices"]) for x in parts[1:])]
@@ -128,9 +119,8 @@ def rank(block: int, job: Job, bounds: list[int]) -> tuple[Array, Array]:
     size = bounds[block + 1] - bounds[block]
     nodes, scores = np.full((size, k), -1, np.int32), np.full((size, k), np.nan)
     for other in range(len(bounds) - 1):
-        rows = _stacked(
-            job, list(dict.fromkeys([block, other])), bounds[-1], facts.metadata["weighted"]
-        )
+        pair = [block] if other == block else [block, other]
+        rows = _stacked(job, pair, bounds[-1], facts.metadata["weighted"])
         backend, first = choose_backend(job.backend, 1, rows), 0 if other == block else size
         whole_graph = backend.array(facts.arrays["counts"]), facts.metadata["largest"]
         overlap = overlap_of(job.metric, rows.moved(backend.array), backend, whole_graph)
@@ -141,8 +131,7 @@ def rank(block: int, job: Job, bounds: list[int]) -> tuple[Array, Array]:
         )
         nodes = np.hstack([nodes, np.where(found < 0, -1, found - first + bounds[other])])
         scores = np.hstack([scores, values])
-        order = np.argsort(-scores, axis=1, kind="stable")[
-            :, :k
-        ]  # earlier blocks win ties; NaN is last
+        # Earlier blocks win ties, and NaN is last.
+        order = np.argsort(-scores, axis=1, kind="stable")[:, :k]
         nodes, scores = np.take_along_axis(nodes, order, 1), np.take_along_axis(scores, order, 1)
     return nodes, scores

@@ -146,10 +146,8 @@ class Interface:
             return True
         call = inspect.signature(getattr(Interface, name)).bind(*args, **kwargs)
         call.apply_defaults()
-        graph, key = (
-            Interface.convert_to_nx(call.arguments["G"]),
-            call.arguments.get("weight", "weight"),
-        )
+        graph = Interface.convert_to_nx(call.arguments["G"])
+        key = call.arguments.get("weight", "weight")
         if not 0 <= call.arguments.get("importance_factor", 0) <= 1:
             return "importance_factor must be from 0 to 1"
         if callable(key):

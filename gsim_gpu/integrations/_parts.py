@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..graph._csr import to_host
+from ..graph._csr import equal_shares, to_host
 from ..graph._graph import Graph
 from ..graph._labels import Labels
 from ..io._atomic import replacing
@@ -43,11 +43,8 @@ def graph_digest(graph: Graph) -> str:
 
 
 def split_by_work(work: Any, count: int) -> list[int]:
-    running = np.cumsum(work, dtype=np.float64)
-    inner = (
-        np.searchsorted(running, np.arange(1, count) * (running[-1] / count)) if len(work) else work
-    )
-    return [0, *sorted(set(inner.tolist()) - {0}), len(work)]
+    """Bounds of parts; a job with no work still has one, to hold the columns."""
+    return equal_shares(np.append(0.0, np.cumsum(work)), count) if len(work) else [0, 0]
 
 
 class Parts:

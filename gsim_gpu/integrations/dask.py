@@ -21,6 +21,7 @@ from ..graph._csr import Csr, to_host
 from ..graph._factorize import factorize
 from ..graph._graph import Graph
 from ..graph._labels import Labels
+from ..io._arrow import is_numeric
 from ..io._container import write_container
 from ..io._source import file_error
 from ..measures._base import Measure
@@ -35,6 +36,7 @@ __all__ = ["top_k", "top_k_blocks"]
 
 _PART_ROWS = 500_000
 _PARTS_EACH = 8
+_ORIENTATIONS = {"out": (False,), "in": (True,), "both": (False, True)}
 
 
 def top_k(
@@ -102,18 +104,15 @@ def top_k(
     if not (missing := out.missing()):
         return out.paths
 
-    name, shares = (
-        f"gsim-{uuid.uuid4().hex}",
-        [rows[out.bounds[at] : out.bounds[at + 1]] for at in missing],
-    )
+    name = f"gsim-{uuid.uuid4().hex}"
+    shares = [rows[out.bounds[at] : out.bounds[at + 1]] for at in missing]
     client.register_plugin(
         Fitted(path or pickle.dumps(fitted.__reduce__()), columns, selection), name
     )
     try:
         with fitted._context.reporter() as report:
-            for done, (at, (nodes, scores, status)) in enumerate(
-                _results(client, rank_part, shares, plugin=name), 1
-            ):
+            results = _results(client, rank_part, shares, plugin=name)
+            for done, (at, (nodes, scores, status)) in enumerate(results, 1):
                 out.write(missing[at], TopK(labels, shares[at], nodes, scores).to_arrow())
                 query.notes.setdefault("status", []).extend(status)
                 report(done, len(missing))
@@ -166,9 +165,7 @@ def top_k_blocks(
     {'source': [0, 1], 'rank': [1, 1], 'target': [1, 0], 'score': [1.0, 1.0]}
     """
     optional("distributed", "dask")
-    ways = {"out": (False,), "in": (True,), "both": (False, True)}[
-        one_of("direction", direction, DIRECTIONS)
-    ]
+    ways = _ORIENTATIONS[one_of("direction", direction, DIRECTIONS)]
     floor = -np.inf if min_score is None else real("min_score", min_score, closed=True)
     pieces, columns = _pieces(edges, ColumnChoice(source, target, weight))
     selection, scratch = Selection(whole("k", k), floor), Path(folder).absolute() / "_blocks"
@@ -187,9 +184,8 @@ def top_k_blocks(
         _build_blocks(client, job, pieces, labels, out.bounds)
         for at, found in _results(client, _blocks.rank, missing, job=job, bounds=out.bounds):
             block = missing[at]
-            out.write(
-                block, TopK(labels, np.arange(*out.bounds[block : block + 2]), *found).to_arrow()
-            )
+            sources = np.arange(*out.bounds[block : block + 2])
+            out.write(block, TopK(labels, sources, *found).to_arrow())
     shutil.rmtree(scratch, ignore_errors=True)
     return out.paths
 
@@ -211,15 +207,9 @@ def _pieces(edges: Any, choice: ColumnChoice) -> tuple[list[_blocks.Piece], tupl
     if not pieces:
         raise InputError(f"{edges} holds no Parquet edges")
     names, types = dataset.schema.names, dataset.schema.types
-    found = find_columns(
-        names,
-        len(names),
-        choice,
-        lambda at: str(types[at]).startswith(("int", "uint", "float", "double")),
-    )
-    return pieces, tuple(
-        names[at] for at in (found.source, found.target, found.weight) if at is not None
-    )
+    found = find_columns(names, len(names), choice, lambda at: is_numeric(types[at]))
+    wanted = found.source, found.target, found.weight
+    return pieces, tuple(names[at] for at in wanted if at is not None)
 
 
 def _build_blocks(
@@ -246,11 +236,9 @@ def _results(
 ) -> Iterator[tuple[int, Any]]:
     """Each item's number and result as it finishes. Few run ahead, so results never pile up."""
     distributed = optional("distributed", "dask")
-    waiting, numbers, running = (
-        iter(enumerate(items)),
-        {},
-        distributed.as_completed(loop=client.loop),
-    )
+    waiting = iter(enumerate(items))
+    numbers = {}
+    running = distributed.as_completed(loop=client.loop)
 
     def submit_one() -> None:
         for at, item in waiting:

@@ -83,7 +83,8 @@ def is_container(path: Any) -> bool:
     return False
 
 
-def open_container(path: Any) -> Saved:
+def open_container(path: Any, with_arrays: bool = True) -> Saved:
+    """Mapping the arrays checks them, which reads the whole file."""
     saved = Saved(os.fspath(path), {}, {}, {})
     try:
         with open(path, "rb") as file:
@@ -107,7 +108,7 @@ def open_container(path: Any) -> Saved:
     try:
         parsed = json.loads(header)
         saved.metadata.update(parsed["metadata"])
-        for name, entry in parsed["arrays"].items():
+        for name, entry in parsed["arrays"].items() if with_arrays else ():
             _map_array(saved, content, _padded(_PREFIX.size + length), name, entry)
     except (ValueError, KeyError, TypeError, AttributeError, OverflowError) as error:
         raise saved.damaged(error) from None
@@ -117,11 +118,9 @@ def open_container(path: Any) -> Saved:
 def _map_array(saved: Saved, content: mmap.mmap, start: int, name: str, entry: Any) -> None:
     if entry["dtype"] not in _DTYPES:
         raise ValueError(f"{name} has an unknown dtype")
-    dtype, offset, count = (
-        np.dtype(entry["dtype"]),
-        start + entry["offset"],
-        math.prod(entry["shape"]),
-    )
+    dtype = np.dtype(entry["dtype"])
+    offset = start + entry["offset"]
+    count = math.prod(entry["shape"])
     if _padded(offset + count * dtype.itemsize) > len(content):
         raise ValueError(f"it is truncated within {name}")
     saved.arrays[name] = np.frombuffer(content, dtype, count, offset).reshape(entry["shape"])

@@ -13,11 +13,12 @@ import pyarrow.compute as pc
 
 from ..errors import InputError
 from ..graph._csr import Array, offsets_of
+from ..graph._labels import PLAIN_INTEGER
 from ._arrow import number_column, text_column
 
 SPACES = " "  # as a separator: any run of spaces and tabs
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?=\s|$)|([^ \t]+)')
-_INTEGER = r"^(0|-?[1-9][0-9]{0,18})$"  # as Python would write it, so that 007 stays text
+_INTEGER = f"^({PLAIN_INTEGER})$"
 _WHOLE_FLOAT = r"^-?((0|[1-9][0-9]*)\.0|[0-9]\.[0-9]{6,}e\+[0-9]{2})$"
 _PLAIN = r"^[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?$"
 _DECIMAL_COMMA = r"^[+-]?([0-9]+|[1-9][0-9]{0,2}(\.[0-9]{3})+)(,[0-9]+)?([eE][+-]?[0-9]+)?$"

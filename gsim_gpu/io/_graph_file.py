@@ -68,12 +68,7 @@ def _stored_strengths(directed: bool, has_weights: bool) -> list[str]:
 def _check_structure(saved: Saved, rows: Csr) -> None:
     """Kernels trust the offsets and indices, and a checksum can be recomputed."""
     weights = rows.weights
-    if (rows.indptr.dtype, rows.indices.dtype, rows.indptr.ndim, rows.indices.ndim) != (
-        "i8",
-        "i4",
-        1,
-        1,
-    ):
+    if [(x.dtype, x.ndim) for x in (rows.indptr, rows.indices)] != [("i8", 1), ("i4", 1)]:
         raise ValueError("the rows have the wrong type")
     if weights is not None and (weights.dtype != np.float64 or weights.shape != (rows.nnz,)):
         raise ValueError("there is not one weight for each edge")

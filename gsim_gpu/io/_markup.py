@@ -8,9 +8,8 @@ from .._checks import optional
 from ..errors import InputError
 from ..graph._convert import from_networkx, with_direction
 from ..graph._graph import Graph
-from ..graph._labels import Labels
+from ..graph._labels import PLAIN_INTEGER, Labels
 from ._matrices import check_claim
-from ._source import as_text
 
 _MAX_UNLISTED = 1_000_000  # NetworkX takes far more memory for a node than we do
 _NAMES = {"gml": "GML", "graphml": "GraphML", "pajek": "Pajek"}
@@ -31,9 +30,14 @@ def read_markup(data: bytes, format: str, directed: bool | None, weight: Any) ->
     if key is None and isinstance(weight, str):
         raise InputError(f"no edge has an attribute named {weight!r}")
     graph = from_networkx(parsed, key)
-    if all(isinstance(node, str) and re.fullmatch("0|-?[1-9][0-9]{0,17}", node) for node in parsed):
+    if all(map(_spells_integer, parsed)):
         graph = Graph(graph._rows, Labels.of(map(int, parsed)), graph.directed, graph.weighted)
     return with_direction(graph, directed), f"attribute {key!r}" if key else ""
+
+
+def _spells_integer(node: Any) -> bool:
+    plain = isinstance(node, str) and re.fullmatch(PLAIN_INTEGER, node)
+    return bool(plain) and abs(int(node)) < 10**18
 
 
 def _by_label(nx: Any, graph: Any) -> Any:
@@ -43,7 +47,7 @@ def _by_label(nx: Any, graph: Any) -> Any:
 
 
 def _parse_gml(nx: Any, data: bytes) -> Any:
-    text = as_text(data).decode()
+    text = data.decode()
     if "multigraph" not in text:  # NetworkX refuses a repeated edge otherwise
         text = re.sub(r"(?m)^(\s*graph\s*\[)", r"\1 multigraph 1 ", text, count=1)
     return _by_label(nx, nx.parse_gml(text, label=None))
@@ -57,7 +61,7 @@ def _parse_pajek(nx: Any, data: bytes) -> Any:
     """NetworkX reads only a full list of vertices and then one section, so that is what it gets."""
     sections: dict[str, list[str]] = {}
     n, current = 0, []
-    for line in map(str.strip, as_text(data).decode().split("\n")):
+    for line in map(str.strip, data.decode().split("\n")):
         if line.startswith("*"):
             name, *rest = line.lower().split()
             current = sections.setdefault(name, [])

@@ -14,6 +14,7 @@ from ..graph._convert import with_direction
 from ..graph._edge_table import EdgeOptions, graph_from_columns
 from ..graph._graph import Graph
 from ._adjacency import looks_like_metis, read_adjacency_list, read_metis
+from ._arrow import is_numeric
 from ._container import MAGIC, is_container, open_container
 from ._edge_list import ReadOptions, read_edge_list, weight_origin
 from ._graph_file import graph_from_saved
@@ -165,8 +166,7 @@ def _read_parquet(data: bytes, options: ReadOptions) -> tuple[Graph, str]:
     try:
         file = pq.ParquetFile(pa.BufferReader(data))
         names, types = file.schema_arrow.names, file.schema_arrow.types
-        numeric = [pa.types.is_integer(kind) or pa.types.is_floating(kind) for kind in types]
-        found = find_columns(names, len(names), options.columns, numeric.__getitem__)
+        found = find_columns(names, len(names), options.columns, lambda at: is_numeric(types[at]))
         wanted = [at for at in vars(found).values() if at is not None]
         table = file.read([names[at] for at in wanted])
     except (pa.ArrowException, OSError) as error:

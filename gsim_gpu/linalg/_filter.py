@@ -8,7 +8,7 @@ import numpy as np
 
 from ..graph._csr import Array
 from ._basis import Basis
-from ._operators import Operator, Terms
+from ._operators import Operator, Terms, combined
 
 _PROBE_STEPS = 32
 _MAX_DEGREE = 7  # odd, so that anything below the estimated spectrum is sent further down
@@ -32,7 +32,7 @@ class Chebyshev(Operator):
         before, now = x, self.inner(x, step, (shift, x))
         for _ in range(self.degree - 1):
             before, now = now, self.inner(now, 2 * step, (2 * shift, now), (-1.0, before))
-        return now
+        return combined(now, scale, terms)
 
     def slope(self, values: Array) -> Array:
         """A filtered residual, divided by this, bounds the matrix's own."""

@@ -62,6 +62,15 @@ class Operator:
         return to_host(self(self.backend.array(np.eye(self.shape[1]))))
 
 
+def combined(image: Array, scale: float, terms: tuple[Terms, ...]) -> Array:
+    """The rest of an operator's call, for one that cannot fuse it. ``image`` is overwritten."""
+    if scale != 1:
+        image *= scale
+    for factor, array in terms:
+        image += factor * array
+    return image
+
+
 class Sparse(Operator):
     """``diag(left) @ rows @ diag(right)``."""
 
@@ -91,12 +100,7 @@ class Sparse(Operator):
 
     def explicit(self) -> Csr:
         """The rows with their scalings multiplied in."""
-        values = self.rows.values()
-        if self.left is not None:
-            values = values * self.left[self.rows.row_ids()]
-        if self.right is not None:
-            values = values * self.right[self.rows.indices]
-        return self.rows.with_weights(values)
+        return self.rows.scaled(self.left, self.right)
 
 
 def sparse_operator(backend: Backend, rows: Csr) -> Sparse:
@@ -153,7 +157,7 @@ class Foreign(Operator):
 
     def __call__(self, x: Array, scale: float = 1.0, *terms: Terms) -> Array:
         image = self.backend.array(self.wrapped @ to_host(x)).astype(np.float64)
-        return sum((factor * array for factor, array in terms), scale * image)
+        return combined(image, scale, terms)
 
     @property
     def T(self) -> Operator:

@@ -178,18 +178,15 @@ class Measure:
         xp = self._xp
         sources, query = distinct(us.copy()), Query(distinct(vs.copy()))
         order = xp.argsort(us)
-        rows, columns = (
-            xp.searchsorted(sources, us[order]),
-            xp.searchsorted(query.targets, vs[order]),
-        )
+        rows = xp.searchsorted(sources, us[order])
+        columns = xp.searchsorted(query.targets, vs[order])
         bounds = to_host(xp.searchsorted(rows, xp.arange(len(sources) + 1)))
         out = xp.empty(len(us))
 
         def fill(part: slice) -> None:
             own = slice(int(bounds[part.start]), int(bounds[part.stop]))
-            out[order[own]] = self._scores(sources[part], query)[
-                rows[own] - part.start, columns[own]
-            ]
+            scores = self._scores(sources[part], query)
+            out[order[own]] = scores[rows[own] - part.start, columns[own]]
 
         self._context.run_batches(len(sources), self._matrix_bytes(query), fill, self._unit)
         self._conclude(query)

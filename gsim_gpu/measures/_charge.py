@@ -115,10 +115,8 @@ class ChargeSpreading(Measure):
         >>> spread.charge, spread.core, spread.steps, spread.status
         (array([0.125, 0.875]), array([0], dtype=int32), 3, 'settled')
         """
-        found, deliver = (
-            self._spreader(self._positions(label_array([source]))),
-            self._context.deliver,
-        )
+        found = self._spreader(self._positions(label_array([source])))
+        deliver = self._context.deliver
         order = self._xp.argsort(found.nodes)
         nodes = found.nodes[order]
         charge, received = (

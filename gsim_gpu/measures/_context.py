@@ -91,6 +91,12 @@ class Context:
                 f"{size_text(limit)}: {advice}, or raise memory_limit"
             )
 
+    def require_rank(self, rank: int) -> None:
+        from ..linalg._solvers import workspace_bytes
+
+        n_bytes = workspace_bytes(self.graph.n_nodes, rank)
+        self.require(n_bytes, f"rank {rank:,}", "choose a lower rank")
+
     def batches(
         self,
         total: int,
@@ -137,9 +143,8 @@ class Context:
     @contextmanager
     def reporter(self, quiet: bool = False) -> Iterator[Callable[[int, int], object]]:
         if quiet or self.progress is not True:
-            yield (
-                self.progress if callable(self.progress) and not quiet else lambda done, total: None
-            )
+            own = None if quiet else self.progress
+            yield own if callable(own) else lambda done, total: None
             return
         from rich.console import Console
         from rich.progress import Progress as Bar

@@ -100,13 +100,12 @@ class Diffusion(Measure):
     def _exact(self) -> ExactDiffusion:
         return ExactDiffusion(self._context, self.mu, self.tol)
 
-    @cached_property
-    def _estimates(self) -> Array:
+    def _norm_estimates(self) -> Array:
         return self._fit("norms", lambda: self._exact.estimated_norms(self.seed))
 
     def _complete_fit(self) -> None:
         if self.rank is None and self.graph.n_nodes > _FEW_TARGETS:
-            self._fitted["norms"] = self._estimates
+            self._norm_estimates()
 
     def _source_bytes(self, query: Query) -> float:
         if self.rank is None:
@@ -148,7 +147,7 @@ class Diffusion(Measure):
         if self.rank is not None or query.size <= max(_FEW_TARGETS, width):
             return super()._best(sources, query, selection)
         xp, exact, k = self._xp, self._exact, selection.k
-        guesses, deviations = self._estimates[:, 0], self._estimates[:, 1]
+        guesses, deviations = (self._norm_estimates()[:, column] for column in (0, 1))
         partial = exact.partial(sources, query.targets)
         wide = Selection(width, excluded=selection.excluded, smaller_is_closer=True)
         nodes, guessed = self._select(

@@ -91,10 +91,8 @@ class ExactDiffusion:
                 for at in range(part.start, part.stop)
             ]
             signs = backend.array(np.stack(bits, axis=1)).astype(np.float64) * 2 - 1
-            whole, first = (
-                resolve(self.walk.T, signs, mu, *plan),
-                self.walk.T(signs, mu, (1.0, signs)),
-            )
+            whole = resolve(self.walk.T, signs, mu, *plan)
+            first = self.walk.T(signs, mu, (1.0, signs))
             gaps = whole * whole - first * first
             sums[...] += xp.stack([gaps.sum(axis=1), (gaps * gaps).sum(axis=1)])
 

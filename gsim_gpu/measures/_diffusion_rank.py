@@ -6,7 +6,7 @@ from .._checks import notice
 from ..errors import ConvergenceError
 from ..graph._csr import Array, to_host
 from ..linalg._operators import PlusLowRank, Sparse
-from ..linalg._solvers import Settings, leading, workspace_bytes
+from ..linalg._solvers import Settings, leading
 from ._context import Context
 
 _BELOW_SPECTRUM = 2.1  # moves a known eigenvalue from 1 to under -1
@@ -18,7 +18,7 @@ def low_rank_embedding(context: Context, mu: float, rank: int, tol: float, seed:
     rank = min(rank, n)
     if not n:
         return context.xp.zeros((0, 0))
-    context.require(workspace_bytes(n, rank), f"rank {rank:,}", "choose a lower rank")
+    context.require_rank(rank)
     solve = _symmetric if context.symmetric() else _directed
     return context.xp.ascontiguousarray(solve(context, mu, rank, Settings(tol, seed)))
 
@@ -48,10 +48,8 @@ def _symmetric(context: Context, mu: float, rank: int, settings: Settings) -> Ar
         normalised = Sparse(backend, context.adjacency(), 1 / roots, 1 / roots)
         deflated = PlusLowRank(normalised, -_BELOW_SPECTRUM * rows, rows)
         t, found = leading(deflated, missing + (rank < n), True, settings)
-        rows, values = (
-            xp.concatenate([rows, found[:missing]]),
-            np.append(values, np.diag(t)[:missing]),
-        )
+        rows = xp.concatenate([rows, found[:missing]])
+        values = np.append(values, np.diag(t)[:missing])
         following = t[-1, -1] if rank < n else following
     if values[-1] - following <= max(10 * settings.tol, 1e-12):
         notice(

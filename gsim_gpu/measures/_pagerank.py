@@ -14,7 +14,7 @@ from ..graph._convert import as_graph
 from ..graph._csr import Array, to_host
 from ..graph._labels import label_array
 from ..linalg._operators import Sparse
-from ..linalg._solvers import Settings, truncated_svd, workspace_bytes
+from ..linalg._solvers import Settings, truncated_svd
 from ._context import Context, Progress
 
 _MAX_STEPS = 100_000
@@ -167,8 +167,8 @@ def _conjugate_gradients(context: Context, p: Array, damping: float, tol: float)
 
 
 def _low_rank(context: Context, damping: float, rank: int, seed: int) -> Callable[[Array], Array]:
-    n, backend = context.graph.n_nodes, context.backend
-    context.require(workspace_bytes(n, rank), f"rank {rank:,}", "choose a lower rank")
+    backend = context.backend
+    context.require_rank(rank)
     u, values, b = truncated_svd(context.walk("out").T, rank, Settings(seed=seed))
     b *= backend.array(values)[:, None]
     system = np.eye(rank) - damping * to_host(b @ u.T)

@@ -69,11 +69,8 @@ def load(
         key.removeprefix(_FIT): array for key, array in saved.arrays.items() if key.startswith(_FIT)
     }
     kind, parameters = measure_class(name), saved.metadata.get("parameters")
-    if not isinstance(parameters, dict) or set(parameters) - {
-        *kind._PARAMETERS,
-        *kind._EXTRA_SAVED,
-        "dtype",
-    }:
+    known = {*kind._PARAMETERS, *kind._EXTRA_SAVED, "dtype"}
+    if not isinstance(parameters, dict) or set(parameters) - known:
         raise saved.damaged("its parameters are not those of its measure")
     options = {"backend": backend, "threads": threads, "memory_limit": memory_limit}
     arguments = {**parameters, **options, "progress": progress}

@@ -154,10 +154,8 @@ class SimFusion(Measure):
                 workspace_bytes(n, 1) + 8 * count**2, "SimFusion", "use a smaller graph"
             )
             smoothing = 1 / n**2 if self.smoothing is None else self.smoothing
-            weights, rows = (
-                weight_matrix(self.type_weights, self._types.names),
-                self._context.adjacency(),
-            )
+            weights = weight_matrix(self.type_weights, self._types.names)
+            rows = self._context.adjacency()
             matrix = unified_matrix(self._backend, rows, self._types.codes, weights, smoothing)
             start, value, residual = perron(matrix, start, self.tol, _MAX_STEPS)
         self._fitted["summary"] = self._backend.array(np.array([value, 2 * residual]))

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..backends._protocol import Backend
 from ..graph._csr import Array, Csr, distinct, from_keys, pack
-from ..linalg._operators import Operator, Sparse, Terms
+from ..linalg._operators import Operator, Sparse, Terms, combined
 
 
 class OneType(Operator):
@@ -17,8 +17,10 @@ class OneType(Operator):
 
     def __call__(self, x: Array, scale: float = 1.0, *terms: Terms) -> Array:
         if x.ndim == 2:
-            return self._links(x, self._weight, (1.0, self._fill[:, None] * x.sum(axis=0)))
-        return self._links(x, self._weight, (float(x.sum()), self._fill))
+            fill = 1.0, self._fill[:, None] * x.sum(axis=0)
+        else:
+            fill = float(x.sum()), self._fill
+        return combined(self._links(x, self._weight, fill), scale, terms)
 
 
 class ManyTypes(Operator):
@@ -49,9 +51,8 @@ class ManyTypes(Operator):
         sums = self._members(x)
         means = (sums.T / self._sizes).T
         everything = self._weights @ means + self._smoothing * sums.sum(axis=0)
-        return self._links(
-            x, 1.0, (1.0, self._fill(self.backend.xp.concatenate([means, everything])))
-        )
+        fill = self._fill(self.backend.xp.concatenate([means, everything]))
+        return combined(self._links(x, 1.0, (1.0, fill)), scale, terms)
 
 
 def unified_matrix(

@@ -10,7 +10,7 @@ from .._checks import notice, one_of, real, whole
 from ..errors import InputError
 from ..graph._csr import Array, to_host
 from ..linalg._ritz import solve_stein
-from ..linalg._solvers import Settings, truncated_svd, workspace_bytes
+from ..linalg._solvers import Settings, truncated_svd
 from ._base import ABOVE_ZERO, Measure
 from ._context import Progress
 from ._query import Query
@@ -133,7 +133,7 @@ class SimRank(Measure):
         if not n:
             self._fitted["core"] = self._xp.zeros((0, 0))
             return self._fitted["core"]
-        self._context.require(workspace_bytes(n, rank), f"rank {rank:,}", "choose a lower rank")
+        self._context.require_rank(rank)
         u, values, v = truncated_svd(self._walk, rank, Settings(seed=self.seed))
         u *= backend.array(values)[:, None]
         h = math.sqrt(self.decay) * to_host(v @ u.T)

@@ -41,17 +41,8 @@ class Meetings:
         return largest[:, 0] * largest[:, 1]
 
     def estimate(self, nodes: Array, grains: Array, diagonal: Array, seed: int) -> None:
-        n, out = (
-            len(grains),
-            (
-                self._columns,
-                self._terms,
-                self._counts,
-                self.far_mass,
-                self.far_sum,
-                self.deviations,
-            ),
-        )
+        n = len(grains)
+        out = self._columns, self._terms, self._counts, self.far_mass, self.far_sum, self.deviations
         work = 200 * np.minimum(1 / grains[nodes], self._walk.nnz) + self._walk.degrees(nodes)
         _pool.run(
             _estimate,
@@ -199,11 +190,9 @@ def _estimate(
             size = _step(graph, grain, key, frontier[:size], masses, landed, reached)
             for at in range(size):
                 there = landed[reached[at]]
-                masses[at, 0], masses[at, 1], term = (
-                    there[0],
-                    there[1],
-                    weight * there[0] * there[1],
-                )
+                masses[at, 0] = there[0]
+                masses[at, 1] = there[1]
+                term = weight * there[0] * there[1]
                 if term > 0:
                     met[n_met] = reached[at]
                     n_met += terms[reached[at]] == 0

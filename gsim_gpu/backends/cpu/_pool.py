@@ -9,9 +9,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
-import numpy as np
-
-from ...graph._csr import Array
+from ...graph._csr import Array, equal_shares
 
 _MIN_WORK = 150_000  # steps worth waking another thread for
 _MAX_WORK = 200_000_000  # steps between chances to interrupt
@@ -40,10 +38,7 @@ def _chunk_count(total: float, threads: int, per_thread: int) -> int:
 
 def balanced(running_work: Array, threads: int, per_thread: int = 8) -> list[int]:
     """Bounds of chunks of equal work, from the work done before each item and after the last."""
-    n, total = len(running_work) - 1, float(running_work[-1])
-    count = _chunk_count(total, threads, per_thread)
-    inner = np.searchsorted(running_work, (np.arange(1, count) * (total / count)).astype(np.int64))
-    return sorted({0, *inner.tolist(), n})
+    return equal_shares(running_work, _chunk_count(float(running_work[-1]), threads, per_thread))
 
 
 def even(n: int, work_each: float, threads: int, per_thread: int = 4) -> list[int]:

@@ -25,15 +25,10 @@ class CpuProduct:
     def __init__(
         self, rows: Csr, left: Array | None, right: Array | None, dtype: Any, threads: int
     ) -> None:
-        weights = rows.weights
-        if weights is not None and right is not None:
-            weights, right = weights * right[rows.indices], None
-        if weights is not None and left is not None:
-            weights, left = weights * left[rows.row_ids()], None
-        self._matrix = (
-            *structure(rows),
-            frozen(None if weights is None else weights.astype(dtype)),
-        )
+        weights = None
+        if rows.weights is not None:
+            weights, left, right = rows.scaled(left, right).values().astype(dtype), None, None
+        self._matrix = *structure(rows), frozen(weights)
         self._left, self._right = or_empty(left), None if right is None else right.astype(dtype)
         self._dtype, self._threads, self._n = dtype, threads, rows.n_rows
         self._rows = rows

@@ -29,8 +29,8 @@ def sandwich(rows: Csr, scale: float, diagonal: Array, s: Array, out: Array, thr
 
 
 @helper
-def _add_rows(first: int, end: int, matrix: tuple, s: Array, left: int, line: Array) -> None:
-    _, columns, weights = matrix
+def _add_rows(first: int, end: int, entries: tuple, s: Array, left: int, line: Array) -> None:
+    columns, weights = entries
     for j in range(index(len(line))):
         line[j] = 0
     while first + 4 <= end:  # four streams keep the memory busy
@@ -68,7 +68,7 @@ def _sandwich(
             width = min(_SPAN, n - left)
             for lane in range(_STRIP):
                 first, end = ptr[min(top + lane, n)], ptr[min(top + lane + 1, n)]
-                _add_rows(first, end, (ptr, columns, weights), s, left, half[lane, :width])
+                _add_rows(first, end, (columns, weights), s, left, half[lane, :width])
             for j in range(index(width)):
                 for lane in range(strip):
                     turned[(index(left) + j) * strip + lane] = half[lane, j]

@@ -5,9 +5,11 @@ part of a tile is cut into *pieces* of up to eight entries, which are kept in a 
 A bin's loop is then unrolled, and no branch depends on the length of a row.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
-from ...graph._csr import Array, Csr, offsets_of
+from ...graph._csr import Array, Csr, equal_shares, offsets_of
 from . import _pool
 from ._jit import frozen, helper, index, kernel, structure
 from ._product_terms import finished, weight_at
@@ -28,9 +30,7 @@ def worth_tiling(rows: Csr) -> bool:
 class Tiles:
     def __init__(self, rows: Csr, weights: Array | None, threads: int) -> None:
         count = threads * -(-rows.n_rows // (_SIDE * threads)) * 2
-        inner = np.searchsorted(rows.indptr, np.arange(count) * rows.nnz // count).tolist()
-        coarse = sorted({*inner, rows.n_rows})
-        spans = zip(coarse, coarse[1:], strict=False)
+        spans = pairwise(equal_shares(rows.indptr, count))
         bands = np.array(
             [*(x for low, high in spans for x in range(low, high, _SIDE)), rows.n_rows]
         )
@@ -132,10 +132,8 @@ def _multiply(
         for row in range(index(len(sums))):
             sums[row] = 0
         for tile in range(across):
-            part, bins = (
-                x[tile * _SIDE : (tile + 1) * _SIDE],
-                starts[(band * across + tile) * _PIECE :],
-            )
+            part = x[tile * _SIDE : (tile + 1) * _SIDE]
+            bins = starts[(band * across + tile) * _PIECE :]
             if 8 * (bins[_PIECE, 1] - bins[0, 1]) > len(part):
                 for line in range(0, len(part), 8):
                     prefetch(part, line)

@@ -13,12 +13,8 @@ class CudaProduct:
         self, cupy: Any, rows: Csr, left: Array | None, right: Array | None, dtype: Any
     ) -> None:
         self._cupy, self._dtype, self._n, self._matrix = cupy, dtype, rows.n_rows, None
-        values = rows.values()  # cuSPARSE wants values in any case, so the scalings go into them
-        if right is not None:
-            values = values * right[rows.indices]
-        if left is not None:
-            values = values * left[rows.row_ids()]
         if rows.nnz:
+            values = rows.scaled(left, right).values()  # cuSPARSE wants values in any case
             arrays = values.astype(dtype), rows.indices, rows.indptr.astype(np.int32)
             sparse = import_module("cupyx.scipy.sparse")
             self._matrix = sparse.csr_matrix(arrays, shape=(rows.n_rows, rows.n_cols))
