@@ -38,3 +38,13 @@ def test_fused_products_equal_scipy_for_any_thread_count(backend, name, width):
     assert_allclose(results[0], 0.5 * (scaled @ x) + 2 * first - second, rtol=1e-11, atol=1e-12)
     if backend == "cpu":
         assert_array_equal(*results)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (37, 3), (300_001, 1), (20_001, 19)])
+def test_column_sums_and_blends_equal_numpy(backend, shape):
+    rng, chosen = np.random.default_rng(0), choose_backend(None, 3, None)
+    (a, b), (kept, added), put = rng.random((2, *shape)), rng.random((2, shape[1])), chosen.array
+    assert_allclose(to_host(chosen.column_dots(put(a), put(b))), (a * b).sum(axis=0), rtol=1e-12)
+    block = put(a.copy())
+    chosen.blend(block, put(kept), put(b), put(added))
+    assert_allclose(to_host(block), kept * a + added * b, rtol=1e-14)

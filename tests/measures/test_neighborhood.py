@@ -4,6 +4,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gsim_gpu as gs
+from gsim_gpu.backends.cpu._bitmaps import bitmaps_of
+from gsim_gpu.backends.cpu._lists import inverted
 from gsim_gpu.measures._registry import METRICS
 
 from .. import reference
@@ -66,6 +68,28 @@ def test_pruning_loses_nothing_among_many_targets(seed, metric):
     eligible &= (scores >= floor) & (a[sources].toarray() == 0) if seed > 2 else True
     best = measure.top_k(sources, k, exclude_neighbors=seed > 2, min_score=floor)
     assert_array_equal(best.indices, reference.ranked(scores, k, eligible, sources)[0])
+
+
+@pytest.mark.parametrize("n_targets", [63, 64, 65, 255, 256, 257, 700])
+@pytest.mark.parametrize("metric", ["jaccard", "common"])
+def test_long_lists_are_counted_exactly_from_bitmaps(metric, n_targets):
+    """Degrees fall on both sides of a byte's range, and targets end on both sides of a word."""
+    rng = np.random.default_rng(n_targets)
+    graph = gs.as_graph(rng.random((700, 700)) < rng.random((700, 1)) ** 2 + 0.01)
+    targets = rng.permutation(700)[:n_targets]
+    assert len(bitmaps_of(inverted(graph._rows, targets, 1), 1)[1]) > 0 or n_targets < 100
+    expected, sharing = reference.neighborhood(graph, metric)
+    best = gs.Neighborhood(graph, metric, backend="cpu").top_k(k=7, targets=targets)
+    eligible = sharing & np.isin(np.arange(700), targets)
+    assert_array_equal(best.indices, reference.ranked(expected, 7, eligible)[0])
+
+
+def test_bitmaps_fill_counters_of_32_bits():
+    matrix = np.random.default_rng(0).random((130, 66_000)) < 0.9
+    matrix[:2] = True
+    us, vs = np.nonzero(matrix)
+    best = gs.Neighborhood(gs.Graph.from_edges(us, vs + 130), "common", backend="cpu").top_k(0, 5)
+    assert best.scores[0].tolist() == sorted(matrix[1:].sum(axis=1), reverse=True)[:5]
 
 
 def test_known_answer(backend):
