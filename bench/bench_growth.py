@@ -15,7 +15,7 @@ from gsim_gpu._checks import size_text
 from gsim_gpu.cli._cluster import local_cluster
 from gsim_gpu.integrations.dask import top_k_blocks
 
-from . import bench_linalg, bench_walks, peers, verify
+from . import bench_linalg, bench_neighborhood, bench_walks, peers, verify
 
 pytestmark = pytest.mark.growth
 
@@ -60,11 +60,7 @@ def pagerank(race):
         residual = np.abs(image + (1 - image.sum()) / len(ranks) - ranks).sum()
         return verify.within(residual / 0.15, 1e-9, "L1 bound")
 
-    race.run(
-        "PageRank",
-        lambda graph, options: gs.pagerank(graph, **options),
-        check,
-    )
+    race.run("PageRank", lambda graph, options: gs.pagerank(graph, **options), check)
 
 
 def simfusion(race):
@@ -76,12 +72,25 @@ def simfusion(race):
 def test_to_100m_edges(race, tmp_path):
     for operation in (top_k, pairs, charge, pagerank, simfusion):
         operation(race)
+    bench_neighborhood.test_matrix(race)
+    bench_linalg.test_matvec(race)
     mapped(race, tmp_path)
 
 
-@pytest.mark.on(uniform100k10=None)
+@pytest.mark.on(uniform100k10=None, uniform1000k10=None)
 def test_simrank(race):
-    bench_walks.test_simrank_linearized(race)  # the speed series has it at ten times this
+    bench_walks.test_simrank_linearized(race)
+
+
+@pytest.mark.on(rmat17x10=None, rmat20x10=None)
+def test_eigsh(race):
+    race.run(
+        "eigsh, k = 32",
+        lambda _, options: gs.linalg.eigsh(race.matrix, 32, tol=1e-8, **options),
+        verify.eigenpairs(race.matrix, 1.5e-8),
+        warm=False,
+        cuda=False,
+    )
 
 
 @pytest.mark.on(grid316=None, grid1000=None)

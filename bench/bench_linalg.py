@@ -69,20 +69,18 @@ def test_solver(race, solver):
         function, copy = getattr(import_module("cupyx.scipy.sparse.linalg"), solver), on_gpu(matrix)
         return lambda: function(copy, 32, **{**extra, "tol": 1e-8}), unchanged
 
+    def prepare(graph, options):
+        if options["backend"] == "cuda":
+            return on_gpu(matrix), options
+        return matrix if graph is race.graph else graph.to_scipy() / 2, options  # or the warm-up
+
     race.run(
         f"{solver}, k = 32",
         lambda given, options: getattr(gs.linalg, solver)(given, 32, tol=1e-8, **options),
         residuals,
         {"SciPy": lambda: (lambda: getattr(sla, solver)(matrix, 32, **extra), unchanged)},
         {"cupyx": cupyx},
-        lambda graph, options: (
-            on_gpu(matrix)
-            if options["backend"] == "cuda"
-            else matrix
-            if graph is race.graph
-            else graph.to_scipy() / 2,
-            options,
-        ),
+        prepare,
     )
 
 
