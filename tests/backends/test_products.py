@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gsim_gpu as gs
 from gsim_gpu.backends._choose import choose_backend
 from gsim_gpu.graph._build import rows_from_matrix
-from gsim_gpu.graph._csr import to_host
+from gsim_gpu.graph._csr import Csr, to_host
 
 from ..support import star
 
@@ -48,3 +48,15 @@ def test_column_sums_and_blends_equal_numpy(backend, shape):
     block = put(a.copy())
     chosen.blend(block, put(kept), put(b), put(added))
     assert_allclose(to_host(block), kept * a + added * b, rtol=1e-14)
+
+
+def test_tiles_take_a_row_in_any_order():
+    """SimRank's equations come unsorted."""
+    rng, n = np.random.default_rng(0), 40_000
+    rows = Csr(np.arange(n + 1) * 11, rng.integers(0, n, 11 * n, np.int32), rng.random(11 * n), n)
+    x, product = (
+        rng.random(n),
+        choose_backend("cpu", 2, None).sparse_product(rows, None, None, "f8"),
+    )
+    assert product._tiles
+    assert_allclose(product(x), rows.to_scipy() @ x, rtol=1e-12)

@@ -1,6 +1,7 @@
 import networkx as nx
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gsim_gpu as gs
@@ -127,3 +128,13 @@ def test_auto_respects_the_memory_limit(backend):
     assert gs.SimRank(graph, memory_limit="500kB").method == "linearized"
     with pytest.raises(MemoryError, match="linearized"):
         gs.SimRank(graph, method="dense", memory_limit="500kB")
+
+
+def test_the_diagonal_of_a_graph_wider_than_a_tile():
+    """Shuffled copies of one small graph, whose dense answer holds for each."""
+    small, copies = gs.generators.random_connected(12, 18), 3000
+    order = np.random.default_rng(0).permutation(12 * copies)
+    entries = sp.kron(sp.eye_array(copies), small.to_scipy(), format="coo")
+    graph = gs.Graph.from_edges(order[entries.row], order[entries.col], directed=False)
+    scores = gs.SimRank(graph, method="linearized", tol=1e-2).matrix(order[-12:], order[-12:])
+    assert_allclose(scores, reference.simrank(small), atol=1e-2)

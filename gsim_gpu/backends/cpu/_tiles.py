@@ -52,10 +52,9 @@ class Tiles:
 
 @helper
 def _piece_end(columns: Array, at: int, end: int) -> int:
+    """Every entry is looked at, since a row need not be sorted."""
     tile, stop = columns[at] >> index(_BITS), min(at + index(_PIECE), end)
-    if columns[stop - index(1)] >> index(_BITS) == tile:
-        return stop
-    while columns[at] >> index(_BITS) == tile:
+    while at < stop and columns[at] >> index(_BITS) == tile:
         at += index(1)
     return at
 
