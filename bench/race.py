@@ -15,15 +15,14 @@ from gsim_gpu.backends._choose import choose_backend
 
 from . import graphs
 
-_PATIENCE = 2  # seconds after which one timing is enough
-_ROUNDS = 9
+_PATIENCE = 2  # seconds of timing: a shorter spell can fall wholly within a machine's busy moment
 _LONG = 25
 
 
 def seconds_of(work):
-    """The best of a few runs, and a result."""
-    times = []
-    while len(times) < _ROUNDS and sum(times) < _PATIENCE:
+    """The best time of the runs that start within _PATIENCE, and a result."""
+    times, end = [], time.perf_counter() + (0 if graphs.TINY else _PATIENCE)
+    while not times or time.perf_counter() < end:
         result, start = None, time.perf_counter()
         result = work()
         times.append(time.perf_counter() - start)
