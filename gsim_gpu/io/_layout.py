@@ -53,16 +53,14 @@ def find_layout(
         return Layout(separator, ["source", "target"], [], end, comments)
     rows = [row for _, row in table]
     at, names, counts = title_rows(rows, header), None, None
-    if header is None and comments:
-        commented = split_line(comments[-1].lstrip("#% \t"), separator)
-        names = commented if len(commented) == len(rows[at]) and names_ends(commented) else None
-    if header is None:
-        named = not names and any(field.casefold() in asked for field in rows[at])
-        header = is_header(rows[at], rows[at + 1 :], table[at][0].number) or named or None
-    if not header and at and not rows[at - 1][0] and len(rows[at - 1]) == len(rows[at]) == 2:
-        at -= 1  # with no header below, this is an edge that lacks its source, and not a title
     if at:
         notice(f"line {table[0][0].number} was skipped as a title: {table[0][0].text[:60]!r}")
+    if header is None:
+        commented = split_line(comments[-1].lstrip("#% \t"), separator) if comments else []
+        names = commented if len(commented) == len(rows[at]) and names_ends(commented) else None
+        is_asked = not names and any(field.casefold() in asked for field in rows[at])
+        if is_asked or is_header(rows[at], rows[at + 1 :], table[at][0].number):
+            header = True
     if header:
         names, at = rows[at], at + 1
         if rows[at:] and all(re.fullmatch(r":?-{2,}:?|", field) for field in rows[at]):

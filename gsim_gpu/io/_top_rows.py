@@ -56,7 +56,8 @@ def _plainly_heads(row: list[str], above: list[list[str]], below: list[list[str]
 
 def _is_title(row: list[str], below: list[list[str]], width: int, numeric: list[int]) -> bool:
     filled = [field for field in row if field]
-    if NUMBER.fullmatch(filled[0]) or _is_like(row, below, exactly=True):
+    lacks_an_end = len(row) == width and not all(row[:2])  # then resembling a label is enough
+    if NUMBER.fullmatch(filled[0]) or _is_like(row, below, exactly=not lacks_an_end):
         return False
     above_header = bool(numeric) and not _has_numbers(below[0])
     misfit = len(row) != width and (0 in numeric or above_header or len(row) > width + 1)

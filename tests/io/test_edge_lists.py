@@ -137,6 +137,8 @@ def test_is_read_without_a_notice(text, expected):
         ("3 3 2\n1 2\n2 3", "counts", 2),
         ("3 2\n1 2 0.5\n2 3 0.5", "counts", 2),
         ("person,friend\nann,bo", "read as a header", 1),
+        (",boss\nann,bo\nbo,cy", "line 1 was skipped", 2),  # as pandas writes a Series
+        (",boss\n1,2\n2,3", "line 1 was skipped", 2),
         (
             "left,right\n" + "".join(f"{u},{v}\n" for u in "abcd" for v in "abcd"),
             "appear nowhere else",
@@ -158,8 +160,9 @@ def test_a_guess_is_announced(content, message, n_edges):
         ("1 2\n2 3\n3 4 5\n", "line 3 has 3 fields"),
         ("1 2 3\n2 3 1\n3 4\n", "line 3 has 2 fields"),
         ("a,b\nb,\nc,d\n", "line 2 has a missing endpoint"),
-        (",z\na,b\nb,c\n", "line 1 has a missing endpoint"),
-        ("My graph\n,z\na,b\nb,c\n", "line 2 has a missing endpoint"),
+        (",c\na,b\nb,c\n", "line 1 has a missing endpoint"),
+        (",n7\nn1,n2\nn2,n3\n", "line 1 has a missing endpoint"),
+        ("My graph\nn7,\nn1,n2\nn2,n3\n", "line 2 has a missing endpoint"),
         (",9\n1,2\n2,3\n", "line 1 has a missing endpoint"),
         ("1\t2\n\t3\n", "line 2 has a missing endpoint"),
         ("1,2,nan\n2,3,1\n", "line 1: the weight 'nan'"),
