@@ -48,6 +48,12 @@ def graph_from_columns(
             back = np.array([kind.lower() == "undirected" for kind in kinds])[kind_of] & (us != vs)
             us, vs = np.append(us, vs[back]), np.append(vs, us[back])
             weights = None if weights is None else np.append(weights, weights[back])
+        elif directed is None and "undirected" in stated and not options.bipartite:
+            other = next(x for x in kinds if x.lower() not in ("", "directed", "undirected"))
+            notice(
+                f"the Type column has {other!r} as well as undirected, so every edge was read "
+                "as directed; if none is, pass directed=False (--undirected)"
+            )
     elif options.relation_weights is not None:
         raise InputError("weights by relation type need a relation column, and none was found")
     if directed is None:

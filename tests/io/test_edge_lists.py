@@ -137,6 +137,9 @@ def test_is_read_without_a_notice(text, expected):
         ("3 3 2\n1 2\n2 3", "counts", 2),
         ("3 2\n1 2 0.5\n2 3 0.5", "counts", 2),
         ("person,friend\nann,bo", "read as a header", 1),
+        ("Source,Target,Type\na,b,Undirected\nb,c,Directed", "mixes", 3),
+        ("Source,Target,Type\na,b,Undirected\nb,c,Undirected.", "has 'Undirected.' as well", 2),
+        ("Source,Target,Type\na,b,Directed\nb,c,undirected\nc,d,Mutual", "has 'Mutual' as", 3),
         (",boss\nann,bo\nbo,cy", "line 1 was skipped", 2),  # as pandas writes a Series
         (",boss\n1,2\n2,3", "line 1 was skipped", 2),
         (
