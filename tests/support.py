@@ -1,6 +1,8 @@
 """Graphs and helpers that many tests share."""
 
 import os
+import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -13,6 +15,7 @@ import numpy as np
 import pytest
 
 import gsim_gpu as gs
+from gsim_gpu.cli._main import run
 
 from .ladder.device_array import real_cupy
 
@@ -57,10 +60,6 @@ def edges(*pairs, **options):
     return gs.Graph.from_edges(*zip(*pairs, strict=True), **options)
 
 
-def star(leaves):
-    return gs.Graph.from_edges(np.zeros(leaves, int), np.arange(1, leaves + 1), directed=False)
-
-
 def random_graph(seed, n=30, degree=3, directed=True, weights=None):
     """With self-loops, repeats, sinks and isolated nodes; weights may be "positive" or "signed"."""
     rng = np.random.default_rng(seed)
@@ -81,14 +80,6 @@ KINDS = [
     for name, directed in (("directed", True), ("undirected", False))
     for weights in (None, "positive")
 ]
-DEGENERATE = {
-    "no nodes": lambda: gs.Graph.from_edges([], []),
-    "one node": lambda: gs.Graph.from_edges([], [], nodes=[0]),
-    "no edges": lambda: gs.Graph.from_edges([], [], nodes=range(4), directed=False),
-    "one edge": lambda: edges((0, 1)),
-    "one loop": lambda: edges((0, 0)),
-    "zero weights": lambda: edges((0, 2, 0.0), (1, 2, 0.0)),
-}
 
 
 def precision(best, exact, smaller_is_closer=False, slack=1e-9):
@@ -127,3 +118,17 @@ def edge_dict(graph):
     entries, labels = graph.to_scipy().tocoo(), graph.labels.tolist()
     ends = zip(entries.row, entries.col, entries.data.tolist(), strict=True)
     return {(labels[u], labels[v]): weight for u, v, weight in ends}
+
+
+def run_examples(blocks, page, request):
+    """Runs a page's Python blocks in order, and its `gsim` command lines, in a scratch folder."""
+    folder, names = request.getfixturevalue("tmp_path"), {}
+    shutil.copytree(ROOT / "examples", folder / "examples")
+    request.getfixturevalue("monkeypatch").chdir(folder)
+    for language, code in blocks:
+        if language == "python":
+            if "client" in code:
+                names["client"] = request.getfixturevalue("client")
+            exec(compile(code, page, "exec"), names)
+        for line in re.findall(r"^gsim (.*)", code, re.M):
+            assert run(shlex.split(line, comments=True)) == 0, line

@@ -8,7 +8,7 @@ from gsim_gpu.backends._choose import choose_backend
 from gsim_gpu.graph._build import rows_from_matrix
 from gsim_gpu.graph._csr import Csr, to_host
 
-from ..support import star
+from ..shapes import star
 
 MATRICES = {
     "small": lambda: sp.random_array((50, 70), density=0.1, rng=0),

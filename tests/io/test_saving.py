@@ -10,7 +10,8 @@ from gsim_gpu.io._atomic import replacing
 from gsim_gpu.io._container import open_container, write_container
 
 from .. import reference
-from ..support import DEGENERATE, edge_dict, edges, peak_megabytes, quietly
+from ..shapes import DEGENERATE
+from ..support import edge_dict, edges, peak_megabytes, quietly
 
 RELEASED = Path(__file__).parent / "version1"  # never rewritten: users have files like these
 GRAPH = edges(

@@ -8,7 +8,8 @@ from scipy.sparse.linalg import aslinearoperator
 
 import gsim_gpu as gs
 
-from ..support import real_graph, star
+from ..shapes import star
+from ..support import real_graph
 
 
 def normalised(graph):

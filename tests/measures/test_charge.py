@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gsim_gpu as gs
 
 from .. import reference
-from ..support import KINDS, edges, quietly, random_graph, real_graph, star
+from ..shapes import star
+from ..support import KINDS, edges, quietly, random_graph, real_graph
 
 
 def check_against_integers(graph, source, **rule):

@@ -6,16 +6,8 @@ from numpy.testing import assert_allclose
 import gsim_gpu as gs
 
 from .. import reference
-from ..support import (
-    KINDS,
-    edges,
-    peak_megabytes,
-    precision,
-    quietly,
-    random_graph,
-    real_graph,
-    star,
-)
+from ..shapes import star
+from ..support import KINDS, edges, peak_megabytes, precision, quietly, random_graph, real_graph
 
 
 @pytest.mark.parametrize("kind", KINDS)

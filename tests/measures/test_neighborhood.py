@@ -9,7 +9,8 @@ from gsim_gpu.backends.cpu._lists import inverted
 from gsim_gpu.measures._registry import METRICS
 
 from .. import reference
-from ..support import DEGENERATE, edges, peak_megabytes, quietly, random_graph, real_graph, star
+from ..shapes import DEGENERATE, star
+from ..support import edges, peak_megabytes, quietly, random_graph, real_graph
 
 
 def check_against_dense(graph, metric, direction="out", k=5):

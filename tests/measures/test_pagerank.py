@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose
 import gsim_gpu as gs
 
 from .. import reference
-from ..support import DEGENERATE, KINDS, data_file, edges, random_graph
+from ..shapes import DEGENERATE
+from ..support import KINDS, data_file, edges, random_graph
 
 
 @pytest.mark.parametrize("rank", [None, 5])

@@ -12,7 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gsim_gpu as gs
 
 from .. import reference
-from ..support import DEGENERATE, edges, quietly, random_graph
+from ..shapes import DEGENERATE
+from ..support import edges, quietly, random_graph
 
 MEASURES = {
     "jaccard": gs.Neighborhood,
