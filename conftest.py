@@ -5,11 +5,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
 import gsim_gpu as gs
 
 ROOT = Path(__file__).parent
 os.environ["GSIM_BACKEND"] = "cpu"  # the `backend` fixture chooses the others
+if "PYTEST_XDIST_WORKER" in os.environ:
+    # There is a worker for each core already, and spinning BLAS threads would starve the others.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    threadpool_limits(1, "blas")
 
 
 @pytest.fixture(scope="session")

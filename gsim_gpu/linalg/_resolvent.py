@@ -14,9 +14,17 @@ def resolvent_steps(mu: float, error: float, condition: float | None = None) -> 
     plain = max(1, math.ceil(math.log(error) / math.log(mu)))
     if condition is None:
         return plain, False
-    rate = mu / (1 + math.sqrt(1 - mu * mu))
-    accelerated = max(1, math.ceil(math.log(error / (2 * condition)) / math.log(rate)))
+    accelerated = chebyshev_steps(mu, error, condition)
     return min(plain, accelerated), accelerated < plain
+
+
+def chebyshev_steps(mu: float, error: float, condition: float) -> int:
+    """Steps of Chebyshev's iteration, or of conjugate gradients, that ensure the relative error.
+
+    ``condition`` is the most by which the norm that matters can overstate the one that they shrink.
+    """
+    rate = mu / (1 + math.sqrt(1 - mu * mu))
+    return max(1, math.ceil((math.log(error) - math.log(2 * condition)) / math.log(rate)))
 
 
 def resolve(operator: Operator, b: Array, mu: float, steps: int, accelerated: bool) -> Array:

@@ -14,10 +14,12 @@ from ..graph._convert import as_graph
 from ..graph._csr import Array, to_host
 from ..graph._labels import label_array
 from ..linalg._operators import Sparse
+from ..linalg._resolvent import chebyshev_steps
 from ..linalg._solvers import Settings, truncated_svd
 from ._context import Context, Progress
 
 _MAX_STEPS = 100_000
+_ROUNDING = 2.0**-52  # the L1 error that one step may add
 _VECTOR_COPIES = 8
 _NEAR = 30  # times the energy that is surely enough, from which the L1 norm is worth taking
 
@@ -126,22 +128,38 @@ def power_steps(
 
 
 def _iterate(context: Context, p: Array, damping: float, tol: float) -> Array:
-    """Power iteration, whose last step bounds the error however the start was found."""
+    """Power iteration, which bounds its own error however the start was found.
+
+    Two vectors that sum to 1 differ by at most 2, and each step shrinks the error by the damping.
+    A step's change gives a second bound, which is the smaller one unless the walk is periodic.
+    """
     xp, every = context.xp, context.backend.check_every
     start = p if context.graph.directed else _conjugate_gradients(context, p, damping, tol)
-    enough = math.ceil(math.log(tol / 4) / math.log(damping)) if damping else 0
-    steps = islice(power_steps(context, start, p, damping), min(enough + 2 * every, _MAX_STEPS))
-    for step, (ranks, before) in enumerate(steps):
+    per_change = damping / (1 - damping)
+    # A step changes at most 2 * damping**steps, so by this one even the second bound is under tol.
+    enough = math.ceil(math.log(tol / 4 / per_change, damping)) if damping else 0
+    most, error = min(max(enough, 0) + every + 1, _MAX_STEPS), 2.0
+    for step, (ranks, before) in enumerate(islice(power_steps(context, start, p, damping), most)):
+        error = damping * error + _ROUNDING
         if step % every == 0:
             change = ranks - before
-            error = float(xp.abs(change, out=change).sum(axis=0).max()) * damping / (1 - damping)
-            if error <= tol:
-                return xp.maximum(ranks, 0.0)
-    raise ConvergenceError(f"PageRank stopped at an error of {error:.2g}, above tol={tol:g}", error)
+            error = min(error, per_change * float(xp.abs(change, out=change).sum(axis=0).max()))
+        if error <= tol:
+            return xp.maximum(ranks, 0.0)
+    cause = (
+        f"damping={damping} needs more than {most:,} steps; lower it, or raise tol"
+        if most == _MAX_STEPS
+        else "rounding allows no less; raise tol"
+    )
+    raise ConvergenceError(
+        f"PageRank stopped at an error of {error:.2g}, above tol={tol:g}: {cause}", error
+    )
 
 
 def _conjugate_gradients(context: Context, p: Array, damping: float, tol: float) -> Array:
     """On an undirected graph, rank / sqrt(degree) solves a symmetric system in far fewer steps."""
+    if not damping:
+        return p
     xp, backend, degrees = context.xp, context.backend, context.walkable_strengths("out")
     roots = xp.sqrt(xp.where(degrees > 0, degrees, 1.0))
     normalised = Sparse(backend, context.adjacency(), 1 / roots, 1 / roots)
@@ -152,7 +170,10 @@ def _conjugate_gradients(context: Context, p: Array, damping: float, tol: float)
     residual = p / roots[:, None]
     solution, direction = xp.zeros(p.shape), residual.copy()
     energy = backend.column_dots(residual, residual)
-    for step in range(1, _MAX_STEPS if damping else 0):
+    # Chebyshev's bound on the steps that shrink the residual's norm from here to what is enough.
+    shrinkage = max(float((enough / energy).min()) ** 0.5, 1e-100)
+    most = chebyshev_steps(damping, shrinkage, math.sqrt((1 + damping) / (1 - damping)))
+    for step in range(1, min(most, _MAX_STEPS) + 1):
         image = normalised(direction, -damping, (1.0, direction))
         length = energy / xp.maximum(backend.column_dots(direction, image), 1e-300)
         backend.blend(solution, ones, direction, length)
@@ -160,10 +181,10 @@ def _conjugate_gradients(context: Context, p: Array, damping: float, tol: float)
         before, energy = energy, backend.column_dots(residual, residual)
         near = step % backend.check_every == 0 and not bool((energy > _NEAR * enough).any())
         if near and not bool((xp.abs(residual * roots[:, None]).sum(axis=0) > allowed).any()):
-            ranks = xp.maximum(solution * roots[:, None], 0.0)
-            return ranks / ranks.sum(axis=0)
+            break
         backend.blend(direction, energy / xp.maximum(before, 1e-300), residual, ones)
-    return p
+    ranks = xp.maximum(solution * roots[:, None], 0.0)
+    return ranks / ranks.sum(axis=0)
 
 
 def _low_rank(context: Context, damping: float, rank: int, seed: int) -> Callable[[Array], Array]:

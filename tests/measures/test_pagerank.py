@@ -1,13 +1,15 @@
 import networkx as nx
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from numpy.testing import assert_allclose
+from scipy.sparse.linalg import lgmres
 
 import gsim_gpu as gs
 
 from .. import reference
-from ..shapes import DEGENERATE
-from ..support import KINDS, data_file, edges, random_graph
+from ..shapes import DEGENERATE, cycle, star, stored_as_directed
+from ..support import KINDS, data_file, edges, random_graph, real_graph
 
 
 @pytest.mark.parametrize("rank", [None, 5])
@@ -84,6 +86,38 @@ def test_bad_personalisation_is_refused(backend, given):
 
 def test_running_out_of_steps_raises_with_the_residual(backend, monkeypatch):
     monkeypatch.setattr("gsim_gpu.measures._pagerank._MAX_STEPS", 50)
-    with pytest.raises(gs.errors.ConvergenceError, match="error of") as caught:
+    with pytest.raises(gs.errors.ConvergenceError, match="error of.*more than 50 steps") as caught:
         gs.pagerank(edges((0, 1), (1, 0)), 0.999, [1, 0])
     assert caught.value.residual > 1
+
+
+def test_periodic_walks_have_their_known_answers(backend):
+    ranks = gs.pagerank(edges(("ann", "bo")), personalization={"ann": 1})
+    assert_allclose(ranks, [0.540541, 0.459459], atol=5e-7)
+    assert_allclose(
+        gs.pagerank(stored_as_directed(star(4))), [0.475676] + [0.131081] * 4, atol=5e-7
+    )
+
+
+@pytest.mark.parametrize("damping", [1e-300, 0.5, 0.9, 0.995])
+@pytest.mark.parametrize("tol", [1.9, 1e-3, 1e-12])
+def test_a_cycle_ends_within_tol_at_any_damping(damping, tol):
+    expected = damping ** np.arange(5)
+    ranks = gs.pagerank(cycle(5), damping, {0: 1}, tol=tol)
+    assert np.abs(ranks - expected / expected.sum()).sum() <= tol
+
+
+@pytest.mark.parametrize("name", ["wiki-Vote.txt.gz", "cora.cites"])
+def test_single_sources_of_real_graphs_equal_a_sparse_solve(name):
+    graph = real_graph(name, directed=True)
+    a = graph.to_scipy()
+    spread = (a / np.maximum(a.sum(axis=1), 1)[:, None]).T.tocsr()
+    for source in np.random.default_rng(0).choice(graph.n_nodes, 40):
+        p = np.eye(1, graph.n_nodes, source)[0]
+        visits = lgmres(sp.eye_array(len(p)) - 0.85 * spread, p, rtol=1e-13)[0]
+        assert np.abs(gs.pagerank(graph, personalization=p) - visits / visits.sum()).sum() <= 1e-9
+
+
+def test_a_tol_below_rounding_is_refused_with_the_cause():
+    with pytest.raises(gs.errors.ConvergenceError, match="rounding allows no less"):
+        gs.pagerank(stored_as_directed(star(6)), 0.99, tol=1e-25)
