@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..backends._protocol import Backend, SparseProduct
+from ..errors import InputError
 from ..graph._csr import Array, Csr, to_host
 
 Terms = tuple[float, Array]
@@ -112,7 +113,8 @@ def sparse_operator(backend: Backend, rows: Csr) -> Sparse:
         )
         for left, right in ((by_row, None), (None, by_column), (by_row**0.5, by_column**0.5)):
             guess = Sparse(backend, pattern, left, right)
-            if float(xp.abs(rows.weights / guess.explicit().values() - 1).max()) < 1e-15:
+            values = guess.explicit().values()
+            if bool((xp.abs(rows.weights - values) < 1e-15 * values).all()):
                 return guess
     return Sparse(backend, rows)
 
@@ -157,6 +159,8 @@ class Foreign(Operator):
 
     def __call__(self, x: Array, scale: float = 1.0, *terms: Terms) -> Array:
         image = self.backend.array(self.wrapped @ to_host(x)).astype(np.float64)
+        if image.shape != (expected := (self.shape[0], *x.shape[1:])):  # kernels trust its length
+            raise InputError(f"the operator's product has the shape {image.shape}, not {expected}")
         return combined(image, scale, terms)
 
     @property

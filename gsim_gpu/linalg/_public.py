@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import real, whole
+from .._checks import notice, real, whole
 from ..backends._choose import choose_backend
 from ..errors import InputError
 from ..graph._build import checked_weights, is_sparse, rows_from_matrix
 from ..graph._csr import Array, on_device, to_host
 from ..graph._graph import Graph
+from ._conditioning import doubt_about, is_symmetric
 from ._operators import Foreign, Operator, PlusLowRank, SparsePlusLowRank, sparse_operator
+from ._scaling import near_one, scaled_back
 from ._solvers import Settings, leading, truncated_svd
 
 
@@ -57,12 +59,11 @@ def eigsh(
     operator, deliver = _as_operator(a, backend, threads)
     _require_square(operator)
     settings = _settings(operator, k, tol, v0, seed, max_steps)
-    x, y = operator.backend.array(np.random.default_rng(0).standard_normal((2, operator.shape[0])))
-    ax, ay = operator(x), operator(y)
-    if abs(float(y @ ax) - float(x @ ay)) > 1e-6 * float(ax @ ax + ay @ ay) ** 0.5:
+    operator, exponent = near_one(operator)
+    if not is_symmetric(operator):
         raise InputError("eigsh needs a symmetric matrix: for others use schur or svds")
     t, rows = leading(operator, k, True, settings)
-    return deliver(np.diag(t).copy()), deliver(rows).T
+    return deliver(scaled_back(np.diag(t), exponent)), deliver(rows).T
 
 
 def schur(
@@ -78,7 +79,8 @@ def schur(
 ) -> tuple[Array, Array]:
     """A real partial Schur form ``a @ u = u @ t`` for the ``k`` largest real parts, by Arnoldi.
 
-    The parameters are those of `eigsh`.
+    The parameters are those of `eigsh`. Unless the matrix is symmetric it is solved twice, and a
+    notice says so if the eigenvalues differ: they are then ill-conditioned, and mean little.
 
     Returns
     -------
@@ -94,8 +96,15 @@ def schur(
     """
     operator, deliver = _as_operator(a, backend, threads)
     _require_square(operator)
-    t, rows = leading(operator, k, False, _settings(operator, k, tol, v0, seed, max_steps))
-    return deliver(t), deliver(rows).T
+    settings = _settings(operator, k, tol, v0, seed, max_steps)
+    operator, exponent = near_one(operator)
+    t, rows = leading(operator, k, False, settings)
+    if doubt := doubt_about(operator, t, settings):
+        notice(
+            f"the eigenvalues are ill-conditioned and mean little ({doubt}), as on a nearly "
+            "acyclic graph: only the residual is small. svds has no such weakness"
+        )
+    return deliver(scaled_back(t, exponent)), deliver(rows).T
 
 
 def svds(
@@ -125,8 +134,10 @@ def svds(
     array([4., 0.])
     """
     operator, deliver = _as_operator(a, backend, threads)
-    u, values, v = truncated_svd(operator, k, _settings(operator, k, tol, v0, seed, max_steps))
-    return deliver(u).T, deliver(values), deliver(v)
+    settings = _settings(operator, k, tol, v0, seed, max_steps)
+    operator, exponent = near_one(operator)
+    u, values, v = truncated_svd(operator, k, settings)
+    return deliver(u).T, deliver(scaled_back(values, exponent)), deliver(v)
 
 
 def _as_operator(a: Any, name: str | None, threads: int | None) -> tuple[Operator, Callable]:
@@ -161,6 +172,8 @@ def _settings(operator: Operator, k: int, tol: float, v0: Any, seed: int, steps:
         start = operator.backend.array(checked_weights(v0))
         if start.ndim not in (1, 2) or len(start) != n:
             raise InputError(f"v0 must have {n} rows, not the shape {start.shape}")
+        if largest := start.size and float(operator.backend.xp.abs(start).max()):
+            start = start / largest
         start = start.sum(axis=1) if start.ndim == 2 else start  # its Krylov space holds them all
     return Settings(
         real("tol", tol, 0, 1), whole("seed", seed, 0), whole("max_steps", steps), start

@@ -8,8 +8,8 @@ from scipy.sparse.linalg import aslinearoperator
 
 import gsim_gpu as gs
 
-from ..shapes import star
-from ..support import real_graph
+from ..shapes import path, star
+from ..support import quietly, real_graph
 
 
 def normalised(graph):
@@ -115,7 +115,8 @@ def test_schur_matches_lapack_and_keeps_pairs(backend, name, k):
 def test_an_acyclic_graph_gives_a_small_residual_or_an_error(backend, n):
     for matrix in (sp.eye_array(n, k=1), sp.triu(gs.generators.uniform(n, 4 * n).to_scipy())):
         try:
-            t, u = gs.linalg.schur(matrix, 4, max_steps=500)
+            with quietly():
+                t, u = gs.linalg.schur(matrix, 4, max_steps=500)
         except gs.errors.ConvergenceError as error:
             assert "residual" in str(error) or "ill-conditioned" in str(error)
         else:
@@ -176,3 +177,57 @@ def test_running_out_of_steps_raises_with_the_residual(backend):
 def test_bad_input_is_named(backend, matrix, k, message):
     with pytest.raises(ValueError, match=message):
         gs.linalg.eigsh(matrix, k)
+
+
+ILL_CONDITIONED = {
+    "path": lambda: path(600),
+    "operator": lambda: aslinearoperator(path(600).to_scipy()),
+    "drift": lambda: sp.diags_array([0.01, 1], offsets=[-1, 1], shape=(400, 400)),
+    "small drift": lambda: sp.diags_array([0.01, 1], offsets=[-1, 1], shape=(100, 100)),
+}
+
+
+@pytest.mark.parametrize("name", ILL_CONDITIONED)
+@pytest.mark.parametrize("k", [1, 6])
+def test_eigenvalues_that_mean_nothing_are_announced(name, k):
+    with pytest.warns(gs.GsimWarning, match="ill-conditioned"):
+        gs.linalg.schur(ILL_CONDITIONED[name](), k)
+
+
+def test_sound_eigenvalues_of_zero_are_not_doubted(backend):
+    a = gs.generators.uniform(500, 4000, directed=True).to_scipy()
+    assert_allclose(gs.linalg.schur(a - sp.diags_array(a.sum(axis=1)), 1)[0], [[0]], atol=1e-8)
+    assert not np.diag(gs.linalg.schur(path(20), 3)[0]).any()
+
+
+@pytest.mark.parametrize("factor", [1e-310, 1e-200, 1e-90, 1e90, 1e200, 1e306])
+@pytest.mark.parametrize("n", [20, 400])
+def test_the_scale_of_a_matrix_does_not_matter(backend, factor, n):
+    a, ones = gs.generators.uniform(n, 3 * n).to_scipy(), np.ones((n, 1)) / n**0.5
+    for given, plain in (
+        (a * factor, a.toarray()),
+        (aslinearoperator(a * factor), a.toarray()),
+        (gs.linalg.SparsePlusLowRank(a * factor, *[ones * factor**0.5] * 2), a + ones @ ones.T),
+    ):
+        expected = np.linalg.eigvalsh(plain)[::-1]
+        assert_allclose(gs.linalg.eigsh(given, 3, v0=ones * factor)[0] / factor, expected[:3])
+        assert_allclose(gs.linalg.svds(given, 3)[1] / factor, np.sort(np.abs(expected))[:-4:-1])
+        assert_allclose(gs.linalg.schur(given, 1)[0] / factor, [expected[:1]])
+    with pytest.raises(ValueError, match="symmetric"):
+        gs.linalg.eigsh(sp.triu(a) * factor)
+
+
+def test_a_value_beyond_float64_is_refused():
+    with pytest.raises(ValueError, match="more than float64 can hold"):
+        gs.linalg.eigsh(np.full((4, 4), 1e308), 1)
+
+
+def test_an_operators_short_product_never_reaches_a_kernel():
+    class Short:
+        shape, dtype, matvec = (400, 400), float, None
+
+        def __matmul__(self, x):
+            return x[:10]
+
+    with pytest.raises(ValueError, match=r"shape \(10,\), not \(400,\)"):
+        gs.linalg.eigsh(Short())
