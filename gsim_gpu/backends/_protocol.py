@@ -1,5 +1,6 @@
 """What a backend provides, and the plain records that cross that boundary."""
 
+import math
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, Protocol
@@ -45,6 +46,16 @@ class Overlap:
     sizes: Array  # float64, for each row
     units: Array | None = None  # float64, for each row: the integer amount that stands for 1
     bonus: Array | None = None  # int64, for each column
+    relative_error: float = 0.0  # with the next, the most by which rounding can lower a score
+    absolute_error: float = 0.0
+
+    def lowest_passing(self, min_score: float) -> float:
+        """The least that a score can come out as, if in exact arithmetic it is ``min_score``."""
+        lowest = min_score * (1 - math.copysign(self.relative_error, min_score))
+        lowest -= self.absolute_error
+        if min_score > 0 and lowest <= 0:  # a threshold above 0 must still keep out scores of 0
+            return math.ulp(0.0)
+        return lowest
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ Pieces of the edge list are scanned for their labels, then dealt into blocks of 
 Each block becomes a file of rows, and meets every other block in turn.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -59,6 +59,8 @@ def deal(numbered: tuple[int, Piece], job: Job, bounds: list[int]) -> None:
     """Write a piece's entries in sorted order, with the places where each block begins."""
     number, (labels, ends, weights) = numbered[0], _read(job, numbered[1])
     positions, arrays = load(job.scratch / "labels")._labels.find(labels.values), {}
+    if (positions < 0).any():
+        raise InputError(f"{numbered[1][0]} changed while it was being read")
     for way, flipped in enumerate(job.orientations):
         keys, summed = coalesce(
             pack(positions[ends[flipped]], positions[ends[not flipped]]), weights
@@ -126,8 +128,11 @@ def rank(block: int, job: Job, bounds: list[int]) -> tuple[Array, Array]:
         overlap = overlap_of(job.metric, rows.moved(backend.array), backend, whole_graph)
         targets = backend.xp.arange(first, rows.n_rows, dtype=np.int32)
         index = backend.overlap_index(overlap, targets, backend.free_memory() // 2)
+        selection = replace(
+            job.selection, min_score=overlap.lowest_passing(job.selection.min_score)
+        )
         found, values = map(
-            to_host, index.top_k(backend.xp.arange(size, dtype=np.int32), job.selection)
+            to_host, index.top_k(backend.xp.arange(size, dtype=np.int32), selection)
         )
         nodes = np.hstack([nodes, np.where(found < 0, -1, found - first + bounds[other])])
         scores = np.hstack([scores, values])

@@ -5,6 +5,7 @@ reorder near ties. So each shared neighbour adds an integer, scaled so that no s
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,20 +23,25 @@ _COUNTED = {
     "weighted_jaccard": Formula.JACCARD,
 }
 _SMALL_DIVISORS = math.lcm(*range(1, 23))  # in the unit, so that sums of small 1/k tie exactly
+_ROUNDING = 2.0**-49  # a few roundings of float64, those of decimal weights included
 
 
 def overlap_of(
     metric: str, rows: Csr, backend: Backend, whole_graph: tuple[Array, int] | None = None
 ) -> Overlap:
     """``whole_graph`` gives the column counts and largest degree when ``rows`` is only a part."""
-    if rows.weights is not None and metric == "cosine":
-        return _cosine(rows, backend)
-    if rows.weights is not None and metric == "weighted_jaccard":
-        return _weighted_jaccard(rows, backend)
+    if rows.weights is not None and metric in ("cosine", "weighted_jaccard"):
+        overlap = (_cosine if metric == "cosine" else _weighted_jaccard)(rows, backend)
+        terms = whole_graph[1] if whole_graph else int(rows.degrees().max()) if rows.nnz else 0
+        # Each term is cut to a whole unit, and weights of both signs can cancel their roundings.
+        return replace(overlap, absolute_error=_ROUNDING + terms * 2.0**-58)
     rows = rows.with_weights(None)
     degrees = backend.row_sums(rows)
     if metric in _COUNTED or not rows.nnz:
-        return Overlap(rows, _COUNTED.get(metric, Formula.COMMON), Term.COUNT, degrees)
+        formula = _COUNTED.get(metric, Formula.COMMON)
+        # The other formulas are one division of whole numbers, which rounds as the threshold did.
+        error = _ROUNDING if formula == Formula.COSINE else 0.0
+        return Overlap(rows, formula, Term.COUNT, degrees, relative_error=error)
 
     counts, largest = whole_graph or (backend.column_sums(rows), int(degrees.max()))
     unit = _SMALL_DIVISORS * 2.0 ** (34 - largest.bit_length())
@@ -45,7 +51,8 @@ def overlap_of(
     start = [0, 0 if metric == "adamic_adar" else int(unit)]
     bonus = backend.array(np.append(start, table.astype(np.int64)))[counts.astype(np.int64)]
     units = backend.xp.full(rows.n_rows, unit)
-    return Overlap(rows, Formula.COMMON, Term.BONUS, degrees, units, bonus)
+    error = _ROUNDING + 1 / float(table[-1])  # the smallest term is off by under one unit
+    return Overlap(rows, Formula.COMMON, Term.BONUS, degrees, units, bonus, error)
 
 
 def _cosine(rows: Csr, backend: Backend) -> Overlap:

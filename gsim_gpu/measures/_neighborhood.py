@@ -88,7 +88,8 @@ class Neighborhood(Measure):
         sources, k, targets, exclude_neighbors
             As for every measure.
         min_score : float, optional
-            Keep only scores of at least this.
+            Keep only scores of at least this. One that equals it in exact arithmetic is kept,
+            even if rounding leaves it a little under.
 
         Examples
         --------
@@ -121,7 +122,8 @@ class Neighborhood(Measure):
 
     def _selection(self, k: int, exclude_neighbors: bool, min_score: Any = None) -> Selection:
         floor = -np.inf if min_score is None else real("min_score", min_score, closed=True)
-        return replace(super()._selection(k, exclude_neighbors), min_score=floor)
+        selection = super()._selection(k, exclude_neighbors)
+        return replace(selection, min_score=self._overlap.lowest_passing(floor))
 
     def _new_index(self, query: Query) -> OverlapIndex:
         return self._backend.overlap_index(self._overlap, query.targets, self._context.budget())

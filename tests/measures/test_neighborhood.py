@@ -9,7 +9,7 @@ from gsim_gpu.backends.cpu._lists import inverted
 from gsim_gpu.measures._registry import METRICS
 
 from .. import reference
-from ..shapes import DEGENERATE, star
+from ..shapes import DEGENERATE, complete_bipartite, star
 from ..support import edges, peak_megabytes, quietly, random_graph, real_graph
 
 
@@ -187,3 +187,32 @@ def test_email_eu_core_ranks_as_the_dense_formula_does(backend, metric):
     best = gs.Neighborhood(graph, metric).top_k()
     assert_allclose(best.scores, reference.ranked(expected, 10, sharing)[1], rtol=1e-11)
     assert_array_equal(best.indices, gs.Neighborhood(graph, metric, backend="cpu").top_k().indices)
+
+
+def test_a_score_equal_to_the_threshold_passes_it(backend):
+    graph = edges(("x", "p", 0.1), ("x", "q", 0.1), ("y", "p", 0.2), ("y", "q", 0.2))
+    measure = gs.Neighborhood(graph, "weighted_jaccard")
+    assert len(measure.top_k(min_score=0.5).to_arrow()) == 2
+    assert list(measure.top_pairs(min_score=0.5)) == [("x", "y", pytest.approx(0.5))]
+    assert not len(measure.top_pairs(min_score=0.5 + 1e-13))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_parallel_rows_pass_a_cosine_of_one(backend, seed):
+    rng = np.random.default_rng(seed)
+    weights = np.outer(rng.integers(1, 99, 12) / 10, rng.integers(1, 99, 7) / 100)
+    us, vs = np.indices(weights.shape).reshape(2, -1)
+    graph = gs.Graph.from_edges(us, vs + 12, weights.ravel())
+    assert len(gs.Neighborhood(graph, "cosine").top_pairs(min_score=1)) == 12 * 11 / 2
+
+
+@pytest.mark.parametrize("sharers", [25, 53, 1000])
+def test_sums_of_fractions_pass_their_exact_value(sharers):
+    measure = gs.Neighborhood(complete_bipartite(sharers, 5), "resource_allocation")
+    assert measure.top_k(0, 1, min_score=5 / sharers).indices.tolist() == [[1]]
+    assert measure.top_k(0, 1, min_score=5 / sharers * (1 + 1e-9)).indices.tolist() == [[-1]]
+
+
+def test_a_tiny_threshold_still_keeps_out_zero(backend):
+    measure = gs.Neighborhood(edges(("x", "p", 1), ("x", "q", 0), ("y", "q", 1)), "cosine")
+    assert (len(measure.top_pairs(min_score=0)), len(measure.top_pairs(min_score=1e-30))) == (1, 0)
