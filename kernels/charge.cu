@@ -52,6 +52,7 @@ struct Spread {
         bool fits = true;
         for (i64 edge = ptr[node] + Group<SIZE>::rank(); fits && edge < ptr[node + 1]; edge += SIZE) {
             if (weights) share = (i64)((double)(shaved > 0 ? shaved : 0) * (weights[edge] / strengths[node]));
+            if (share == 0 && shaved > 0 && weights && weights[edge] > 0) share = 1;  // so its end is charged
             if (share == 0) continue;
             bool fresh;
             const int slot = table.claim(neighbors[edge], fresh);

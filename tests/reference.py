@@ -88,7 +88,7 @@ def charge(graph, source, alpha, epsilon, rule="threshold", max_steps=10_000, to
                     share = amount * weight / strength
                 elif weighted:  # shaved, so that rounding cannot give out more than the amount
                     shaved = int(amount) - ((int(amount) >> 52) + 1) * (len(targets) + 4)
-                    share = int(max(shaved, 0) * (weight / strength))
+                    share = shaved > 0 and weight > 0 and max(int(shaved * (weight / strength)), 1)
                 else:
                     share = int(amount) // len(targets)
                 if share:
@@ -111,11 +111,21 @@ def simrank(graph, decay=0.8, form="classic"):
     p = normalised(dense(graph)[0].T)
     s = np.eye(len(p))
     for _ in range(int(np.log(1e-14) / np.log(decay))):
-        s = decay * p @ s @ p.T + (1 - decay) * np.eye(len(p))
+        before, s = s, decay * p @ s @ p.T + (1 - decay) * np.eye(len(p))
         if form == "classic":
             np.fill_diagonal(s, 1)
+        if np.abs(s - before).max(initial=0) < 1e-11 * (1 - decay):
+            break
     np.fill_diagonal(s, 1)
     return s
+
+
+def walks_meet(graph, steps):
+    """The pairs whose walks along in-edges can be in one place after at most so many steps."""
+    back, met = (dense(graph)[0].T > 0).astype(float), np.eye(graph.n_nodes, dtype=bool)
+    for _ in range(steps):
+        met |= back @ met @ back.T > 0
+    return met
 
 
 def pagerank(graph, damping=0.85, p=None):

@@ -107,15 +107,17 @@ def top_k(
     name = f"gsim-{uuid.uuid4().hex}"
     shares = [rows[out.bounds[at] : out.bounds[at + 1]] for at in missing]
     client.register_plugin(
-        Fitted(path or pickle.dumps(fitted.__reduce__()), columns, selection), name
+        Fitted(path or pickle.dumps(fitted.__reduce__()), labels.n, columns, selection), name
     )
     try:
         with fitted._context.reporter() as report:
             results = _results(client, rank_part, shares, plugin=name)
-            for done, (at, (nodes, scores, status)) in enumerate(results, 1):
+            for done, (at, (nodes, scores, endings)) in enumerate(results, 1):
                 out.write(missing[at], TopK(labels, shares[at], nodes, scores).to_arrow())
-                query.notes.setdefault("status", []).extend(status)
+                query.endings += endings
                 report(done, len(missing))
+                if done < len(missing):
+                    fitted._review(query)
     finally:
         client.unregister_worker_plugin(name)
     fitted._conclude(query)

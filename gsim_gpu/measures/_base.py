@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from os import PathLike
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from ._query import Query
 from ._results import TopK
 
 ABOVE_ZERO = 5e-324
+T = TypeVar("T")
 
 
 class Measure:
@@ -33,6 +34,7 @@ class Measure:
     _EXTRA_SAVED: ClassVar[tuple[str, ...]] = ()  # arguments that `_state` adds to those
     _SMALLER_IS_CLOSER: ClassVar[bool] = False
     _MIN_SCORE: ClassVar[float] = -np.inf  # below this a node is unrelated
+    _STARTS_SMALL: ClassVar[bool] = False  # a short first batch, so that `_review` can warn early
 
     def __init__(
         self,
@@ -90,7 +92,7 @@ class Measure:
                 out[part] = self._matrix_part(rows[part], query)
 
         if out.size:
-            self._context.run_batches(len(rows), self._matrix_bytes(query), fill, self._unit)
+            list(self._batches(len(rows), self._matrix_bytes(query), fill))
         self._conclude(query)
         return out
 
@@ -188,7 +190,7 @@ class Measure:
             scores = self._scores(sources[part], query)
             out[order[own]] = scores[rows[own] - part.start, columns[own]]
 
-        self._context.run_batches(len(sources), self._matrix_bytes(query), fill, self._unit)
+        list(self._batches(len(sources), self._matrix_bytes(query), fill))
         self._conclude(query)
         return out
 
@@ -199,6 +201,9 @@ class Measure:
     def _work_of(self, sources: Array) -> Array:
         """What each source costs beside the others, on the host."""
         return np.ones(len(sources))
+
+    def _review(self, query: Query) -> None:
+        """Warn of what the batches so far have shown, while more are still to come."""
 
     def _conclude(self, query: Query) -> Array | None:
         """Called once a query ends; may return a status for each source."""
@@ -246,8 +251,13 @@ class Measure:
             return scores
         return self._xp.where(sources[:, None] == query.targets, value, scores)
 
+    def _batches(self, total: int, item_bytes: float, work: Callable[[slice], T]) -> Iterator[T]:
+        return self._context.batches(
+            total, item_bytes, work, self._unit, start_small=self._STARTS_SMALL
+        )
+
     def _batched(self, total: int, item_bytes: float, work: Callable[[slice], Array]) -> Array:
-        return self._xp.concatenate(self._context.run_batches(total, item_bytes, work, self._unit))
+        return self._xp.concatenate(list(self._batches(total, item_bytes, work)))
 
     @staticmethod
     def _count_distinct(nodes: Array) -> int:
@@ -259,11 +269,10 @@ class Measure:
         return self._context.deliver(out)
 
     def _matrix_batches(self, sources: Array, query: Query) -> Iterator[tuple[Array, Array]]:
-        yield from self._context.batches(
+        yield from self._batches(
             len(sources),
             self._matrix_bytes(query) + 64 * query.size,
             lambda part: (sources[part], self._matrix_part(sources[part], query)),
-            self._unit,
         )
         self._conclude(query)
 
@@ -278,7 +287,7 @@ class Measure:
             return TopK(self.graph._labels, *map(self._context.deliver, arrays))
 
         source_bytes = self._source_bytes(query) + 48 * selection.k
-        return self._context.batches(len(sources), source_bytes, rank, self._unit)
+        return self._batches(len(sources), source_bytes, rank)
 
     def _top_k(self, sources: Any, targets: Any, selection: Selection) -> TopK:
         rows, query = self._positions(sources), self._query(targets, ranked=True)

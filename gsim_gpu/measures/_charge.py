@@ -7,14 +7,25 @@ from typing import Any
 import numpy as np
 
 from .._checks import notice, one_of, real, whole
-from ..backends._protocol import FULL_CHARGE, Candidates, ChargeRule, Selection, Status
+from ..backends._protocol import (
+    FULL_CHARGE,
+    Candidates,
+    ChargeRule,
+    Charges,
+    Selection,
+    Spreader,
+    Status,
+)
 from ..graph._csr import Array, distinct, segment_ids, to_host
 from ..graph._labels import label_array
 from ._base import ABOVE_ZERO, Measure
+from ._charge_faint import USABLE, count_blurred, faint_scores
 from ._context import Progress
 from ._query import Query
 
 _STATUS_NAMES = np.array([status.name.lower() for status in Status])
+_EARLY_SAMPLE = 8  # sources that are enough to warn from, and to try another epsilon on
+_ROUND_EPSILONS = [float(f"{digit}e{power}") for power in range(-9, 0) for digit in (1, 2, 5)]
 
 
 @dataclass(frozen=True)
@@ -41,6 +52,15 @@ class Spread:
     status: str
 
 
+@dataclass(frozen=True)
+class _Ending:
+    """How a batch of sources ended. The arrays are on the host."""
+
+    status: Array
+    stopped: Array  # a few of the sources that reached max_steps
+    blurred: int  # the number of sources whose charge became too faint to count
+
+
 class ChargeSpreading(Measure):
     """Charge flows out from the source until no node holds more than ``epsilon``.
 
@@ -58,7 +78,7 @@ class ChargeSpreading(Measure):
     rule : {"threshold", "excess"}
         Send ``alpha`` of all the charge, or of the part above ``epsilon``.
     max_steps : int
-        A batch that reaches this warns, with a count.
+        A query warns as soon as some source reaches this, and names an epsilon that ends sooner.
     tol : float
         The excess rule settles once the active nodes' total excess is under this.
     backend, dtype, threads, memory_limit, progress
@@ -78,6 +98,7 @@ class ChargeSpreading(Measure):
     _NAME = "charge"
     _PARAMETERS = ("alpha", "epsilon", "rule", "max_steps", "tol")
     _MIN_SCORE = ABOVE_ZERO
+    _STARTS_SMALL = True
 
     def __init__(
         self,
@@ -101,10 +122,7 @@ class ChargeSpreading(Measure):
         self.tol = real("tol", tol, 0, 1)
         super().__init__(graph, backend, dtype, threads, memory_limit, progress)
         self.graph._refuse_negative("ChargeSpreading")
-        rows = self._context.adjacency()
-        strengths = None if rows.weights is None else self._context.strengths("out")
-        budget = self._context.budget()
-        self._spreader = self._backend.spreader(rows, strengths, self._integer_rule(), budget)
+        self._spreader = self._new_spreader(self.epsilon, self.max_steps)
 
     def spread(self, source: Any) -> Spread:
         """Run one source, and return its charge, core, step count and status.
@@ -115,37 +133,57 @@ class ChargeSpreading(Measure):
         >>> spread.charge, spread.core, spread.steps, spread.status
         (array([0.125, 0.875]), array([0], dtype=int32), 3, 'settled')
         """
-        found = self._spreader(self._positions(label_array([source])))
-        deliver = self._context.deliver
-        order = self._xp.argsort(found.nodes)
-        nodes = found.nodes[order]
-        charge, received = (
-            deliver((amounts[order] / float(FULL_CHARGE)).astype(self.dtype))
-            for amounts in (found.charge, found.received)
+        xp, deliver, sources = (
+            self._xp,
+            self._context.deliver,
+            self._positions(label_array([source])),
         )
+        found = self._spreader(sources)
+        charge, received = found.charge / float(FULL_CHARGE), found.received / float(FULL_CHARGE)
+        if faint := faint_scores(self._context, sources, found):
+            places, scores = faint
+            nodes = found.nodes[places]
+            received[places] = scores * self._context.strengths("in")[nodes]
+            kept_all = ~found.core[places] & (nodes != sources)
+            charge[places] = xp.where(kept_all, received[places], charge[places])
+        _warn_of_blur(self._count_blurred(sources, found), 1)
+        order = xp.argsort(found.nodes)
+        nodes = found.nodes[order]
+        charge, received = (deliver(x[order].astype(self.dtype)) for x in (charge, received))
         core, status = deliver(nodes[found.core[order]]), str(_STATUS_NAMES[int(found.status[0])])
         return Spread(deliver(nodes), charge, received, core, int(found.steps[0]), status)
 
-    def _integer_rule(self) -> ChargeRule:
-        threshold, largest = int(min(self.epsilon, 1) * FULL_CHARGE), 0
-        if self.epsilon:
-            largest = int(min(1 / self.epsilon, 2**31)) + 1
-            while largest * self.epsilon >= 1:
+    def _new_spreader(self, epsilon: float, max_steps: int) -> Spreader:
+        threshold, largest = int(min(epsilon, 1) * FULL_CHARGE), 0
+        if epsilon:
+            largest = int(min(1 / epsilon, 2**31)) + 1
+            while largest * epsilon >= 1:
                 largest -= 1
         excess = self.rule == "excess"
         min_excess = math.ceil(self.tol * FULL_CHARGE) * excess
-        return ChargeRule(
-            self.alpha, threshold, threshold * excess, min_excess, largest, self.max_steps
-        )
+        rule = ChargeRule(self.alpha, threshold, threshold * excess, min_excess, largest, max_steps)
+        rows = self._context.adjacency()
+        strengths = None if rows.weights is None else self._context.walkable_strengths("out")
+        return self._backend.spreader(rows, strengths, rule, self._context.budget())
+
+    def _count_blurred(self, sources: Array, found: Charges) -> int:
+        can_blur = self.epsilon * FULL_CHARGE < USABLE * self.max_steps
+        return count_blurred(sources, found) if can_blur else 0
 
     def _candidates(self, sources: Array, query: Query) -> Candidates:
+        self._review(query)
         found, rows = self._spreader(sources), self._context.adjacency()
-        query.notes.setdefault("status", []).append(to_host(found.status))
         if self.graph.directed or rows.weights is not None:
             degrees = self._context.strengths("in")[found.nodes]
         else:
             degrees = rows.degrees(found.nodes)
         scores = found.received / float(FULL_CHARGE) / self._xp.where(degrees > 0, degrees, 1)
+        if faint := faint_scores(self._context, sources, found):
+            scores[faint[0]] = faint[1]
+        status = to_host(found.status)
+        at = np.flatnonzero(status == Status.MAX_STEPS)[:_EARLY_SAMPLE]
+        stopped = to_host(sources)[at] if len(at) else at
+        query.endings.append(_Ending(status, stopped, self._count_blurred(sources, found)))
         return Candidates(scores, found.offsets, found.nodes, False)
 
     def _among_targets(self, nodes: Array, query: Query) -> tuple[Array, Array, Array]:
@@ -177,11 +215,47 @@ class ChargeSpreading(Measure):
     def _matrix_bytes(self, query: Query) -> float:
         return self._source_bytes(query) + 24 * query.size
 
+    def _review(self, query: Query) -> None:
+        # Each review covers what is new, so only the last few batches can hold a stop not yet told.
+        recent = query.endings[-_EARLY_SAMPLE:] if query.may_warn else []
+        enough = sum(len(ending.status) for ending in recent) >= _EARLY_SAMPLE
+        if enough and any(len(ending.stopped) for ending in recent):
+            self._warn_of_stops(query, "the first ")
+
     def _conclude(self, query: Query) -> Array:
-        status = np.concatenate([np.zeros(0, np.int32), *query.notes.pop("status", [])])
-        if stopped := np.count_nonzero(status == Status.MAX_STEPS):
-            notice(
-                f"{stopped:,} of {len(status):,} sources stopped at max_steps={self.max_steps:,} "
-                "with their charge still moving"
-            )
+        status = np.concatenate([np.zeros(0, np.int32), *(x.status for x in query.endings)])
+        if query.may_warn and (status == Status.MAX_STEPS).any():
+            self._warn_of_stops(query, "")
+        _warn_of_blur(sum(ending.blurred for ending in query.endings), len(status))
         return _STATUS_NAMES[status]
+
+    def _warn_of_stops(self, query: Query, which: str) -> None:
+        query.may_warn = False
+        status = np.concatenate([ending.status for ending in query.endings])
+        stopped = np.concatenate([ending.stopped for ending in query.endings]).astype(np.int32)
+        notice(
+            f"{np.count_nonzero(status == Status.MAX_STEPS):,} of {which}{len(status):,} sources "
+            f"stopped at max_steps={self.max_steps:,} with their charge still moving"
+            + self._advice(self._backend.array(stopped[:_EARLY_SAMPLE]))
+        )
+
+    def _advice(self, stopped: Array) -> str:
+        """Names the first larger, round epsilon with which these sources end in good time."""
+        # Under 1 / n some node is always active, so a smaller one could only end by saturating.
+        least = max(1.5 * self.epsilon, 1 / self.graph.n_nodes)
+        for epsilon in (x for x in _ROUND_EPSILONS if x >= least):
+            found = self._new_spreader(epsilon, self.max_steps // 4)(stopped)
+            if not bool((found.status == int(Status.MAX_STEPS)).any()):
+                return (
+                    f"; with epsilon={epsilon:g}, the {len(stopped)} that were tried again ended "
+                    f"within {int(found.steps.max()):,} steps"
+                )
+        return ": raise max_steps or epsilon"
+
+
+def _warn_of_blur(count: int, total: int) -> None:
+    if count:
+        notice(
+            f"for {count:,} of {total:,} sources some charge became too small to represent (the "
+            "unit is 2**-62), so the nodes that it reaches may be scored wrongly: raise epsilon"
+        )

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 Progress: TypeAlias = bool | Callable[[int, int], object] | None
 _FREE_SHARE = 0.6
 _PROGRESS_STEPS = 50
+_GROWTH = 7  # a batch that starts small is at most this many times all that came before
 
 
 class Context:
@@ -104,10 +105,12 @@ class Context:
         work: Callable[[slice], Any],
         unit: int = 1,
         quiet: bool = False,
+        start_small: bool = False,
     ) -> Iterator[Any]:
         """Run ``work`` on consecutive slices sized to memory, which shrink if memory runs out.
 
-        A batch is a multiple of ``unit`` items wherever the limit allows one.
+        A batch is a multiple of ``unit`` items wherever the limit allows one. With
+        ``start_small`` the first is one unit, and the others grow from there.
         """
         item_bytes, room = max(item_bytes, 1), self.budget() // 2
         size = int(min(room, self.backend.batch_bytes) // item_bytes)
@@ -117,7 +120,8 @@ class Context:
         done = 0
         with self.reporter(quiet) as report:
             while done < total:
-                part = slice(done, min(done + size, total))
+                most = min(size, max(unit, _GROWTH * done)) if start_small else size
+                part = slice(done, min(done + most, total))
                 try:
                     result = work(part)
                 except MemoryError as error:

@@ -12,6 +12,8 @@ class Query:
     def __init__(self, targets: Array) -> None:
         self._listed, self.size, self.everyone = lambda: targets, len(targets), False
         self.notes: dict[str, Any] = {}  # the measure's own
+        self.endings: list[Any] = []  # the measure's record of how each batch ended
+        self.may_warn = True  # false once the caller is told, and where no caller would hear
 
     @classmethod
     def of_everyone(cls, n: int, xp: Any) -> "Query":

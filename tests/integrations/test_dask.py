@@ -137,3 +137,26 @@ def test_a_local_cluster_listens_on_loopback_only(client):
         if x.status == "LISTEN"
     }
     assert addresses == {"127.0.0.1"}
+
+
+def test_charge_warns_before_the_last_part(client, tmp_path):
+    measure = gs.ChargeSpreading(gs.generators.grid(9, 9), max_steps=3)
+    with pytest.raises(gs.GsimWarning, match="of the first"):
+        top_k(measure, client, tmp_path, parts=6)
+    assert len(list(tmp_path.glob("part-*"))) == 1
+
+
+def test_a_file_swapped_for_a_smaller_one_never_reaches_a_kernel(client, tmp_path, monkeypatch):
+    gs.Neighborhood(edges((0, 1))).save(tmp_path / "fit")
+    larger = gs.Neighborhood(gs.generators.grid(30, 30))
+    monkeypatch.setattr("gsim_gpu.integrations.dask.load", lambda _: larger)
+    with pytest.raises(ValueError, match="another graph"):
+        top_k(tmp_path / "fit", client, tmp_path / "out")
+
+
+def test_blocks_keep_a_score_equal_to_the_threshold(client, tmp_path):
+    table = pa.table({"src": list("xxyy"), "dst": list("pqpq"), "weight": [0.1, 0.1, 0.2, 0.2]})
+    pq.write_table(table, tmp_path / "edges")
+    options = {"metric": "weighted_jaccard", "min_score": 0.5, "blocks": 2}
+    top_k_blocks(tmp_path / "edges", client, tmp_path / "out", **options)
+    assert pq.read_table(tmp_path / "out")["target"].to_pylist() == ["y", "x"]

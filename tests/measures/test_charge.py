@@ -1,3 +1,6 @@
+import re
+from functools import partial
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -6,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gsim_gpu as gs
 
 from .. import reference
-from ..shapes import star
+from ..shapes import SHAPES, star
 from ..support import KINDS, edges, quietly, random_graph, real_graph
 
 
@@ -119,3 +122,55 @@ def test_an_edit_is_seen_at_once(backend):
     graph = edges(("a", "b"), ("c", "d"))
     assert gs.ChargeSpreading(graph).pairs("a", "d") == [0]
     assert gs.ChargeSpreading(graph.with_edges(add=[("b", "d")])).pairs("a", "d") > [0.4]
+
+
+@pytest.mark.parametrize("scale", [1e6, 1e12, 1e150, 1e299])
+def test_a_light_edge_scores_as_a_heavy_one(backend, scale):
+    measure = gs.ChargeSpreading(edges(("s", "a", scale), ("s", "b", 1 / scale)))
+    (_, heavy), (_, light) = sorted(measure.top_k("s")["s"])
+    assert heavy * scale == pytest.approx(1 - 2**-10) == light * scale
+    spread = measure.spread("s")
+    assert_allclose([spread.charge[1], spread.received[1]], light / scale)
+
+
+@pytest.mark.parametrize("name", ["wide_weights", "wide_weights_directed"])
+def test_faint_scores_have_the_same_bits_on_every_backend_and_in_any_batch(
+    backend, monkeypatch, name
+):
+    make = partial(gs.ChargeSpreading, SHAPES[name](60, 1), epsilon=0.07, max_steps=20)
+    with quietly():
+        expected = np.vstack([make(backend="cpu").matrix(source) for source in range(12)])
+        monkeypatch.setattr("gsim_gpu.measures._charge_faint._EDGES_AT_ONCE", 50)
+        assert_array_equal(make().matrix(range(12)), expected)
+
+
+def test_charge_too_small_to_pass_on_is_announced(backend):
+    graph = edges(("s", "a", 1e12), ("s", "b", 1e-12), ("b", "c", 1))
+    with pytest.warns(gs.GsimWarning, match="too small to represent"):
+        gs.ChargeSpreading(graph, epsilon=0, max_steps=5).spread("s")
+
+
+def test_weights_that_add_up_to_infinity_are_refused(backend):
+    with pytest.raises(ValueError, match="rescale"):
+        gs.ChargeSpreading(edges((0, 1, 1e308), (0, 2, 1e308)))
+
+
+@pytest.mark.parametrize("query", ["top_k", "matrix"])
+def test_the_warning_follows_the_first_batch_and_names_an_epsilon_that_ends(query):
+    graph, done = gs.generators.rmat(9, 8), [0]
+    options = {"max_steps": 400, "progress": lambda count, _: done.append(count)}
+    with pytest.raises(gs.GsimWarning, match="of the first 8 sources stopped") as caught:
+        getattr(gs.ChargeSpreading(graph, epsilon=0.0025, **options), query)()
+    assert done[-1] == 8
+    epsilon = float(re.search("epsilon=([0-9.]+)", str(caught.value))[1])
+    assert "max_steps" not in gs.ChargeSpreading(graph, epsilon=epsilon, **options).top_k().status
+    with pytest.warns(gs.GsimWarning) as notices:
+        gs.ChargeSpreading(graph, epsilon=0.0025, **options).top_k(range(100))
+    assert len(notices) == 1
+
+
+def test_the_cliff_of_email_eu_core():
+    graph = real_graph("email-Eu-core.txt.gz")
+    assert gs.ChargeSpreading(graph, epsilon=0.001).spread(0).steps < 400
+    with pytest.warns(gs.GsimWarning, match="max_steps=10,000.*with epsilon=0.002,"):
+        gs.ChargeSpreading(graph, epsilon=0.0011).top_k(0)

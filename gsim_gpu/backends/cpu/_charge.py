@@ -2,7 +2,8 @@
 
 Charge is a 64-bit integer and a sender keeps what does not divide evenly, so the total is exact.
 What a node received is its final charge plus what it sent, and only the sender adds to that. It
-is kept in two words, since it can pass the full charge many times over. charge.cu does the same.
+is kept in two words, since it can pass the full charge many times over. An edge too light for one
+unit still carries one, so that its far end is known to be charged. charge.cu does the same.
 """
 
 from collections.abc import Iterator
@@ -119,6 +120,7 @@ def _run(source: int, graph: tuple, rule: tuple, work: tuple) -> tuple[int, int,
             for edge in range(first, end):
                 if len(weights):
                     share = np.int64(shaved * (weights[edge] / strengths[node]))
+                    share += (share == 0) & (weights[edge] > 0) & (shaved > 0)
                 target = neighbors[edge]
                 before = charge[target]
                 charge[target] = before + share

@@ -1,0 +1,81 @@
+"""Scores of nodes whose charge is too faint to count in whole units.
+
+The kernels count charge in units of 2**-62, so the share on a very light edge is mostly rounding.
+A score divides that share by an equally light in-degree, so it can be as large as any other. The
+totals that the senders sent are accurate, and the faint scores are worked out again from those.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+
+from ..backends._protocol import FULL_CHARGE, Charges
+from ..graph._csr import Array, Csr, equal_shares, offsets_of, pack, segment_ids, to_host
+from ._context import Context
+
+# A share is off by up to one unit, and an edge carries one share a step.
+_ACCURATE = 2.0**30  # units a step, from which a total is good to nine digits
+USABLE = 2.0**10  # the same, to three digits
+_EDGES_AT_ONCE = 1 << 20
+
+
+def faint_scores(context: Context, sources: Array, found: Charges) -> tuple[Array, Array] | None:
+    """The places in ``found`` whose charge is faint, and their scores; None if there are none."""
+    xp, rows = context.xp, context.adjacency()
+    if rows.weights is None:
+        return None
+    places = xp.flatnonzero(found.received < _ACCURATE * found.steps.max())
+    owners = xp.searchsorted(found.offsets, places, side="right") - 1
+    faint = found.received[places] < _ACCURATE * found.steps[owners]
+    faint &= found.received[places] > 0
+    places, owners = places[faint], owners[faint]
+    if not len(places):
+        return None
+
+    # Sorted by source and then node, so that every backend adds the same terms in the same order.
+    keys = pack(owners, found.nodes[places])
+    order = xp.argsort(keys)
+    places, keys = places[order], keys[order]
+    senders, sender_owners, sent = _senders(context, sources, found, owners)
+    first_sender = xp.searchsorted(sender_owners, xp.arange(len(sources) + 1))
+    edges_before = to_host(offsets_of(rows.degrees(senders))[first_sender])
+    bounds = equal_shares(edges_before, 1 + int(edges_before[-1]) // _EDGES_AT_ONCE)
+
+    scores = xp.zeros(len(places))
+    for first, end in pairwise(to_host(first_sender)[bounds].tolist()):
+        edges = rows.take(senders[first:end])
+        sender = edges.row_ids() + first
+        edge_keys = pack(sender_owners[sender], edges.indices)
+        at = xp.minimum(xp.searchsorted(keys, edge_keys), len(keys) - 1)
+        wanted = xp.flatnonzero(keys[at] == edge_keys)
+        wanted = wanted[xp.argsort(at[wanted], kind="stable")]
+        sender, targets = sender[wanted], edges.indices[wanted]
+        # Grouped so that neither factor underflows, however far apart the weights are.
+        terms = (sent[sender] / context.strengths("out")[senders[sender]]) * (
+            edges.values()[wanted] / context.strengths("in")[targets]
+        )
+        offsets = xp.searchsorted(at[wanted], xp.arange(len(keys) + 1)).astype(np.int64)
+        scores += context.backend.row_sums(Csr(offsets, targets, terms, rows.n_cols))
+    return places, scores
+
+
+def _senders(
+    context: Context, sources: Array, found: Charges, wanted_rows: Array
+) -> tuple[Array, Array, Array]:
+    """For the sources at ``wanted_rows``: each core node, its source's row, and what it sent."""
+    xp = context.xp
+    owners, wanted = segment_ids(found.offsets, len(found.nodes)), xp.zeros(len(sources), bool)
+    wanted[wanted_rows] = True
+    core = xp.flatnonzero(found.core & wanted[owners])
+    core = core[xp.argsort(pack(owners[core], found.nodes[core]))]
+    nodes, owners = found.nodes[core], owners[core]
+    gained = found.charge[core] - (nodes == sources[owners]) * FULL_CHARGE
+    return nodes, owners, (found.received[core] - gained) / float(FULL_CHARGE)
+
+
+def count_blurred(sources: Array, found: Charges) -> int:
+    """The sources for which even a sender's charge was faint, which nothing can mend."""
+    owners = segment_ids(found.offsets, len(found.nodes))
+    blurred = found.core & (found.received < USABLE * found.steps[owners])
+    blurred &= found.nodes != sources[owners]
+    return len(np.unique(to_host(owners[blurred])))
