@@ -6,46 +6,66 @@ where it carries much mass and sampled where it carries little, then all are sol
 
 An error e in v's equation moves the score of a pair by e times the chance that its walks first
 meet at v. That is large only where two nodes depend heavily on v, so only there is a walk refined
-until it is nearly exact.
+until it is nearly exact. Every test of accuracy is for one node, so a small part of a large graph
+gets the same care as it would alone.
 """
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from ..backends.cpu._backend import CpuBackend
+from ..backends.cpu._equations import Equations
 from ..backends.cpu._meetings import Meetings
 from ..errors import ConvergenceError
 from ..graph._csr import Array, Csr
 from ..linalg._blas import single_blas_thread
 
 _FIRST_GRAIN = 1 / 24
-_DEVIATIONS = 7.0  # of an equation's estimated error, that must fit within tol
-_LOOSEST = 8.0  # times tol, however little a node matters
+_DEVIATIONS = 2  # of an equation's estimated error, that must fit within tol
+_LOOSEST = 8  # times tol, however little a node matters
+# A meeting that the sampled walks missed shows in no variance. It is worth a few grains squared.
+_UNSEEN = 20
 _MAX_ROUNDS = 60
+_FIRST_WIDTH = 16  # terms kept of an equation
+_SPARE_TERMS = 4_000_000  # shared by the equations of one round; they save rounds, not accuracy
+_COARSEST = 0.1  # a coarser sample of the terms could make the rounds diverge
 
 
 def classic_diagonal(
     walk: Csr, uniform: bool, decay: float, tol: float, seed: int, threads: int | None
 ) -> Array:
     n, backend = walk.n_rows, CpuBackend(threads)
-    diagonal = 1 - decay * backend.row_sums(walk.with_weights(walk.values() ** 2))
+    diagonal = 1 - decay * backend.row_sums(walk.with_weights(walk.values() ** 2))  # a first guess
     if not walk.nnz:
         return diagonal
     meetings = Meetings(walk, uniform, decay, tol, backend.threads)
-    allowed = tol / np.maximum(_DEVIATIONS * decay * meetings.importance(), 1 / _LOOSEST)
-    grains, stale, pending = np.full(n, _FIRST_GRAIN), np.zeros(n), np.arange(n, dtype=np.int32)
+    equations, (largest, second) = meetings.equations, meetings.largest_steps()
+    # A pair may meet at many nodes. With the root, their errors add up to that of about one.
+    importance = decay * second * np.sqrt(largest)
+    allowed = tol / np.maximum(_DEVIATIONS * importance, 1 / _LOOSEST)
+    grains, widths, drift = np.full(n, _FIRST_GRAIN), np.full(n, _FIRST_WIDTH), np.zeros(n)
+    pending = np.arange(n, dtype=np.int32)
     for turn in range(_MAX_ROUNDS):
-        meetings.estimate(pending, grains, diagonal, seed * _MAX_ROUNDS + turn)
-        before, diagonal = diagonal, _solved(backend, meetings, diagonal, tol)
-        # The many small terms of an equation were summed with the diagonal as it then stood.
-        stale[pending] = 0
-        stale += meetings.far_mass * np.sqrt(np.mean((diagonal - before) ** 2))
-        excess = meetings.deviations / allowed
-        pending = np.flatnonzero((excess > 1) | (stale > allowed)).astype(np.int32)
+        room = np.minimum(np.maximum(widths[pending], _SPARE_TERMS // len(pending)), n)
+        meetings.estimate(pending, grains, room, diagonal, seed * _MAX_ROUNDS + turn)
+        drift[pending] = 0
+        coarseness = equations.coarseness()[pending] / _COARSEST
+        if (coarse := coarseness > 1).any():
+            pending = pending[coarse]
+            widths[pending] = np.minimum(room[coarse] * 1.5 * coarseness[coarse], n)
+            continue
+        before, diagonal = diagonal, _solved(backend, equations, diagonal, tol)
+        drift += equations.drift(diagonal - before)
+
+        unseen = np.maximum(_UNSEEN * importance, 2 / _LOOSEST) * grains**2 / tol
+        excess = np.hypot(meetings.deviations / allowed, unseen)
+        stale = drift > allowed / 3
+        pending = np.flatnonzero((excess > 1) | stale).astype(np.int32)
+        widths[stale] *= np.where(excess[stale] > 1, 1, 4)
         if not len(pending):
             return np.maximum(diagonal, 0)
         grains[excess > 1] *= np.clip(0.6 / excess[excess > 1], 1 / 64, 1 / 2)
-    error = float(np.maximum(meetings.deviations, stale)[pending].max())
+    error = float(np.maximum(meetings.deviations, drift)[pending].max())
     raise ConvergenceError(
         f"SimRank's diagonal is still uncertain by {error:.2g}: raise tol, or use method='dense'",
         error,
@@ -53,10 +73,10 @@ def classic_diagonal(
 
 
 @single_blas_thread()
-def _solved(backend: CpuBackend, meetings: Meetings, guess: Array, tol: float) -> Array:
-    product, n = backend.sparse_product(meetings.near_terms(), None, None, np.float64), len(guess)
+def _solved(backend: CpuBackend, equations: Equations, guess: Array, tol: float) -> Array:
+    product, n = backend.sparse_product(equations.terms, None, None, np.float64), len(guess)
     system = LinearOperator((n, n), lambda x: product(x, 1.0, (1.0, x)), dtype=np.float64)
-    wanted, limit = 1 - meetings.far_sum, max(tol / 20, 1e-14 * n**0.5)
+    wanted, limit = 1 - equations.constants, max(tol / 20, 1e-14 * n**0.5)
     solution, failed = gmres(system, wanted, guess, rtol=0, atol=limit, restart=20, maxiter=500)
     if failed:
         residual = float(np.linalg.norm(system @ solution - wanted))

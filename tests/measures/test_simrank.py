@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gsim_gpu as gs
 
-from .. import reference
+from .. import reference, shapes
 from ..support import KINDS, edges, peak_megabytes, precision, random_graph, real_graph
 
 WAYS = [{"method": "dense"}, {"method": "linearized"}, {"rank": 1000}]
@@ -138,3 +138,27 @@ def test_the_diagonal_of_a_graph_wider_than_a_tile():
     graph = gs.Graph.from_edges(order[entries.row], order[entries.col], directed=False)
     scores = gs.SimRank(graph, method="linearized", tol=1e-2).matrix(order[-12:], order[-12:])
     assert_allclose(scores, reference.simrank(small), atol=1e-2)
+
+
+@pytest.mark.parametrize(("decay", "one_side"), [(0.8, 1 / 6), (0.9, 0.31034), (0.95, 0.48718)])
+def test_small_parts_beside_a_million_nodes(decay, one_side):
+    graph = shapes.small_parts().with_edges(add_nodes=range(70, 1_000_000))
+    scores = gs.SimRank(graph, decay).pairs([1, 21], [2, 22])
+    assert_allclose(scores, [decay, one_side], atol=1e-3, rtol=0)
+
+
+@pytest.mark.parametrize("decay", [0.4, 0.8, 0.95])
+@pytest.mark.parametrize("shape", shapes.SHAPES)
+def test_tol_holds_with_no_more_terms_than_a_huge_graph_affords(shape, decay, monkeypatch):
+    monkeypatch.setattr("gsim_gpu.measures._simrank_diagonal._SPARE_TERMS", 0)
+    graph = shapes.SHAPES[shape](256, 1)
+    scores = gs.SimRank(graph, decay, method="linearized").matrix()
+    assert_allclose(scores, reference.simrank(graph, decay), atol=1e-3, rtol=0)
+
+
+def test_tol_holds_where_leaves_depend_on_a_well_connected_node():
+    """The score of two leaves is as uncertain as their parent's equation, which is sampled."""
+    leaves = [(parent, 600 + 2 * parent + x) for parent in range(50) for x in range(2)]
+    graph = shapes.uniform(600, 0).with_edges(add=leaves)
+    scores = gs.SimRank(graph, method="linearized").matrix()
+    assert_allclose(scores, reference.simrank(graph), atol=1e-3, rtol=0)

@@ -12,16 +12,16 @@ import numpy as np
 
 from ...graph._csr import Array, Csr, offsets_of
 from . import _pool
+from ._equations import Equations, Slots, store
 from ._jit import frozen, helper, index, kernel, or_empty, signed, structure
 from ._simd import prefetch
 
-_TERMS = 16_000_000  # kept for all nodes together; smaller ones are summed at once
-_MIN_WIDTH = 16
-
 
 class Meetings:
+    """Estimates the equations of chosen nodes, and the standard error of each."""
+
     def __init__(self, walk: Csr, uniform: bool, decay: float, tol: float, threads: int) -> None:
-        n, self._threads, self._walk = walk.n_rows, threads, walk
+        self._threads, self._walk = threads, walk
         running = None if uniform else np.cumsum(walk.values())
         self._graph = (
             *structure(walk),
@@ -29,38 +29,34 @@ class Meetings:
             or_empty(running),
         )
         self._rule = decay, math.ceil(math.log(tol / 20) / math.log(decay)), tol / 10
-        width = min(n, max(_MIN_WIDTH, _TERMS // n))
-        self._columns, self._terms = np.empty((n, width), np.int32), np.empty((n, width))
-        self._counts = np.zeros(n, np.int64)
-        self.far_mass, self.far_sum, self.deviations = np.zeros((3, n))
+        self.equations, self.deviations = Equations(walk.n_rows), np.zeros(walk.n_rows)
 
-    def importance(self) -> Array:
-        """For each node, the product of the two largest chances of stepping onto it."""
+    def largest_steps(self) -> tuple[Array, Array]:
+        """For each node, the largest chance of stepping onto it, and the second largest."""
         largest = np.zeros((self._walk.n_cols, 2))
         _two_largest(frozen(self._walk.indices), frozen(self._walk.values()), largest)
-        return largest[:, 0] * largest[:, 1]
+        return largest[:, 0], largest[:, 1]
 
-    def estimate(self, nodes: Array, grains: Array, diagonal: Array, seed: int) -> None:
+    def estimate(
+        self, nodes: Array, grains: Array, widths: Array, diagonal: Array, seed: int
+    ) -> None:
+        """Walk from ``nodes``, and keep about ``widths`` terms of each one's equation."""
         n = len(grains)
-        out = self._columns, self._terms, self._counts, self.far_mass, self.far_sum, self.deviations
         work = 200 * np.minimum(1 / grains[nodes], self._walk.nnz) + self._walk.degrees(nodes)
-        _pool.run(
-            _estimate,
-            _pool.balanced(offsets_of(work.astype(np.int64)), self._threads, 32),
-            self._threads,
-            *(frozen(nodes), self._graph, self._rule, grains, frozen(diagonal), seed % 2**31, out),
-            scratch=lambda: (
-                np.zeros((n, 4)),
-                np.empty((n, 2)),
-                np.zeros(n),
-                np.empty((3, n + 1), np.uint32),
-            ),
-        )
-
-    def near_terms(self) -> Csr:
-        """The equations' larger terms, in no order within a row."""
-        kept = np.arange(self._columns.shape[1]) < self._counts[:, None]
-        return Csr(offsets_of(self._counts), self._columns[kept], self._terms[kept], len(kept))
+        with self.equations.rewriting(nodes, widths) as slots:
+            _pool.run(
+                _estimate,
+                _pool.balanced(offsets_of(work.astype(np.int64)), self._threads, 32),
+                self._threads,
+                *(frozen(nodes), self._graph, self._rule, grains, frozen(diagonal), seed % 2**31),
+                *(slots, self.deviations),
+                scratch=lambda: (
+                    np.zeros((n, 4)),
+                    np.empty((n, 4)),
+                    np.zeros(n),
+                    np.empty((3, n + 1), np.uint32),
+                ),
+            )
 
 
 @kernel
@@ -105,7 +101,7 @@ def _step(
     landed: Array,
     reached: Array,
 ) -> int:
-    """Move both copies; a row of ``landed`` holds their masses, then their variances."""
+    """Move both copies; a row of ``masses`` or ``landed`` holds their masses, then variances."""
     ptr, neighbors, weights, running = graph
     count = index(0)
     for copy in range(2):
@@ -120,12 +116,14 @@ def _step(
             if len(weights) and running[end - 1] - running[first] + weights[first] < 0.5:
                 continue  # every weight is 0
             if mass >= grain * (end - first) or (end - first == 1 and 2 * mass >= grain):
-                share = mass / (end - first)
+                # The variance goes along in proportion, since what is split may join again.
+                share, noise = mass / (end - first), masses[at, 2 + copy] / mass
                 for edge in range(index(first), index(end)):
                     target, gain = neighbors[edge], mass * weights[edge] if len(weights) else share
                     reached[count] = target
                     count += index((landed[target, 0] + landed[target, 1] == 0) & (gain > 0))
                     landed[target, copy] += gain
+                    landed[target, 2 + copy] += gain * noise
                 continue
             # Grains lie evenly along the frontier, turned by a random amount within each row.
             turn = _uniform(key + 2 + 2 * at + copy)
@@ -141,27 +139,6 @@ def _step(
     return signed(count)
 
 
-@helper
-def _store(node: int, met: Array, terms: Array, floor: float, diagonal: Array, out: tuple) -> None:
-    columns, values, counts, far_mass, far_sum, _ = out
-    while len(met) > columns.shape[1]:
-        above = 0
-        for other in met:
-            above += terms[other] >= floor
-        if above <= columns.shape[1]:
-            break
-        floor *= 2
-    counts[node], far_mass[node], far_sum[node] = 0, 0.0, 0.0
-    for other in met:
-        if terms[other] >= floor:
-            columns[node, counts[node]], values[node, counts[node]] = other, terms[other]
-            counts[node] += 1
-        else:
-            far_mass[node] += terms[other]
-            far_sum[node] += terms[other] * diagonal[other]
-        terms[other] = 0.0
-
-
 @kernel
 def _estimate(
     start: int,
@@ -172,34 +149,37 @@ def _estimate(
     grains: Array,
     diagonal: Array,
     seed: int,
-    out: tuple,
+    slots: Slots,
+    deviations: Array,
     landed: Array,
     masses: Array,
     terms: Array,
     lists: Array,
 ) -> None:
     (decay, depth, floor), met = rule, lists[2]
-    for node in nodes[start:stop]:
-        lists[0, 0], masses[0, 0], masses[0, 1] = node, 1.0, 1.0
-        size, n_met, weight, variance = 1, 0, 1.0, 0.0
+    for row in range(start, stop):
+        node = nodes[row]
+        lists[0, 0], masses[0, 0], masses[0, 1], masses[0, 2], masses[0, 3] = node, 1, 1, 0, 0
+        size, n_met, weight, deviation = 1, 0, 1.0, 0.0
+        node_key = np.int64(_uniform((seed << 32) + node) * 2.0**53)
         for step in range(depth):
             weight *= decay
             grain = grains[node] / math.sqrt(weight) if step else 1e-300  # the first step is exact
-            key = np.int64(_uniform(((seed << 32) + node) * 1021 + step) * 2.0**53)
+            key = np.int64(_uniform(node_key + 1 + step) * 2.0**53)
             frontier, reached = lists[step % 2], lists[1 - step % 2]
-            size = _step(graph, grain, key, frontier[:size], masses, landed, reached)
+            size, variance = _step(graph, grain, key, frontier[:size], masses, landed, reached), 0.0
             for at in range(size):
                 there = landed[reached[at]]
-                masses[at, 0] = there[0]
-                masses[at, 1] = there[1]
                 term = weight * there[0] * there[1]
                 if term > 0:
                     met[n_met] = reached[at]
                     n_met += terms[reached[at]] == 0
                     terms[reached[at]] += term
-                    variance += weight**2 * (there[2] * there[1] ** 2 + there[3] * there[0] ** 2)
-                there[0] = there[1] = there[2] = there[3] = 0.0
+                    variance += there[2] * there[1] ** 2 + there[3] * there[0] ** 2
+                for column in range(4):
+                    masses[at, column], there[column] = there[column], 0.0
+            deviation += weight * math.sqrt(variance)  # one step's error lasts into the next
             if size == 0:
                 break
-        _store(node, met[:n_met], terms, floor, diagonal, out)
-        out[5][node] = math.sqrt(variance + 4 * grains[node] ** 4)  # a meeting may go unseen
+        store(slots, row, met[:n_met], terms, floor, diagonal, _uniform(node_key))
+        deviations[node] = deviation
