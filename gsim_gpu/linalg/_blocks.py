@@ -26,6 +26,11 @@ class Block:
         out[self.support] = self.values
         return out
 
+    def without_zero_rows(self) -> "Block":
+        rows = array_module(self.values).flatnonzero(self.values.any(axis=1))
+        nodes = rows.astype(np.int32) if self.support is None else self.support[rows]
+        return Block(self.values[rows], nodes)
+
 
 def units(nodes: Array) -> Block:
     """A unit vector for each node."""

@@ -12,11 +12,11 @@ from ._base import Measure
 from ._context import Progress
 from ._diffusion_exact import ExactDiffusion
 from ._diffusion_rank import low_rank_embedding
+from ._diffusion_shortlist import Shortlist
 from ._query import Query
 
 _FEW_TARGETS = 512  # up to here exact norms cost no more than estimating them
 _SHORTLIST = 128
-_DEVIATIONS = 4
 
 
 class Diffusion(Measure):
@@ -146,23 +146,12 @@ class Diffusion(Measure):
         width = max(_SHORTLIST, 3 * selection.k)
         if self.rank is not None or query.size <= max(_FEW_TARGETS, width):
             return super()._best(sources, query, selection)
-        xp, exact, k = self._xp, self._exact, selection.k
-        guesses, deviations = (self._norm_estimates()[:, column] for column in (0, 1))
-        partial = exact.partial(sources, query.targets)
-        wide = Selection(width, excluded=selection.excluded, smaller_is_closer=True)
-        nodes, guessed = self._select(
-            partial + guesses[query.targets], sources, query.targets, wide
+        partial = self._exact.partial(sources, query.targets)
+        shortlist = Shortlist(
+            self._exact,
+            self._norm_estimates(),
+            query.targets,
+            partial,
+            lambda scores, nodes, wanted: self._select(scores, sources, nodes, wanted),
         )
-        listed, nodes = nodes >= 0, xp.maximum(nodes, 0)
-        partial = xp.take_along_axis(partial, xp.searchsorted(query.targets, nodes), 1)
-
-        def rescored(chosen: Array) -> Array:
-            scores = xp.full(nodes.shape, np.nan)
-            scores[chosen] = exact.rounded(partial[chosen] + exact.norms(nodes[chosen]))
-            return scores
-
-        # The first k set a bar, and the rest are solved for only if they might clear it.
-        first = listed & (xp.arange(width) < k)
-        bar = xp.where(first, rescored(first), 0.0).max(axis=1)[:, None] + self.tol
-        hopeful = listed & (guessed - _DEVIATIONS * deviations[nodes] <= bar)
-        return self._select(rescored(first | hopeful), sources, nodes, selection)
+        return shortlist.best(selection, width)

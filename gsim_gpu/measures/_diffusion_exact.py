@@ -18,7 +18,7 @@ _MAX_STEPS = 200_000
 class ExactDiffusion:
     def __init__(self, context: Context, mu: float, tol: float) -> None:
         self.context, self.mu, self.n, xp = context, mu, context.graph.n_nodes, context.xp
-        self.walk = context.walk("out")
+        self.walk, self.tol = context.walk("out"), tol
         self.column_bytes = 48 * self.n
         context.require(self.column_bytes, "one solve", "use a local measure")
         self._known = xp.full(self.n, np.nan)

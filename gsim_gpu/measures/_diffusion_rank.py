@@ -5,12 +5,14 @@ import numpy as np
 from .._checks import notice
 from ..errors import ConvergenceError
 from ..graph._csr import Array, to_host
+from ..linalg._conditioning import doubt_about
 from ..linalg._operators import PlusLowRank, Sparse
 from ..linalg._solvers import Settings, leading
 from ._context import Context
 
 _BELOW_SPECTRUM = 2.1  # moves a known eigenvalue from 1 to under -1
 _CYCLIC_SHARE = 0.15
+_WIDEST_DEGREES = 1e12  # a distance errs by about this ratio times the rounding
 
 
 def low_rank_embedding(context: Context, mu: float, rank: int, tol: float, seed: int) -> Array:
@@ -19,8 +21,16 @@ def low_rank_embedding(context: Context, mu: float, rank: int, tol: float, seed:
     if not n:
         return context.xp.zeros((0, 0))
     context.require_rank(rank)
+    if rank == n:
+        return _untruncated(context, mu)
     solve = _symmetric if context.symmetric() else _directed
     return context.xp.ascontiguousarray(solve(context, mu, rank, Settings(tol, seed)))
+
+
+def _untruncated(context: Context, mu: float) -> Array:
+    """Any full basis gives the same distances, and the nodes' own loses no digits."""
+    system = np.eye(context.graph.n_nodes) - mu * context.walk("out").to_dense().T
+    return context.backend.array(np.linalg.inv(system))
 
 
 def _components(context: Context, connection: str) -> tuple[Array, Array]:
@@ -33,7 +43,7 @@ def _components(context: Context, connection: str) -> tuple[Array, Array]:
 
 
 def _symmetric(context: Context, mu: float, rank: int, settings: Settings) -> Array:
-    backend, xp, n = context.backend, context.xp, context.graph.n_nodes
+    backend, xp = context.backend, context.xp
     degrees = to_host(context.walkable_strengths("out"))
     component = _components(context, "weak")[0]
     volumes = np.bincount(component, degrees)
@@ -47,14 +57,19 @@ def _symmetric(context: Context, mu: float, rank: int, settings: Settings) -> Ar
     if missing := rank - len(known):
         normalised = Sparse(backend, context.adjacency(), 1 / roots, 1 / roots)
         deflated = PlusLowRank(normalised, -_BELOW_SPECTRUM * rows, rows)
-        t, found = leading(deflated, missing + (rank < n), True, settings)
+        t, found = leading(deflated, missing + 1, True, settings)
         rows = xp.concatenate([rows, found[:missing]])
         values = np.append(values, np.diag(t)[:missing])
-        following = t[-1, -1] if rank < n else following
+        following = t[-1, -1]
     if values[-1] - following <= max(10 * settings.tol, 1e-12):
         notice(
             f"rank {rank} cuts through the repeated eigenvalue {round(following, 9) + 0:.6g}, so "
             "the distances are partly arbitrary: choose another rank, or rank=None"
+        )
+    if order.size and (spread := degrees.max() / degrees[degrees > 0].min()) > _WIDEST_DEGREES:
+        notice(
+            f"the weighted degrees differ by a factor of {spread:.1g}, which magnifies the "
+            "eigenvectors' errors, so a rank means little: use rank=None"
         )
     scaled = rows / roots
     spectrum, axes = np.linalg.eigh(to_host(scaled @ scaled.T))
@@ -74,5 +89,10 @@ def _directed(context: Context, mu: float, rank: int, settings: Settings) -> Arr
         notice(
             f"the graph is nearly acyclic ({cyclic:,} of {n:,} nodes lie on a cycle), so its "
             "eigenvalues are ill-conditioned and a rank means little: use rank=None"
+        )
+    elif len(t) < n and (doubt := doubt_about(context.walk("out"), t, settings)):
+        notice(
+            f"the graph's eigenvalues are ill-conditioned ({doubt}), so a rank means little: "
+            "use rank=None"
         )
     return rows.T @ context.backend.array(np.linalg.inv(np.eye(len(t)) - mu * t).T.copy())

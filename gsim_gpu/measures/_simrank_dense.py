@@ -8,6 +8,9 @@ import numpy as np
 from ..graph._csr import Array
 from ._context import Context
 
+# Pairs whose walks meet within this many steps are sought even if they score less than tol.
+SEARCH_STEPS = 32
+
 
 def dense_bytes(context: Context) -> int:
     return context.backend.sandwich_copies * context.dtype.itemsize * context.graph.n_nodes**2
@@ -27,14 +30,18 @@ def dense_steps(context: Context, decay: float, form: str) -> Iterator[tuple[Arr
 
 def dense_scores(context: Context, decay: float, form: str, tol: float) -> Array:
     context.require(dense_bytes(context), "dense SimRank", "use method='linearized'")
-    most = math.ceil(math.log(tol) / math.log(decay))  # the steps after t add under decay**t
-    steps, own = dense_steps(context, decay, form), context.xp.arange(context.graph.n_nodes)
+    enough = math.ceil(math.log(tol) / math.log(decay))  # the steps after t add under decay**t
+    most, xp = max(enough, SEARCH_STEPS), context.xp
+    steps, own = dense_steps(context, decay, form), xp.arange(context.graph.n_nodes)
     with context.reporter() as report:
-        for step in range(most):
-            scores, _, change = next(steps)
-            if change * decay / (1 - decay) <= tol:
+        for step in range(1, most + 1):
+            scores, before, change = next(steps)
+            if (step >= enough or change * decay / (1 - decay) <= tol) and (
+                step >= SEARCH_STEPS
+                or int(xp.count_nonzero(scores) - xp.count_nonzero(before)) == 0
+            ):
                 break
-            report(step, most)
+            report(step - 1, most)
         report(most, most)
     scores[own, own] = 1.0
     return scores

@@ -3,7 +3,8 @@
 A sweep outward finds where each source's walk is after t steps; Horner's rule brings that back.
 After t steps, at h, the rest of the series is at most c**t max(S h). S has entries up to 1, so
 that is under both c**t sum(h) and c**t max(h) times S's largest row sum: a walk that dies out or
-spreads thin stops early.
+spreads thin stops early. A walk that is still on few nodes goes on, since it costs little and may
+be about to find its source's only related nodes.
 """
 
 import math
@@ -14,8 +15,10 @@ from ..graph._csr import Array
 from ..linalg._blocks import Block, apply, units
 from ..linalg._operators import Sparse
 from ._context import Context
+from ._simrank_dense import SEARCH_STEPS
 
 _SHARE_OF_TOL = 0.1  # the rest is for the diagonal
+_FEW_NODES = 1024
 
 
 class SimRankSeries:
@@ -26,8 +29,11 @@ class SimRankSeries:
         self._n, self._limit = walk.shape[0], tol * _SHARE_OF_TOL
         self._stored = np.float32 if tol >= 1e-5 else np.float64
         self._depth = math.ceil(math.log(self._limit) / math.log(decay))
-        self.source_bytes = self._n * (self._depth * np.dtype(self._stored).itemsize + 40)
+        entry = np.dtype(self._stored).itemsize
+        self.source_bytes = self._n * (self._depth * entry + 40)
         context.require(self.source_bytes, "one SimRank query", "raise tol or lower decay")
+        searched = min(self._n, _FEW_NODES * context.backend.block_width)
+        self.source_bytes += searched * max(SEARCH_STEPS - self._depth, 0) * entry
         self._row_sum = math.inf
         if self._n:
             sums = self._sum(Block(self._xp.ones((self._n, 1))))
@@ -39,7 +45,7 @@ class SimRankSeries:
     def _sum(self, walkers: Block) -> Array:
         xp, levels = self._xp, []
         alive = xp.ones(walkers.values.shape[1], dtype=bool)
-        for step in range(1, self._depth + 1):
+        for step in range(1, max(self._depth, SEARCH_STEPS + 1) + 1):
             level = walkers.values.astype(self._stored)
             level *= walkers.at_support(self._diagonal).astype(self._stored)[:, None]
             if not bool(alive.all()):  # each source stops for itself, whatever shares its batch
@@ -50,9 +56,15 @@ class SimRankSeries:
                 break
             mass, peak = _column_sums_and_peaks(walkers.values, xp)
             rest = mass if self._row_sum == math.inf else xp.minimum(mass, peak * self._row_sum)
-            alive &= rest * self._decay**step > self._limit
+            needed = alive & (rest * self._decay**step > self._limit) & (step < self._depth)
+            ending = xp.flatnonzero(alive & ~needed & (mass > 0))
+            alive = needed.copy()
+            if step <= SEARCH_STEPS and len(ending):
+                alive[ending] = (walkers.values[:, ending] > 0).sum(axis=0) <= _FEW_NODES
             if not bool(alive.any()):
                 break
+            if not bool(needed.any()):
+                walkers = Block(walkers.values * alive, walkers.support).without_zero_rows()
         total = levels.pop()
         total = Block(total.values.astype(np.float64), total.support)
         while levels:

@@ -19,6 +19,7 @@ FUNCTIONS = [
     "ascontiguousarray",
     "concatenate",
     "cumsum",
+    "count_nonzero",
     "flatnonzero",
     "frexp",
     "full",

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 import gsim_gpu as gs
 
-from .. import reference
+from .. import reference, shapes
 from ..shapes import star
 from ..support import KINDS, edges, peak_megabytes, precision, quietly, random_graph, real_graph
 
@@ -112,3 +112,37 @@ def test_memory_is_linear():
 def test_a_mu_that_would_never_finish_is_refused():
     with pytest.raises(RuntimeError, match="lower mu"):
         gs.Diffusion(edges((0, 1)), mu=1 - 1e-9).matrix()
+
+
+@pytest.mark.parametrize(
+    "graph",
+    [
+        star(900),
+        shapes.complete_bipartite(3, 700),
+        shapes.side_by_side(star(3), *[shapes.cycle(3)] * 250),
+        shapes.side_by_side(star(400), shapes.complete_bipartite(2, 400)),
+    ],
+    ids=["star", "bipartite", "triangles", "two-parts"],
+)
+def test_ties_beyond_the_shortlist_go_to_the_earlier_node(backend, graph):
+    sources = np.array([0, 2, 300, graph.n_nodes - 1])
+    exact, measure = reference.diffusion(graph)[sources].round(7), gs.Diffusion(graph)
+    expected = reference.ranked(exact, 10, True, sources, True)[0]
+    assert measure.top_k(sources).indices.tolist() == expected.tolist()
+
+    targets = np.arange(graph.n_nodes) % 9 > 0
+    eligible = targets & ~reference.dense(graph)[1][sources]
+    found = measure.top_k(sources, 10, np.flatnonzero(targets), exclude_neighbors=True)
+    assert (
+        found.indices.tolist() == reference.ranked(exact, 10, eligible, sources, True)[0].tolist()
+    )
+
+
+def test_a_rank_that_rounding_spoils_is_announced():
+    with pytest.warns(gs.GsimWarning, match="weighted degrees differ"):
+        gs.Diffusion(edges((0, 1), (1, 2), (2, 3), weights=[1e9, 1, 1e-9], directed=False), rank=2)
+    beside_pairs = shapes.side_by_side(shapes.path(400), shapes.cycle(2), shapes.cycle(100))
+    matrix = beside_pairs.to_scipy().tolil()
+    matrix[402:, 0] = 9  # the long cycle leaks, so that the path's false eigenvalues lead
+    with pytest.warns(gs.GsimWarning, match="eigenvalues are ill-conditioned \\(a second solve"):
+        gs.Diffusion(matrix.tocsr(), rank=6)

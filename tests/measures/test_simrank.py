@@ -162,3 +162,24 @@ def test_tol_holds_where_leaves_depend_on_a_well_connected_node():
     graph = shapes.uniform(600, 0).with_edges(add=leaves)
     scores = gs.SimRank(graph, method="linearized").matrix()
     assert_allclose(scores, reference.simrank(graph), atol=1e-3, rtol=0)
+
+
+@pytest.mark.parametrize("method", ["dense", "linearized"])
+def test_a_positive_score_below_tol_is_an_answer(backend, method):
+    measure = gs.SimRank(edges((0, 1), (0, 2), (1, 3), (2, 4)), 0.01, method=method)
+    assert measure.top_k(3)[3] == [(4, pytest.approx(1e-4))]
+
+
+@pytest.mark.parametrize("method", ["dense", "linearized"])
+def test_walks_that_meet_after_32_steps_are_found(backend, method):
+    branches = edges((0, 1), *((max(x - 2, 0), x) for x in range(2, 65)))
+    found = gs.SimRank(branches, 0.1, method=method).top_k(63)[63]
+    assert found == [(64, pytest.approx(1e-32, rel=1e-5, abs=0))]
+
+
+def test_a_narrow_walk_goes_on_whatever_shares_its_batch(backend):
+    branches = edges((0, 1), *((max(x - 2, 0), x) for x in range(2, 11)))
+    graph = shapes.side_by_side(branches, shapes.star(1500))
+    measure = gs.SimRank(graph, 0.01, "linear")
+    assert measure.top_k([9, 11])[9] == [(10, pytest.approx(0.99e-10, rel=1e-5, abs=0))]
+    assert_array_equal(measure.matrix([9, 11])[1], measure.matrix(11)[0])

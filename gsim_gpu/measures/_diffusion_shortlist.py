@@ -1,0 +1,81 @@
+"""Diffusion's closest nodes among many targets, solving for as few of them as it can.
+
+A distance is a *partial* distance, which one solve gives for all targets, plus the target's norm,
+which takes a solve of its own. Estimated norms pick the targets that are worth that.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..backends._protocol import Selection
+from ..graph._csr import Array
+from ._diffusion_exact import ExactDiffusion
+
+_DEVIATIONS = 4
+_TIE_DEVIATIONS = 6  # one of thousands of tied nodes may be estimated this badly
+
+Select = Callable[[Array, Array, Selection], tuple[Array, Array]]  # of scores, and their nodes
+
+
+class Shortlist:
+    """The search for one batch of sources, each with a row of ``partial``."""
+
+    def __init__(
+        self,
+        exact: ExactDiffusion,
+        estimates: Array,
+        targets: Array,
+        partial: Array,
+        select: Select,
+    ) -> None:
+        self._exact, self._targets, self._partial, self._select = exact, targets, partial, select
+        self._xp, self._guesses, self._deviations = exact.context.xp, *estimates.T
+
+    def best(self, selection: Selection, width: int) -> tuple[Array, Array]:
+        xp, targets = self._xp, self._targets
+        wide = Selection(width, excluded=selection.excluded, smaller_is_closer=True)
+        nodes, guessed = self._select(self._partial + self._guesses[targets], targets, wide)
+        listed, nodes = nodes >= 0, xp.maximum(nodes, 0)
+
+        # The first k set a bar, and the rest are solved for only if they might clear it.
+        first = listed & (xp.arange(width) < selection.k)
+        bar = xp.where(first, self._distances(nodes, first), 0.0).max(axis=1)[:, None]
+        hopeful = listed & (
+            guessed - _DEVIATIONS * self._deviations[nodes] <= bar + self._exact.tol
+        )
+        found = self._select(self._distances(nodes, first | hopeful), nodes, selection)
+        return self._with_earliest_ties(*found, selection, wide)
+
+    def _with_earliest_ties(
+        self, nodes: Array, scores: Array, selection: Selection, wide: Selection
+    ) -> tuple[Array, Array]:
+        """When more nodes tie than the shortlist holds, noise chose among them. Order should."""
+        xp, targets, tol = self._xp, self._targets, self._exact.tol
+        rows = xp.arange(len(nodes))[:, None]
+        least_norms = (self._guesses - _TIE_DEVIATIONS * self._deviations)[targets]
+        searching = xp.ones((len(nodes), 1), dtype=bool)
+        while True:
+            last, bar = nodes[:, -1:], scores[:, -1:]
+            own = self._partial[rows, xp.searchsorted(targets, last)]
+            may_tie = (targets < last) & searching & (least_norms <= bar - own + tol)
+            may_tie &= (self._partial >= own - tol) & (self._partial <= own + tol)
+            may_tie[rows, xp.searchsorted(targets, nodes)] = False
+            if not bool(may_tie.any()):
+                return nodes, scores
+            earliest = self._select(xp.where(may_tie, 0.0, np.nan), targets, wide)[0]
+            listed, earliest = earliest >= 0, xp.maximum(earliest, 0)
+            nodes, scores = self._select(
+                xp.concatenate([scores, self._distances(earliest, listed)], axis=1),
+                xp.concatenate([xp.maximum(nodes, 0), earliest], axis=1),
+                selection,
+            )
+            searching = nodes[:, -1:] != last
+
+    def _distances(self, nodes: Array, chosen: Array) -> Array:
+        """Exact where ``chosen``, and NaN elsewhere."""
+        xp, exact = self._xp, self._exact
+        partial = xp.take_along_axis(self._partial, xp.searchsorted(self._targets, nodes), 1)
+        scores = xp.full(nodes.shape, np.nan)
+        scores[chosen] = exact.rounded(partial[chosen] + exact.norms(nodes[chosen]))
+        return scores
