@@ -153,6 +153,8 @@ def unified_matrix(graph, types=None, weights=None, smoothing=None):
 def simfusion(*arguments, **options):
     """The fixed point of S <- U S U' / |U S U'|, by squaring U until nothing moves."""
     u = unified_matrix(*arguments, **options)
+    # A shift keeps the vector, and parts the eigenvalue from its near twins in a periodic graph.
+    u += np.abs(np.linalg.eigvals(u)).max() * np.eye(len(u))
     for _ in range(60):
         u = u @ u
         u /= u.max()

@@ -135,6 +135,7 @@ SHAPES = {
     "rated": lambda n, seed: rated(power_law(n, seed, directed=True), seed),
     "wide_weights": lambda n, seed: widely_weighted(power_law(n, seed), seed),
     "wide_weights_directed": lambda n, seed: widely_weighted(power_law(n, seed, True), seed),
+    "wide_weights_acyclic": lambda n, seed: widely_weighted(citations(n, seed), seed),
     "small_parts": small_parts_beside_many,
     "loops_and_isolated": loops_and_isolated,
 }

@@ -15,10 +15,10 @@ from ._operators import Gram, Operator
 from ._ritz import leading_part
 
 _SMALL = 300  # rows up to which LAPACK is the faster way
-_RESCUE = 3000  # rows up to which it takes over from an iteration that stalls
-_RESCUE_STEPS = 3000
+RESCUE = 3000  # rows up to which it takes over from an iteration that stalls
+RESCUE_STEPS = 3000
 _FILTER_FROM = 1000
-_ROUNDING = 400 * EPS
+ROUNDING = 400 * EPS
 
 
 @dataclass(frozen=True)
@@ -47,9 +47,9 @@ def leading(
     """T on the host and rows Q, with ``A @ Q.T = Q.T @ T`` for the largest real parts."""
     n = operator.shape[0]
     if not _is_small(n, k):
-        rescued = n <= _RESCUE and settings.max_steps > _RESCUE_STEPS
+        rescued = n <= RESCUE and settings.max_steps > RESCUE_STEPS
         try:
-            steps = _RESCUE_STEPS if rescued else settings.max_steps
+            steps = RESCUE_STEPS if rescued else settings.max_steps
             return _iterated(operator, k, symmetric, settings, steps, scale)
         except ConvergenceError:
             if not rescued:
@@ -84,7 +84,7 @@ def _iterated(
         misjudged = sieve is not None and solver.values.min() < 1 + MARGIN
         t, rows, residuals = _checked(operator, rows, k, symmetric)
         del solver
-        limits = np.maximum(tol * scale(np.diag(t), norm), _ROUNDING * norm)
+        limits = np.maximum(tol * scale(np.diag(t), norm), ROUNDING * norm)
         if not misjudged and (residuals <= limits).all():
             return t, rows
         sieve, strictness = None, strictness / 20
@@ -135,36 +135,3 @@ def truncated_svd(operator: Operator, k: int, settings: Settings) -> tuple[Array
     left, values, right = np.linalg.svd(r)
     basis.rotate(0, left)
     return basis.rows, values, backend.array(right) @ v
-
-
-@single_blas_thread()
-def perron(
-    operator: Operator, start: Array, tol: float, max_steps: int
-) -> tuple[Array, float, float]:
-    """A non-negative matrix's leading eigenvector, its eigenvalue and its residual.
-
-    The start must be positive, so that it holds some of that vector.
-    """
-    backend, n = operator.backend, operator.shape[0]
-
-    def allowed(values: Array, norm: float) -> Array:
-        return np.maximum(tol / 2 * np.minimum(np.abs(values), 1), 16 * EPS * norm)
-
-    for attempt in range(3):
-        steps = min(max_steps, _RESCUE_STEPS) if n <= _RESCUE else max_steps
-        solver = KrylovSchur(Search(operator, 1, False, allowed, np.random.default_rng(0), steps))
-        try:
-            vector = solver.run(start, repeated=False)[0]
-        except ConvergenceError:
-            if n > _RESCUE or attempt:
-                raise
-            vector = backend.array(leading_part(operator.to_dense(), 1, False)[1][:, 0].copy())
-        start = backend.xp.abs(vector)
-        image = operator(start)
-        value = backend.dots(start[None], image)
-        residual = backend.subtract(image, value, start[None])
-        if residual <= max(tol * min(value[0], 1), _ROUNDING * solver.norm):
-            return start, float(value[0]), residual
-    raise ConvergenceError(
-        f"the eigenvector's residual stays at {residual:.2g}, above tol", residual
-    )

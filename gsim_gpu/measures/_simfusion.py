@@ -11,7 +11,8 @@ from ..errors import InputError
 from ..graph._csr import Array
 from ..graph._labels import Labels, label_array
 from ..io._graph_file import as_json, from_json
-from ..linalg._solvers import perron, workspace_bytes
+from ..linalg._perron import perron
+from ..linalg._solvers import workspace_bytes
 from ._base import Measure
 from ._context import Progress
 from ._node_types import NodeTypes, in_node_order, weight_matrix, weights_by_pair
@@ -157,7 +158,7 @@ class SimFusion(Measure):
             weights = weight_matrix(self.type_weights, self._types.names)
             rows = self._context.adjacency()
             matrix = unified_matrix(self._backend, rows, self._types.codes, weights, smoothing)
-            start, value, residual = perron(matrix, start, self.tol, _MAX_STEPS)
+            start, value, residual = perron(matrix, start, self.tol, _MAX_STEPS, smoothing > 0)
         self._fitted["summary"] = self._backend.array(np.array([value, 2 * residual]))
         return start
 

@@ -106,3 +106,20 @@ def test_bad_types_are_named(arguments, message):
 def test_a_new_node_needs_a_type():
     with pytest.raises(ValueError, match="new node 2 needs a type"):
         gs.SimFusion(edges((0, 1)), "ab").update(add=[(1, 2)])
+
+
+@pytest.mark.parametrize("factor", [1e-250, 1e250])
+def test_the_scale_of_the_weights_changes_only_the_eigenvalue(backend, factor):
+    links = gs.generators.random_connected(40, 90).to_scipy()
+    values, vectors = np.linalg.eigh(links.toarray())
+    measure = gs.SimFusion(links * factor, smoothing=0)
+    assert_allclose(measure.vector, np.abs(vectors[:, -1]), atol=1e-9)
+    assert_allclose(measure.eigenvalue, values[-1] * factor, rtol=1e-9)
+
+
+def test_a_heavy_one_way_edge_does_not_hide_the_eigenvalue(backend):
+    """A cycle's eigenvalue is the geometric mean of its weights."""
+    graph = edges((0, 1), (1, 2), (2, 3), (3, 0), weights=[1e12, 1e11, 1e-3, 1e-4])
+    assert_allclose(gs.SimFusion(graph, smoothing=1e-60).eigenvalue, 1e4, rtol=1e-8)
+    with pytest.warns(gs.GsimWarning, match="ill-conditioned"):
+        gs.SimFusion(graph, smoothing=0)
