@@ -1,0 +1,213 @@
+"""Every measure, PageRank and the solvers, on every shape and backend, against dense formulas.
+
+A seed picks the graph, the parameters and the query. ``GSIM_SHAPE_ROUNDS`` runs more seeds, and
+``GSIM_SHAPE_NODES`` larger graphs.
+"""
+
+import os
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import gsim_gpu as gs
+from gsim_gpu.measures._registry import METRICS
+
+from . import reference
+from .shapes import DEGENERATE, SHAPES
+from .support import quietly
+
+ROUNDS = int(os.environ.get("GSIM_SHAPE_ROUNDS", 1))
+NODES = int(os.environ.get("GSIM_SHAPE_NODES", 0))
+BEYOND_LAPACK = 420  # nodes from which the solvers iterate
+
+
+@dataclass
+class Case:
+    name: str
+    seed: int
+    rng: np.random.Generator
+    nodes: int
+
+    def graph(self, nodes=0):
+        if self.name in DEGENERATE:
+            return DEGENERATE[self.name]()
+        return SHAPES[self.name](max(nodes, self.nodes), self.seed)
+
+    def pick(self, *choices):
+        return choices[self.rng.integers(len(choices))]
+
+    def sources(self, graph, others=4):
+        """A hub, a leaf, a sink if there is one, and some others."""
+        degrees = np.diff(graph.to_scipy().indptr)
+        leaf = np.where(degrees > 0, degrees, np.inf).argmin()
+        others = self.rng.integers(graph.n_nodes, size=others)
+        return np.array([degrees.argmax(), leaf, degrees.argmin(), *others])
+
+
+NAMES = [*SHAPES, *(name for name in DEGENERATE if name != "no nodes")]
+
+
+@pytest.fixture(
+    params=[(name, x) for name in NAMES for x in range(ROUNDS)], ids="{0[0]}-{0[1]}".format
+)
+def case(request, backend):
+    """The emulator is slow, so it gets smaller graphs."""
+    name, seed = request.param
+    rng = np.random.default_rng([seed, *request.node.name.encode()])
+    return Case(name, seed, rng, NODES or (130 if backend == "cpu" else 30))
+
+
+def check_queries(case, measure, sources, expected, related, atol, rtol=0, smaller=False):
+    """``expected`` and ``related`` have a row for each source."""
+    n, close = measure.graph.n_nodes, {"atol": atol, "rtol": rtol}
+    assert_allclose(measure.matrix(sources), expected, **close)
+    others = case.rng.integers(n, size=len(sources))
+    assert_allclose(measure.pairs(sources, others), expected[range(len(sources)), others], **close)
+
+    options, eligible = {}, related & ~np.isnan(expected)
+    if case.pick(False, True):
+        options["targets"] = case.rng.integers(n, size=n)
+        eligible &= np.isin(np.arange(n), options["targets"])
+    if case.pick(False, True):
+        options["exclude_neighbors"] = True
+        eligible &= ~reference.dense(measure.graph)[1][sources]
+    k = case.pick(1, 10, 100, n + 3)
+    best = measure.top_k(sources, k, **options)
+    indices, scores = reference.ranked(expected, k, eligible, sources, smaller)
+    assert_array_equal(best.indices < 0, indices < 0)
+    assert_allclose(best.scores, scores, **close)
+    rows, places = np.nonzero(indices >= 0)
+    answers = best.indices[rows, places]
+    assert eligible[rows, answers].all() and (answers != sources[rows]).all()
+    assert len(set(zip(rows, answers, strict=True))) == len(rows)
+    assert_allclose(best.scores[rows, places], expected[rows, answers], **close)
+
+
+@pytest.mark.parametrize("metric", METRICS)
+def test_neighborhood(case, metric):
+    graph, direction = case.graph(), case.pick("out", "in", "both")
+    with quietly():  # "both" says that it keeps the larger of two weights
+        measure, sources = gs.Neighborhood(graph, metric, direction), case.sources(graph)
+    expected, related = (x[sources] for x in reference.neighborhood(graph, metric, direction))
+    check_queries(case, measure, sources, expected, related, 1e-15, 1e-12)
+
+    # The formula's own score, as a threshold, must keep the pairs that have it.
+    scores = np.where(related[0] & (np.arange(graph.n_nodes) != sources[0]), expected[0], np.nan)
+    if (scores > 1e-9).any():
+        threshold = case.pick(*scores[scores > 1e-9])
+        kept = set(measure.top_k(sources[0], graph.n_nodes, min_score=threshold).indices[0]) - {-1}
+        assert set(np.flatnonzero(scores >= threshold)) <= kept
+        assert kept <= set(np.flatnonzero(scores >= threshold * (1 - 1e-9) - 1e-14))
+
+
+@pytest.mark.parametrize("rule", ["threshold", "excess"])
+def test_charge(case, rule):
+    graph = case.graph()
+    # Irrational values, so that no charge sits exactly on the threshold.
+    alpha, epsilon = (
+        case.pick(0.01, 0.5, 0.99) / 1.00001**0.5,
+        case.pick(1e-4, 1e-3, 0.01, 0.1) * 2**0.5,
+    )
+    sources, options = case.sources(graph, 1), (alpha, epsilon, rule, 30)
+    degrees, expected = graph.to_scipy().sum(axis=0), np.zeros((len(sources), graph.n_nodes))
+    for row, source in zip(expected, sources, strict=True):
+        for node, received in reference.charge(graph, source, *options, exact=False)[1].items():
+            row[node] = received / degrees[node]
+    with quietly():
+        measure = gs.ChargeSpreading(graph, *options)
+        check_queries(case, measure, sources, expected, expected > 0, 0, 1e-4)
+
+
+@pytest.mark.parametrize("mu", [1e-4, 0.5, 0.99])
+@pytest.mark.parametrize("rank", [None, 10**6], ids=["exact", "full-rank"])
+def test_diffusion(case, mu, rank):
+    graph = case.graph()
+    sources = case.sources(graph)
+    expected = reference.diffusion(graph, mu)[sources]
+    measure = gs.Diffusion(graph, mu, rank)
+    check_queries(case, measure, sources, expected, np.ones_like(expected, bool), 1e-8, 1e-10, True)
+
+
+@pytest.mark.parametrize("decay", [1e-4, 0.8, 0.99])
+@pytest.mark.parametrize("method", ["dense", "linearized"])
+def test_simrank(case, decay, method):
+    graph, form = case.graph(), case.pick("classic", "classic", "linear")
+    tol = case.pick(1e-2, 1e-3, 1e-3, 1e-6)
+    measure = gs.SimRank(graph, decay, form, method=method, tol=tol, seed=case.seed)
+    expected, sources = reference.simrank(graph, decay, form), case.sources(graph)
+    scores = measure.matrix()
+    assert_allclose(scores, expected, atol=tol, rtol=0)
+    related = reference.walks_meet(graph, 32)
+    assert (scores > 0)[related & (expected > 1e-30)].all()
+    check_queries(case, measure, sources, expected[sources], scores[sources] > 0, tol)
+
+
+def test_simrank_of_full_rank(case):
+    graph, decay = case.graph(), case.pick(1e-4, 0.8, 0.99)
+    scores = gs.SimRank(graph, decay, "linear", rank=10**6).matrix()
+    assert_allclose(scores, reference.simrank(graph, decay, "linear"), atol=1e-9, rtol=0)
+
+
+@pytest.mark.parametrize("n_types", [1, 3])
+def test_simfusion(case, n_types):
+    graph = case.graph(case.pick(0, BEYOND_LAPACK))
+    types, sources = np.arange(graph.n_nodes) % n_types, case.sources(graph)
+    expected = reference.simfusion(graph, types)[sources]
+    measure = gs.SimFusion(graph, types)
+    check_queries(case, measure, sources, expected, np.ones_like(expected, bool), 1e-7)
+
+
+@pytest.mark.parametrize("damping", [1e-4, 0.85, 0.99])
+def test_pagerank(case, damping):
+    graph, tol = case.graph(), case.pick(1e-3, 1e-9, 1e-9, 1e-12)
+    restarts = np.eye(graph.n_nodes)[case.sources(graph)]
+    for given in (None, *restarts[:3], restarts):
+        found = np.atleast_2d(gs.pagerank(graph, damping, given, tol=tol))
+        rows = [None] if given is None else np.atleast_2d(given)
+        expected = [reference.pagerank(graph, damping, p) for p in rows]
+        assert np.abs(found - expected).sum(axis=1).max() <= tol
+    found = gs.pagerank(graph, damping, restarts[0], rank=10**6)
+    assert_allclose(found, expected[0], atol=1e-9, rtol=0)
+
+
+def scaled_matrix(case):
+    """The adjacency matrix, a size of result, and a factor that must not matter."""
+    a = case.graph(BEYOND_LAPACK).to_scipy()
+    return a, min(case.pick(1, 4, 10), a.shape[0]), case.pick(1, 1, 1e-250, 1e-90, 1e90, 1e250)
+
+
+def test_eigsh(case):
+    a, k, factor = scaled_matrix(case)
+    a = a + a.T
+    expected = np.linalg.eigvalsh(a.toarray())[::-1]
+    (values, vectors), limit = gs.linalg.eigsh(a * factor, k), 1e-9 * np.abs(expected).max()
+    assert_allclose(values / factor, expected[:k], atol=limit, rtol=0)
+    assert_allclose(a @ vectors, vectors * (values / factor), atol=limit, rtol=0)
+    assert_allclose(vectors.T @ vectors, np.eye(k), atol=1e-9)
+
+
+def test_svds(case):
+    a, k, factor = scaled_matrix(case)
+    expected = np.linalg.svd(a.toarray(), compute_uv=False)
+    (u, values, vt), limit = gs.linalg.svds(a * factor, k), 1e-7 * expected[0]
+    assert_allclose(values / factor, expected[:k], atol=limit, rtol=0)
+    assert_allclose(a @ vt.T, u * (values / factor), atol=limit, rtol=0)
+    assert_allclose([u.T @ u, vt @ vt.T], [np.eye(k)] * 2, atol=1e-9)
+
+
+def test_schur_is_right_or_says_that_it_cannot_be(case):
+    a, k, factor = scaled_matrix(case)
+    with warnings.catch_warnings(record=True) as notices:
+        warnings.simplefilter("always", gs.GsimWarning)
+        t, u = gs.linalg.schur(a * factor, k)
+    t, norm = t / factor, np.linalg.norm(a.toarray(), 2)
+    assert_allclose(a @ u, u @ t, atol=1e-9 * norm, rtol=0)
+    assert_allclose(u.T @ u, np.eye(len(t)), atol=1e-9)
+    expected = np.sort(np.linalg.eigvals(a.toarray()).real)[-len(t) :]
+    if notices:
+        assert "ill-conditioned" in str(notices[0].message) and (a != a.T).nnz
+    else:
+        assert_allclose(np.sort(np.diag(t)), expected, atol=1e-4 * norm, rtol=0)
