@@ -10,6 +10,7 @@ from ._columns import ColumnChoice, find_columns
 from ._csr import Csr, on_device
 from ._graph import Graph
 from ._labels import Labels
+from ._networkx import from_networkx
 
 
 def as_graph(x: Any, directed: bool | None = None) -> Graph:
@@ -57,17 +58,6 @@ def with_direction(graph: Graph, directed: bool | None) -> Graph:
     if not directed:
         rows = rows_from_keys(rows.keys(), rows.weights, graph.n_nodes, directed=False)
     return Graph._of(rows, graph._labels, directed, graph.weighted)
-
-
-def from_networkx(graph: Any, weight: Any = "weight") -> Graph:
-    edges = list(graph.edges(data=True))
-    weights = None
-    if any(weight in data for *_, data in edges):
-        weights = [data.get(weight, 1) for *_, data in edges]
-    position = {node: at for at, node in enumerate(graph)}
-    us, vs = ([position[edge[end]] for edge in edges] for end in (0, 1))
-    built = Graph.from_edges(us, vs, weights, graph.is_directed(), nodes=np.arange(len(position)))
-    return Graph(built._rows, Labels.of(list(graph)), built.directed, built.weighted)
 
 
 def _from_table(table: Any, directed: bool | None) -> Graph:

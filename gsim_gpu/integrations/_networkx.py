@@ -1,112 +1,88 @@
-"""The ``gsim`` backend of NetworkX. It follows NetworkX's conventions and stopping rules."""
+"""The ``gsim`` backend of NetworkX. It follows NetworkX's conventions and stopping rules.
+
+Each call reads the graph afresh. A kept copy could go stale, since NetworkX is told neither of a
+changed weight nor of a change to the graph behind a view.
+"""
 
 import inspect
 import math
 import numbers
-from collections.abc import Iterator
-from functools import cached_property
-from itertools import islice
+from collections.abc import Hashable, Iterable, Mapping, Sized
+from itertools import islice, repeat
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
-from ..graph._convert import from_networkx
+from ..backends._protocol import Backend
 from ..graph._csr import Array, to_host
 from ..graph._graph import Graph
 from ..graph._labels import Labels
+from ..graph._networkx import Adjacency
 from ..measures._context import Context
-from ..measures._metrics import overlap_of
 from ..measures._pagerank import power_steps
 from ..measures._simrank import SimRank
 from ..measures._simrank_dense import dense_bytes, dense_steps
+from ._networkx_links import Pair, Scored, predictions
 
-_BATCH = 1 << 16
+ByNode = Mapping[Hashable, float]
+
 _RELATIVE = 1e-5  # NetworkX stops SimRank by numpy.allclose, which has this default
+_FIRST_LOOK = 100  # nodes whose weights `can_run` reads
+# Below these sizes NetworkX is about as fast, or faster.
+_FEW_NODES_TO_RANK = 300
+_FEW_NODES_TO_PAIR = 30
+_FEW_PAIRS = 1000
+_PAIRS_FOR_EACH_NODE = 2
 
 
 class Converted:
-    """Keeps the original, since SimRank reads weights that NetworkX does not ask us to convert."""
+    """Version 0.1.0 left one of these in a graph's cache, so pickled graphs may name the class."""
 
     __networkx_backend__ = "gsim"
-
-    def __init__(self, original: Any) -> None:
-        self.original = original
-        self.is_directed, self.is_multigraph = original.is_directed, original.is_multigraph
-        self.position = {node: at for at, node in enumerate(original)}
-
-    def context(self, weight: Any) -> Context:
-        """Made anew each time: NetworkX's cache does not notice a changed weight."""
-        built, n = from_networkx(self.original, weight), len(self.position)
-        if self.is_multigraph() and not built.weighted:  # parallel edges count
-            us, vs = ([self.position[edge[end]] for edge in self.original.edges] for end in (0, 1))
-            built = Graph.from_edges(us, vs, np.ones(len(us)), built.directed, np.arange(n))
-        return Context(
-            Graph(built._rows, Labels(n), built.directed, built.weighted),
-            None,
-            np.float64,
-            None,
-            None,
-            False,
-        )
-
-    @cached_property
-    def links(self) -> Context:
-        return self.context(None)
-
-    def locate(self, node: Any, role: str = "Node") -> int:
-        if node not in self.original:
-            raise nx.NodeNotFound(f"{role} {node} not in G" + "." * (role == "Node"))
-        return self.position[node]
+    original: nx.Graph
 
 
-def _predictions(graph: Converted, ebunch: Any, metric: str) -> Iterator[tuple[Any, Any, float]]:
-    if ebunch is None:
-        return _scored(graph, nx.non_edges(graph.original), metric)
-    pairs = [(u, v) for u, v in ebunch]
-    for pair in pairs:
-        graph.locate(pair[0]), graph.locate(pair[1])
-    return _scored(graph, iter(pairs), metric)
+def _unwrapped(graph: Any) -> Any:
+    return graph.original if isinstance(graph, Converted) else graph
 
 
-def _scored(
-    graph: Converted, pairs: Iterator[Any], metric: str
-) -> Iterator[tuple[Any, Any, float]]:
-    """In NetworkX a pair's own nodes are not common neighbours, and a loop adds 2 to a degree."""
-    whole, backend = graph.links.graph, graph.links.backend
-    loops = np.flatnonzero(
-        np.bincount(whole._rows.indices[whole._rows.row_ids() == whole._rows.indices])
-    )
-    degrees = whole._rows.degrees() + np.isin(np.arange(whole.n_nodes), loops)
-    loopless = whole.with_edges(remove=zip(loops, loops, strict=True))._rows.moved(backend.array)
-    counts = backend.array(degrees), int(degrees.max(initial=0))
-    shared = overlap_of("common" if metric == "jaccard" else metric, loopless, backend, counts)
-    total = overlap_of("total", graph.links.adjacency(), backend)
-    while batch := list(islice(pairs, _BATCH)):
-        us, vs = (
-            backend.array(np.array([graph.position[x[end]] for x in batch], np.int32))
-            for end in (0, 1)
-        )
-        scores = to_host(backend.overlap_pairs(shared, us, vs))
-        if metric == "jaccard":
-            scores /= np.maximum(to_host(backend.overlap_pairs(total, us, vs)), 1)
-        for (u, v), score in zip(batch, scores.tolist(), strict=True):
-            if (
-                metric == "adamic_adar"
-                and u == v
-                and any(graph.original.degree(z) == 1 for z in graph.original[u])
-            ):
-                raise ZeroDivisionError("float division by zero")
-            yield u, v, score
+def _usable_weights(adjacency: Adjacency, key: Hashable) -> Array | None:
+    if (weights := adjacency.weights(key)) is None:
+        return None
+    if all(issubclass(kind, numbers.Real) for kind in set(map(type, weights))):
+        values = np.array(weights, float)
+        if ((values >= 0) & (values < math.inf)).all():
+            return values
+    raise NotImplementedError("weights must be finite numbers of 0 or more")
 
 
-def _weights_by_node(graph: Converted, given: Any, backend: Any) -> Array:
-    weights = np.array(
-        [1.0 if given is None else given.get(node, 0) for node in graph.position], float
-    )
+def _context(graph: nx.Graph, key: Hashable) -> Context:
+    adjacency = Adjacency(graph)
+    rows = adjacency.rows(_usable_weights(adjacency, key), count_parallel=True)
+    built = Graph(rows, Labels(rows.n_rows), graph.is_directed(), rows.weights is not None)
+    return Context(built, None, np.float64, None, None, False)
+
+
+def _position(graph: nx.Graph, node: Hashable, role: str) -> int | None:
+    if node is not None and node not in graph:
+        raise nx.NodeNotFound(f"{role} node {node} not in G")
+    return None if node is None else list(graph).index(node)
+
+
+def _shares(graph: nx.Graph, given: ByNode | None, backend: Backend) -> Array:
+    weights = np.ones(len(graph))
+    if given is not None:
+        weights = np.array(list(map(given.get, graph, repeat(0))), float)
     if not weights.sum():
         raise ZeroDivisionError
     return backend.array(weights[:, None] / weights.sum())
+
+
+def _arguments(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> dict[str, Any]:
+    call = inspect.signature(getattr(Interface, name)).bind(*args, **kwargs)
+    call.apply_defaults()
+    return {**call.arguments, "G": _unwrapped(call.arguments["G"])}
 
 
 def _simrank_matrix(context: Context, decay: float, max_iterations: int, tolerance: float) -> Array:
@@ -133,93 +109,102 @@ class Interface:
     """The entry point that NetworkX loads."""
 
     @staticmethod
-    def convert_from_nx(graph: Any, *_: Any, **__: Any) -> Converted:
-        return Converted(graph)
+    def convert_from_nx(graph: nx.Graph, *_: Any, **__: Any) -> nx.Graph:
+        # NetworkX is about to store the result in this entry, which would stay on the user's graph.
+        (getattr(graph, "__networkx_cache__", None) or {}).get("backends", {}).pop("gsim", None)
+        return graph
 
     @staticmethod
     def convert_to_nx(result: Any, *, name: str | None = None) -> Any:
-        return result.original if isinstance(result, Converted) else result
+        return _unwrapped(result)
 
     @staticmethod
     def can_run(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool | str:
         if name not in ("pagerank", "simrank_similarity"):
             return True
-        call = inspect.signature(getattr(Interface, name)).bind(*args, **kwargs)
-        call.apply_defaults()
-        graph = Interface.convert_to_nx(call.arguments["G"])
-        key = call.arguments.get("weight", "weight")
-        if not 0 <= call.arguments.get("importance_factor", 0) <= 1:
+        arguments = _arguments(name, args, kwargs)
+        key = arguments.get("weight", "weight")
+        if not 0 <= arguments.get("importance_factor", 0) <= 1:
             return "importance_factor must be from 0 to 1"
         if callable(key):
             return "the weight must be an attribute's name"
-        for *_, weight in graph.edges(data=key, default=1) if key is not None else ():
-            if not (isinstance(weight, numbers.Real) and 0 <= float(weight) < math.inf):
-                return "weights must be finite numbers of 0 or more"
+        try:  # reading every weight twice would lose the race, so the call itself declines the rest
+            _usable_weights(Adjacency(arguments["G"], _FIRST_LOOK), key)
+        except NotImplementedError as reason:
+            return str(reason)
         return True
 
     @staticmethod
-    def jaccard_coefficient(G: Converted, ebunch: Any = None) -> Any:
-        return _predictions(G, ebunch, "jaccard")
+    def should_run(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool | str:
+        """Asked only when NetworkX itself chooses among backends."""
+        arguments = _arguments(name, args, kwargs)
+        graph, pairs = arguments["G"], arguments.get("ebunch")
+        if pairs is not None:
+            enough = max(_FEW_PAIRS, _PAIRS_FOR_EACH_NODE * len(graph))
+            few = isinstance(pairs, Sized) and len(pairs) < enough
+            return "NetworkX is as fast for so few pairs" if few else True
+        if name == "pagerank" and graph.is_multigraph():
+            return "NetworkX reads a multigraph as fast"
+        small = len(graph) < (_FEW_NODES_TO_RANK if name == "pagerank" else _FEW_NODES_TO_PAIR)
+        return "NetworkX is as fast on so small a graph" if small else True
 
     @staticmethod
-    def adamic_adar_index(G: Converted, ebunch: Any = None) -> Any:
-        return _predictions(G, ebunch, "adamic_adar")
+    def jaccard_coefficient(G: nx.Graph, ebunch: Iterable[Pair] | None = None) -> Scored:
+        return predictions(_unwrapped(G), ebunch, "jaccard")
 
     @staticmethod
-    def resource_allocation_index(G: Converted, ebunch: Any = None) -> Any:
-        return _predictions(G, ebunch, "resource_allocation")
+    def adamic_adar_index(G: nx.Graph, ebunch: Iterable[Pair] | None = None) -> Scored:
+        return predictions(_unwrapped(G), ebunch, "adamic_adar")
+
+    @staticmethod
+    def resource_allocation_index(G: nx.Graph, ebunch: Iterable[Pair] | None = None) -> Scored:
+        return predictions(_unwrapped(G), ebunch, "resource_allocation")
 
     @staticmethod
     def pagerank(
-        G: Converted,
+        G: nx.Graph,
         alpha: float = 0.85,
-        personalization: Any = None,
+        personalization: ByNode | None = None,
         max_iter: int = 100,
         tol: float = 1e-6,
-        nstart: Any = None,
-        weight: Any = "weight",
-        dangling: Any = None,
-    ) -> dict[Any, float]:
-        if not G.position:
+        nstart: ByNode | None = None,
+        weight: Hashable = "weight",
+        dangling: ByNode | None = None,
+    ) -> dict[Hashable, float]:
+        graph = _unwrapped(G)
+        if not len(graph):
             return {}
-        context = G.context(weight)
-        start, p = (
-            _weights_by_node(G, given, context.backend) for given in (nstart, personalization)
-        )
-        from_sinks = None if dangling is None else _weights_by_node(G, dangling, context.backend)
-        for ranks, before in islice(
-            power_steps(context, start, p, alpha, from_sinks), max(max_iter, 0)
-        ):
+        context = _context(graph, weight)
+        start, p = (_shares(graph, given, context.backend) for given in (nstart, personalization))
+        from_sinks = None if dangling is None else _shares(graph, dangling, context.backend)
+        steps = power_steps(context, start, p, alpha, from_sinks)
+        for ranks, before in islice(steps, max(max_iter, 0)):
             if float(context.xp.abs(ranks - before).sum()) < len(ranks) * tol:
-                return dict(zip(G.position, to_host(ranks)[:, 0].tolist(), strict=True))
+                return dict(zip(graph, to_host(ranks)[:, 0].tolist(), strict=True))
         raise nx.PowerIterationFailedConvergence(max_iter)
 
     @staticmethod
     def simrank_similarity(
-        G: Converted,
-        source: Any = None,
-        target: Any = None,
+        G: nx.Graph,
+        source: Hashable = None,
+        target: Hashable = None,
         importance_factor: float = 0.9,
         max_iterations: int = 1000,
         tolerance: float = 1e-4,
-    ) -> Any:
-        row = None if source is None else G.locate(source, "Source node")
-        column = None if target is None else G.locate(target, "Target node")
-        context = G.context("weight")
+    ) -> dict[Hashable, dict[Hashable, float]] | dict[Hashable, float] | float:
+        graph = _unwrapped(G)
+        row, column = _position(graph, source, "Source"), _position(graph, target, "Target")
+        context, nodes = _context(graph, "weight"), list(graph)
+
+        def by_node(scores: Array) -> dict[Hashable, float]:
+            return dict(zip(nodes, scores.tolist(), strict=True))
+
         if row is not None and dense_bytes(context) > context.budget():  # beyond NetworkX itself
-            scores = SimRank(
-                context.graph, importance_factor, method="linearized", tol=tolerance
-            ).matrix(row)[0]
+            measure = SimRank(context.graph, importance_factor, method="linearized", tol=tolerance)
+            scores = measure.matrix(row)[0]
         else:
             scores = _simrank_matrix(context, importance_factor, max_iterations, tolerance)
             if row is None:
-                return {
-                    u: dict(zip(G.position, line.tolist(), strict=True))
-                    for u, line in zip(G.position, scores, strict=True)
-                }
+                return dict(zip(nodes, map(by_node, scores), strict=True))
             scores = scores[row]
-        return (
-            dict(zip(G.position, scores.tolist(), strict=True))
-            if column is None
-            else float(scores[column])
-        )
+        return by_node(scores) if column is None else float(scores[column])

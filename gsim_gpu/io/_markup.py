@@ -6,9 +6,10 @@ from typing import Any
 
 from .._checks import optional
 from ..errors import InputError
-from ..graph._convert import from_networkx, with_direction
+from ..graph._convert import with_direction
 from ..graph._graph import Graph
 from ..graph._labels import PLAIN_INTEGER, Labels
+from ..graph._networkx import from_networkx
 from ._matrices import check_claim
 
 _MAX_UNLISTED = 1_000_000  # NetworkX takes far more memory for a node than we do

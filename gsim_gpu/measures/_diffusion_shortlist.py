@@ -30,7 +30,8 @@ class Shortlist:
         select: Select,
     ) -> None:
         self._exact, self._targets, self._partial, self._select = exact, targets, partial, select
-        self._xp, self._guesses, self._deviations = exact.context.xp, *estimates.T
+        self._xp = exact.context.xp
+        self._guesses, self._deviations = estimates[:, 0], estimates[:, 1]
 
     def best(self, selection: Selection, width: int) -> tuple[Array, Array]:
         xp, targets = self._xp, self._targets

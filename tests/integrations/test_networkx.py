@@ -1,11 +1,15 @@
+import copy
+import pickle
+
 import networkx as nx
 import pytest
 
 from gsim_gpu.integrations._networkx import Interface
 
+from ..shapes import SHAPES
 from ..support import random_graph, run_python
 
-pytestmark = pytest.mark.filterwarnings("ignore:(?s).*cached graph")
+pytestmark = pytest.mark.filterwarnings("error:(?s).*cached graph")
 
 
 def network(kind):
@@ -86,6 +90,62 @@ def test_declines_what_it_cannot_match():
     assert Interface.can_run("pagerank", (graph,), {"weight": None}) is True
     with pytest.raises(NotImplementedError):
         nx.simrank_similarity(graph, backend="gsim")
+
+
+def test_a_bad_weight_far_into_the_graph_is_left_to_networkx(monkeypatch):
+    graph = nx.path_graph(1000)
+    graph[998][999]["weight"] = -0.5
+    with pytest.raises(NotImplementedError):
+        nx.pagerank(graph, backend="gsim")
+    expected = nx.pagerank(graph)
+    monkeypatch.setattr(nx.config.backend_priority, "algos", ["gsim"])
+    assert nx.pagerank(graph) == expected
+
+
+def test_a_view_follows_its_graph(backend):
+    graph = nx.path_graph(4)
+    view = graph.subgraph(graph)
+    assert list(nx.jaccard_coefficient(view, [(0, 2)], backend="gsim")) == [(0, 2, 0.5)]
+    graph.remove_edge(2, 3)
+    assert list(nx.jaccard_coefficient(view, [(0, 2)], backend="gsim")) == [(0, 2, 1.0)]
+    graph.remove_node(0)
+    for function in (nx.jaccard_coefficient, nx.adamic_adar_index, nx.resource_allocation_index):
+        assert list(function(view, backend="gsim")) == list(function(view))
+    assert nx.pagerank(view, backend="gsim") == pytest.approx(nx.pagerank(view))
+    assert nx.simrank_similarity(view, 1, backend="gsim") == nx.simrank_similarity(view, 1)
+
+
+def test_a_graph_may_change_before_the_answers_are_read():
+    graph = nx.path_graph(5)
+    answers = nx.jaccard_coefficient(graph, [(2, 4)], backend="gsim")
+    graph.remove_nodes_from([0, 1])
+    assert list(answers) == [(2, 4, 1.0)]
+
+
+def test_a_call_leaves_nothing_on_the_graph(backend):
+    graph = nx.path_graph(4)
+    list(nx.jaccard_coefficient(graph, backend="gsim")), nx.pagerank(graph, backend="gsim")
+    assert b"gsim" not in pickle.dumps(graph)
+    assert nx.utils.graphs_equal(copy.deepcopy(graph), graph)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_every_shape_equals_networkx(shape):
+    built = SHAPES[shape](60, 0)
+    graph = (nx.DiGraph if built.directed else nx.Graph)(built.to_scipy())
+    assert nx.pagerank(graph, backend="gsim") == pytest.approx(nx.pagerank(graph), abs=1e-12)
+    graph, pairs = graph.to_undirected(as_view=True), [(u, (7 * u + 3) % 40) for u in range(30)]
+    for function in (nx.jaccard_coefficient, nx.adamic_adar_index, nx.resource_allocation_index):
+        ours, theirs = function(graph, pairs, backend="gsim"), function(graph, pairs)
+        assert [x[2] for x in ours] == pytest.approx([x[2] for x in theirs])
+
+
+def test_small_jobs_are_left_to_networkx():
+    small, large = nx.path_graph(10), nx.path_graph(2000)
+    assert "small" in Interface.should_run("pagerank", (small,), {})
+    assert "few pairs" in Interface.should_run("jaccard_coefficient", (large, [(0, 2)]), {})
+    assert Interface.should_run("jaccard_coefficient", (large,), {}) is True
+    assert Interface.should_run("pagerank", (), {"G": large}) is True
 
 
 def test_registering_loads_almost_nothing():

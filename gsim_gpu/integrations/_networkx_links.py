@@ -1,0 +1,80 @@
+"""NetworkX's link-prediction scores. Only the neighbours of the pairs' own nodes are read.
+
+In NetworkX a pair's own nodes are not common neighbours, and a loop adds 2 to a degree.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from itertools import chain, count, islice
+
+import networkx as nx
+import numpy as np
+
+from ..backends._choose import choose_backend
+from ..graph._csr import Array, distinct, from_keys, pack, to_host
+from ..graph._networkx import lengths, positions_of
+from ..measures._metrics import overlap_of
+
+Pair = tuple[Hashable, Hashable]
+Scored = Iterator[tuple[Hashable, Hashable, float]]
+
+_BATCH = 1 << 17  # ends of pairs, so an even number
+
+
+def predictions(graph: nx.Graph, ebunch: Iterable[Pair] | None, metric: str) -> Scored:
+    if ebunch is None:
+        return _scored(graph, graph, chain.from_iterable(nx.non_edges(graph)), metric)
+    ends: list[Hashable] = []
+    for u, v in ebunch:
+        ends += u, v
+    nodes = dict.fromkeys(ends)
+    for node in nodes:
+        if node not in graph:
+            raise nx.NodeNotFound(f"Node {node} not in G.")
+    return _scored(graph, nodes, iter(ends), metric)
+
+
+def _scored(
+    graph: nx.Graph, nodes: Iterable[Hashable], ends: Iterator[Hashable], metric: str
+) -> Scored:
+    """``ends`` are the two nodes of each pair in turn, and ``nodes`` the distinct ones."""
+    row_of = dict(zip(nodes, count()))
+    score = _scorer(graph, row_of, metric)
+    while batch := list(islice(ends, _BATCH)):
+        us, vs = positions_of(batch, row_of).reshape(-1, 2).T.copy()
+        answers = zip(batch[::2], batch[1::2], score(us, vs).tolist(), strict=True)
+        for at in np.flatnonzero(us == vs).tolist() if metric == "adamic_adar" else ():
+            if 1 in map(graph.degree, graph[batch[2 * at]]):  # NetworkX divides by log(1)
+                yield from islice(answers, at)
+                raise ZeroDivisionError("float division by zero")
+        yield from answers
+
+
+def _scorer(
+    graph: nx.Graph, row_of: dict[Hashable, int], metric: str
+) -> Callable[[Array, Array], Array]:
+    """A function of two arrays of rows. A node with a row has the same number as a column."""
+    backend, neighbors = choose_backend(None, None, None), list(map(graph.adj.__getitem__, row_of))
+    column_of = defaultdict(count(len(row_of)).__next__, row_of)
+    columns = positions_of(chain.from_iterable(neighbors), column_of)
+    owners = np.arange(len(row_of), dtype=np.int32).repeat(lengths(neighbors))
+    keys, shape = pack(owners, columns), (len(row_of), len(column_of))
+    loopless = from_keys(distinct(keys[owners != columns]), None, *shape).moved(backend.array)
+    total = None
+    if metric == "jaccard":
+        shared = overlap_of("common", loopless, backend)
+        whole = from_keys(distinct(keys), None, *shape).moved(backend.array)
+        total = overlap_of("total", whole, backend)
+    else:
+        degrees = np.fromiter((degree for _, degree in graph.degree(column_of)), np.int64)
+        counts = backend.array(degrees), int(degrees.max(initial=0))
+        shared = overlap_of(metric, loopless, backend, counts)
+
+    def score(us: Array, vs: Array) -> Array:
+        us, vs = backend.array(us), backend.array(vs)
+        scores = to_host(backend.overlap_pairs(shared, us, vs))
+        if total is not None:
+            scores /= np.maximum(to_host(backend.overlap_pairs(total, us, vs)), 1)
+        return scores
+
+    return score
