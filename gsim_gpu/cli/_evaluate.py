@@ -1,5 +1,6 @@
 """The command that compares measures."""
 
+import sys
 from typing import Any
 
 import click
@@ -32,6 +33,14 @@ from ._output import say, show_table
 @click.option("--labels", metavar="FILE", help="Rows of node and class, to measure agreement with.")
 @click.option("-k", default=10, show_default=True, help="Answers for each source.")
 @click.option("--samples", default=200, show_default=True, help="Sources to sample.")
+@click.option(
+    "--time-limit",
+    default=30.0,
+    type=click.FloatRange(min=0),
+    metavar="SECONDS",
+    show_default=True,
+    help="For each measure; a slower one is judged on fewer sources. 0 is no limit.",
+)
 @click.option("--seed", default=0, show_default=True, help="The random seed.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
 @click.option(
@@ -52,11 +61,16 @@ def evaluate(**options: Any) -> None:
         from ..evaluation._plots import check_plot
 
         check_plot(options["plot"])
-    graph = open_graph(options)
+    graph, limit = open_graph(options), options["time_limit"] or None
+    progress = sys.stderr.isatty() if options["progress"] is None else options["progress"]
+    if limit and not progress:
+        say(f"each measure may take about {limit:g} s; --progress shows how far they are")
     report = gs.evaluate(
         graph,
         node_labels=node_values(graph, options["labels"]) if options["labels"] else None,
-        **given(options, ("measures", "ranks", "k", "samples", "seed", "progress", *RUNNING)),
+        time_limit=limit,
+        progress=progress,
+        **given(options, ("measures", "ranks", "k", "samples", "seed", *RUNNING)),
     )
     if options["as_json"]:
         click.echo(report.to_json())

@@ -1,8 +1,6 @@
 """Comparing measures on one graph."""
 
 import json
-import time
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -10,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import one_of, whole
-from ..errors import ConvergenceError, GsimWarning, InputError, MemoryLimitError
+from .._checks import one_of, real, whole
+from ..errors import InputError
 from ..graph._convert import as_graph
 from ..graph._csr import Array, to_host
 from ..graph._graph import Graph
@@ -19,21 +17,10 @@ from ..graph._labels import Labels, label_array
 from ..measures._base import Measure
 from ..measures._context import Context, Progress
 from ..measures._registry import NAMES, make_measure, measure_class
-from . import _tasks
 from ._plots import plot_quality
+from ._trial import COLUMNS, Trial
 
 _DEFAULT = ("jaccard", "cosine", "adamic_adar", "charge", "diffusion", "simrank", "simfusion")
-_COLUMNS = (
-    "measure",
-    "rank",
-    "seconds",
-    "duplicates",
-    "held_out",
-    "labels",
-    "precision",
-    "displacement",
-    "notes",
-)
 
 
 @dataclass(frozen=True)
@@ -53,7 +40,7 @@ class Report:
     @property
     def columns(self) -> list[str]:
         """Those that hold anything."""
-        return [name for name in _COLUMNS if any(row[name] is not None for row in self.rows)]
+        return [name for name in COLUMNS if any(row[name] is not None for row in self.rows)]
 
     def to_json(self) -> str:
         """The rows as JSON text.
@@ -83,6 +70,7 @@ def evaluate(
     node_labels: Any = None,
     k: int = 10,
     samples: int = 200,
+    time_limit: float | None = None,
     seed: int = 0,
     backend: str | None = None,
     dtype: Any = np.float64,
@@ -104,6 +92,9 @@ def evaluate(
         A class for some nodes by label, or for all in node order.
     k, samples : int
         The answers for each source, and the number of sources sampled for each task.
+    time_limit : float, optional
+        Seconds for each measure. A slower one is judged on fewer sources, with a notice, and its
+        ``seconds`` is scaled up to all of them. A fit is never interrupted.
     seed, backend, dtype, threads, memory_limit, progress
         As for a measure.
 
@@ -113,6 +104,7 @@ def evaluate(
     [True, False]
     """
     given, k, samples = as_graph(graph), whole("k", k), whole("samples", samples)
+    time_limit = None if time_limit is None else real("time_limit", time_limit, 0)
     graph = Graph(given._rows.moved(to_host), Labels(given.n_nodes), given.directed, given.weighted)
     if not graph.n_edges:
         raise InputError("a graph with no edges gives nothing to evaluate")
@@ -124,11 +116,16 @@ def evaluate(
         "memory_limit": memory_limit,
     }
     entries = _entries(measures, [whole("rank", rank) for rank in ranks], options)
-    trial = _Trial(graph, _classes(node_labels, given), k, samples, whole("seed", seed, 0))
-    rows = []
+    trial = Trial(graph, _classes(node_labels, given), k, samples, whole("seed", seed, 0))
+    rows: list[dict[str, Any]] = []
     with context.reporter() as report:
+
+        def within_row(share: float) -> None:
+            if progress is True:  # a caller's own function counts whole measures
+                report(len(rows) + share, len(entries))
+
         for entry in entries:
-            rows.append(trial.row(*entry))
+            rows.append(trial.row(*entry, time_limit, within_row))
             report(len(rows), len(entries))
     return Report(rows)
 
@@ -168,53 +165,3 @@ def _classes(node_labels: Any, graph: Graph) -> Array | None:
     )
     classes[nodes[nodes >= 0]] = codes[nodes >= 0]
     return classes
-
-
-class _Trial:
-    """The same sources and riddles for every measure."""
-
-    def __init__(
-        self, graph: Graph, classes: Array | None, k: int, samples: int, seed: int
-    ) -> None:
-        self.graph, self.classes, self.k, self.seed = graph, classes, k, seed
-        rng, eligible = np.random.default_rng(seed), graph._rows.degrees() > 0
-        if classes is not None and (eligible & (classes >= 0)).any():
-            eligible &= classes >= 0
-        self.sources = _tasks.sample(np.flatnonzero(eligible), samples, rng)
-        self.riddles = {
-            # Many copies would change the graph, and compete with each other.
-            "duplicates": _tasks.planted_duplicates(
-                graph, min(samples, max(graph.n_nodes // 5, 1)), rng
-            ),
-            "held_out": _tasks.held_out_edges(graph, samples, rng),
-        }
-        self.exact: Measure | None = None  # the last measure with no rank
-
-    def row(self, name: str, rank: int | None, make: Callable[[Graph], Measure]) -> dict[str, Any]:
-        row: dict[str, Any] = {**dict.fromkeys(_COLUMNS), "measure": name, "rank": rank}
-        self.exact = self.exact if rank else None
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", GsimWarning)
-            try:
-                self._fill(row, make)
-                failure = []
-            except (InputError, ConvergenceError, MemoryLimitError) as error:
-                failure = [f"stopped: {error}"]
-        return {**row, "notes": [*dict.fromkeys(str(x.message) for x in caught), *failure]}
-
-    def _fill(self, row: dict[str, Any], make: Callable[[Graph], Measure]) -> None:
-        # The riddles go first, so that the time below does not include compiling.
-        for task, riddle in self.riddles.items():
-            row[task] = riddle and riddle.share_solved(make(riddle.graph), self.k)
-        start = time.perf_counter()
-        measure = make(self.graph)
-        best = measure.top_k(self.sources, self.k)
-        row["seconds"] = time.perf_counter() - start
-        if self.classes is not None:
-            row["labels"] = _tasks.label_agreement(best, self.classes)
-        if row["rank"] is None:
-            self.exact = measure
-        elif self.exact is not None:
-            rng = np.random.default_rng(self.seed)
-            row["precision"] = _tasks.precision(best, self.exact)
-            row["displacement"] = _tasks.displacement(measure, self.exact, self.sources, rng)

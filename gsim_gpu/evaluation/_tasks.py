@@ -7,10 +7,21 @@ import numpy as np
 from ..graph._csr import Array, Csr
 from ..graph._graph import Graph
 from ..measures._base import Measure
-from ..measures._results import TopK
 
 _KEPT_SHARE = 0.7  # of a node's edges, that its planted copy has
 _DISPLACEMENT_TARGETS = 1000
+
+
+@dataclass(frozen=True)
+class Answers:
+    """The top k of some of the sources that were asked about."""
+
+    places: Array  # of these sources among all
+    sources: Array
+    indices: Array
+
+    def first(self, count: int) -> "Answers":
+        return Answers(self.places[:count], self.sources[:count], self.indices[:count])
 
 
 @dataclass(frozen=True)
@@ -22,9 +33,8 @@ class Riddle:
     answers: Array
     exclude_neighbors: bool
 
-    def share_solved(self, measure: Measure, k: int) -> float:
-        best = measure.top_k(self.sources, k, exclude_neighbors=self.exclude_neighbors)
-        return float((best.indices == self.answers[:, None]).any(axis=1).mean())
+    def share_solved(self, best: Answers) -> float:
+        return float((best.indices == self.answers[best.places, None]).any(axis=1).mean())
 
 
 def sample(nodes: Array, count: int, rng: np.random.Generator) -> Array:
@@ -76,7 +86,7 @@ def held_out_edges(graph: Graph, count: int, rng: np.random.Generator) -> Riddle
     )
 
 
-def label_agreement(best: TopK, classes: Array) -> float | None:
+def label_agreement(best: Answers, classes: Array) -> float | None:
     """The share of places that hold the source's class; an empty place is a miss."""
     own = classes[best.sources][:, None]
     theirs = np.where(best.indices >= 0, classes[best.indices], -2)
@@ -84,7 +94,7 @@ def label_agreement(best: TopK, classes: Array) -> float | None:
     return float((theirs == own)[judged].mean()) if judged.any() else None
 
 
-def precision(best: TopK, exact: Measure) -> float | None:
+def precision(best: Answers, exact: Measure) -> float | None:
     """The share of the exact top k's places that the answers fill, ties counting as correct."""
     truth = exact.top_k(best.sources, best.indices.shape[1])
     sign = -1 if exact._SMALLER_IS_CLOSER else 1

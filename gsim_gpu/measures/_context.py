@@ -145,7 +145,7 @@ class Context:
         list(self.batches(total, item_bytes, work, self.backend.block_width, quiet=True))
 
     @contextmanager
-    def reporter(self, quiet: bool = False) -> Iterator[Callable[[int, int], object]]:
+    def reporter(self, quiet: bool = False) -> Iterator[Callable[..., object]]:
         if quiet or self.progress is not True:
             own = None if quiet else self.progress
             yield own if callable(own) else lambda done, total: None

@@ -173,6 +173,12 @@ def test_progress_goes_to_standard_error(call):
     assert "100%" in err[-1] and out == call("top g.csv")[0]
 
 
+def test_evaluate_shows_progress_and_reports_its_time_limit(call):
+    out, err = call("evaluate g.csv -m charge --time-limit 1e-9 --json")
+    assert "time limit" in json.loads(out)[0]["notes"][-1] and "charge: cut short" in err[-1]
+    assert "100%" in "".join(call("evaluate g.csv -m common --time-limit 0 --progress")[1])
+
+
 def test_evaluate(call, tmp_path, lesmis):
     (tmp_path / "c").write_text("".join(f"{name},{name[0]}\n" for name in lesmis.labels))
     rows = json.loads(
