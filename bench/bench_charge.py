@@ -4,20 +4,14 @@ import scipy.sparse as sp
 
 import gsim_gpu as gs
 
-from . import graphs, peers, verify
-from .race import seconds_of, unchanged
+from . import graphs, verify
+from .race import unchanged
 
 
 @pytest.mark.on(twitter=20, rmat14=None, uniform20k=None, grid100=None)
 def test_charge(race):
-    sources, walk = race.sample(1000 if race.target else 100), peers.row_normalised(race.matrix)
-    degrees = np.maximum(race.matrix.sum(axis=0), 1e-300)
-
-    def ten_best(source):
-        scores = verify.spread_charge(walk, source) / degrees
-        scores[source] = 0
-        return -np.sort(np.partition(-scores, 10)[:10])
-
+    sources = race.sample(1000 if race.target else 100)
+    ten_best = verify.best_charges(race.matrix)
     expected = np.array([ten_best(source) for source in sources[:30]])
     race.run(
         f"charge, {len(sources):,} sources",
@@ -43,11 +37,11 @@ def test_locality(race):
         return gs.ChargeSpreading(matrix, backend="cpu", threads=race.threads)
 
     near, large = fitted(race.matrix), fitted(sp.block_diag([race.matrix, far], "csr"))
-    expected = seconds_of(lambda: one_by_one(near))[1]
+    expected = list(map(verify.best_charges(race.matrix), sources))
     race.run(
         "charge, 50 single queries, 11× the nodes",
         lambda *_: one_by_one(large),
-        lambda found: verify.within(np.nanmax(np.abs(found - expected)), 0, "error"),
+        lambda found: verify.within(np.abs(np.nan_to_num(found) - expected).max(), 1e-9, "error"),
         {"without them": lambda: (lambda: one_by_one(near), unchanged)},
         cuda=False,
     )

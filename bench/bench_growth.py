@@ -41,14 +41,11 @@ def pairs(race):
 
 def charge(race):
     sources = race.sample(1000)
-    expected = verify.spread_charge(
-        peers.row_normalised(race.matrix), sources[0]
-    ) / race.matrix.sum(axis=0).clip(1)
-    expected[sources[0]] = 0
+    expected = verify.best_charges(race.matrix)(sources[0])
     race.run(
         "charge, 1,000 sources",
         lambda graph, options: gs.ChargeSpreading(graph, **options).top_k(sources).scores,
-        lambda found: verify.within(abs(found[0, 0] - expected.max()), 1e-9, "error"),
+        lambda found: verify.within(abs(found[0, 0] - expected[0]), 1e-9, "error"),
     )
 
 
@@ -102,18 +99,22 @@ def test_diffusion(race):
 def test_simrank_rank_128(race):
     walk = peers.row_normalised(race.matrix.T)
 
-    def check(left):  # its columns are left singular vectors, scaled by their values
-        values = np.linalg.norm(left[:, ::16], axis=0)
-        u = left[:, ::16] / values
-        return verify.within(
-            np.linalg.norm(walk @ (walk.T @ u) - u * values**2, axis=0).max() / values.max() ** 2,
-            1e-7,
-            "residual",
+    def check(factors):  # F is U times the singular values, and X is V' S V
+        _, left, core = factors
+        squares = np.einsum("ij,ij->j", left, left)
+        right = walk.T @ left / squares
+        turn = right.T @ left
+        verify.within(
+            np.abs(0.2 * right.T @ right + 0.8 * turn @ core @ turn.T - core).max(),
+            1e-6,
+            "X's error",
         )
+        errors = np.linalg.norm(walk @ right[:, ::16] - left[:, ::16], axis=0)
+        return verify.within(errors.max() / squares.max() ** 0.5, 1e-7, "residual")
 
     race.run(
         "SimRank, rank 128",
-        lambda graph, options: gs.SimRank(graph, form="linear", rank=128, **options).factors[1],
+        lambda graph, options: gs.SimRank(graph, form="linear", rank=128, **options).factors,
         check,
         warm=False,
     )
@@ -180,11 +181,11 @@ print(score, resident("RssAnon") - before[0], resident("RssFile") - before[1])
 def mapped(race, tmp_path):
     source, path, memory = race.sample(1)[0], tmp_path / "graph.gsim", []
     race.graph.save(path)
-    expected = gs.ChargeSpreading(race.graph).top_k(source).scores[0, 0]
+    expected = verify.best_charges(race.matrix)(source)[0]
 
     def check(output):
         score, *memory[:] = map(float, output.split())
-        return verify.within(abs(score - expected), 0, "error")
+        return verify.within(abs(score - expected), 1e-9, "error")
 
     command = [sys.executable, "-c", MAPPED, path, str(source)]
     row = race.run(

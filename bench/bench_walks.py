@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 import gsim_gpu as gs
 
-from . import peers, verify
+from . import graphs, peers, verify, verify_simrank
 from .race import host, seconds_of
 
 _TOLERANCES = (1e-9, 2e-10, 4e-11)
@@ -95,36 +95,31 @@ def test_simrank_all_pairs(race):
     )
 
 
-@pytest.mark.on(uniform1000k10=1, enron=None, rmat14=None, grid100=None)
+@pytest.mark.on(uniform1000k10=1, enron=None, rmat14=None, grid100=None, small_parts200k=None)
 def test_simrank_linearized(race):
     """There is no peer, so the yardstick is a number of SciPy's mat-vecs."""
-    sources, ones, fits = race.sample(32), np.ones(race.graph.n_nodes), {}
+    sources, labels, ones = race.sample(32), race.graph.labels, np.ones(race.graph.n_nodes)
+    walks, fits = verify_simrank.Walks(race.matrix, 2e-3 if graphs.TINY else 2e-4), {}
 
     def fit(graph, options):
         fits[options["backend"]] = gs.SimRank(graph, method="linearized", **options)
-        return fits[options["backend"]]._diagonal
+        return fits[options["backend"]]
 
-    def check_diagonal(diagonal):
-        errors = [
-            abs(verify.simrank_column(race.matrix, diagonal, source)[source] - 1)
-            for source in sources[:1]
-        ]
-        return verify.within(max(errors), 0.03, "self-score error")
+    def check_fit(measure):
+        us, vs = walks.sibling_pairs(sources[:4])
+        return walks.check(us, vs, host(measure.pairs(labels[us], labels[vs])))
 
-    def check_scores(scores):
-        expected = verify.simrank_column(race.matrix, host(fits["cpu"]._diagonal), sources[0])
-        expected[sources[0]] = 0
-        return verify.within(
-            np.abs(np.nan_to_num(scores[0]) - np.sort(expected)[:-11:-1]).max(), 2e-4, "error"
-        )
+    def query(_, options):
+        best = fits[options["backend"]].top_k(labels[sources])
+        return best.indices, best.scores
 
-    set_up = race.run("SimRank set-up", fit, check_diagonal)
-    queries = race.run(
-        "SimRank, 32 queries",
-        lambda _, options: fits[options["backend"]].top_k(race.graph.labels[sources]).scores,
-        check_scores,
-        warm=False,
-    )
+    def check_answers(found):  # the first and the tenth of three sources
+        nodes, scores = (x[:, [0, -1]] for x in found)
+        rows, places = (x[:6] for x in np.nonzero(nodes >= 0))
+        return walks.check(sources[rows], nodes[rows, places], scores[rows, places])
+
+    set_up = race.run("SimRank set-up", fit, check_fit)
+    queries = race.run("SimRank, 32 queries", query, check_answers, warm=False)
     matvec = seconds_of(lambda: race.matrix @ ones)[0]
     set_up["peers"], queries["peers"] = (
         {"2,000 mat-vecs": 2000 * matvec},

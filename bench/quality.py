@@ -8,9 +8,10 @@ import numpy as np
 import pyarrow.parquet as pq
 
 import gsim_gpu as gs
-from gsim_gpu.evaluation._tasks import precision
 from gsim_gpu.graph._labels import Labels
+from tests import reference
 
+from . import verify_simrank
 from .graphs import DATA
 
 RANKS = (8, 32, 128)
@@ -31,34 +32,35 @@ def show(header, rows):
 
 
 def accuracy():
-    """Precision@10 of 200 sources against the exact form."""
+    """Precision@10 of 200 sources against the formulas in plain NumPy and SciPy."""
     columns = []
     for file in GRAPHS.values():
         read = gs.read_graph(DATA / file, directed=False)
         graph, found = gs.Graph(read._rows, Labels(read.n_nodes), False, False), {}
         sources = np.random.default_rng(0).choice(graph.n_nodes, 200, replace=False)
 
-        exact, default = (
-            gs.SimRank(graph, method="dense", tol=1e-5),
+        exact = verify_simrank.all_pairs(graph.to_scipy(), 1e-5)[sources]
+        related, default = (
+            np.where(exact > 0, exact, -np.inf),
             gs.SimRank(graph, method="linearized"),
         )
-        found["SimRank, linearized"] = precision(default.top_k(sources), exact)
-        found["… its largest error"] = float(
-            np.abs(default.matrix(sources) - exact.matrix(sources)).max()
+        found["SimRank, linearized"] = share_of_best(
+            default.top_k(sources).indices, related, sources
         )
+        found["… its largest error"] = float(np.abs(default.matrix(sources) - exact).max())
         for rank in RANKS:
-            found[f"SimRank, rank {rank}"] = precision(
-                gs.SimRank(graph, rank=rank).top_k(sources), exact
-            )
+            chosen = gs.SimRank(graph, rank=rank).top_k(sources).indices
+            found[f"SimRank, rank {rank}"] = share_of_best(chosen, related, sources)
 
-        exact = gs.Diffusion(graph).matrix(sources)
+        exact = reference.diffusion(graph)[sources]
         for name, rank in {"default": None, **{f"rank {x}": x for x in RANKS}}.items():
             chosen = gs.Diffusion(graph, rank=rank).top_k(sources).indices
             found[f"Diffusion, {name}"] = share_of_best(chosen, -exact, sources)
 
         restarts = np.eye(graph.n_nodes)[sources]
         ranked = partial(gs.pagerank, graph, personalization=restarts)
-        exact = ranked()
+        walk = reference.normalised(graph.to_scipy().toarray())
+        exact = np.linalg.solve(np.eye(len(walk)) - 0.85 * walk.T, 0.15 * restarts.T).T
         for rank in RANKS:
             scores = ranked(rank=rank) - restarts
             found[f"personalised PageRank, rank {rank}"] = share_of_best(
@@ -76,8 +78,11 @@ def accuracy():
 
 
 def share_of_best(chosen, exact, sources):
+    """Of the exact top 10's places, the share filled. An unrelated node scores minus infinity."""
     exact = np.where(np.arange(exact.shape[1]) == sources[:, None], -np.inf, exact)
-    return float((np.take_along_axis(exact, chosen, 1) >= np.sort(exact)[:, [-10]] - 1e-9).mean())
+    best, scores = np.sort(exact)[:, -10:], np.take_along_axis(exact, chosen, 1)
+    right = (chosen >= 0) & np.isfinite(scores) & (scores >= best[:, :1] - 1e-9)
+    return float(right.sum() / np.isfinite(best).sum())
 
 
 def choosing():

@@ -87,14 +87,16 @@ def spread_charge(walk, source, alpha=0.5, epsilon=1e-3):
     return received
 
 
-def simrank_column(matrix, diagonal, source, steps=40):
-    walk, levels = row_normalised(matrix.T), [np.eye(1, matrix.shape[0], source)[0]]
-    for _ in range(steps):
-        levels.append(walk.T @ levels[-1])
-    column = 0 * levels[0]
-    for level in reversed(levels):
-        column = diagonal * level + 0.8 * (walk @ column)
-    return column
+def best_charges(matrix):
+    """A function from a source to its ten best scores."""
+    walk, degrees = row_normalised(matrix), np.maximum(matrix.sum(axis=0), 1e-300)
+
+    def ten_best(source):
+        scores = spread_charge(walk, source) / degrees
+        scores[source] = 0
+        return -np.sort(np.partition(-scores, 10)[:10])
+
+    return ten_best
 
 
 def diffusion_distance(matrix, u, v):

@@ -1,5 +1,10 @@
 import json
 
+import pytest
+
+from bench.verify_simrank import Walks
+
+from . import reference, shapes
 from .support import ROOT, needs_compiler, run_python
 
 
@@ -30,3 +35,17 @@ def test_the_benchmarks_run_their_gpu_path_and_publish_no_emulated_time(tmp_path
         == rows["eigsh, k = 32"]["cuda"]["peers"]
         == {"cupyx": True}
     )
+
+
+def test_the_simrank_check_knows_the_closed_forms_and_refuses_a_near_miss():
+    walks = Walks(shapes.small_parts().to_scipy(), 3e-4)
+    assert "2 pairs" in walks.check([1, 21], [2, 22], [0.8, 1 / 6], tol=0)
+    with pytest.raises(AssertionError, match="is over"):
+        walks.check([1], [2], [0.80326])
+
+
+def test_the_simrank_check_follows_weights_and_direction():
+    graph = shapes.SHAPES["rated"](64, 0)
+    walks, expected = Walks(graph.to_scipy(), 5e-4), reference.simrank(graph)
+    us, vs = walks.sibling_pairs(range(4))
+    assert expected[us, vs].min() > 0.01 and walks.check(us, vs, expected[us, vs], tol=0)
