@@ -5,7 +5,7 @@ Names load on first use, so that importing the package costs next to nothing.
 
 from importlib import import_module
 
-__version__ = "0.1.0"
+__version__ = "0.1.1"
 
 _HOMES = {
     "Graph": "graph._graph",
