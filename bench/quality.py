@@ -56,6 +56,9 @@ def accuracy():
         for name, rank in {"default": None, **{f"rank {x}": x for x in RANKS}}.items():
             chosen = gs.Diffusion(graph, rank=rank).top_k(sources).indices
             found[f"Diffusion, {name}"] = share_of_best(chosen, -exact, sources)
+        chosen = gs.Diffusion(graph, 0.99).top_k(sources).indices
+        exact = reference.diffusion(graph, 0.99)[sources]
+        found["Diffusion, μ = 0.99"] = share_of_best(chosen, -exact, sources)
 
         restarts = np.eye(graph.n_nodes)[sources]
         ranked = partial(gs.pagerank, graph, personalization=restarts)

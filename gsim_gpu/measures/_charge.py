@@ -247,8 +247,8 @@ class ChargeSpreading(Measure):
             found = self._new_spreader(epsilon, self.max_steps // 4)(stopped)
             if not bool((found.status == int(Status.MAX_STEPS)).any()):
                 return (
-                    f"; with epsilon={epsilon:g}, the {len(stopped)} that were tried again ended "
-                    f"within {int(found.steps.max()):,} steps"
+                    f"; with epsilon={epsilon:g}, a sample of them ended within "
+                    f"{int(found.steps.max()):,} steps"
                 )
         return ": raise max_steps or epsilon"
 

@@ -29,8 +29,8 @@ class ExactDiffusion:
             self._condition = math.sqrt(float(degrees.max()) / float(degrees[degrees > 0].min()))
         # No product of two columns is larger than the largest column sum over 1 - mu.
         rough = self._plan(0.5 * (1 - mu) / max(self.n, 1))
-        sums = resolve(self.walk.T, xp.ones(self.n), mu, *rough)
-        largest = (float(sums.max()) + 1 if self.n else 1) / (1 - mu)
+        self.column_sums = resolve(self.walk.T, xp.ones(self.n), mu, *rough)
+        largest = (float(self.column_sums.max()) + 1 if self.n else 1) / (1 - mu)
         self._steps = self._plan(max(tol / (10 * largest), 1e-17))
 
     def _plan(self, error: float) -> tuple[int, bool]:

@@ -14,6 +14,7 @@ from ._diffusion_exact import ExactDiffusion
 
 _DEVIATIONS = 4
 _TIE_DEVIATIONS = 6  # one of thousands of tied nodes may be estimated this badly
+_SAME_SUM = 1e-4  # nodes tie by having like surroundings, which also give their columns one sum
 
 Select = Callable[[Array, Array, Selection], tuple[Array, Array]]  # of scores, and their nodes
 
@@ -45,25 +46,27 @@ class Shortlist:
         hopeful = listed & (
             guessed - _DEVIATIONS * self._deviations[nodes] <= bar + self._exact.tol
         )
-        found = self._select(self._distances(nodes, first | hopeful), nodes, selection)
-        return self._with_earliest_ties(*found, selection, wide)
+        distances = self._distances(nodes, first | hopeful)
+        nodes, scores = self._select(distances, nodes, selection)
+        tied = (distances == scores[:, -1:]).sum(axis=1)[:, None] > 1
+        return self._with_earliest_ties(nodes, scores, tied, selection, wide)
 
     def _with_earliest_ties(
-        self, nodes: Array, scores: Array, selection: Selection, wide: Selection
+        self, nodes: Array, scores: Array, searching: Array, selection: Selection, wide: Selection
     ) -> tuple[Array, Array]:
         """When more nodes tie than the shortlist holds, noise chose among them. Order should."""
         xp, targets, tol = self._xp, self._targets, self._exact.tol
-        rows = xp.arange(len(nodes))[:, None]
+        rows, sums = xp.arange(len(nodes))[:, None], self._exact.column_sums
         least_norms = (self._guesses - _TIE_DEVIATIONS * self._deviations)[targets]
-        searching = xp.ones((len(nodes), 1), dtype=bool)
-        while True:
+        while bool(searching.any()):
             last, bar = nodes[:, -1:], scores[:, -1:]
             own = self._partial[rows, xp.searchsorted(targets, last)]
             may_tie = (targets < last) & searching & (least_norms <= bar - own + tol)
             may_tie &= (self._partial >= own - tol) & (self._partial <= own + tol)
+            may_tie &= xp.abs(sums[targets] - sums[last]) <= _SAME_SUM * sums[last]
             may_tie[rows, xp.searchsorted(targets, nodes)] = False
             if not bool(may_tie.any()):
-                return nodes, scores
+                break
             earliest = self._select(xp.where(may_tie, 0.0, np.nan), targets, wide)[0]
             listed, earliest = earliest >= 0, xp.maximum(earliest, 0)
             nodes, scores = self._select(
@@ -72,6 +75,7 @@ class Shortlist:
                 selection,
             )
             searching = nodes[:, -1:] != last
+        return nodes, scores
 
     def _distances(self, nodes: Array, chosen: Array) -> Array:
         """Exact where ``chosen``, and NaN elsewhere."""
