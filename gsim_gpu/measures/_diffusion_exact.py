@@ -5,14 +5,16 @@ import math
 import numpy as np
 
 from ..errors import ConvergenceError
-from ..graph._csr import Array, distinct
+from ..graph._csr import Array, Csr, distinct
 from ..linalg._blocks import units
+from ..linalg._operators import Sparse
 from ..linalg._resolvent import resolve, resolvent_steps
 from ._context import Context
 
 _PROBES = 256
 _PROBE_ERROR = 1e-4
 _MAX_STEPS = 200_000
+_LONG_WALKS = 0.75  # From this mu on, a column is mostly its mean over the component.
 
 
 class ExactDiffusion:
@@ -84,6 +86,7 @@ class ExactDiffusion:
             1 + 2 * mu * loops + mu**2 * backend.column_sums(rows.with_weights(rows.values() ** 2))
         )
         plan, sums = self._plan(_PROBE_ERROR), xp.zeros((2, self.n))
+        means = _ComponentMeans(self.context) if mu >= _LONG_WALKS else None
 
         def probe(part: slice) -> None:
             bits = [
@@ -91,7 +94,7 @@ class ExactDiffusion:
                 for at in range(part.start, part.stop)
             ]
             signs = backend.array(np.stack(bits, axis=1)).astype(np.float64) * 2 - 1
-            whole = resolve(self.walk.T, signs, mu, *plan)
+            whole = resolve(self.walk.T, signs - means(signs) if means else signs, mu, *plan)
             first = self.walk.T(signs, mu, (1.0, signs))
             gaps = whole * whole - first * first
             sums[...] += xp.stack([gaps.sum(axis=1), (gaps * gaps).sum(axis=1)])
@@ -99,7 +102,28 @@ class ExactDiffusion:
         self.context.run_blocks(_PROBES, self.column_bytes, probe)
         mean = sums[0] / _PROBES
         deviation = xp.sqrt(xp.maximum(sums[1] / _PROBES - mean * mean, 0.0) / _PROBES)
-        return xp.stack([near + mean, deviation + _PROBE_ERROR * (near + mean)], axis=1)
+        norms = near + mean
+        deviation += _PROBE_ERROR * xp.abs(norms)
+        if means:  # The probes left out each column's mean, whose noise would drown the rest.
+            norms += resolve(self.walk.T, xp.ones(self.n), mu, *self._steps) ** 2 / means.sizes
+        return xp.stack([norms, deviation], axis=1)
+
+
+class _ComponentMeans:
+    """Replaces each entry of a block of vectors by the mean over that node's component."""
+
+    def __init__(self, context: Context) -> None:
+        from scipy.sparse.csgraph import connected_components
+
+        backend = context.backend
+        count, component = connected_components(context.graph.to_scipy(), connection="weak")
+        self._component = backend.array(component.astype(np.int32))
+        self.sizes = backend.array(np.bincount(component)[component].astype(np.float64))
+        one_each = Csr(backend.xp.arange(len(component) + 1), self._component, None, count)
+        self._sum = Sparse(backend, one_each.transposed())
+
+    def __call__(self, block: Array) -> Array:
+        return self._sum(block)[self._component] / self.sizes[:, None]
 
 
 def _column_squares(block: Array) -> Array:

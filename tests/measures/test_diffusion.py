@@ -76,6 +76,13 @@ def test_the_shortlist_finds_the_closest_with_exact_scores(backend, directed):
     )
 
 
+def test_the_shortlist_is_as_good_for_long_walks(backend):
+    """A column is then nearly constant, and estimating that part would drown the differences."""
+    graph, sources = gs.generators.rmat(10, 30), np.arange(0, 1024, 32)
+    best, expected = gs.Diffusion(graph, 0.99).top_k(sources), reference.diffusion(graph, 0.99)
+    assert precision(best, expected[sources], smaller_is_closer=True) >= 0.98
+
+
 @pytest.mark.parametrize("name", ["ca-GrQc.txt", "wiki-Vote.txt.gz", "facebook_combined.txt"])
 def test_precision_on_real_graphs(name):
     graph = real_graph(name)

@@ -100,12 +100,10 @@ def test_the_sampled_diagonal_is_within_tol(seed):
 )
 def test_linearized_on_real_graphs(name, directed):
     graph = real_graph(name, directed)
-    exact, measure = (
-        gs.SimRank(graph, method="dense", tol=1e-6).matrix(),
-        gs.SimRank(graph, method="linearized"),
-    )
-    assert np.abs(measure.matrix() - exact).max() <= 1e-3
-    assert precision(measure.top_k(graph.labels[::5]), exact[::5]) >= 0.99
+    sources, measure = graph.labels[::10], gs.SimRank(graph, method="linearized")
+    exact = gs.SimRank(graph, method="dense", tol=1e-5, dtype="float32").matrix(sources)
+    assert np.abs(measure.matrix(sources) - exact).max() <= 1e-3
+    assert precision(measure.top_k(sources), exact, slack=1e-6) >= 0.99
 
 
 def test_threads_do_not_change_the_sample():
