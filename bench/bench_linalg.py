@@ -28,7 +28,7 @@ def test_matvec(race):
 
     def prepare(graph, options):
         backend = choose_backend(options["backend"], race.threads, graph)
-        return Sparse(backend, graph._rows), backend.array(x)
+        return Sparse(backend, graph.rows), backend.array(x)
 
     def cupyx():
         matrix, vector = on_gpu(race.matrix), import_module("cupy").asarray(x)
@@ -45,7 +45,7 @@ def test_matvec(race):
         prepare,
         warm=False,
     )
-    bandwidth, moved = read_bandwidth(race.threads), race.graph._rows.nbytes + 2 * x.nbytes
+    bandwidth, moved = read_bandwidth(race.threads), race.graph.rows.nbytes + 2 * x.nbytes
     row["check"] += f"; {moved / row['seconds'] / bandwidth:.0%} of {bandwidth / 1e9:.0f} GB/s"
 
 

@@ -38,4 +38,4 @@ def load(name):
 
 def fresh(graph):
     """The same arrays with nothing derived from them cached, so that set-up is timed."""
-    return gs.Graph(graph._rows, graph._labels, graph.directed, graph.weighted)
+    return gs.Graph(graph.rows, graph.label_index, graph.directed, graph.weighted)

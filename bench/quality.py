@@ -36,7 +36,7 @@ def accuracy():
     columns = []
     for file in GRAPHS.values():
         read = gs.read_graph(DATA / file, directed=False)
-        graph, found = gs.Graph(read._rows, Labels(read.n_nodes), False, False), {}
+        graph, found = gs.Graph(read.rows, Labels(read.n_nodes), False, False), {}
         sources = np.random.default_rng(0).choice(graph.n_nodes, 200, replace=False)
 
         exact = verify_simrank.all_pairs(graph.to_scipy(), 1e-5)[sources]

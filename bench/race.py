@@ -72,7 +72,7 @@ class Race:
 
     def sample(self, count, seed=0):
         """Positions of nodes that have an edge."""
-        linked = np.flatnonzero(np.diff(self.graph._rows.indptr))
+        linked = np.flatnonzero(np.diff(self.graph.rows.indptr))
         return np.random.default_rng(seed).choice(
             linked, min(count, 24 if graphs.TINY else len(linked)), replace=False
         )
@@ -123,8 +123,8 @@ class Race:
         def finished(work):
             return lambda: (work(), cupy.cuda.runtime.deviceSynchronize())[0]
 
-        transfer, rows = seconds_of(finished(lambda: self.graph._rows.moved(cupy.asarray)))
-        graph = gs.Graph(rows, self.graph._labels, self.graph.directed, self.graph.weighted)
+        transfer, rows = seconds_of(finished(lambda: self.graph.rows.moved(cupy.asarray)))
+        graph = gs.Graph(rows, self.graph.label_index, self.graph.directed, self.graph.weighted)
         work = finished(self._bound(ours, prepare, graph, {"backend": "cuda"}))
         first, (seconds, result) = watched(work)[1], seconds_of(work)
         found = {"check": check(host(result)), "seconds": seconds, "transfer_seconds": transfer}

@@ -7,10 +7,39 @@ from importlib import import_module
 
 __version__ = "0.1.1"
 
+__all__ = [
+    "ChargeSpreading",
+    "Diffusion",
+    "Graph",
+    "GsimError",
+    "GsimWarning",
+    "Measure",
+    "Neighborhood",
+    "Scorer",
+    "SimFusion",
+    "SimRank",
+    "TopK",
+    "TopPairs",
+    "as_graph",
+    "errors",
+    "evaluate",
+    "evaluation",
+    "generators",
+    "linalg",
+    "load",
+    "pagerank",
+    "read_graph",
+    "register_measure",
+    "save",
+]
+
 _HOMES = {
     "Graph": "graph._graph",
     "as_graph": "graph._convert",
     "read_graph": "io._read",
+    "Measure": "measures._base",
+    "Scorer": "measures._scorer",
+    "register_measure": "measures._registry",
     "Neighborhood": "measures._neighborhood",
     "ChargeSpreading": "measures._charge",
     "Diffusion": "measures._diffusion",
@@ -30,24 +59,42 @@ _MODULES = {
     "errors": "errors",
     "generators": "graph.generators",
     "evaluation": "evaluation",
+    "typing": "typing",  # It is left out of __all__, where it would hide Python's own.
 }
-__all__ = [*_HOMES, *_MODULES]
 
-TYPE_CHECKING = False
+TYPE_CHECKING = False  # Type checkers take this name as true, and importing typing would be slow.
 if TYPE_CHECKING:
-    from typing import Any
+    from . import errors, evaluation, linalg
+    from . import typing as typing
+    from .errors import GsimError, GsimWarning
+    from .evaluation import evaluate
+    from .graph import generators
+    from .graph._convert import as_graph
+    from .graph._graph import Graph
+    from .io._read import read_graph
+    from .measures._base import Measure
+    from .measures._charge import ChargeSpreading
+    from .measures._diffusion import Diffusion
+    from .measures._neighborhood import Neighborhood
+    from .measures._pagerank import pagerank
+    from .measures._registry import register_measure
+    from .measures._results import TopK, TopPairs
+    from .measures._saving import load, save
+    from .measures._scorer import Scorer
+    from .measures._simfusion import SimFusion
+    from .measures._simrank import SimRank
+else:
 
-
-def __getattr__(name: str) -> "Any":
-    if name in _MODULES:
-        value = import_module(f"{__name__}.{_MODULES[name]}")
-    elif name in _HOMES:
-        value = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
-    else:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    globals()[name] = value
-    return value
+    def __getattr__(name: str) -> object:
+        if name in _MODULES:
+            value = import_module(f"{__name__}.{_MODULES[name]}")
+        elif name in _HOMES:
+            value = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+        else:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        globals()[name] = value
+        return value
 
 
 def __dir__() -> list[str]:
-    return sorted(__all__)
+    return sorted([*_HOMES, *_MODULES])

@@ -8,12 +8,13 @@ import sys
 import warnings
 from collections.abc import Collection
 from importlib import import_module
-from types import FrameType
-from typing import Any
+from types import FrameType, ModuleType
+from typing import TypeVar
 
 from .errors import GsimWarning, InputError, InputTypeError, MissingExtraError
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
+_Text = TypeVar("_Text", bound=str)
 _UNITS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
 
 
@@ -26,7 +27,7 @@ def notice(message: str) -> None:
     warnings.warn(message, GsimWarning, stacklevel=level)
 
 
-def whole(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
+def whole(name: str, value: object, low: int = 1, high: float = math.inf) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise InputTypeError(f"{name} must be an integer, not {value!r}")
     if not low <= int(value) <= high:
@@ -36,7 +37,12 @@ def whole(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
 
 
 def real(
-    name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, closed: bool = False
+    name: str,
+    value: object,
+    low: float = -math.inf,
+    high: float = math.inf,
+    *,
+    closed: bool = False,
 ) -> float:
     """A number strictly between the limits; ``closed`` admits the lower one."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -48,13 +54,13 @@ def real(
     return number
 
 
-def one_of(name: str, value: Any, choices: Collection[str]) -> str:
+def one_of(name: str, value: _Text, choices: Collection[str]) -> _Text:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
     return value
 
 
-def byte_count(name: str, value: Any) -> int:
+def byte_count(name: str, value: float | str) -> int:
     """Bytes, from a number or from text such as ``"2GB"`` or ``"512MiB"``."""
     if isinstance(value, str):
         match = re.fullmatch(r"\s*(\d+\.?\d*(?:e\d+)?)\s*(?:([kmgt])(i?))?b?\s*", value.lower())
@@ -72,7 +78,7 @@ def size_text(n_bytes: float) -> str:
     return f"{n_bytes:,.1f} TB"
 
 
-def optional(module: str, extra: str) -> Any:
+def optional(module: str, extra: str) -> ModuleType:
     try:
         return import_module(module)
     except ImportError as error:

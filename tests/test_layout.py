@@ -1,4 +1,5 @@
 import ast
+import inspect
 from importlib.util import resolve_name
 
 import gsim_gpu as gs
@@ -13,6 +14,7 @@ LEVELS = {
     "measures": 4,
     "integrations": 5,
     "evaluation": 5,
+    "typing": 5,
     "cli": 6,
     "__main__": 7,
 }
@@ -47,13 +49,13 @@ def test_imports_run_one_way():
 
 def test_measures_never_name_a_backend():
     for path in [
-        *(ROOT / "gsim_gpu" / "measures").glob("*.py"),
+        *(ROOT / "gsim_gpu" / "measures").rglob("*.py"),
         *(ROOT / "gsim_gpu" / "linalg").glob("*.py"),
     ]:
         named = [
             name for name in imports_of(path) if ".cuda" in name or ".cpu" in name or "cupy" in name
         ]
-        assert not named or path.name == "_simrank_diagonal.py"  # found on the host for both
+        assert not named or path.name == "_diagonal.py"  # SimRank's is found on the host for both
 
 
 def test_importing_the_package_loads_nothing_heavy():
@@ -72,8 +74,6 @@ def test_every_public_function_has_an_example():
     methods = [
         getattr(x, name) for x in public if isinstance(x, type) for name in dir(x) if name[0] != "_"
     ]
-    assert not [
-        x
-        for x in public + methods
-        if callable(x) and ">>>" not in (x.__doc__ or "") and x is not gs.evaluation.Report
-    ]
+    hooks = {gs.Measure.scorer, *vars(gs.Scorer).values()}  # Scorer's own example shows these
+    functions = [x for x in public + methods if callable(x) and x not in hooks]
+    assert [x for x in functions if ">>>" not in (inspect.getdoc(x) or "")] == [gs.evaluation.Report]

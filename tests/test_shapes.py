@@ -13,7 +13,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gsim_gpu as gs
-from gsim_gpu.measures._registry import METRICS
+from gsim_gpu._types import METRICS
 
 from . import reference
 from .shapes import DEGENERATE, SHAPES

@@ -3,10 +3,11 @@
 import os
 from importlib.util import find_spec
 
+from .._arrays import Array, on_device
 from .._checks import notice, one_of, size_text
 from ..errors import BackendError, GsimError, MemoryLimitError
 from ..graph._build import rows_from_keys
-from ..graph._csr import Array, Csr, on_device
+from ..graph._csr import Csr
 from ..graph._graph import Graph
 from ._protocol import Backend
 from .cpu._backend import CpuBackend
@@ -46,12 +47,12 @@ def _cupy_installed() -> bool:
 
 
 def _check_fit(backend: Backend, graph: Graph | Csr) -> None:
-    rows = graph._rows if isinstance(graph, Graph) else graph
+    rows = graph.rows if isinstance(graph, Graph) else graph
     if rows.nnz >= 2**31:
         raise BackendError(
             f"the CUDA backend takes fewer than 2**31 stored edges, and this graph has {rows.nnz:,}"
         )
-    placed = isinstance(graph, Graph) and ("out", backend.key) in graph._cache
+    placed = isinstance(graph, Graph) and ("out", backend.key) in graph.derived
     needed, free = _WORKING_COPIES * rows.nbytes, backend.free_memory()
     if needed > free and not placed and not on_device(rows.indptr):
         raise MemoryLimitError(
@@ -62,12 +63,12 @@ def _check_fit(backend: Backend, graph: Graph | Csr) -> None:
 
 def adjacency(graph: Graph, backend: Backend, direction: str = "out") -> Csr:
     """Each node's "out", "in" or "both" neighbours, kept on the backend between queries."""
-    rows = graph._cached(("out", backend.key), lambda: graph._rows.moved(backend.array))
+    rows = graph.derived.once(("out", backend.key), lambda: graph.rows.moved(backend.array))
     if direction == "out" or not graph.directed:
         return rows
     if direction == "in":
-        return graph._cached(("in", backend.key), rows.transposed)
-    return graph._cached(
+        return graph.derived.once(("in", backend.key), rows.transposed)
+    return graph.derived.once(
         ("both", backend.key), lambda: rows_from_keys(rows.keys(), rows.weights, rows.n_rows, False)
     )
 
@@ -77,4 +78,4 @@ def strengths(graph: Graph, backend: Backend, direction: str) -> Array:
     by_row = direction == "out" or not graph.directed
     add_up = backend.row_sums if by_row else backend.column_sums
     key = ("out strength" if by_row else "in strength", backend.key)
-    return graph._cached(key, lambda: add_up(adjacency(graph, backend)))
+    return graph.derived.once(key, lambda: add_up(adjacency(graph, backend)))

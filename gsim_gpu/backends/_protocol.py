@@ -1,11 +1,12 @@
 """What a backend provides, and the plain records that cross that boundary."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Any, Protocol
 
-from ..graph._csr import Array, Csr
+from .._arrays import Array
+from ..graph._csr import Csr
 
 
 class Formula(IntEnum):
@@ -49,13 +50,16 @@ class Overlap:
     relative_error: float = 0.0  # with the next, the most by which rounding can lower a score
     absolute_error: float = 0.0
 
-    def lowest_passing(self, min_score: float) -> float:
-        """The least that a score can come out as, if in exact arithmetic it is ``min_score``."""
+    def forgiving(self, selection: "Selection") -> "Selection":
+        """Lower the threshold, so that a score that equals it in exact arithmetic passes."""
+        min_score = selection.min_score
+        if min_score == -math.inf:
+            return selection
         lowest = min_score * (1 - math.copysign(self.relative_error, min_score))
         lowest -= self.absolute_error
-        if min_score > 0 and lowest <= 0:  # a threshold above 0 must still keep out scores of 0
-            return math.ulp(0.0)
-        return lowest
+        if min_score > 0 and lowest <= 0:  # A threshold above 0 must still keep out scores of 0.
+            lowest = math.ulp(0.0)
+        return replace(selection, min_score=lowest)
 
 
 @dataclass(frozen=True)

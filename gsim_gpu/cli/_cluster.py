@@ -4,18 +4,25 @@ import logging
 import os
 import tempfile
 from contextlib import ExitStack
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pyarrow.parquet as pq
 
 from .._checks import optional
+from .._types import LabelsLike
 from ..errors import BackendError
 from ..integrations.dask import top_k
+from ..measures._base import Measure
 from ._options import Options
 from ._output import emit, say
 
+if TYPE_CHECKING:
+    from distributed import LocalCluster
 
-def top_on_cluster(measure: Any, sources: Any, targets: Any, options: Options) -> None:
+
+def top_on_cluster(
+    measure: Measure, sources: LabelsLike, targets: LabelsLike, options: Options
+) -> None:
     distributed, output = optional("distributed", "dask"), options["output"]
     as_parts = output not in (None, "-") and not output.lower().endswith((".csv", ".tsv", ".gz"))
     with ExitStack() as stack:
@@ -33,7 +40,7 @@ def top_on_cluster(measure: Any, sources: Any, targets: Any, options: Options) -
             emit(map(pq.read_table, parts), options)
 
 
-def local_cluster(workers: int) -> Any:
+def local_cluster(workers: int) -> "LocalCluster":
     """Every socket, the scheduler's HTTP server too, is bound to loopback."""
     return optional("distributed", "dask").LocalCluster(
         n_workers=workers,

@@ -7,8 +7,8 @@ import click
 
 import gsim_gpu as gs
 
-from ..measures._registry import NAMES
 from ._inputs import node_values, open_graph
+from ._measure_options import MeasureName
 from ._options import RUNNING, given, reading, running
 from ._output import say, show_table
 
@@ -18,7 +18,7 @@ from ._output import say, show_table
     "-m",
     "--measure",
     "measures",
-    type=click.Choice(NAMES),
+    type=MeasureName(),
     metavar="NAME",
     multiple=True,
     help="Repeatable. Default: one of each kind.",
@@ -28,7 +28,7 @@ from ._output import say, show_table
     "ranks",
     type=int,
     multiple=True,
-    help="Also try diffusion and simrank at this rank; repeatable.",
+    help="Also try the measures that have a rank at this one; repeatable.",
 )
 @click.option("--labels", metavar="FILE", help="Rows of node and class, to measure agreement with.")
 @click.option("-k", default=10, show_default=True, help="Answers for each source.")

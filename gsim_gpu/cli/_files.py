@@ -6,14 +6,14 @@ import click
 
 from .._checks import printable
 from ._inputs import open_graph, open_measure
-from ._options import PARAMETERS, given, measuring, reading, running
+from ._measure_options import MeasureCommand, given_parameters
+from ._options import reading, running
 from ._output import say
 
 
-@click.command()
+@click.command(cls=MeasureCommand)
 @click.option("-o", "--output", metavar="FILE", required=True, help="Where to save it.")
 @click.option("--graph-only", is_flag=True, help="Save just the graph, which then opens at once.")
-@measuring
 @reading
 @running
 def fit(**options: Any) -> None:
@@ -23,7 +23,7 @@ def fit(**options: Any) -> None:
     gsim fit edges.csv --measure simrank -o fit.gsim
     gsim top fit.gsim --source Valjean
     """
-    if options["graph_only"] and given(options, ("measure", *PARAMETERS)):
+    if options["graph_only"] and (options["measure"] or given_parameters(options)):
         raise click.UsageError("--graph-only takes no measure")
     (open_graph if options["graph_only"] else open_measure)(options).save(options["output"])
     say(f"saved {options['output']}")
@@ -35,21 +35,22 @@ def info(**options: Any) -> None:
     """Say how a file is read: counts, direction, weights and degrees."""
     import numpy as np
 
+    from ..graph._graph import count_loops
     from ..io._container import is_container, open_container
 
     graph = open_graph(options, quiet=True)
-    rows, degrees = graph._rows, graph._rows.degrees()
+    rows, degrees = graph.rows, graph.rows.degrees()
     linked = degrees > 0
     linked[rows.indices] = True
     facts = {
         "nodes": graph.n_nodes,
         "edges": graph.n_edges,
         "direction": "directed" if graph.directed else "undirected",
-        "weights": graph._cache.get("weight origin", "yes") if graph.weighted else "none",
-        "self-loops": graph._n_loops,
+        "weights": graph.derived.get("weight origin", "yes") if graph.weighted else "none",
+        "self-loops": count_loops(graph),
         "isolated nodes": np.count_nonzero(~linked),
         "largest out-degree" if graph.directed else "largest degree": degrees.max(initial=0),
-        "first labels": ", ".join(map(str, graph._labels.at(np.arange(min(graph.n_nodes, 5))))),
+        "first labels": ", ".join(map(str, graph.label_index.at(np.arange(min(graph.n_nodes, 5))))),
     }
     if graph.weighted and rows.nnz:
         facts["weight range"] = f"{rows.values().min():g} to {rows.values().max():g}"

@@ -1,28 +1,43 @@
 """From the command line to a graph, a measure and the user's labels."""
 
-import inspect
 import os
 import re
 import sys
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
 import click
 
 import gsim_gpu as gs
 
+from .._types import Label, ValuesByNode, WeightsByPair
 from ..errors import InputError
-from ..measures._registry import make_measure, measure_class
-from ._options import PARAMETERS, READING, RUNNING, Options, assignments, given, spelled
+from ..measures._parameters import REQUIRED, parameters_of
+from ..measures._registry import BY_METRIC, make_measure, measure_class
+from ._measure_options import (
+    DEFAULT_MEASURE,
+    FROM_FILE,
+    converted,
+    flag_of,
+    given_parameters,
+    kind_of,
+)
+from ._measure_source import describe
+from ._options import READING, RUNNING, Options, assignments, given, spelled
 from ._output import announce_compiling, say
 
-_INPUTS = ("file", "pairs_file", "types", "type_weights", "labels")
+if TYPE_CHECKING:
+    from ..graph._graph import Graph
+    from ..measures._base import Measure
+
+_INPUTS = ("file", "pairs_file", "labels")
 _LONG_WORK = 20_000  # edges from which a terminal gets a progress bar
 
 
 def check_outputs(options: Options) -> None:
     """Before any work, so that a mistake costs no time and no file."""
-    inputs = [0 if path == "-" else path for path in given(options, _INPUTS).values()]
+    named = [*given(options, _INPUTS).values(), *given_parameters(options).values()]
+    inputs = [0 if path == "-" else path for path in named if isinstance(path, str)]
     outputs = [path for path in given(options, ("output", "plot")).values() if path != "-"]
     if len({os.path.realpath(path) for path in outputs}) < len(outputs):
         raise click.UsageError("--output and --plot name the same file")
@@ -33,14 +48,14 @@ def check_outputs(options: Options) -> None:
             raise InputError(f"the output {path} would overwrite the input")
 
 
-def _same_file(path: str, other: Any) -> bool:
+def _same_file(path: str, other: str | int) -> bool:
     try:
         return os.path.samestat(os.stat(path), os.stat(other))
     except OSError:
         return False
 
 
-def open_graph(options: Options, quiet: bool = False) -> Any:
+def open_graph(options: Options, quiet: bool = False) -> "Graph":
     check_outputs(options)
     announce_compiling()
     if options["weight"] is not None and options["no_weight"]:
@@ -61,65 +76,84 @@ def open_graph(options: Options, quiet: bool = False) -> Any:
         **given(options, ("directed", "bipartite", "format", "separator", "header")),
     )
     if not quiet:
-        origin = graph._cache.get("weight origin")
-        say(f"read {graph._summary()}" + (f" by {origin}" if origin else ""))
+        from ..graph._graph import summary_of
+
+        origin = graph.derived.get("weight origin")
+        say(f"read {summary_of(graph)}" + (f" by {origin}" if origin else ""))
     return graph
 
 
-def run_options(options: Options, graph: Any) -> Options:
+def run_options(options: Options, graph: "Graph | None") -> Options:
     shown = options["progress"]
     if shown is None:
-        shown = sys.stderr.isatty() and (graph is None or graph._rows.nnz > _LONG_WORK)
+        shown = sys.stderr.isatty() and (graph is None or graph.rows.nnz > _LONG_WORK)
     return {**given(options, RUNNING), "progress": shown}
 
 
-def open_measure(options: Options) -> Any:
+def open_measure(options: Options) -> "Measure":
     from ..io._container import is_container, open_container
 
-    path, parameters = options["file"], given(options, PARAMETERS)
+    path = options["file"]
     if is_container(path) and open_container(path, with_arrays=False).metadata.get("measure"):
-        check_outputs(options)
-        announce_compiling()
-        return _as_saved(gs.load(path, **run_options(options, None)), options, parameters)
-    name = options["measure"] or "jaccard"
-    if unused := set(parameters) - set(inspect.signature(measure_class(name)).parameters):
-        raise click.UsageError(f"{spelled(min(unused))} does not apply to --measure {name}")
+        return _saved_measure(options)
+    name, texts = options["measure"] or DEFAULT_MEASURE, given_parameters(options)
+    declared = {x.name: x for x in describe(measure_class(name)).parameters}
+    if unused := texts.keys() - declared.keys():
+        raise click.UsageError(f"{flag_of(min(unused))} does not apply to --measure {name}")
+    if missing := [x for x in declared if declared[x].default is REQUIRED and x not in texts]:
+        raise click.UsageError(f"--measure {name} needs {flag_of(missing[0])}")
+    values = {key: converted(declared[key], text) for key, text in texts.items()}
     graph = open_graph(options)
-    if "types" in parameters:
-        parameters["types"] = node_values(graph, parameters["types"])
-    if "type_weights" in parameters:
-        from ..io._side_tables import read_type_weights
+    for key, text in texts.items():
+        if kind_of(declared[key]) == ValuesByNode:
+            values[key] = node_values(graph, text)
+        elif kind_of(declared[key]) == WeightsByPair:
+            from ..io._side_tables import read_type_weights
 
-        parameters["type_weights"] = read_type_weights(parameters["type_weights"])
-    return make_measure(name, graph, **parameters, **run_options(options, graph))
+            values[key] = read_type_weights(text)
+    return make_measure(name, graph, **values, **run_options(options, graph))
 
 
-def _as_saved(measure: Any, options: Options, parameters: Options) -> Any:
-    name = getattr(measure, "metric", measure._NAME)
-    changed = [key for key, value in parameters.items() if getattr(measure, key, None) != value]
-    changed += ["measure"] * (options["measure"] not in (None, name))
-    changed += [key for key, value in given(options, READING).items() if value or key == "directed"]
+def _saved_measure(options: Options) -> "Measure":
+    from ..graph._graph import summary_of
+
+    check_outputs(options)
+    announce_compiling()
+    measure = cast("Measure", gs.load(options["file"], **run_options(options, None)))
+    name = getattr(measure, "metric", BY_METRIC) if measure.name == BY_METRIC else measure.name
+    declared = parameters_of(type(measure))
+    changed = [
+        flag_of(key)
+        for key, text in given_parameters(options).items()
+        if key not in declared
+        or kind_of(declared[key]) in FROM_FILE
+        or converted(declared[key], text) != getattr(measure, key)
+    ]
+    changed += ["--measure"] * (options["measure"] not in (None, name, measure.name))
+    changed += [
+        spelled(key) for key, x in given(options, READING).items() if x or key == "directed"
+    ]
     if changed:
-        raise click.UsageError(f"{spelled(changed[0])} cannot change the saved {name} measure")
-    say(f"loaded {name} on {measure.graph._summary()}")
+        raise click.UsageError(f"{changed[0]} cannot change the saved {name} measure")
+    say(f"loaded {name} on {summary_of(measure.graph)}")
     return measure
 
 
-def as_labels(graph: Any, texts: Sequence[str]) -> list[Any]:
+def as_labels(graph: "Graph", texts: Sequence[str]) -> list[Label]:
     """The labels that the texts spell; any other text is left for the query to refuse by name."""
     from ..graph._labels import PLAIN_INTEGER
 
-    if graph._labels.integer:
+    if graph.label_index.integer:
         return [int(text) if re.fullmatch(PLAIN_INTEGER, text) else text for text in texts]
     others = {str(label): label for label in graph.labels if not isinstance(label, str)}
     return [others.get(text, text) for text in texts]
 
 
-def node_values(graph: Any, path: str) -> dict[Any, str]:
+def node_values(graph: "Graph", path: str) -> dict[Label, str]:
     from ..io._side_tables import read_columns
 
     nodes, values = read_columns(path, 2, lambda row: is_node(graph, row[0]))
-    found: dict[Any, str] = {}
+    found: dict[Label, str] = {}
     for node, value in zip(as_labels(graph, nodes), values, strict=True):
         if found.setdefault(node, value) != value:
             raise InputError(
@@ -128,7 +162,7 @@ def node_values(graph: Any, path: str) -> dict[Any, str]:
     return found
 
 
-def is_node(graph: Any, text: str) -> bool:
+def is_node(graph: "Graph", text: str) -> bool:
     from ..graph._labels import label_array
 
-    return bool(graph._labels.find(label_array(as_labels(graph, [text])))[0] >= 0)
+    return bool(graph.label_index.find(label_array(as_labels(graph, [text])))[0] >= 0)

@@ -1,17 +1,20 @@
 """Groups of options that several commands share."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 import click
 
-from ..measures._registry import NAMES
+Options: TypeAlias = dict[str, Any]
+Command = TypeVar("Command", bound=Callable[..., object])
 
-Options = dict[str, Any]
+
+class Decorator(Protocol):
+    def __call__(self, command: Command, /) -> Command: ...
 
 
-def _group(*decorators: Callable[..., Any]) -> Callable[..., Any]:
-    def apply(command: Callable[..., Any]) -> Callable[..., Any]:
+def _group(*decorators: Decorator) -> Decorator:
+    def apply(command: Command) -> Command:
         for decorator in reversed(decorators):
             command = decorator(command)
         return command
@@ -19,7 +22,7 @@ def _group(*decorators: Callable[..., Any]) -> Callable[..., Any]:
     return apply
 
 
-def _flag(names: str, help: str) -> Callable[..., Any]:
+def _flag(names: str, help: str) -> Decorator:
     return click.option(names, default=None, help=help)
 
 
@@ -63,40 +66,6 @@ running = _group(
     ),
     _flag("--progress/--no-progress", "Default: on a terminal, for large graphs."),
 )
-measuring = _group(
-    click.option(
-        "-m",
-        "--measure",
-        type=click.Choice(NAMES),
-        metavar="NAME",
-        help=f"{', '.join(NAMES)}. Default: jaccard.",
-    ),
-    click.option(
-        "--direction",
-        type=click.Choice(["out", "in", "both"]),
-        help="Neighbourhood metrics: which edges count (out).",
-    ),
-    click.option("--alpha", type=float, help="charge: the share sent in a step (0.5)."),
-    click.option("--epsilon", type=float, help="charge: the threshold (0.001)."),
-    click.option(
-        "--rule", type=click.Choice(["threshold", "excess"]), help="charge: what is sent."
-    ),
-    click.option("--max-steps", type=int, help="charge: the most steps (10000)."),
-    click.option("--mu", type=float, help="diffusion: the weight of each further step (0.5)."),
-    click.option("--decay", type=float, help="simrank: the decay (0.8)."),
-    click.option("--form", type=click.Choice(["classic", "linear"]), help="simrank: the diagonal."),
-    click.option(
-        "--method", type=click.Choice(["auto", "dense", "linearized"]), help="simrank: the method."
-    ),
-    click.option("--rank", type=int, help="diffusion, simrank: approximate at this rank."),
-    click.option("--seed", type=int, help="diffusion, simrank: the random seed (0)."),
-    click.option("--types", metavar="FILE", help="simfusion: rows of node and type."),
-    click.option(
-        "--type-weights", metavar="FILE", help="simfusion: rows of type, type and weight."
-    ),
-    click.option("--smoothing", type=float, help="simfusion: added to every entry (1/n^2)."),
-    click.option("--tol", type=float, help="The tolerance of an iterative measure."),
-)
 writing = _group(
     click.option(
         "-o",
@@ -132,10 +101,6 @@ READING = (
     *("relation_column", "relation_weight", "separator", "header"),
 )
 RUNNING = ("backend", "dtype", "threads", "memory_limit")
-PARAMETERS = (
-    *("direction", "alpha", "epsilon", "rule", "max_steps", "mu", "decay", "form", "method"),
-    *("rank", "seed", "types", "type_weights", "smoothing", "tol"),
-)
 
 
 def given(options: Options, names: tuple[str, ...]) -> Options:

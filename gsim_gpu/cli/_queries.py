@@ -1,18 +1,26 @@
 """The commands that print scores."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 import gsim_gpu as gs
 
+from .._types import Label
 from ._inputs import as_labels, is_node, open_graph, open_measure, run_options
-from ._options import Options, assignments, choosing, given, measuring, reading, running, writing
+from ._measure_options import MeasureCommand
+from ._options import Options, assignments, choosing, given, reading, running, writing
 from ._output import emit, say
 
+if TYPE_CHECKING:
+    import pyarrow as pa
 
-@click.command()
+    from .._arrays import Nodes, Scores
+    from ..measures._base import Measure
+
+
+@click.command(cls=MeasureCommand)
 @click.option("-k", default=10, show_default=True, help="Answers for each source.")
 @choosing
 @click.option("--exclude-neighbors", is_flag=True, help="Leave out each source's out-neighbours.")
@@ -25,7 +33,6 @@ from ._output import emit, say
     "--workers", type=click.IntRange(1), help="Run on a local Dask cluster of this many processes."
 )
 @writing
-@measuring
 @reading
 @running
 def top(**options: Any) -> None:
@@ -38,37 +45,38 @@ def top(**options: Any) -> None:
     gsim top edges.csv --measure jaccard -k 10 -o out.parquet
     gsim top edges.csv --undirected --measure simrank --source Valjean
     """
+    from ..measures._batches import refuse_min_score
+
     if options["plot"] and len(options["sources"]) != 1:
         raise click.UsageError("--plot needs exactly one --source")
     if options["scheduler"] and options["workers"]:
         raise click.UsageError("give --scheduler or --workers, not both")
     measure = open_measure(options)
     sources, targets = _chosen(measure, options)
-    selection = measure._selection(options["k"], options["exclude_neighbors"], options["min_score"])
+    refuse_min_score(measure, options["min_score"])
+    query = {
+        "sources": sources,
+        "targets": targets,
+        "k": min(options["k"], max(measure.graph.n_nodes, 1)),  # A table shows no padding.
+        **given(options, ("exclude_neighbors", "min_score")),
+    }
     drawn = None
     if options["plot"]:
-        drawn = measure._top_k(sources, targets, selection)
+        drawn = measure.top_k(**query)
         gs.evaluation.plot_neighbors(measure.graph, drawn, options["plot"])
     if options["scheduler"] or options["workers"]:
         from ._cluster import top_on_cluster
 
         top_on_cluster(measure, sources, targets, options)
-        return
-
-    def tables() -> Iterator[Any]:
-        rows, query = measure._positions(sources), measure._query(targets, ranked=True)
-        if not len(rows):
-            yield measure.top_k([]).to_arrow()
-        yield from (batch.to_arrow() for batch in measure._top_k_batches(rows, query, selection))
-        measure._conclude(query)
-
-    emit(tables() if drawn is None else [drawn.to_arrow()], options)
+    elif drawn is not None or not measure.graph.n_nodes:
+        emit([(drawn or measure.top_k(**query)).to_arrow()], options)
+    else:
+        emit((batch.to_arrow() for batch in measure.iter_top_k(**query)), options)
 
 
-@click.command()
+@click.command(cls=MeasureCommand)
 @choosing
 @writing
-@measuring
 @reading
 @running
 def matrix(**options: Any) -> None:
@@ -81,27 +89,28 @@ def matrix(**options: Any) -> None:
 
     measure = open_measure(options)
     sources, targets = _chosen(measure, options)
-    rows, query = measure._positions(sources), measure._query(targets, ranked=False)
-    columns = measure._context.deliver(query.targets)
+    rows, columns = map(measure.graph.label_index.positions, (sources, targets))
 
-    def tables() -> Iterator[Any]:
+    def tables() -> Iterator["pa.Table"]:
         if not len(rows):
-            yield _pair_table(measure, columns, columns, np.zeros(0))
-        for part, scores in measure._matrix_batches(rows, query):
-            us = np.repeat(measure._context.deliver(part), len(columns))
-            yield _pair_table(measure, us, np.tile(columns, len(part)), scores.ravel())
+            yield _pair_table(measure, rows, rows, np.zeros(0))
+        done = 0
+        for scores in measure.iter_matrix(sources, targets):
+            us, done = rows[done : done + len(scores)], done + len(scores)
+            yield _pair_table(
+                measure, np.repeat(us, len(columns)), np.tile(columns, len(us)), scores.ravel()
+            )
 
     emit(tables(), options)
 
 
-@click.command()
+@click.command(cls=MeasureCommand)
 @click.option("--pair", nargs=2, multiple=True, metavar="U V", help="A pair to score; repeatable.")
 @click.option("-n", type=int, help="With no pairs given: this many of the most similar pairs.")
 @click.option(
     "--min-score", type=float, help="With no pairs given: every pair that scores this much."
 )
 @writing
-@measuring
 @reading
 @click.argument("pairs_file", required=False)
 @running
@@ -132,7 +141,7 @@ def pairs(**options: Any) -> None:
             *read_columns(path, 2, lambda row: any(is_node(graph, x) for x in row)), strict=True
         )
     us, vs = (as_labels(graph, [pair[end] for pair in listed]) for end in (0, 1))
-    first, second = graph._labels.positions(us), graph._labels.positions(vs)
+    first, second = graph.label_index.positions(us), graph.label_index.positions(vs)
     emit([_pair_table(measure, first, second, measure.pairs(us, vs))], options)
 
 
@@ -173,16 +182,16 @@ def pagerank(**options: Any) -> None:
         graph, personalization=personalization or None, **parameters, **run_options(options, graph)
     )
     order = np.argsort(-ranks, kind="stable")[: options["k"]]
-    columns = [label_column(graph._labels, order), number_column(ranks[order])]
+    columns = [label_column(graph.label_index, order), number_column(ranks[order])]
     emit([pa.Table.from_arrays(columns, names=["node", "score"])], options)
 
 
-def _chosen(measure: Any, options: Options) -> list[Any]:
+def _chosen(measure: "Measure", options: Options) -> list[list[Label] | None]:
     return [
         as_labels(measure.graph, options[role]) if options[role] else None
         for role in ("sources", "targets")
     ]
 
 
-def _pair_table(measure: Any, us: Any, vs: Any, scores: Any) -> Any:
-    return gs.TopPairs(measure.graph._labels, us, vs, scores).to_arrow()
+def _pair_table(measure: "Measure", us: "Nodes", vs: "Nodes", scores: "Scores") -> "pa.Table":
+    return gs.TopPairs(measure.graph.label_index, us, vs, scores).to_arrow()

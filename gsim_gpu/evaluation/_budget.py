@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from ..graph._csr import Array
+from .._arrays import Array
 from ..measures._base import Measure
 from ._tasks import Answers
 

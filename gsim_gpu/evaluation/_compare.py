@@ -8,17 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import one_of, real, whole
+from .._arrays import Array, to_host
+from .._checks import real, whole
+from .._types import Progress
 from ..errors import InputError
 from ..graph._convert import as_graph
-from ..graph._csr import Array, to_host
 from ..graph._graph import Graph
 from ..graph._labels import Labels, label_array
 from ..measures._base import Measure
-from ..measures._context import Context, Progress
-from ..measures._registry import NAMES, make_measure, measure_class
+from ..measures._context import Context, MeasureOptions
+from ..measures._parameters import accepts
+from ..measures._registry import make_measure, measure_class
 from ._plots import plot_quality
-from ._trial import COLUMNS, Trial
+from ._trial import COLUMNS, Entry, Maker, Trial
 
 _DEFAULT = ("jaccard", "cosine", "adamic_adar", "charge", "diffusion", "simrank", "simfusion")
 
@@ -84,10 +86,11 @@ def evaluate(
     ----------
     graph : anything that `as_graph` accepts
     measures : sequence of names, or mapping
-        Names as for the command, such as "jaccard" or "simrank". A mapping gives your own names
-        to functions that make a measure from a graph, whose nodes are labelled by position.
+        Names as for the command, such as "jaccard", "simrank" or a registered measure's. A
+        mapping gives your own names to functions
+        that make a measure from a graph, whose nodes are labelled by position.
     ranks : sequence of int
-        Also try "diffusion" and "simrank" at these ranks, against their exact forms.
+        Also try each measure that takes a ``rank`` at these ranks, against its exact form.
     node_labels : mapping or sequence, optional
         A class for some nodes by label, or for all in node order.
     k, samples : int
@@ -105,16 +108,13 @@ def evaluate(
     """
     given, k, samples = as_graph(graph), whole("k", k), whole("samples", samples)
     time_limit = None if time_limit is None else real("time_limit", time_limit, 0)
-    graph = Graph(given._rows.moved(to_host), Labels(given.n_nodes), given.directed, given.weighted)
+    graph = Graph(given.rows.moved(to_host), Labels(given.n_nodes), given.directed, given.weighted)
     if not graph.n_edges:
         raise InputError("a graph with no edges gives nothing to evaluate")
     context = Context(graph, backend, dtype, threads, memory_limit, progress)
-    options = {
-        "backend": context.backend.name,
-        "dtype": dtype,
-        "threads": threads,
-        "memory_limit": memory_limit,
-    }
+    options = MeasureOptions(
+        backend=context.backend.name, dtype=dtype, threads=threads, memory_limit=memory_limit
+    )
     entries = _entries(measures, [whole("rank", rank) for rank in ranks], options)
     trial = Trial(graph, _classes(node_labels, given), k, samples, whole("seed", seed, 0))
     rows: list[dict[str, Any]] = []
@@ -125,25 +125,25 @@ def evaluate(
                 report(len(rows) + share, len(entries))
 
         for entry in entries:
-            rows.append(trial.row(*entry, time_limit, within_row))
+            rows.append(trial.row(entry, time_limit, within_row))
             report(len(rows), len(entries))
     return Report(rows)
 
 
 def _entries(
-    measures: Any, ranks: list[int], options: dict[str, Any]
-) -> list[tuple[str, Any, Any]]:
-    entries: list[tuple[str, Any, Any]] = []
+    measures: Sequence[str] | Mapping[str, Maker], ranks: list[int], options: MeasureOptions
+) -> list[Entry]:
+    entries: list[Entry] = []
     if isinstance(measures, Mapping):
-        entries = [(name, None, make) for name, make in measures.items()]
+        entries = [Entry(name, None, make) for name, make in measures.items()]
     else:
         for name in [measures] if isinstance(measures, str) else measures:
-            make = partial(make_measure, one_of("measure", name, NAMES), **options)
-            entries.append((name, None, make))
-            if "rank" in measure_class(name)._PARAMETERS:
-                entries += [(name, rank, partial(make, rank=rank)) for rank in sorted(set(ranks))]
-    if ranks and not any(rank for _, rank, _ in entries):
-        raise InputError("ranks apply only to the measures named diffusion and simrank")
+            make = partial(make_measure, name, **options)
+            entries.append(Entry(name, None, make))
+            if accepts(measure_class(name), "rank"):
+                entries += [Entry(name, x, partial(make, rank=x)) for x in sorted(set(ranks))]
+    if ranks and not any(entry.rank for entry in entries):
+        raise InputError("ranks apply only to measures with a rank, such as diffusion and simrank")
     return entries
 
 
@@ -153,7 +153,7 @@ def _classes(node_labels: Any, graph: Graph) -> Array | None:
     if hasattr(node_labels, "to_dict"):
         node_labels = node_labels.to_dict()
     if isinstance(node_labels, Mapping):
-        nodes = graph._labels.find(label_array(list(node_labels)))
+        nodes = graph.label_index.find(label_array(list(node_labels)))
         names = list(node_labels.values())
     else:
         nodes, names = np.arange(graph.n_nodes), label_array(node_labels).tolist()

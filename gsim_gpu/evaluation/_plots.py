@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays import to_host
 from .._checks import one_of, optional, printable
 from ..errors import InputError
 from ..graph._convert import as_graph
-from ..graph._csr import to_host
 from ..io._atomic import replacing
 from ..measures._results import TopK
 
@@ -110,8 +110,8 @@ def plot_neighbors(graph: Any, best: TopK, path: Any) -> None:
     scores = to_host(best.scores[0])[found]
     angles = np.pi / 2 - 2 * np.pi * np.arange(len(scores)) / max(len(scores), 3)
     places = np.vstack([[0, 0], np.stack([np.cos(angles), np.sin(angles)], axis=1)])
-    names = [printable(str(label))[:28] for label in graph._labels.at(nodes)]
-    axes, rows = figure.add_subplot(), graph._rows.moved(to_host).take(nodes)
+    names = [printable(str(label))[:28] for label in graph.label_index.at(nodes)]
+    axes, rows = figure.add_subplot(), graph.rows.moved(to_host).take(nodes)
     place_of = {node: at for at, node in enumerate(nodes.tolist())}
     for u, v in zip(rows.row_ids().tolist(), map(place_of.get, rows.indices.tolist()), strict=True):
         if v is not None and u != v and (graph.directed or u < v):

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..graph._csr import Array, Csr
+from .._arrays import Array
+from ..graph._csr import Csr
 from ..graph._graph import Graph
 from ..measures._base import Measure
 
@@ -53,7 +54,7 @@ def _edges_of(rows: Csr, node: int) -> list[tuple[int, float]]:
 
 def planted_duplicates(graph: Graph, count: int, rng: np.random.Generator) -> Riddle | None:
     """Copy nodes, each copy with most of its original's edges; the original is the answer."""
-    rows, n = graph._rows, graph.n_nodes
+    rows, n = graph.rows, graph.n_nodes
     originals, added = sample(np.flatnonzero(rows.degrees() >= 2), count, rng), []
     for inward, side in enumerate([rows, rows.transposed()] if graph.directed else [rows]):
         for copy, original in enumerate(originals, n):
@@ -71,9 +72,9 @@ def planted_duplicates(graph: Graph, count: int, rng: np.random.Generator) -> Ri
 
 def held_out_edges(graph: Graph, count: int, rng: np.random.Generator) -> Riddle | None:
     """Take an edge from each source, which keeps another; its far end is the answer."""
-    left, removed = graph._rows.degrees(), dict[int, int]()
+    left, removed = graph.rows.degrees(), dict[int, int]()
     for source in sample(np.flatnonzero(left >= 2), count, rng).tolist():
-        ends = [v for v, _ in _edges_of(graph._rows, source) if graph.directed or left[v] >= 2]
+        ends = [v for v, _ in _edges_of(graph.rows, source) if graph.directed or left[v] >= 2]
         ends = [v for v in ends if graph.directed or removed.get(v) != source]
         if ends and left[source] >= 2:
             removed[source] = int(rng.choice(ends))
@@ -97,7 +98,7 @@ def label_agreement(best: Answers, classes: Array) -> float | None:
 def precision(best: Answers, exact: Measure) -> float | None:
     """The share of the exact top k's places that the answers fill, ties counting as correct."""
     truth = exact.top_k(best.sources, best.indices.shape[1])
-    sign = -1 if exact._SMALLER_IS_CLOSER else 1
+    sign = -1 if exact.smaller_is_closer else 1
     rows, places = np.nonzero(best.indices >= 0)
     bar = np.where(truth.indices >= 0, sign * truth.scores, np.inf).min(axis=1)
     scores = sign * exact.pairs(best.sources[rows], best.indices[rows, places])
@@ -111,7 +112,7 @@ def displacement(
 ) -> float:
     """How far a node moves between the two rankings, on average, as a share of their length."""
     targets = sample(np.arange(exact.graph.n_nodes), _DISPLACEMENT_TARGETS, rng)
-    sign = 1 if exact._SMALLER_IS_CLOSER else -1
+    sign = 1 if exact.smaller_is_closer else -1
     first, second = (
         np.argsort(np.argsort(sign * x.matrix(sources, targets), axis=1, kind="stable"), axis=1)
         for x in (measure, exact)

@@ -3,13 +3,13 @@
 import re
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._arrays import Array
 from .._checks import notice
 from ..errors import ConvergenceError, GsimWarning, InputError, MemoryLimitError
-from ..graph._csr import Array
 from ..graph._graph import Graph
 from ..measures._base import Measure
 from . import _tasks
@@ -30,6 +30,14 @@ COLUMNS = (
 )
 
 
+class Entry(NamedTuple):
+    """One measure to compare, at one rank."""
+
+    name: str
+    rank: int | None
+    make: Maker
+
+
 class Trial:
     """The same sources and riddles for every measure."""
 
@@ -37,7 +45,7 @@ class Trial:
         self, graph: Graph, classes: Array | None, k: int, samples: int, seed: int
     ) -> None:
         self.graph, self.classes, self.k, self.seed = graph, classes, k, seed
-        rng, eligible = np.random.default_rng(seed), graph._rows.degrees() > 0
+        rng, eligible = np.random.default_rng(seed), graph.rows.degrees() > 0
         if classes is not None and (eligible & (classes >= 0)).any():
             eligible &= classes >= 0
         self.sources = _tasks.sample(np.flatnonzero(eligible), samples, rng)
@@ -52,12 +60,11 @@ class Trial:
 
     def row(
         self,
-        name: str,
-        rank: int | None,
-        make: Maker,
+        entry: Entry,
         time_limit: float | None,
         report: Callable[[float], object],
     ) -> dict[str, Any]:
+        name, rank, make = entry
         row: dict[str, Any] = {**dict.fromkeys(COLUMNS), "measure": name, "rank": rank}
         self.exact = self.exact if rank else None
         tasks = sum(map(bool, self.riddles.values())) + 1 + bool(self.exact)

@@ -4,21 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays import Array, array_module, on_device
 from .._checks import notice
 from ..errors import InputError, InputTypeError
-from ._csr import (
-    MAX_NODES,
-    Array,
-    Csr,
-    array_module,
-    coalesce,
-    from_keys,
-    mirrored,
-    on_device,
-    pack,
-    segment_ids,
-    union_by_max,
-)
+from ._csr import MAX_NODES, Csr, coalesce, from_keys, mirrored, pack, segment_ids, union_by_max
 
 
 def check_node_count(n: int) -> None:

@@ -1,19 +1,33 @@
 """Graphs from other libraries' objects."""
 
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
+from .._arrays import on_device
+from .._types import MatrixLike
 from ..errors import InputError, InputTypeError
 from ._build import is_sparse, rows_from_keys, rows_from_matrix
 from ._columns import ColumnChoice, find_columns
-from ._csr import Csr, on_device
-from ._graph import Graph
+from ._csr import Csr
+from ._graph import Graph, graph_of
 from ._labels import Labels
 from ._networkx import from_networkx
 
 
-def as_graph(x: Any, directed: bool | None = None) -> Graph:
+class NetworkXLike(Protocol):
+    """A NetworkX graph, described by what we read so that NetworkX need not be installed."""
+
+    def adjacency(self) -> Iterable[object]: ...
+
+    def is_directed(self) -> bool: ...
+
+
+GraphLike: TypeAlias = Graph | NetworkXLike | MatrixLike
+
+
+def as_graph(x: GraphLike, directed: bool | None = None) -> Graph:
     """Convert to a `Graph`, leaving the caller's data unchanged.
 
     Parameters
@@ -47,17 +61,17 @@ def from_rows(rows: Csr, labels: Labels, directed: bool | None) -> Graph:
     if rows.n_rows != rows.n_cols:
         raise InputError(f"an adjacency matrix must be square, not {rows.n_rows} x {rows.n_cols}")
     if directed is None:
-        return Graph._of(rows, labels, not rows.equals(rows.transposed()))
-    return with_direction(Graph._of(rows, labels, True), directed)
+        return graph_of(rows, labels, not rows.equals(rows.transposed()))
+    return with_direction(graph_of(rows, labels, True), directed)
 
 
 def with_direction(graph: Graph, directed: bool | None) -> Graph:
     if directed is None or directed == graph.directed:
         return graph
-    rows = graph._rows
+    rows = graph.rows
     if not directed:
         rows = rows_from_keys(rows.keys(), rows.weights, graph.n_nodes, directed=False)
-    return Graph._of(rows, graph._labels, directed, graph.weighted)
+    return graph_of(rows, graph.label_index, directed, graph.weighted)
 
 
 def _from_table(table: Any, directed: bool | None) -> Graph:

@@ -4,28 +4,16 @@ Building, transposing and symmetrising all sort one 64-bit key an entry (row << 
 NumPy and CuPy both do fast, and which keeps explicit zeros where sparse libraries drop them.
 """
 
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
-Array: TypeAlias = Any  # a NumPy or a CuPy array
+from .._arrays import Array, Integers, array_module, to_host
+
 MAX_NODES = 2**31 - 2
 _COLUMN = 0xFFFFFFFF
-
-
-def on_device(array: Any) -> bool:
-    return isinstance(array, getattr(sys.modules.get("cupy"), "ndarray", ()))
-
-
-def array_module(array: Array) -> Any:
-    return sys.modules["cupy"] if on_device(array) else np
-
-
-def to_host(array: Array) -> Array:
-    return array.get() if on_device(array) else array
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +40,12 @@ class Csr:
     @property
     def xp(self) -> Any:
         return array_module(self.indptr)
+
+    def freeze(self) -> None:
+        """Make host arrays read-only. The kernels trust them, so a stray write could crash."""
+        for array in (self.indptr, self.indices, self.weights):
+            if isinstance(array, np.ndarray):
+                array.flags.writeable = False
 
     def degrees(self, rows: Array | None = None) -> Array:
         if rows is None:
@@ -176,6 +170,10 @@ def distinct(values: Array) -> Array:
     values.sort()
     starts = _run_starts(values)
     return values if bool(starts.all()) else values[starts]
+
+
+def count_distinct(values: Integers) -> int:
+    return len(distinct(values.copy()))
 
 
 def coalesce(keys: Array, weights: Array | None) -> tuple[Array, Array | None]:

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays import Array
 from .._checks import notice, real
 from ..errors import InputError
 from ._build import checked_weights, rows_from_keys
 from ._columns import Columns
-from ._csr import Array, pack
+from ._csr import pack
 from ._factorize import factorize
-from ._graph import Graph
+from ._graph import Graph, graph_of
 from ._labels import Labels, label_array
 
 
@@ -58,7 +59,7 @@ def graph_from_columns(
         raise InputError("weights by relation type need a relation column, and none was found")
     if directed is None:
         directed = not options.bipartite
-    return Graph._of(rows_from_keys(pack(us, vs), weights, labels.n, directed), labels, directed)
+    return graph_of(rows_from_keys(pack(us, vs), weights, labels.n, directed), labels, directed)
 
 
 def two_mode(src: Any, dst: Any, sides: tuple[str, str]) -> tuple[Labels, Array, Array]:

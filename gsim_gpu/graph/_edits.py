@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays import Array, to_host
 from ..errors import InputError, UnknownLabelError
 from ._build import checked_weights, rows_from_keys
-from ._csr import Array, Csr, offsets_of, pack, to_host
+from ._csr import Csr, offsets_of, pack
 from ._factorize import endpoints
 from ._labels import Labels, label_array
 

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays import Array, array_module, on_device, to_host
 from ..errors import InputError, InputTypeError
-from ._csr import Array, array_module, distinct, on_device, to_host
+from ._csr import distinct
 from ._labels import Labels, is_integer, label_array
 
 _DIGITS = re.compile(r"[+-]?[0-9]+")

@@ -2,18 +2,22 @@
 
 from collections.abc import Callable, Hashable, Iterable
 from os import PathLike
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 import gsim_gpu
 
+from .._arrays import Array, array_module, on_device, to_host
 from ..errors import InputError
 from ._build import check_node_count, checked_weights, rows_from_keys
-from ._csr import Array, Csr, array_module, on_device, pack, to_host
+from ._csr import Csr, pack
 from ._edits import edited
 from ._factorize import endpoints, factorize
 from ._labels import Labels
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 T = TypeVar("T")
 
@@ -43,14 +47,8 @@ class Graph:
         self._labels = labels
         self._directed = bool(directed)
         self._weighted = weighted
-        self._cache: dict[Hashable, Any] = {}
-
-    @classmethod
-    def _of(cls, rows: Csr, labels: Labels, directed: bool, weighted: bool = False) -> "Graph":
-        weighted = weighted or rows.weights is not None
-        if rows.weights is not None and bool((rows.weights == 1).all()):
-            rows = rows.with_weights(None)  # lets the kernels skip the values
-        return cls(rows, labels, directed, weighted)
+        self._derived = Derived()
+        rows.freeze()
 
     @classmethod
     def from_edges(
@@ -92,7 +90,10 @@ class Graph:
                 raise InputError(f"{len(us)} edges need as many weights, not {weights.shape}")
             weights = array_module(us).asarray(weights) if on_device(us) else to_host(weights)
         check_node_count(labels.n)
-        return cls._of(rows_from_keys(pack(us, vs), weights, labels.n, directed), labels, directed)
+        built = graph_of(
+            rows_from_keys(pack(us, vs), weights, labels.n, directed), labels, directed
+        )
+        return cls(built.rows, labels, directed, built.weighted)
 
     @property
     def n_nodes(self) -> int:
@@ -100,7 +101,7 @@ class Graph:
 
     @property
     def n_edges(self) -> int:
-        return self._rows.nnz if self._directed else (self._rows.nnz + self._n_loops) // 2
+        return self._rows.nnz if self._directed else (self._rows.nnz + count_loops(self)) // 2
 
     @property
     def directed(self) -> bool:
@@ -114,7 +115,25 @@ class Graph:
     def labels(self) -> Array:
         return self._labels.values
 
-    def to_scipy(self) -> Any:
+    @property
+    def rows(self) -> Csr:
+        """The adjacency matrix without a copy, as ``indptr``, ``indices`` and ``weights``.
+
+        The arrays must not be changed. ``weights`` is None if every edge weighs 1.
+        """
+        return self._rows
+
+    @property
+    def label_index(self) -> Labels:
+        """The labels as a table, whose ``positions(labels)`` gives their places in node order."""
+        return self._labels
+
+    @property
+    def derived(self) -> "Derived":
+        """What the package has worked out about this graph. It is not for outside use."""
+        return self._derived
+
+    def to_scipy(self) -> "csr_array":
         """A copy of the adjacency matrix, as a SciPy CSR array in node order.
 
         Examples
@@ -151,7 +170,7 @@ class Graph:
         rows, labels = edited(
             host, self._labels, self._directed, self._weighted, add, remove, add_nodes, remove_nodes
         )
-        return Graph._of(rows.moved(self._rows.xp.asarray), labels, self._directed, self._weighted)
+        return graph_of(rows.moved(self._rows.xp.asarray), labels, self._directed, self._weighted)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the graph to a file that `gsim_gpu.load` opens memory-mapped.
@@ -165,39 +184,53 @@ class Graph:
         gsim_gpu.save(self, path)
 
     def __repr__(self) -> str:
-        return f"<Graph: {self._summary()}>"
+        return f"<Graph: {summary_of(self)}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Graph, (self._rows.moved(to_host), self._labels, self._directed, self._weighted)
 
-    def _summary(self) -> str:
-        kind = "directed" if self._directed else "undirected"
-        weights = "weighted" if self._weighted else "unweighted"
-        return f"{self.n_nodes:,} nodes, {self.n_edges:,} edges, {kind}, {weights}"
 
-    def _cached(self, key: Hashable, compute: Callable[[], T]) -> T:
-        # No lock: racing threads compute equal values, and a lock could be held across a fork.
-        if key not in self._cache:
-            self._cache.setdefault(key, compute())
-        return self._cache[key]
+class Derived(dict[Hashable, Any]):
+    """Facts and arrays that follow from a graph, each computed once and kept with it."""
 
-    @property
-    def _n_loops(self) -> int:
-        return self._cached(
-            "loops", lambda: int((self._rows.row_ids() == self._rows.indices).sum())
+    def once(self, key: Hashable, compute: Callable[[], T]) -> T:
+        # There is no lock, since one could be held across a fork. Racing threads get equal values.
+        if key not in self:
+            self.setdefault(key, compute())
+        return self[key]
+
+
+def graph_of(rows: Csr, labels: Labels, directed: bool, weighted: bool = False) -> Graph:
+    """Make a graph. Weights that are all 1 are dropped, so that the kernels can skip them."""
+    weighted = weighted or rows.weights is not None
+    if rows.weights is not None and bool((rows.weights == 1).all()):
+        rows = rows.with_weights(None)
+    return Graph(rows, labels, directed, weighted)
+
+
+def summary_of(graph: Graph) -> str:
+    kind = "directed" if graph.directed else "undirected"
+    weights = "weighted" if graph.weighted else "unweighted"
+    return f"{graph.n_nodes:,} nodes, {graph.n_edges:,} edges, {kind}, {weights}"
+
+
+def count_loops(graph: Graph) -> int:
+    rows = graph.rows
+    return graph.derived.once("loops", lambda: int((rows.row_ids() == rows.indices).sum()))
+
+
+def has_negative(graph: Graph) -> bool:
+    weights = graph.rows.weights
+    return graph.derived.once("negative", lambda: weights is not None and bool((weights < 0).any()))
+
+
+def refuse_negative(graph: Graph, user: str) -> None:
+    """Raise an error that names the first negative edge, and the ``user`` that cannot take it."""
+    if has_negative(graph):
+        rows, name = graph.rows.moved(to_host), graph.label_index.name
+        at = int(np.flatnonzero(rows.values() < 0)[0])
+        u, v = int(np.searchsorted(rows.indptr, at, side="right")) - 1, int(rows.indices[at])
+        raise InputError(
+            f"{user} needs weights of 0 or more, but the edge {name(u)!r} -> {name(v)!r} "
+            f"weighs {rows.values()[at]:g}"
         )
-
-    @property
-    def _has_negative(self) -> bool:
-        weights = self._rows.weights
-        return self._cached("negative", lambda: weights is not None and bool((weights < 0).any()))
-
-    def _refuse_negative(self, user: str) -> None:
-        if self._has_negative:
-            rows = self._rows.moved(to_host)
-            at = int(np.flatnonzero(rows.values() < 0)[0])
-            u, v = int(np.searchsorted(rows.indptr, at, side="right")) - 1, int(rows.indices[at])
-            raise InputError(
-                f"{user} needs weights of 0 or more, but the edge {self._labels.name(u)!r} -> "
-                f"{self._labels.name(v)!r} weighs {rows.values()[at]:g}"
-            )

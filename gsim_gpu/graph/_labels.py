@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays import Array, on_device, to_host
 from ..errors import InputError, InputTypeError, UnknownLabelError
-from ._csr import Array, on_device, to_host
 
 PLAIN_INTEGER = "0|-?[1-9][0-9]{0,18}"  # as Python would write it, so that 007 stays text
 

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._arrays import Array
 from ._build import checked_weights, rows_from_keys
-from ._csr import Array, Csr, pack
-from ._graph import Graph
+from ._csr import Csr, pack
+from ._graph import Graph, graph_of
 from ._labels import Labels
 
 if TYPE_CHECKING:
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 def from_networkx(graph: "nx.Graph", key: Hashable = "weight") -> Graph:
     adjacency = Adjacency(graph)
     rows = adjacency.rows(adjacency.weights(key))
-    return Graph._of(rows, Labels.of(list(graph)), graph.is_directed())
+    return graph_of(rows, Labels.of(list(graph)), graph.is_directed())
 
 
 class Adjacency:

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from .._arrays import Array
 from .._checks import whole
 from ._build import rows_from_keys
-from ._csr import MAX_NODES, Array, distinct, pack
-from ._graph import Graph
+from ._csr import MAX_NODES, distinct, pack
+from ._graph import Graph, graph_of
 from ._labels import Labels
 
 __all__ = ["grid", "random_connected", "rmat", "uniform"]
@@ -92,4 +93,4 @@ def _filled(keys: Array, n: int, count: int, directed: bool, rng: np.random.Gene
 
 
 def _graph(keys: Array, n: int, directed: bool) -> Graph:
-    return Graph._of(rows_from_keys(keys, None, n, directed), Labels(n), directed)
+    return graph_of(rows_from_keys(keys, None, n, directed), Labels(n), directed)

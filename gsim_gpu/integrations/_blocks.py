@@ -4,23 +4,24 @@ Pieces of the edge list are scanned for their labels, then dealt into blocks of 
 Each block becomes a file of rows, and meets every other block in turn.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow.parquet as pq
 
+from .._arrays import Array, to_host
 from ..backends._choose import choose_backend
 from ..backends._protocol import Selection
 from ..errors import InputError
 from ..graph._build import checked_weights
-from ..graph._csr import Array, Csr, coalesce, from_keys, pack, to_host, union_by_max
+from ..graph._csr import Csr, coalesce, from_keys, pack, union_by_max
 from ..graph._factorize import factorize
 from ..graph._labels import Labels
 from ..io._atomic import replacing
 from ..io._container import open_container, write_container
-from ..measures._metrics import overlap_of
+from ..measures._neighborhood import overlap_of
 from ..measures._saving import load
 from ._parts import digest, label_bytes
 
@@ -58,7 +59,7 @@ def scan(piece: Piece, job: Job) -> tuple[Array, Array, str]:
 def deal(numbered: tuple[int, Piece], job: Job, bounds: list[int]) -> None:
     """Write a piece's entries in sorted order, with the places where each block begins."""
     number, (labels, ends, weights) = numbered[0], _read(job, numbered[1])
-    positions, arrays = load(job.scratch / "labels")._labels.find(labels.values), {}
+    positions, arrays = load(job.scratch / "labels").label_index.find(labels.values), {}
     if (positions < 0).any():
         raise InputError(f"{numbered[1][0]} changed while it was being read")
     for way, flipped in enumerate(job.orientations):
@@ -128,9 +129,7 @@ def rank(block: int, job: Job, bounds: list[int]) -> tuple[Array, Array]:
         overlap = overlap_of(job.metric, rows.moved(backend.array), backend, whole_graph)
         targets = backend.xp.arange(first, rows.n_rows, dtype=np.int32)
         index = backend.overlap_index(overlap, targets, backend.free_memory() // 2)
-        selection = replace(
-            job.selection, min_score=overlap.lowest_passing(job.selection.min_score)
-        )
+        selection = overlap.forgiving(job.selection)
         found, values = map(
             to_host, index.top_k(backend.xp.arange(size, dtype=np.int32), selection)
         )

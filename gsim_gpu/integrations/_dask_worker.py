@@ -1,57 +1,75 @@
-"""What runs on a worker for a measure's top-k."""
+"""What runs on a Dask worker for a measure's top-k."""
 
 import pickle
 import threading
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
+from .._arrays import Nodes, Scores
 from .._checks import optional
 from ..errors import InputError
-from ..graph._csr import Array
-from ..measures._query import Query
-from ..measures._saving import load
+from ..io._container import open_container
+from ..measures._base import Measure
+from ..measures._batches import ranking_scorer, selection_of, top_k_batches
+from ..measures._saving import measure_from_saved
 
-distributed = optional("distributed", "dask")
+if TYPE_CHECKING:
+    import distributed
+else:
+    distributed = optional("distributed", "dask")
+
 _loading = threading.Lock()
 
 
-class Fitted(distributed.WorkerPlugin):  # type: ignore[name-defined]
-    """The scheduler hands a plugin to every worker once, a restarted worker too."""
+class Question(NamedTuple):
+    k: int
+    exclude_neighbors: bool
+    min_score: float | None
+
+
+class SharedMeasure(distributed.WorkerPlugin):
+    """A measure that the scheduler hands to every worker once, and again to a restarted one."""
 
     def __init__(
-        self, source: bytes | str, n_nodes: int, targets: Array | None, selection: tuple[Any, ...]
+        self, measure: Measure, path: str | None, targets: Nodes | None, question: Question
     ) -> None:
-        self.source: Any = source
-        self.n_nodes, self.targets, self.selection = n_nodes, targets, selection
-        self.measure: Any = None
+        """With a ``path``, the workers open that file and only the class is sent."""
+        self.targets, self.question = targets, question
+        self._path, self._n_nodes = path, measure.graph.n_nodes
+        self._measure: Measure | None = None
+        contents = None
+        if path is None:
+            parameters, arrays = measure.state()
+            # A task gets one thread, since Dask runs as many tasks as the worker has threads.
+            options = {**measure.context.placement, "threads": measure.context.threads or 1}
+            contents = measure.graph, {**parameters, **options}, arrays
+        # Unlike pickle, cloudpickle can send a class that is defined in a script or a notebook.
+        self._packed = optional("cloudpickle", "dask").dumps((type(measure), contents))
 
-    def opened(self) -> Any:
-        # One thread a task, since Dask runs as many tasks as the worker has threads.
+    def opened(self) -> Measure:
         with _loading:
-            if self.measure is None and isinstance(self.source, str):
-                self.measure = load(self.source, threads=1)
-            elif self.measure is None:
-                restore, (graph, arguments, arrays) = pickle.loads(self.source)
-                self.measure = restore(
-                    graph, {**arguments, "threads": arguments["threads"] or 1}, arrays
-                )
-                self.source = b""
-        if self.measure.graph.n_nodes != self.n_nodes:  # kernels trust the client's positions
-            raise InputError(f"a worker finds another graph in {self.source!r} than the client did")
-        return self.measure
+            if self._measure is None:
+                kind, contents = pickle.loads(self._packed)
+                if self._path is None:
+                    self._measure = kind.from_state(*contents)
+                else:
+                    self._measure = measure_from_saved(
+                        open_container(self._path), kind, {"threads": 1}
+                    )
+                self._packed = b""
+        if self._measure.graph.n_nodes != self._n_nodes:  # Kernels trust the client's positions.
+            raise InputError(f"a worker finds another graph in {self._path!r} than the client did")
+        return self._measure
 
 
-def rank_part(sources: Array, plugin: str) -> tuple[Array, Array, list[Any]]:
-    fitted = distributed.get_worker().plugins[plugin]
-    measure = fitted.opened()
-    array = measure._backend.array
-    query = measure._query(None, True) if fitted.targets is None else Query(array(fitted.targets))
-    query.may_warn = False  # the client does, from the endings
-    batches = list(
-        measure._top_k_batches(array(sources), query, measure._selection(*fitted.selection))
+def rank_part(sources: Nodes, plugin: str) -> tuple[Nodes, Scores, list[object]]:
+    """Answer some sources. The scorer's notes go back too, so that the client can warn."""
+    shared = cast("SharedMeasure", distributed.get_worker().plugins[plugin])
+    measure = shared.opened()
+    scorer = ranking_scorer(
+        measure, sources, shared.targets, selection_of(measure, *shared.question)
     )
-    nodes, scores = (
-        np.concatenate([getattr(x, name) for x in batches]) for name in ("indices", "scores")
-    )
-    return nodes, scores, query.endings
+    batches = list(top_k_batches(scorer, warn=False))
+    nodes = np.concatenate([batch.indices for batch in batches])
+    return nodes, np.concatenate([batch.scores for batch in batches]), scorer.notes

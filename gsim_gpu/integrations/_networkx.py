@@ -14,15 +14,14 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from .._arrays import Array, to_host
 from ..backends._protocol import Backend
-from ..graph._csr import Array, to_host
 from ..graph._graph import Graph
 from ..graph._labels import Labels
 from ..graph._networkx import Adjacency
 from ..measures._context import Context
 from ..measures._pagerank import power_steps
-from ..measures._simrank import SimRank
-from ..measures._simrank_dense import dense_bytes, dense_steps
+from ..measures._simrank import SimRank, dense_bytes, dense_steps
 from ._networkx_links import Pair, Scored, predictions
 
 ByNode = Mapping[Hashable, float]
@@ -61,7 +60,7 @@ def _context(graph: nx.Graph, key: Hashable) -> Context:
     adjacency = Adjacency(graph)
     rows = adjacency.rows(_usable_weights(adjacency, key), count_parallel=True)
     built = Graph(rows, Labels(rows.n_rows), graph.is_directed(), rows.weights is not None)
-    return Context(built, None, np.float64, None, None, False)
+    return Context(built)
 
 
 def _position(graph: nx.Graph, node: Hashable, role: str) -> int | None:

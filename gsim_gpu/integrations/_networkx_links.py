@@ -10,10 +10,11 @@ from itertools import chain, count, islice
 import networkx as nx
 import numpy as np
 
+from .._arrays import Array, to_host
 from ..backends._choose import choose_backend
-from ..graph._csr import Array, distinct, from_keys, pack, to_host
+from ..graph._csr import distinct, from_keys, pack
 from ..graph._networkx import lengths, positions_of
-from ..measures._metrics import overlap_of
+from ..measures._neighborhood import overlap_of
 
 Pair = tuple[Hashable, Hashable]
 Scored = Iterator[tuple[Hashable, Hashable, float]]

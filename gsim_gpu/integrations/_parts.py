@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays import to_host
+from .._checks import optional
 from ..errors import InputError
-from ..graph._csr import equal_shares, to_host
+from ..graph._csr import equal_shares
 from ..graph._graph import Graph
 from ..graph._labels import Labels
 from ..io._atomic import replacing
@@ -29,6 +31,15 @@ def digest(arrays: Iterable[Any]) -> str:
     return total.hexdigest()
 
 
+def _fingerprint(value: object) -> object:
+    """Stand in for a parameter that JSON cannot hold."""
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, set | frozenset):  # Its order differs from one process to the next.
+        return sorted(map(repr, value))
+    return hashlib.sha256(optional("cloudpickle", "dask").dumps(value)).hexdigest()
+
+
 def label_bytes(labels: Labels) -> Any:
     return (
         labels.given
@@ -38,8 +49,8 @@ def label_bytes(labels: Labels) -> Any:
 
 
 def graph_digest(graph: Graph) -> str:
-    rows = graph._rows.moved(to_host)
-    return digest([rows.indptr, rows.indices, rows.weights, label_bytes(graph._labels)])
+    rows = graph.rows.moved(to_host)
+    return digest([rows.indptr, rows.indices, rows.weights, label_bytes(graph.label_index)])
 
 
 def split_by_work(work: Any, count: int) -> list[int]:
@@ -53,9 +64,8 @@ class Parts:
     ) -> None:
         """A folder that was begun keeps its own bounds."""
         self.folder = Path(folder)
-        job = json.loads(
-            json.dumps({"version": _VERSION, "graph": graph, "parameters": parameters})
-        )
+        described = {"version": _VERSION, "graph": graph, "parameters": parameters}
+        job = json.loads(json.dumps(described, default=_fingerprint), parse_constant=str)
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
             self.bounds = (
@@ -76,7 +86,7 @@ class Parts:
 
     def _resume(self, job: dict[str, Any]) -> list[int]:
         try:
-            found = json.loads((self.folder / _MANIFEST).read_text())
+            found = json.loads((self.folder / _MANIFEST).read_text(), parse_constant=str)
             differing = [name for name in job if found[name] != job[name]]
             bounds = found["bounds"]
         except (ValueError, KeyError, TypeError):

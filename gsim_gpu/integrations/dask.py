@@ -4,7 +4,6 @@
 """
 
 import os
-import pickle
 import shutil
 import uuid
 from collections.abc import Callable, Iterator, Sequence
@@ -13,11 +12,13 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays import Nodes, to_host
 from .._checks import one_of, optional, real, whole
+from .._types import DIRECTIONS, METRICS
 from ..backends._protocol import Selection
 from ..errors import BackendError, InputError, InputTypeError
 from ..graph._columns import ColumnChoice, find_columns
-from ..graph._csr import Csr, to_host
+from ..graph._csr import Csr, distinct
 from ..graph._factorize import factorize
 from ..graph._graph import Graph
 from ..graph._labels import Labels
@@ -25,10 +26,9 @@ from ..io._arrow import is_numeric
 from ..io._container import write_container
 from ..io._source import file_error
 from ..measures._base import Measure
-from ..measures._neighborhood import DIRECTIONS
-from ..measures._registry import METRICS
+from ..measures._batches import refuse_min_score, top_k_scorer
 from ..measures._results import TopK
-from ..measures._saving import load
+from ..measures._saving import load, names_of
 from . import _blocks
 from ._parts import Parts, digest, graph_digest, split_by_work
 
@@ -77,27 +77,20 @@ def top_k(
     >>> [part.name for part in top_k(gs.Neighborhood(lesmis), client, folder / "top", parts=2)]
     ['part-000000.parquet', 'part-000001.parquet']
     """
-    from ._dask_worker import Fitted, rank_part
+    from ._dask_worker import Question, SharedMeasure, rank_part
 
     path = os.path.abspath(measure) if isinstance(measure, str | os.PathLike) else None
     fitted = load(path) if path else measure
     if not isinstance(fitted, Measure):
         raise InputTypeError(f"expected a measure or a saved measure, not {type(fitted).__name__}")
-    selection, labels = (k, exclude_neighbors, min_score), fitted.graph._labels
-    fitted._selection(*selection)
-    rows, query = labels.positions(sources), fitted._query(targets, ranked=True)
-    columns = None if targets is None else to_host(query.targets)
-    parameters, arrays = fitted._state()
-    # Fitted floats may differ by rounding between runs, so only the exact arrays identify a job.
-    exact = [array for array in arrays.values() if array.dtype.kind == "i"]
-    job = {
-        **parameters,
-        "measure": fitted._NAME,
-        "selection": selection,
-        "nodes": digest([rows, columns, *exact]),
-    }
+    refuse_min_score(fitted, min_score)
+    scorer = top_k_scorer(fitted, sources, k, targets, exclude_neighbors, min_score)
+    labels, rows = fitted.graph.label_index, to_host(scorer.query.sources)
+    columns = None if targets is None else distinct(labels.positions(targets))
+    question = Question(k, exclude_neighbors, min_score)
     count = max(_PARTS_EACH * len(client.nthreads()), len(rows) * k // _PART_ROWS, 1)
-    bounds = split_by_work(fitted._work_of(rows), count if parts is None else whole("parts", parts))
+    bounds = split_by_work(scorer.work(), count if parts is None else whole("parts", parts))
+    job = _describe_job(fitted, question, rows, columns)
     out = Parts(folder, graph_digest(fitted.graph), job, bounds)
     if not len(rows):
         out.write(0, fitted.top_k([]).to_arrow())
@@ -106,22 +99,36 @@ def top_k(
 
     name = f"gsim-{uuid.uuid4().hex}"
     shares = [rows[out.bounds[at] : out.bounds[at + 1]] for at in missing]
-    client.register_plugin(
-        Fitted(path or pickle.dumps(fitted.__reduce__()), labels.n, columns, selection), name
-    )
+    client.register_plugin(SharedMeasure(fitted, path, columns, question), name)
     try:
-        with fitted._context.reporter() as report:
+        with fitted.context.reporter() as report:
             results = _results(client, rank_part, shares, plugin=name)
-            for done, (at, (nodes, scores, endings)) in enumerate(results, 1):
+            for done, (at, (nodes, scores, notes)) in enumerate(results, 1):
                 out.write(missing[at], TopK(labels, shares[at], nodes, scores).to_arrow())
-                query.endings += endings
+                scorer.notes += notes
                 report(done, len(missing))
                 if done < len(missing):
-                    fitted._review(query)
+                    scorer.review()
     finally:
         client.unregister_worker_plugin(name)
-    fitted._conclude(query)
+    scorer.finish()
     return out.paths
+
+
+def _describe_job(
+    measure: Measure, question: tuple[object, ...], sources: Nodes, targets: Nodes | None
+) -> dict[str, object]:
+    """List what a rerun must match before it may keep a folder's parts."""
+    parameters, arrays = measure.state()
+    # Fitted floats may differ by rounding between runs, so only the exact arrays identify a job.
+    exact = [array for array in arrays.values() if array.dtype.kind == "i"]
+    names = names_of(type(measure))
+    own = {
+        "measure": names.get("parent", names["measure"]),
+        "selection": question,
+        "nodes": digest([sources, targets, *exact]),
+    }
+    return {**{f"own {x}" if x in own else x: value for x, value in parameters.items()}, **own}
 
 
 def top_k_blocks(

@@ -10,7 +10,7 @@ from ..graph._build import rows_from_keys
 from ..graph._csr import pack
 from ..graph._edge_table import EdgeOptions
 from ..graph._factorize import factorize
-from ..graph._graph import Graph
+from ..graph._graph import Graph, graph_of
 from ..graph._labels import Labels
 from ._fields import SPACES, as_integers, as_weights, matches, split_text, to_numpy
 from ._matrices import check_claim
@@ -34,7 +34,7 @@ def read_adjacency_list(data: bytes, options: EdgeOptions, separator: str | None
     heads = np.repeat(np.cumsum(filled)[fields.offsets[:-1]] - 1, fields.widths)[filled]
     is_edge, directed = heads != np.arange(len(codes)), options.directed is not False
     keys = pack(codes[heads[is_edge]], codes[is_edge])
-    return Graph._of(rows_from_keys(keys, None, labels.n, directed), labels, directed)
+    return graph_of(rows_from_keys(keys, None, labels.n, directed), labels, directed)
 
 
 def looks_like_metis(data: bytes) -> bool:
@@ -83,4 +83,4 @@ def read_metis(data: bytes, options: EdgeOptions) -> Graph:
         raise InputError(f"the header claims {n_edges:,} edges, but {len(us) / 2:,g} are listed")
     directed = bool(options.directed)
     labels = Labels(n, np.arange(1, n + 1), ascending=True)
-    return Graph._of(rows_from_keys(pack(us, vs), weights, n, directed), labels, directed)
+    return graph_of(rows_from_keys(pack(us, vs), weights, n, directed), labels, directed)

@@ -5,7 +5,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..graph._csr import Array, offsets_of
+from .._arrays import Array
+from ..graph._csr import offsets_of
 from ..graph._labels import Labels
 
 _label_texts: WeakKeyDictionary[Labels, Any] = WeakKeyDictionary()

@@ -17,15 +17,18 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays import Array
 from ..errors import InputError
-from ..graph._csr import Array
 from ._atomic import replacing
 from ._source import file_error
 
 MAGIC = b"\x89GSIM\r\n\x1a"
 VERSION = 1
 _PREFIX = struct.Struct("<8sIII")
-_DTYPES = ("|u1", "<i4", "<i8", "<f4", "<f8")
+_DTYPES = (
+    *("|b1", "|i1", "<i2", "<i4", "<i8", "|u1", "<u2", "<u4", "<u8"),
+    *("<f2", "<f4", "<f8", "<c8", "<c16"),
+)
 _PIECE = 1 << 20
 
 
@@ -57,6 +60,8 @@ def write_container(path: Any, metadata: dict[str, Any], arrays: dict[str, Array
     entries, offset = {}, 0
     for name, array in arrays.items():
         array = np.asarray(array, array.dtype.newbyteorder("<"), order="C")
+        if array.dtype.str not in _DTYPES:
+            raise InputError(f"the array {name} cannot be saved, since it holds {array.dtype}")
         contents.append(array.reshape(-1).view(np.uint8))
         entries[name] = {
             "dtype": array.dtype.str,

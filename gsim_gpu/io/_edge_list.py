@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pyarrow.compute as pc
 
+from .._arrays import Array
 from .._checks import notice
 from ..errors import InputError
 from ..graph._columns import ColumnChoice, Columns, find_columns
-from ..graph._csr import Array
 from ..graph._edge_table import EdgeOptions, graph_from_columns
 from ..graph._factorize import factorize
 from ..graph._graph import Graph
@@ -173,10 +173,10 @@ def _starts_with_counts(row: list[str], us: Any, vs: Any) -> bool:
 
 def _doubt_first_edge(graph: Graph, layout: Layout, found: Columns) -> None:
     """Text over text can be a header or an edge. Say so when it stands apart from the graph."""
-    if graph._labels.integer or graph.n_edges < max(graph.n_nodes, 10):
+    if graph.label_index.integer or graph.n_edges < max(graph.n_nodes, 10):
         return
     names = [layout.rows[0][found.source], layout.rows[0][found.target]]
-    ends, rows = graph._labels.find(np.array(names, dtype=object)), graph._rows
+    ends, rows = graph.label_index.find(np.array(names, dtype=object)), graph.rows
     if ends.min() >= 0 and rows.degrees(ends).sum() == np.isin(rows.indices, ends).sum():
         alone = rows.degrees(ends).sum() == (1 if graph.directed else 2)
         if alone and names[0] != names[1]:

@@ -11,8 +11,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from .._arrays import Array
 from ..errors import InputError
-from ..graph._csr import Array, offsets_of
+from ..graph._csr import offsets_of
 from ..graph._labels import PLAIN_INTEGER
 from ._arrow import number_column, text_column
 

@@ -5,17 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays import Array, to_host
 from ..backends._choose import strengths
 from ..backends.cpu._backend import CpuBackend
 from ..errors import InputError
-from ..graph._csr import Array, Csr, to_host
-from ..graph._graph import Graph
+from ..graph._csr import Csr
+from ..graph._graph import Graph, count_loops, has_negative
 from ..graph._labels import Labels, label_array
 from ._container import Saved
 
 
 def graph_to_saved(graph: Graph) -> tuple[dict[str, Any], dict[str, Array]]:
-    rows, labels = graph._rows.moved(to_host), graph._labels
+    rows, labels = graph.rows.moved(to_host), graph.label_index
     arrays = {"indptr": rows.indptr, "indices": rows.indices}
     if rows.weights is not None:
         arrays["weights"] = rows.weights
@@ -31,8 +32,8 @@ def graph_to_saved(graph: Graph) -> tuple[dict[str, Any], dict[str, Array]]:
         "directed": graph.directed,
         "weighted": graph.weighted,
         "ascending": labels.ascending,
-        "loops": graph._n_loops,
-        "negative": graph._has_negative,
+        "loops": count_loops(graph),
+        "negative": has_negative(graph),
     }
     return metadata, arrays
 
@@ -50,12 +51,12 @@ def graph_from_saved(saved: Saved) -> Graph:
             raise ValueError("there is not one label for each node")
         labels = Labels(n, given, facts["ascending"])
         graph = Graph(rows, labels, facts["directed"], facts["weighted"])
-        graph._cache.update(loops=facts["loops"], negative=facts["negative"])
+        graph.derived.update(loops=facts["loops"], negative=facts["negative"])
         for direction in _stored_strengths(graph.directed, rows.weights is not None):
             sums = arrays[f"{direction}_strength"]
             if sums.shape != (n,) or sums.dtype != np.float64:
                 raise ValueError("there is not one strength for each node")
-            graph._cache[f"{direction} strength", CpuBackend.key] = sums
+            graph.derived[f"{direction} strength", CpuBackend.key] = sums
     except (ValueError, KeyError, TypeError, IndexError) as error:
         raise saved.damaged(error) from None
     return graph

@@ -5,9 +5,10 @@ It gives up at anything else, and the general parser then reads the file or name
 
 import numpy as np
 
+from .._arrays import Array
 from ..backends.cpu import _pool
 from ..backends.cpu._jit import helper, index, kernel
-from ..graph._csr import Array, offsets_of
+from ..graph._csr import offsets_of
 
 _CHUNK = 4 << 20
 _NEWLINE, _SPACE, _TAB, _ZERO, _MINUS, _HASH, _PERCENT = b"\n \t0-#%"

@@ -32,7 +32,7 @@ def read_markup(data: bytes, format: str, directed: bool | None, weight: Any) ->
         raise InputError(f"no edge has an attribute named {weight!r}")
     graph = from_networkx(parsed, key)
     if all(map(_spells_integer, parsed)):
-        graph = Graph(graph._rows, Labels.of(map(int, parsed)), graph.directed, graph.weighted)
+        graph = Graph(graph.rows, Labels.of(map(int, parsed)), graph.directed, graph.weighted)
     return with_direction(graph, directed), f"attribute {key!r}" if key else ""
 
 

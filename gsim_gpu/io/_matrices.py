@@ -13,7 +13,7 @@ from ..graph._build import rows_from_keys, rows_from_matrix
 from ..graph._convert import from_rows
 from ..graph._csr import MAX_NODES, Csr, pack
 from ..graph._edge_table import EdgeOptions
-from ..graph._graph import Graph
+from ..graph._graph import Graph, graph_of
 from ..graph._labels import Labels
 
 MAX_CLAIMED_NODES = 50_000_000
@@ -111,8 +111,8 @@ def _from_matrix_rows(rows: Csr, options: EdgeOptions, base: int, symmetric: boo
         sides = (("row", rows.n_rows), ("column", rows.n_cols))
         labels = Labels.of([f"{side}:{at + base}" for side, n in sides for at in range(n)])
         keys, directed = pack(rows.row_ids(), rows.indices + rows.n_rows), bool(options.directed)
-        return Graph._of(rows_from_keys(keys, rows.weights, labels.n, directed), labels, directed)
+        return graph_of(rows_from_keys(keys, rows.weights, labels.n, directed), labels, directed)
     labels = Labels(rows.n_rows, np.arange(1, rows.n_rows + 1) if base else None, True)
     if symmetric:
-        return Graph._of(rows, labels, bool(options.directed))
+        return graph_of(rows, labels, bool(options.directed))
     return from_rows(rows, labels, options.directed)

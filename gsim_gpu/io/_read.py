@@ -110,9 +110,9 @@ def read_graph(
         except MemoryError:
             raise MemoryLimitError(f"{name}: there is not enough memory to read it") from None
     if weight is False and graph.weighted and relation_weights is None:
-        graph = Graph(graph._rows.with_weights(None), graph._labels, graph.directed, False)
+        graph = Graph(graph.rows.with_weights(None), graph.label_index, graph.directed, False)
     if graph.weighted and origin:
-        graph._cache["weight origin"] = origin
+        graph.derived["weight origin"] = origin
     return graph
 
 

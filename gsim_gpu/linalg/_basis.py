@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from .._arrays import Array
 from ..backends._protocol import Backend
 from ..errors import InputError
-from ..graph._csr import Array
 
 EPS = float(np.finfo(np.float64).eps)
 _KEPT = 0.7  # of its norm; a vector that loses more is orthogonalised again

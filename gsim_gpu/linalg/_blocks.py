@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..graph._csr import Array, Csr, array_module, distinct
+from .._arrays import Array, array_module
+from ..graph._csr import Csr, distinct
 from ._operators import Sparse
 
 _SPARSE_SHARE = 50  # a sparse step sorts, which costs this many dense entries for each of its own

@@ -10,8 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._arrays import Array
 from ..errors import ConvergenceError
-from ..graph._csr import Array
 from ._operators import Operator, Terms, combined
 from ._solvers import Settings, leading
 

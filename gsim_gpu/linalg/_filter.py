@@ -6,7 +6,7 @@ steps, and it is the steps that pay for orthogonalising.
 
 import numpy as np
 
-from ..graph._csr import Array
+from .._arrays import Array
 from ._basis import Basis
 from ._operators import Operator, Terms, combined
 

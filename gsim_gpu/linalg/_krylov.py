@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._arrays import Array, to_host
 from ..errors import ConvergenceError
-from ..graph._csr import Array, to_host
 from ._basis import EPS, Basis
 from ._operators import Operator
 from ._ritz import lead_with, leading_part, ordered_form

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays import Array, to_host
 from ..backends._protocol import Backend, SparseProduct
 from ..errors import InputError
-from ..graph._csr import Array, Csr, to_host
+from ..graph._csr import Csr
 
 Terms = tuple[float, Array]
 

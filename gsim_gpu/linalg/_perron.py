@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
+from .._arrays import Array
 from .._checks import notice
 from ..errors import ConvergenceError
-from ..graph._csr import Array
 from ._basis import EPS
 from ._blas import single_blas_thread
 from ._krylov import KrylovSchur, Search

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays import Array, on_device, to_host
 from .._checks import notice, real, whole
 from ..backends._choose import choose_backend
 from ..errors import InputError
 from ..graph._build import checked_weights, is_sparse, rows_from_matrix
-from ..graph._csr import Array, on_device, to_host
 from ..graph._graph import Graph
 from ._conditioning import doubt_about, is_symmetric
 from ._operators import Foreign, Operator, PlusLowRank, SparsePlusLowRank, sparse_operator
@@ -154,7 +154,7 @@ def _as_operator(a: Any, name: str | None, threads: int | None) -> tuple[Operato
         if np.dtype(a.dtype).kind == "c":
             raise InputError("complex operators are not supported")
         return Foreign(choose_backend(name, threads, None), a), to_host
-    rows = a._rows if isinstance(a, Graph) else rows_from_matrix(a)
+    rows = a.rows if isinstance(a, Graph) else rows_from_matrix(a)
     backend = choose_backend(name, threads, rows)
     deliver = rows.xp.asarray if on_device(rows.indptr) else to_host
     return sparse_operator(backend, rows.moved(backend.array)), deliver

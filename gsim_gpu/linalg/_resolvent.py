@@ -2,7 +2,7 @@
 
 import math
 
-from ..graph._csr import Array
+from .._arrays import Array
 from ._operators import Operator
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 import scipy.linalg
 
+from .._arrays import Array
 from ..errors import ConvergenceError
-from ..graph._csr import Array
 
 
 def ordered_form(matrix: Array, symmetric: bool) -> tuple[Array, Array]:

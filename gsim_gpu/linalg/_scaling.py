@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from .._arrays import Array
 from ..errors import InputError
-from ..graph._csr import Array
 from ._operators import Operator, Terms, combined
 
 _SAFE_EXPONENT = 60  # a matrix within 2**±60 is solved as it is

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._arrays import Array, to_host
 from ..errors import ConvergenceError
-from ..graph._csr import Array, to_host
 from ._basis import EPS, Basis
 from ._blas import single_blas_thread
 from ._filter import MARGIN, Chebyshev, filter_for

@@ -1,37 +1,61 @@
 """The options that every measure takes: where it runs, within what memory, and who is told."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypedDict, TypeVar
 
 import numpy as np
 
+from .._arrays import (
+    AnyArray,
+    Array,
+    ArrayT,
+    FloatType,
+    Integers,
+    Nodes,
+    Scores,
+    on_device,
+    to_host,
+)
 from .._checks import byte_count, size_text
+from .._types import BackendName, Direction, LabelsLike, Progress
 from ..backends._choose import adjacency, choose_backend, strengths
-from ..errors import GsimError, InputError, InputTypeError, MemoryLimitError
-from ..graph._csr import Array, Csr, on_device, to_host
+from ..errors import GsimError, InputError, InputTypeError, MemoryLimitError, UnknownLabelError
+from ..graph._csr import Csr
 from ..graph._graph import Graph
 
 if TYPE_CHECKING:
     from ..linalg._operators import Sparse
 
-Progress: TypeAlias = bool | Callable[[int, int], object] | None
+T = TypeVar("T")
 _FREE_SHARE = 0.6
 _PROGRESS_STEPS = 50
 _GROWTH = 7  # a batch that starts small is at most this many times all that came before
 
 
+class MeasureOptions(TypedDict, total=False):
+    """The keywords that every measure takes, for ``**options: Unpack[MeasureOptions]``."""
+
+    backend: BackendName | None
+    dtype: FloatType
+    threads: int | None
+    memory_limit: int | str | None
+    progress: Progress
+
+
 class Context:
+    """A graph on its backend, with the memory limit and the progress report that work obeys."""
+
     def __init__(
         self,
         graph: Graph,
-        backend: str | None,
-        dtype: Any,
-        threads: int | None,
-        memory_limit: int | str | None,
-        progress: Progress,
+        backend: BackendName | None = None,
+        dtype: FloatType = np.float64,
+        threads: int | None = None,
+        memory_limit: int | str | None = None,
+        progress: Progress = False,
     ) -> None:
         self.graph, self.dtype = graph, _float_type(dtype)
         self._limit = None if memory_limit is None else byte_count("memory_limit", memory_limit)
@@ -41,32 +65,33 @@ class Context:
         self.backend = choose_backend(backend, threads, graph)
         self.xp = self.backend.xp
         self.threads = threads
-        self.device_results = on_device(graph._rows.indptr)
-        self.result_xp = graph._rows.xp
+        self.placement = MeasureOptions(backend=backend, threads=threads, memory_limit=memory_limit)
+        self.device_results = on_device(graph.rows.indptr)
+        self.result_xp = graph.rows.xp
 
-    def adjacency(self, direction: str = "out") -> Csr:
+    def adjacency(self, direction: Direction = "out") -> Csr:
         return adjacency(self.graph, self.backend, direction)
 
-    def strengths(self, direction: str) -> Array:
+    def strengths(self, direction: Direction) -> Array:
         return strengths(self.graph, self.backend, direction)
 
-    def walkable_strengths(self, direction: str) -> Array:
+    def walkable_strengths(self, direction: Direction) -> Array:
         """The strengths, refused if they cannot be divided by."""
         sums = self.strengths(direction)
         if not bool((((sums > 1e-300) & (sums < 1e300)) | (sums == 0)).all()):
             raise InputError("a node's weights add up to outside 1e-300 to 1e300: rescale them")
         return sums
 
-    def inverse_strengths(self, direction: str) -> Array:
+    def inverse_strengths(self, direction: Direction) -> Array:
         """What row-normalises the graph; 0 leaves an empty row empty."""
         sums = self.walkable_strengths(direction)
         return (sums > 0) / self.xp.where(sums > 0, sums, 1.0)
 
-    def walk(self, direction: str) -> "Sparse":
+    def walk(self, direction: Direction) -> "Sparse":
         """The row-normalised matrix of "out" or "in" edges."""
         from ..linalg._operators import Sparse
 
-        back = "in" if direction == "out" else "out"
+        back: Direction = "in" if direction == "out" else "out"
         rows, scaling = self.adjacency(direction), self.inverse_strengths(direction)
         return Sparse(
             self.backend, rows, scaling, None, partial(adjacency, self.graph, self.backend, back)
@@ -75,7 +100,46 @@ class Context:
     def symmetric(self) -> bool:
         return not self.graph.directed or self.adjacency().equals(self.adjacency("in"))
 
-    def deliver(self, array: Array) -> Array:
+    def positions_of(self, labels: LabelsLike) -> Nodes:
+        """Find the positions of labels, on the backend. None means every node."""
+        return self.backend.array(self.graph.label_index.positions(labels))
+
+    def checked_positions(self, positions: Integers) -> Nodes:
+        """Check positions that a caller gave, since the kernels trust them."""
+        nodes, n = self.backend.array(positions), self.graph.n_nodes
+        if nodes.ndim != 1 or (len(nodes) and nodes.dtype.kind not in "iu"):
+            raise InputTypeError("positions must be a one-dimensional array of integers")
+        if len(nodes) and not 0 <= int(nodes.min()) <= int(nodes.max()) < n:
+            raise UnknownLabelError(f"positions must be from 0 to {n - 1:,}")
+        return nodes.astype(np.int32, copy=False)
+
+    def checked_pairs(self, us: Integers, vs: Integers) -> tuple[Nodes, Nodes]:
+        if len(us) != len(vs):
+            raise InputError(f"us has {len(us)} positions but vs has {len(vs)}")
+        return self.checked_positions(us), self.checked_positions(vs)
+
+    def checked_fit(self, owner: str, arrays: Mapping[str, AnyArray]) -> dict[str, AnyArray]:
+        """Check that a measure's fit can be saved, and move it to the backend."""
+        if not isinstance(arrays, Mapping):
+            raise InputTypeError(f"{owner}.fit must return a dict of arrays, not {arrays!r}")
+        fitted = {}
+        for name, given in arrays.items():
+            array = given if on_device(given) else np.asarray(given)
+            if not isinstance(name, str) or array.dtype.kind not in "biufc":
+                raise InputTypeError(
+                    f"{owner}.fit must map names to dense arrays of numbers, but it maps "
+                    f"{name!r} to {type(given).__name__}"
+                )
+            fitted[name] = self.backend.array(array)
+        return fitted
+
+    def fitted_rows(self, fitted: Mapping[str, ArrayT], name: str) -> ArrayT:
+        """Get a fitted array that must have a row for each node."""
+        if name not in fitted or fitted[name].shape[:1] != (self.graph.n_nodes,):
+            raise InputError(f"the saved fit is damaged: {name} does not match the graph")
+        return fitted[name]
+
+    def deliver(self, array: ArrayT) -> ArrayT:
         """The array on the side where the caller's graph lives."""
         return self.result_xp.asarray(array) if self.device_results else to_host(array)
 
@@ -102,11 +166,11 @@ class Context:
         self,
         total: int,
         item_bytes: float,
-        work: Callable[[slice], Any],
+        work: Callable[[slice], T],
         unit: int = 1,
         quiet: bool = False,
         start_small: bool = False,
-    ) -> Iterator[Any]:
+    ) -> Iterator[T]:
         """Run ``work`` on consecutive slices sized to memory, which shrink if memory runs out.
 
         A batch is a multiple of ``unit`` items wherever the limit allows one. With
@@ -136,16 +200,29 @@ class Context:
                 yield result
 
     def run_batches(
-        self, total: int, item_bytes: float, work: Callable[[slice], Any], unit: int = 1
-    ) -> list[Any]:
-        return list(self.batches(total, item_bytes, work, unit))
+        self, total: int, item_bytes: float, work: Callable[[slice], T], unit: int | None = None
+    ) -> list[T]:
+        """Run all the batches. By default a unit is one block of vectors."""
+        return list(self.batches(total, item_bytes, work, unit or self.backend.block_width))
 
-    def run_blocks(self, total: int, item_bytes: float, work: Callable[[slice], Any]) -> None:
+    def joined(
+        self,
+        total: int,
+        item_bytes: float,
+        work: Callable[[slice], Scores],
+        unit: int | None = None,
+    ) -> Scores:
+        """Run all the batches, and put their results end to end."""
+        return self.xp.concatenate(
+            self.run_batches(total, item_bytes, work, unit) or [self.xp.zeros(0)]
+        )
+
+    def run_blocks(self, total: int, item_bytes: float, work: Callable[[slice], object]) -> None:
         """Batches of vectors within a query, which reports the progress itself."""
         list(self.batches(total, item_bytes, work, self.backend.block_width, quiet=True))
 
     @contextmanager
-    def reporter(self, quiet: bool = False) -> Iterator[Callable[..., object]]:
+    def reporter(self, quiet: bool = False) -> Iterator[Callable[[Any, int], object]]:
         if quiet or self.progress is not True:
             own = None if quiet else self.progress
             yield own if callable(own) else lambda done, total: None
@@ -159,7 +236,7 @@ class Context:
             yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
-def _float_type(dtype: Any) -> np.dtype:
+def _float_type(dtype: FloatType) -> np.dtype[np.floating]:
     try:
         if np.dtype(dtype) in (np.float32, np.float64):
             return np.dtype(dtype)

@@ -7,16 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays import Array, to_host
 from .._checks import real, whole
+from .._types import Progress
 from ..errors import ConvergenceError, InputError
 from ..graph._build import checked_weights
 from ..graph._convert import as_graph
-from ..graph._csr import Array, to_host
+from ..graph._graph import refuse_negative
 from ..graph._labels import label_array
 from ..linalg._operators import Sparse
 from ..linalg._resolvent import chebyshev_steps
 from ..linalg._solvers import Settings, truncated_svd
-from ._context import Context, Progress
+from ._context import Context
 
 _MAX_STEPS = 100_000
 _ROUNDING = 2.0**-52  # the L1 error that one step may add
@@ -64,7 +66,7 @@ def pagerank(
     damping, tol = real("damping", damping, 0, 1, closed=True), real("tol", tol, 0, 2)
     rank, seed = None if rank is None else whole("rank", rank), whole("seed", seed, 0)
     context = Context(as_graph(graph), backend, dtype, threads, memory_limit, progress)
-    context.graph._refuse_negative("pagerank")
+    refuse_negative(context.graph, "pagerank")
     n, (restarts, single) = context.graph.n_nodes, _restarts(context, personalization)
     out = context.result_xp.empty((len(restarts), n), context.dtype)
     solve = _low_rank(context, damping, min(rank, n), seed) if rank and n else None
@@ -75,15 +77,13 @@ def pagerank(
         out[part] = context.deliver(ranks.T)
 
     if n:
-        context.run_batches(
-            len(restarts), 8 * n * _VECTOR_COPIES, fill, context.backend.block_width
-        )
+        context.run_batches(len(restarts), 8 * n * _VECTOR_COPIES, fill)
     return out[0] if single else out
 
 
 def _restarts(context: Context, given: Any) -> tuple[Array, bool]:
     """Rows that sum to 1, and whether the caller gave just one."""
-    n, labels = context.graph.n_nodes, context.graph._labels
+    n, labels = context.graph.n_nodes, context.graph.label_index
     if given is None:
         return context.xp.full((1, n), 1 / max(n, 1)), True
     if hasattr(given, "to_dict") and getattr(given, "ndim", 0) == 1:  # a Series is by label

@@ -1,31 +1,148 @@
-"""Measures by name, for saved files, the command and evaluation. Imports nothing heavy."""
+"""Measures by name, for saved files, the command and evaluation.
 
-from typing import Any
+A name is looked up among the registered classes, then the built-in modules, then the entry points
+of installed packages. Nothing else is ever imported, so a name from a file cannot run code. This
+module imports nothing heavy, since the command's help reads it.
+"""
+
+import inspect
+import re
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import gsim_gpu
 
-from .._checks import one_of
+from .._checks import notice
+from .._types import METRICS
+from ..errors import InputError, InputTypeError
+from ._parameters import construct
 
-MEASURES = {
-    "neighborhood": "Neighborhood",
-    "charge": "ChargeSpreading",
-    "diffusion": "Diffusion",
-    "simrank": "SimRank",
-    "simfusion": "SimFusion",
-}
-METRICS = (
-    *("common", "total", "jaccard", "cosine", "overlap", "sorensen", "weighted_jaccard"),
-    *("adamic_adar", "resource_allocation"),
-)
-NAMES = (*METRICS, *(name for name in MEASURES if name != "neighborhood"))
+if TYPE_CHECKING:
+    from importlib.metadata import EntryPoint
+
+    from ..graph._graph import Graph
+    from ._base import Measure
+
+MeasureT = TypeVar("MeasureT", bound="Measure")
+
+ENTRY_POINTS = "gsim_gpu.measures"
+FOLDER = Path(__file__).parent
+BY_METRIC = "neighborhood"  # Users choose this measure by the name of one of its metrics.
+
+_registered: dict[str, type["Measure"]] = {}
 
 
-def measure_class(name: str) -> Any:
-    return getattr(gsim_gpu, MEASURES.get(name, "Neighborhood"))
+def register_measure(kind: type[MeasureT]) -> type[MeasureT]:
+    """Make a measure known by its ``name`` to `load`, `evaluate` and the command.
+
+    A package does this for every process by listing the class in the entry-point group
+    ``gsim_gpu.measures``. A name that another class has is refused.
+
+    Examples
+    --------
+    >>> @gs.register_measure
+    ... class NearInOrder(gs.Measure):
+    ...     name = "near_in_order"
+    ...     def scores(self, sources, targets):
+    ...         return -abs(sources[:, None] - targets)
+    >>> NearInOrder(lesmis).save(folder / "fit.gsim")
+    >>> type(gs.load(folder / "fit.gsim")).__name__
+    'NearInOrder'
+    """
+    if not (isinstance(kind, type) and issubclass(kind, gsim_gpu.Measure)):
+        raise InputTypeError(f"only a subclass of Measure can be registered, not {kind!r}")
+    name = vars(kind).get("name")
+    if not isinstance(name, str) or not re.fullmatch(r"\w[\w.+-]*", name):
+        raise InputError(f'{kind.__name__} needs a name of its own, such as name = "my_measure"')
+    if inspect.isabstract(kind):
+        raise InputError(f"{kind.__name__} needs a scores method")
+    if not may_use_name(kind):
+        raise InputError(f"{kind.__name__} cannot be named {name!r}, which another measure is")
+    _registered[name] = kind
+    return kind
 
 
-def make_measure(name: str, graph: Any, **arguments: Any) -> Any:
-    """A measure from its name, or from the name of a neighbourhood metric."""
-    if one_of("measure", name, NAMES) in METRICS:
+def qualified_name(kind: type) -> str:
+    return f"{kind.__module__}:{kind.__qualname__}"
+
+
+def may_use_name(kind: type["Measure"]) -> bool:
+    """Tell whether a class's name is its own. A class that is defined again keeps its name."""
+    if not vars(kind).get("name"):
+        return False
+    return qualified_name(_known(kind.name) or kind) == qualified_name(kind)
+
+
+@cache
+def _own_modules() -> frozenset[str]:
+    return frozenset(path.stem for path in FOLDER.glob("_[!_]*"))
+
+
+def _known(name: str) -> type["Measure"] | None:
+    """Find a registered or a built-in class."""
+    name = BY_METRIC if name in METRICS else name
+    if name not in _registered and f"_{name}" in _own_modules():
+        import_module(f"._{name}", __package__)
+    return _registered.get(name)
+
+
+def _entry_points() -> list["EntryPoint"]:
+    from importlib.metadata import entry_points
+
+    return list(entry_points(group=ENTRY_POINTS))
+
+
+def _load(entry: "EntryPoint") -> None:
+    """Load an entry point, which names a class or a module that registers its own."""
+    try:
+        if not inspect.ismodule(loaded := entry.load()):
+            register_measure(loaded)
+    except Exception as error:  # Another package's import may fail in any way.
+        raise InputError(
+            f"the installed measure {entry.name!r} ({entry.value}) cannot be loaded: "
+            f"{type(error).__name__}: {error}"
+        ) from error
+
+
+def added_measures() -> dict[str, type["Measure"]]:
+    """Load every measure that is not built in. A broken one gets a notice, and stops no other."""
+    for entry in _entry_points():
+        try:
+            _load(entry)
+        except InputError as error:
+            notice(str(error))
+    return {
+        name: x for name, x in _registered.items() if not x.__module__.startswith(f"{__package__}.")
+    }
+
+
+def find_measure(name: str) -> type["Measure"] | None:
+    if not _known(name):
+        for entry in _entry_points():
+            if entry.name == name:
+                _load(entry)
+    # An entry point's name need not be the name of its class.
+    return _known(name) or added_measures().get(name)
+
+
+def measure_class(name: str) -> type["Measure"]:
+    """Find a class by a name that the user gave, or raise an error that lists the choices."""
+    if kind := isinstance(name, str) and find_measure(name):
+        return kind
+    raise InputError(f"measure must be one of {', '.join(measure_names())}, not {name!r}")
+
+
+def measure_names() -> list[str]:
+    """List the built-in names and those that have been registered so far."""
+    for module in _own_modules():
+        _known(module.removeprefix("_"))
+    return [*METRICS, *sorted(_registered.keys() - {BY_METRIC})]
+
+
+def make_measure(name: str, graph: "Graph", **arguments: Any) -> "Measure":
+    """Make a measure from its name, or from the name of a neighbourhood metric."""
+    if name in METRICS:
         arguments["metric"] = name
-    return measure_class(name)(graph, **arguments)
+    return construct(measure_class(name), graph, arguments)

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays import Array, to_host
 from .._checks import optional
 from ..errors import UnknownLabelError
-from ..graph._csr import Array, to_host
 from ..graph._labels import Labels, label_array
 from ..io._arrow import label_column, number_column
 

@@ -1,22 +1,28 @@
 """Saving and loading graphs and fitted measures."""
 
-from os import PathLike
+import json
+import reprlib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from .._arrays import FloatType
+from .._checks import notice
+from .._types import BackendName, FilePath, Progress
 from ..errors import InputError, InputTypeError
 from ..graph._graph import Graph
-from ..io._container import open_container, write_container
-from ..io._graph_file import graph_from_saved, graph_to_saved
+from ..io._container import Saved, open_container, write_container
+from ..io._graph_file import from_json, graph_from_saved, graph_to_saved
 from ._base import Measure
-from ._context import Progress
-from ._registry import MEASURES, measure_class
+from ._context import MeasureOptions
+from ._parameters import parameters_of
+from ._registry import find_measure, may_use_name, qualified_name
 
 _FIT = "fit/"
 
 
-def save(item: Graph | Measure, path: str | PathLike[str]) -> None:
+def save(item: Graph | Measure, path: FilePath) -> None:
     """Write a graph or a fitted measure to one versioned file, replacing it atomically.
 
     Examples
@@ -28,24 +34,29 @@ def save(item: Graph | Measure, path: str | PathLike[str]) -> None:
     if not isinstance(item, Graph | Measure):
         raise InputTypeError(f"only a graph or a measure can be saved, not {type(item).__name__}")
     facts, arrays = graph_to_saved(item if isinstance(item, Graph) else item.graph)
-    metadata: dict[str, Any] = {"graph": facts}
+    metadata: dict[str, object] = {"graph": facts}
     if isinstance(item, Measure):
-        parameters, fitted = item._state()
-        metadata.update(measure=item._NAME, parameters=parameters)
+        parameters, fitted = item.state()
+        metadata.update(names_of(type(item)), parameters=_as_plain(item, parameters))
+        if tuples := [name for name, value in parameters.items() if isinstance(value, tuple)]:
+            metadata["tuples"] = tuples  # JSON has only lists.
         arrays.update({_FIT + name: array for name, array in fitted.items()})
     write_container(path, metadata, arrays)
 
 
 def load(
-    path: str | PathLike[str],
+    path: FilePath,
     *,
-    backend: str | None = None,
-    dtype: Any = None,
+    backend: BackendName | None = None,
+    dtype: FloatType | None = None,
     threads: int | None = None,
     memory_limit: int | str | None = None,
     progress: Progress = False,
-) -> Any:
+) -> Graph | Measure:
     """Open a saved graph or measure, memory-mapped and without refitting.
+
+    A measure that is not built in must be installed or registered. No module is ever imported
+    because a file names it.
 
     Parameters
     ----------
@@ -60,20 +71,90 @@ def load(
     <Graph: 77 nodes, 254 edges, undirected, unweighted>
     """
     saved = open_container(path)
-    graph, name = graph_from_saved(saved), saved.metadata.get("measure")
-    if name is None:
-        return graph
-    if name not in MEASURES:
-        raise InputError(f"{saved.path} holds the unknown measure {name!r}: upgrade gsim_gpu")
-    fitted: dict[str, np.ndarray] = {
+    if saved.metadata.get("measure") is None:
+        return graph_from_saved(saved)
+    options = MeasureOptions(
+        backend=backend, threads=threads, memory_limit=memory_limit, progress=progress
+    )
+    if dtype is not None:
+        options["dtype"] = dtype
+    return measure_from_saved(saved, _class_of(saved), options)
+
+
+def measure_from_saved(saved: Saved, kind: type[Measure], options: MeasureOptions) -> Measure:
+    graph, known = graph_from_saved(saved), parameters_of(kind)
+    parameters = saved.metadata.get("parameters")
+    if not isinstance(parameters, dict):
+        raise saved.damaged("it has no parameters")
+    unknown = parameters.keys() - known.keys() - {"dtype"}
+    if unknown and "parent" not in saved.metadata:
+        raise InputError(
+            f"{saved.path} has the parameter {min(unknown)!r}, which {kind.__name__} does not "
+            "take: the file is damaged, or is from another version of that measure"
+        )
+    arguments = {name: value for name, value in parameters.items() if name not in unknown}
+    for name in arguments.keys() & saved.metadata.get("tuples", ()):
+        arguments[name] = from_json(arguments[name])
+    fitted = {
         key.removeprefix(_FIT): array for key, array in saved.arrays.items() if key.startswith(_FIT)
     }
-    kind, parameters = measure_class(name), saved.metadata.get("parameters")
-    known = {*kind._PARAMETERS, *kind._EXTRA_SAVED, "dtype"}
-    if not isinstance(parameters, dict) or set(parameters) - known:
-        raise saved.damaged("its parameters are not those of its measure")
-    options = {"backend": backend, "threads": threads, "memory_limit": memory_limit}
-    arguments = {**parameters, **options, "progress": progress}
-    if dtype is not None:
-        arguments["dtype"] = dtype
-    return kind._restore(graph, arguments, fitted)
+    return kind.from_state(graph, {**arguments, **options}, fitted)
+
+
+def names_of(kind: type[Measure]) -> dict[str, str]:
+    """Name a measure's class for a file, and a parent that gives the same answers, if one does."""
+    if may_use_name(kind):
+        return {"measure": kind.name}
+    names, added = {"measure": qualified_name(kind)}, set[str]()
+    for parent in kind.__mro__:
+        if issubclass(parent, Measure) and may_use_name(parent):
+            overrides = any(hasattr(parent, x) for x in added if not x.startswith("_"))
+            return names if overrides else {**names, "parent": parent.name}
+        added.update(vars(parent))
+    return names
+
+
+def _class_of(saved: Saved) -> type[Measure]:
+    name, parent = saved.metadata["measure"], saved.metadata.get("parent")
+    if not isinstance(name, str) or not isinstance(parent, str | None):
+        raise saved.damaged("its measure has no name")
+    if ":" not in name:
+        if kind := find_measure(name):
+            return kind
+        raise InputError(
+            f"{saved.path} holds the unknown measure {name!r}, which is not installed: install or "
+            "upgrade the package that provides it, or register its class with register_measure"
+        )
+    if defined := [x for x in _subclasses(Measure) if qualified_name(x) == name]:
+        return defined[-1]
+    if kind := find_measure(parent) if parent else None:
+        notice(f"the class {name} is not defined here, so {saved.path} opens as {kind.__name__}")
+        return kind
+    raise InputError(
+        f"{saved.path} holds the measure {name}, which has no name of its own and is not defined "
+        "here: import that class before loading"
+    )
+
+
+def _subclasses(kind: type[Measure]) -> Iterator[type[Measure]]:
+    for child in kind.__subclasses__():
+        yield child
+        yield from _subclasses(child)
+
+
+def _as_plain(measure: Measure, parameters: dict[str, Any]) -> dict[str, object]:
+    """Write the parameters as JSON values, and refuse any that would come back different."""
+    plain = {}
+    for name, value in parameters.items():
+        try:
+            plain[name] = json.loads(json.dumps(value, default=np.generic.item))
+            back = from_json(plain[name]) if isinstance(value, tuple) else plain[name]
+            same = back == value or (back != back and value != value)
+        except (TypeError, ValueError):
+            same = False
+        if not same:
+            raise InputError(
+                f"{type(measure).__name__} cannot be saved, since JSON cannot hold its parameter "
+                f"{name}={reprlib.repr(value)}: convert that in state and from_state"
+            )
+    return plain

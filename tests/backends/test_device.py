@@ -95,7 +95,7 @@ def test_transfers_grow_with_batches_and_not_with_rows(emulated, make):
 
     few, many = transfers(10), transfers(300)
     assert many <= 1.2 * few
-    measure._context._limit = 40_000
+    measure.context._limit = 40_000
     assert transfers(300) > many
 
 
@@ -110,8 +110,8 @@ def test_the_graph_is_sent_once(emulated):
 def test_batches_shrink_when_memory_runs_out(emulated):
     graph, calls = gs.generators.uniform(1000, 3000), []
     measure = gs.SimFusion(graph)
-    scores, emulated.capacity = measure._scores, emulated.used + 1_500_000
-    measure._scores = lambda sources, query: calls.append(len(sources)) or scores(sources, query)
+    scores, emulated.capacity = measure.scores, emulated.used + 1_500_000
+    measure.scores = lambda sources, query: calls.append(len(sources)) or scores(sources, query)
     assert_allclose(measure.matrix(), gs.SimFusion(graph, backend="cpu").matrix(), atol=1e-9)
     assert calls[1] == calls[0] // 2
 

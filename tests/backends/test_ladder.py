@@ -118,7 +118,7 @@ def test_a_wrong_launch_argument_is_caught(emulated):
 
 def test_a_host_array_on_the_device_is_caught(emulated, monkeypatch):
     measure = gs.SimFusion(random_graph(0))
-    monkeypatch.setattr(measure._backend, "array", np.asarray)
+    monkeypatch.setattr(measure.context.backend, "array", np.asarray)
     with pytest.raises(TypeError, match="host array"):
         measure.pairs([0], [1])
 

@@ -4,9 +4,10 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gsim_gpu as gs
+from gsim_gpu._arrays import to_host
 from gsim_gpu.backends._choose import choose_backend
 from gsim_gpu.graph._build import rows_from_matrix
-from gsim_gpu.graph._csr import Csr, to_host
+from gsim_gpu.graph._csr import Csr
 
 from ..shapes import star
 

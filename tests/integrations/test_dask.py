@@ -7,8 +7,8 @@ import pyarrow.parquet as pq
 import pytest
 
 import gsim_gpu as gs
+from gsim_gpu._types import METRICS
 from gsim_gpu.integrations.dask import top_k, top_k_blocks
-from gsim_gpu.measures._registry import METRICS
 
 from ..measures.test_queries import every_measure
 from ..support import edges, quietly

@@ -64,7 +64,7 @@ def test_a_large_diffusion_saves_its_estimates(tmp_path):
     measure = gs.Diffusion(gs.generators.grid(25, 25))
     measure.save(tmp_path / "fit")
     loaded = gs.load(tmp_path / "fit")
-    assert "norms" in loaded._fitted
+    assert "norms" in loaded.fitted
     assert_array_equal(loaded.top_k(7).indices, measure.top_k(7).indices)
 
 

@@ -140,7 +140,7 @@ def test_faint_scores_have_the_same_bits_on_every_backend_and_in_any_batch(
     make = partial(gs.ChargeSpreading, SHAPES[name](60, 1), epsilon=0.07, max_steps=20)
     with quietly():
         expected = np.vstack([make(backend="cpu").matrix(source) for source in range(12)])
-        monkeypatch.setattr("gsim_gpu.measures._charge_faint._EDGES_AT_ONCE", 50)
+        monkeypatch.setattr("gsim_gpu.measures._charge._faint._EDGES_AT_ONCE", 50)
         assert_array_equal(make().matrix(range(12)), expected)
 
 

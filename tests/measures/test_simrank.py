@@ -148,7 +148,7 @@ def test_small_parts_beside_a_million_nodes(decay, one_side):
 @pytest.mark.parametrize("decay", [0.4, 0.8, 0.95])
 @pytest.mark.parametrize("shape", shapes.SHAPES)
 def test_tol_holds_with_no_more_terms_than_a_huge_graph_affords(shape, decay, monkeypatch):
-    monkeypatch.setattr("gsim_gpu.measures._simrank_diagonal._SPARE_TERMS", 0)
+    monkeypatch.setattr("gsim_gpu.measures._simrank._diagonal._SPARE_TERMS", 0)
     graph = shapes.SHAPES[shape](256, 1)
     scores = gs.SimRank(graph, decay, method="linearized").matrix()
     assert_allclose(scores, reference.simrank(graph, decay), atol=1e-3, rtol=0)

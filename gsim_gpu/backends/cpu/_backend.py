@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from ..._arrays import Array, to_host
 from ..._checks import whole
-from ...graph._csr import Array, Csr, to_host
+from ...graph._csr import Csr
 from .._protocol import Candidates, ChargeRule, Overlap, Selection, SparseProduct, Spreader
 from . import _best, _memory, _overlap, _pool, _vectors
 from ._simd import LANES

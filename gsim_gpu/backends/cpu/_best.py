@@ -6,7 +6,7 @@ which is a valid heap and quicker to maintain.
 
 import numpy as np
 
-from ...graph._csr import Array
+from ..._arrays import Array
 from .._protocol import Candidates, Selection
 from . import _pool
 from ._jit import frozen, helper, index, kernel, or_empty

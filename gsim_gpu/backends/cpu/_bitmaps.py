@@ -6,7 +6,8 @@ it is also kept as one bit a slot, and a few vector instructions then count 64 s
 
 import numpy as np
 
-from ...graph._csr import Array, Csr, offsets_of
+from ..._arrays import Array
+from ...graph._csr import Csr, offsets_of
 from . import _pool
 from ._jit import index, kernel, signed, structure
 from ._simd import MASK_WIDTH

@@ -11,7 +11,8 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from ...graph._csr import Array, Csr, offsets_of
+from ..._arrays import Array
+from ...graph._csr import Csr, offsets_of
 from .._protocol import FULL_CHARGE, ChargeRule, Charges, Status
 from . import _pool
 from ._jit import frozen, helper, index, kernel, or_empty, structure

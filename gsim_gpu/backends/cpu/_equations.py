@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...graph._csr import Array, Csr, offsets_of
+from ..._arrays import Array
+from ...graph._csr import Csr, offsets_of
 from ._jit import frozen, helper, kernel, structure
 
 

@@ -7,7 +7,8 @@ from typing import Any
 import numba
 import numpy as np
 
-from ...graph._csr import Array, Csr
+from ..._arrays import Array
+from ...graph._csr import Csr
 from ._cache import enable_cache
 
 # Kernels allocate nothing, so they run without reference counts, which cost more than small

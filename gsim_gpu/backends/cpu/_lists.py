@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...graph._csr import Array, Csr, offsets_of
+from ..._arrays import Array
+from ...graph._csr import Csr, offsets_of
 from . import _pool
 from ._jit import frozen, helper, index, kernel, or_empty, signed, structure
 from ._simd import prefetch

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...graph._csr import Array, Csr, offsets_of
+from ..._arrays import Array
+from ...graph._csr import Csr, offsets_of
 from .._protocol import Overlap, Term
 from . import _pool
 from ._jit import frozen, helper, index, kernel, or_empty, structure

@@ -10,7 +10,8 @@ import math
 
 import numpy as np
 
-from ...graph._csr import Array, Csr, offsets_of
+from ..._arrays import Array
+from ...graph._csr import Csr, offsets_of
 from . import _pool
 from ._equations import Equations, Slots, store
 from ._jit import frozen, helper, index, kernel, or_empty, signed, structure

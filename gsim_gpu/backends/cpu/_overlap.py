@@ -4,7 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ...graph._csr import Array, Csr
+from ..._arrays import Array
+from ...graph._csr import Csr
 from .._protocol import Overlap, Selection
 from . import _pool
 from ._jit import frozen, index, kernel, structure

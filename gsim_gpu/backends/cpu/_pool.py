@@ -9,7 +9,8 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
-from ...graph._csr import Array, equal_shares
+from ..._arrays import Array
+from ...graph._csr import equal_shares
 
 _MIN_WORK = 150_000  # steps worth waking another thread for
 _MAX_WORK = 200_000_000  # steps between chances to interrupt

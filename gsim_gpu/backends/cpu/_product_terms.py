@@ -1,6 +1,6 @@
 """What the sparse products fuse in: optional weights, a scaling and added terms."""
 
-from ...graph._csr import Array
+from ..._arrays import Array
 from ._jit import helper
 
 

@@ -6,7 +6,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ...graph._csr import Array, Csr
+from ..._arrays import Array
+from ...graph._csr import Csr
 from . import _pool
 from ._jit import frozen, index, kernel, or_empty, structure
 from ._memory import aligned

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...graph._csr import Array, offsets_of
+from ..._arrays import Array
+from ...graph._csr import offsets_of
 from .._protocol import Overlap, Selection, Term
 from . import _pool
 from ._best import blank_result, rules_of

@@ -6,7 +6,8 @@ The result is symmetric, so a strip stops at the diagonal and is then written to
 
 import numpy as np
 
-from ...graph._csr import Array, Csr
+from ..._arrays import Array
+from ...graph._csr import Csr
 from . import _pool
 from ._jit import frozen, helper, index, kernel, structure
 from ._memory import aligned

@@ -9,7 +9,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...graph._csr import Array, Csr, equal_shares, offsets_of
+from ..._arrays import Array
+from ...graph._csr import Csr, equal_shares, offsets_of
 from . import _pool
 from ._jit import frozen, helper, index, kernel, structure
 from ._product_terms import finished, weight_at

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...graph._csr import Array
+from ..._arrays import Array
 from ._best import begin, finish, offer
 from ._jit import index, kernel
 from ._overlap_math import BONUS, score_of, weighted_term

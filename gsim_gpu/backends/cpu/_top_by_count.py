@@ -14,7 +14,7 @@ that loses takes with it every later slot that shares no more neighbours.
 
 import numpy as np
 
-from ...graph._csr import Array
+from ..._arrays import Array
 from ._best import allowed, beats, begin, finish, replace_worst
 from ._jit import helper, index, kernel, narrow, signed
 from ._memory import aligned

@@ -6,7 +6,8 @@ product that follows. Partial sums cover fixed spans, so the thread count change
 
 import numpy as np
 
-from ...graph._csr import Array, Csr
+from ..._arrays import Array
+from ...graph._csr import Csr
 from . import _pool
 from ._jit import frozen, index, kernel, reordering_kernel, structure
 

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from ..._arrays import Array
 from ..._checks import whole
-from ...graph._csr import Array, Csr
+from ...graph._csr import Csr
 from .._protocol import Candidates, ChargeRule, Overlap, Selection
 from . import _best, _device, _overlap, _products
 from ._charge import CudaSpreader

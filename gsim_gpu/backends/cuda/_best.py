@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...graph._csr import Array
+from ..._arrays import Array
 from .._protocol import Candidates, Selection
 from ._kernels import BLOCK, WARP, blocks_for, launch
 

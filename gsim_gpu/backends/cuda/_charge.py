@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ...graph._csr import Array, Csr, offsets_of
+from ..._arrays import Array
+from ...graph._csr import Csr, offsets_of
 from .._protocol import ChargeRule, Charges
 from ._device import free_memory
 from ._kernels import launch

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...graph._csr import Array
+from ..._arrays import Array
 from .._protocol import Overlap, Selection
 from ._best import rules_of
 from ._device import free_memory

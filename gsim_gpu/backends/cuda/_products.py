@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...graph._csr import Array, Csr
+from ..._arrays import Array
+from ...graph._csr import Csr
 
 
 class CudaProduct:

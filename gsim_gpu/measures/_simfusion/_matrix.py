@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ..backends._protocol import Backend
-from ..graph._csr import Array, Csr, distinct, from_keys, pack
-from ..linalg._operators import Operator, Sparse, Terms, combined
+from ..._arrays import Array
+from ...backends._protocol import Backend
+from ...graph._csr import Csr, distinct, from_keys, pack
+from ...linalg._operators import Operator, Sparse, Terms, combined
 
 
 class OneType(Operator):

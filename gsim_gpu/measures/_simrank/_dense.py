@@ -5,8 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..graph._csr import Array
-from ._context import Context
+from ..._arrays import Array, Nodes, Scores
+from .._base import Measure
+from .._context import Context
+from .._query import Query
+from .._scorer import Scorer
 
 # Pairs whose walks meet within this many steps are sought even if they score less than tol.
 SEARCH_STEPS = 32
@@ -45,3 +48,15 @@ def dense_scores(context: Context, decay: float, form: str, tol: float) -> Array
         report(most, most)
     scores[own, own] = 1.0
     return scores
+
+
+class DenseScorer(Scorer):
+    def __init__(self, measure: Measure, query: Query) -> None:
+        super().__init__(measure, query)
+        self.source_bytes = 20 * query.size
+
+    def scores(self, sources: Nodes) -> Scores:
+        scores = self.measure.fitted["scores"]
+        return (
+            scores[sources] if self.query.everyone else scores[sources[:, None], self.query.targets]
+        )

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..backends._protocol import OverlapIndex, Selection
-from ..graph._csr import Array, to_host
-from ._context import Context
+from ..._arrays import Array, to_host
+from ...backends._protocol import OverlapIndex, Selection
+from .._context import Context
 
 _FIRST_K = 8
 _PAIR_BYTES = 48  # a pair, and its share of the final sort

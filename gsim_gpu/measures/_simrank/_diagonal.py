@@ -13,12 +13,13 @@ gets the same care as it would alone.
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from ..backends.cpu._backend import CpuBackend
-from ..backends.cpu._equations import Equations
-from ..backends.cpu._meetings import Meetings
-from ..errors import ConvergenceError
-from ..graph._csr import Array, Csr
-from ..linalg._blas import single_blas_thread
+from ..._arrays import Array
+from ...backends.cpu._backend import CpuBackend
+from ...backends.cpu._equations import Equations
+from ...backends.cpu._meetings import Meetings
+from ...errors import ConvergenceError
+from ...graph._csr import Csr
+from ...linalg._blas import single_blas_thread
 
 _FIRST_GRAIN = 1 / 24
 _DEVIATIONS = 2  # of an equation's estimated error, that must fit within tol

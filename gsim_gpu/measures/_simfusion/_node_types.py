@@ -1,16 +1,16 @@
 """SimFusion's node types and the weights between them."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..graph._build import checked_weights
-from ..graph._csr import Array
-from ..graph._factorize import factorize
-from ..graph._labels import Labels, label_array
+from ..._arrays import Array, LabelArray
+from ...errors import InputError
+from ...graph._build import checked_weights
+from ...graph._factorize import factorize
+from ...graph._labels import Labels, label_array
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,10 @@ class NodeTypes:
         names, (codes,) = factorize(in_node_order(types, labels))
         return cls(names.values.tolist(), codes.astype(np.int32))
 
-    def each(self) -> Array:
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self.each().tolist())
+
+    def each(self) -> LabelArray:
         return label_array(self.names)[self.codes]
 
 

@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..backends._protocol import Selection
-from ..graph._csr import Array
-from ._diffusion_exact import ExactDiffusion
+from ..._arrays import Array
+from ...backends._protocol import Selection
+from ._exact import ExactDiffusion
 
 _DEVIATIONS = 4
 _TIE_DEVIATIONS = 6  # one of thousands of tied nodes may be estimated this badly

@@ -9,9 +9,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..backends._protocol import FULL_CHARGE, Charges
-from ..graph._csr import Array, Csr, equal_shares, offsets_of, pack, segment_ids, to_host
-from ._context import Context
+from ..._arrays import Array, to_host
+from ..._checks import notice
+from ...backends._protocol import FULL_CHARGE, Charges
+from ...graph._csr import Csr, equal_shares, offsets_of, pack, segment_ids
+from .._context import Context
 
 # A share is off by up to one unit, and an edge carries one share a step.
 _ACCURATE = 2.0**30  # units a step, from which a total is good to nine digits
@@ -79,3 +81,11 @@ def count_blurred(sources: Array, found: Charges) -> int:
     blurred = found.core & (found.received < USABLE * found.steps[owners])
     blurred &= found.nodes != sources[owners]
     return len(np.unique(to_host(owners[blurred])))
+
+
+def warn_of_blur(count: int, total: int) -> None:
+    if count:
+        notice(
+            f"for {count:,} of {total:,} sources some charge became too small to represent (the "
+            "unit is 2**-62), so the nodes that it reaches may be scored wrongly: raise epsilon"
+        )

@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from .._checks import notice
-from ..errors import ConvergenceError
-from ..graph._csr import Array, to_host
-from ..linalg._conditioning import doubt_about
-from ..linalg._operators import PlusLowRank, Sparse
-from ..linalg._solvers import Settings, leading
-from ._context import Context
+from ..._arrays import Array, to_host
+from ..._checks import notice
+from ...errors import ConvergenceError
+from ...linalg._conditioning import doubt_about
+from ...linalg._operators import PlusLowRank, Sparse
+from ...linalg._solvers import Settings, leading
+from .._context import Context
 
 _BELOW_SPECTRUM = 2.1  # moves a known eigenvalue from 1 to under -1
 _CYCLIC_SHARE = 0.15
 _WIDEST_DEGREES = 1e12  # a distance errs by about this ratio times the rounding
 
 
-def low_rank_embedding(context: Context, mu: float, rank: int, tol: float, seed: int) -> Array:
+def low_rank_embedding(context: Context, mu: float, rank: int, settings: Settings) -> Array:
     n = context.graph.n_nodes
     rank = min(rank, n)
     if not n:
@@ -24,7 +24,7 @@ def low_rank_embedding(context: Context, mu: float, rank: int, tol: float, seed:
     if rank == n:
         return _untruncated(context, mu)
     solve = _symmetric if context.symmetric() else _directed
-    return context.xp.ascontiguousarray(solve(context, mu, rank, Settings(tol, seed)))
+    return context.xp.ascontiguousarray(solve(context, mu, rank, settings))
 
 
 def _untruncated(context: Context, mu: float) -> Array:

@@ -9,9 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..backends._protocol import Backend, Formula, Overlap, Term
-from ..errors import InputError
-from ..graph._csr import Array, Csr, offsets_of
+from ..._arrays import Array
+from ...backends._protocol import Backend, Formula, Overlap, Term
+from ...errors import InputError
+from ...graph._csr import Csr, offsets_of
 
 _COUNTED = {
     "common": Formula.COMMON,

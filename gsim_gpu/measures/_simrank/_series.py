@@ -8,14 +8,18 @@ be about to find its source's only related nodes.
 """
 
 import math
+from types import ModuleType
 
 import numpy as np
 
-from ..graph._csr import Array
-from ..linalg._blocks import Block, apply, units
-from ..linalg._operators import Sparse
-from ._context import Context
-from ._simrank_dense import SEARCH_STEPS
+from ..._arrays import Array, Nodes, Scores
+from ...linalg._blocks import Block, apply, units
+from ...linalg._operators import Sparse
+from .._base import Measure
+from .._context import Context
+from .._query import Query, with_self_score
+from .._scorer import Scorer
+from ._dense import SEARCH_STEPS
 
 _SHARE_OF_TOL = 0.1  # the rest is for the diagonal
 _FEW_NODES = 1024
@@ -72,7 +76,18 @@ class SimRankSeries:
         return total.dense(self._n)
 
 
-def _column_sums_and_peaks(values: Array, xp: Array) -> tuple[Array, Array]:
+class SeriesScorer(Scorer):
+    def __init__(self, measure: Measure, query: Query, series: SimRankSeries) -> None:
+        super().__init__(measure, query)
+        self._series, self.source_bytes = series, series.source_bytes + 16 * query.size
+
+    def scores(self, sources: Nodes) -> Scores:
+        columns, query = self._series.columns(sources), self.query
+        wanted = columns if query.everyone else columns[query.targets]
+        return with_self_score(self.measure.xp.ascontiguousarray(wanted.T), sources, query, 1.0)
+
+
+def _column_sums_and_peaks(values: Array, xp: ModuleType) -> tuple[Array, Array]:
     """Folded into wide rows first, since reducing narrow ones is slow."""
     fold, width = 64, values.shape[1]
     cut = len(values) - len(values) % fold

@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from ..errors import ConvergenceError
-from ..graph._csr import Array, Csr, distinct
-from ..linalg._blocks import units
-from ..linalg._operators import Sparse
-from ..linalg._resolvent import resolve, resolvent_steps
-from ._context import Context
+from ..._arrays import Array
+from ...errors import ConvergenceError
+from ...graph._csr import Csr, distinct
+from ...linalg._blocks import units
+from ...linalg._operators import Sparse
+from ...linalg._resolvent import resolve, resolvent_steps
+from .._context import Context
 
 _PROBES = 256
 _PROBE_ERROR = 1e-4

@@ -1,0 +1,44 @@
+"""Array types by their dtype, and moving arrays between the host and the device.
+
+A CuPy array is annotated as the NumPy array of the same dtype, since the code treats both alike.
+"""
+
+import sys
+from types import ModuleType
+from typing import Any, Literal, TypeAlias, TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Scores: TypeAlias = NDArray[np.floating]  # These are float64 or float32, as the caller chose.
+Nodes: TypeAlias = NDArray[np.int32]  # These are positions in the graph's node order.
+Int32s: TypeAlias = NDArray[np.int32]
+Int64s: TypeAlias = NDArray[np.int64]
+Integers: TypeAlias = NDArray[np.integer]
+Numbers: TypeAlias = NDArray[np.integer | np.floating]
+Bytes: TypeAlias = NDArray[np.uint8]
+Mask: TypeAlias = NDArray[np.bool_]
+Texts: TypeAlias = NDArray[np.str_]
+LabelArray: TypeAlias = NDArray[np.int64 | np.object_]
+AnyArray: TypeAlias = NDArray[Any]  # This is for code that takes every dtype.
+ArrayT = TypeVar("ArrayT", bound=AnyArray)
+
+FloatType: TypeAlias = (
+    Literal["float32", "float64"] | type[np.floating] | type[float] | np.dtype[np.floating]
+)
+
+
+def on_device(array: object) -> bool:
+    return isinstance(array, getattr(sys.modules.get("cupy"), "ndarray", ()))
+
+
+def array_module(array: object) -> ModuleType:
+    return sys.modules["cupy"] if on_device(array) else np
+
+
+def to_host(array: ArrayT) -> ArrayT:
+    return cast("Any", array).get() if on_device(array) else array
+
+
+Array: TypeAlias = Any  # TEMP

@@ -1,0 +1,50 @@
+"""Types of arguments. This module imports nothing heavy, since the command's help reads it."""
+
+import os
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from typing import Annotated, Literal, Protocol, TypeAlias, get_args
+
+BackendName: TypeAlias = Literal["auto", "cpu", "cuda"]
+Direction: TypeAlias = Literal["out", "in", "both"]
+Metric: TypeAlias = Literal[
+    "common",
+    "total",
+    "jaccard",
+    "cosine",
+    "overlap",
+    "sorensen",
+    "weighted_jaccard",
+    "adamic_adar",
+    "resource_allocation",
+]
+
+FilePath: TypeAlias = str | os.PathLike[str]
+Progress: TypeAlias = bool | Callable[[int, int], object] | None
+
+Label: TypeAlias = Hashable
+LabelsLike: TypeAlias = Label | Iterable[Label]
+Edge: TypeAlias = Sequence[Label]  # An edge is (u, v) or (u, v, weight).
+
+
+class Shaped(Protocol):
+    """A matrix or a table, from NumPy, SciPy, CuPy, pandas or Arrow."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+
+MatrixLike: TypeAlias = Shaped | Sequence[Sequence[float]]
+
+# The command reads a parameter of either of these types from a file.
+ValuesByNode: TypeAlias = Annotated[
+    Mapping[Label, Hashable] | Iterable[Hashable], "rows of node and value"
+]
+WeightsByPair: TypeAlias = Annotated[
+    Mapping[tuple[Hashable, Hashable], float]
+    | Mapping[Hashable, Mapping[Hashable, float]]
+    | MatrixLike,
+    "rows of two names and a weight",
+]
+
+METRICS: tuple[Metric, ...] = get_args(Metric)
+DIRECTIONS: tuple[Direction, ...] = get_args(Direction)

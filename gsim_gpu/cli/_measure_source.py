@@ -1,0 +1,61 @@
+"""The built-in measures' parameters, read from their source files.
+
+Importing a measure loads NumPy, which would make ``--help`` several times slower. A test checks
+that what is read here is what the imported classes say.
+"""
+
+import ast
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, NamedTuple
+
+from .. import _types
+from ..measures._parameters import REQUIRED, RUN_OPTIONS, Parameter, evaluated, parameters_of
+from ..measures._registry import FOLDER
+
+if TYPE_CHECKING:
+    from ..measures._base import Measure
+
+
+class Description(NamedTuple):
+    """What the command needs to know about a measure to offer its options."""
+
+    name: str
+    parameters: list[Parameter]
+    option_help: Mapping[str, str]
+
+
+def describe(kind: "type[Measure]") -> Description:
+    settable = [x for x in parameters_of(kind).values() if x.settable]
+    return Description(kind.name, settable, kind.option_help)
+
+
+def describe_built_in() -> Iterator[Description]:
+    for path in sorted(FOLDER.rglob("*.py")):
+        text = path.read_text(encoding="utf-8")
+        for node in ast.parse(text).body if "\n@register_measure\n" in text else ():
+            if isinstance(node, ast.ClassDef) and "register_measure" in map(
+                ast.unparse, node.decorator_list
+            ):
+                yield _described(node)
+
+
+def _described(definition: ast.ClassDef) -> Description:
+    constants, parameters = {}, []
+    for node in definition.body:
+        match node:
+            case ast.Assign([ast.Name("name" | "option_help" as name)], value):
+                constants[name] = ast.literal_eval(value)
+            case ast.FunctionDef("__init__", arguments):
+                parameters = list(_parameters(arguments))
+    return Description(constants["name"], parameters, constants.get("option_help", {}))
+
+
+def _parameters(arguments: ast.arguments) -> Iterator[Parameter]:
+    required = [None] * (len(arguments.args) - len(arguments.defaults))
+    defaults = [*required, *arguments.defaults, *arguments.kw_defaults]
+    listed = list(zip([*arguments.args, *arguments.kwonlyargs], defaults, strict=True))
+    for argument, default in listed[2:]:  # The first two are self and the graph.
+        if argument.arg not in RUN_OPTIONS and argument.annotation:
+            annotation = evaluated(ast.unparse(argument.annotation), vars(_types))
+            value = ast.literal_eval(default) if default else REQUIRED
+            yield Parameter(argument.arg, annotation, value)

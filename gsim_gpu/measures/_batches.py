@@ -1,0 +1,217 @@
+"""Running a query through a measure's scorer, in batches that fit the memory limit."""
+
+import inspect
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+
+from .._arrays import ArrayT, Floats, Nodes, Scores, array_module, to_host
+from .._checks import real, whole
+from .._types import LabelsLike
+from ..backends._protocol import Selection
+from ..errors import InputError
+from ..graph._csr import distinct
+from ._context import Context
+from ._query import Query
+from ._results import TopK
+from ._scorer import Scorer
+
+if TYPE_CHECKING:
+    from ._base import Measure
+
+T = TypeVar("T")
+
+_ABOVE_ZERO = 5e-324
+_ANSWER_BYTES = 48  # This covers one answer of a top-k query, with its copies.
+_STREAMED_BYTES = 64  # A streamed score leaves the caller room to make a table row from it.
+
+
+def top_k_scorer(
+    measure: "Measure",
+    sources: LabelsLike,
+    k: int,
+    targets: LabelsLike,
+    exclude_neighbors: bool,
+    min_score: float | None = None,
+) -> Scorer:
+    """Check the arguments of `Measure.top_k`, and start a query for them."""
+    labels = measure.graph.label_index
+    wanted = selection_of(measure, k, exclude_neighbors, min_score)
+    rows = labels.positions(sources)
+    columns = None if targets is None else distinct(labels.positions(targets))
+    return ranking_scorer(measure, rows, columns, wanted)
+
+
+def selection_of(
+    measure: "Measure", k: int, exclude_neighbors: bool, min_score: float | None
+) -> Selection:
+    floor = _ABOVE_ZERO if measure.positive_only and not measure.smaller_is_closer else -np.inf
+    if min_score is not None:
+        floor = max(floor, real("min_score", min_score, closed=True))
+    excluded = measure.context.adjacency() if exclude_neighbors else None
+    return Selection(whole("k", k), floor, excluded, smaller_is_closer=measure.smaller_is_closer)
+
+
+def ranking_scorer(
+    measure: "Measure", sources: Nodes, targets: Nodes | None, selection: Selection
+) -> Scorer:
+    """Start a top-k query from positions on the host. It keeps no more than there are targets."""
+    context, count = measure.context, measure.graph.n_nodes if targets is None else len(targets)
+    if selection.k > count:
+        selection = replace(selection, k=max(count, 1))
+    columns = None if targets is None else context.backend.array(targets)
+    return measure.scorer(Query(context, context.backend.array(sources), columns, selection))
+
+
+def refuse_min_score(measure: "Measure", min_score: float | None) -> None:
+    """Raise an error if a threshold is given and the measure's `top_k` takes none."""
+    if min_score is not None and "min_score" not in inspect.signature(measure.top_k).parameters:
+        raise InputError(f"min_score applies to neighbourhood metrics, not to {measure.name}")
+
+
+def _run(
+    scorer: Scorer, source_bytes: float, work: Callable[[slice], T], warn: bool = True
+) -> Iterator[T]:
+    """Run ``work`` on slices of the query's sources, and let the scorer warn as it goes."""
+
+    def attempt(part: slice) -> T:
+        if warn:
+            scorer.review()
+        known = len(scorer.notes)
+        try:
+            return work(part)
+        except MemoryError:
+            del scorer.notes[known:]  # The batch will be tried again in halves.
+            raise
+
+    yield from scorer.measure.context.batches(
+        len(scorer.query.sources),
+        source_bytes,
+        attempt,
+        scorer.unit,
+        start_small=scorer.starts_small,
+    )
+    if warn:
+        scorer.finish()
+
+
+def top_k_batches(scorer: Scorer, k: int | None = None, warn: bool = True) -> Iterator[TopK]:
+    """Answer batch by batch. Rows are padded to ``k``, or else are no wider than the targets."""
+    measure, sources, width = scorer.measure, scorer.query.sources, k or scorer.selection.k
+    context = measure.context
+
+    def rank(part: slice) -> TopK:
+        known = len(scorer.notes)
+        nodes, scores = scorer.best(sources[part])
+        if not nodes.shape == scores.shape == (part.stop - part.start, scorer.selection.k):
+            raise InputError(f"{type(scorer).__name__}.best must return what select returns")
+        return TopK(
+            measure.graph.label_index,
+            context.deliver(sources[part]),
+            _padded(context.deliver(nodes), width, -1),
+            _padded(context.deliver(scores.astype(measure.dtype, copy=False)), width, np.nan),
+            scorer.status(scorer.notes[known:]),
+        )
+
+    return _run(scorer, scorer.source_bytes + _ANSWER_BYTES * width, rank, warn)
+
+
+def _padded(rows: ArrayT, width: int, filler: float) -> ArrayT:
+    if rows.shape[1] == width:
+        return rows
+    out = array_module(rows).full((len(rows), width), filler, rows.dtype)
+    out[:, : rows.shape[1]] = rows
+    return out
+
+
+def stream_top_k(scorer: Scorer, k: int) -> Iterator[TopK]:
+    _require_answers(scorer.measure.context, 1, k, "choose a smaller k")
+    return top_k_batches(scorer, k)
+
+
+def whole_top_k(scorer: Scorer, k: int) -> TopK:
+    context, sources = scorer.measure.context, scorer.query.sources
+    shape, xp = (len(sources), k), context.result_xp
+    _require_answers(context, *shape, "use iter_top_k, or fewer sources at a time or a smaller k")
+    indices, scores, done = xp.empty(shape, np.int32), xp.empty(shape, context.dtype), 0
+    for batch in top_k_batches(scorer):
+        if batch.indices.shape == shape:  # This is the only batch, so it needs no copy.
+            indices, scores = batch.indices, batch.scores
+            continue
+        part, width = slice(done, done + len(batch)), batch.indices.shape[1]
+        indices[part, :width], scores[part, :width] = batch.indices, batch.scores
+        indices[part, width:], scores[part, width:] = -1, np.nan
+        done = part.stop
+    status = scorer.status(scorer.notes)
+    return TopK(context.graph.label_index, context.deliver(sources), indices, scores, status)
+
+
+def _require_answers(context: Context, n_sources: int, k: int, advice: str) -> None:
+    n_bytes = n_sources * int(k) * (4 + context.dtype.itemsize)
+    context.require(n_bytes, f"the top {k:,} of {n_sources:,} sources", advice, is_result=True)
+
+
+def _row_bytes(scorer: Scorer) -> float:
+    return scorer.source_bytes + 8 * scorer.query.size
+
+
+def _matrix_part(scorer: Scorer, part: slice) -> Scores:
+    context, query = scorer.measure.context, scorer.query
+    out = context.xp.empty((part.stop - part.start, query.size), context.dtype)
+    if out.size:
+        scorer.fill(query.sources[part], out)
+    return context.deliver(out)
+
+
+def stream_matrix(scorer: Scorer) -> Iterator[Scores]:
+    source_bytes = _row_bytes(scorer) + _STREAMED_BYTES * scorer.query.size
+    return _run(scorer, source_bytes, partial(_matrix_part, scorer))
+
+
+def whole_matrix(scorer: Scorer) -> Scores:
+    context, query = scorer.measure.context, scorer.query
+    shape = len(query.sources), query.size
+    context.require(
+        shape[0] * shape[1] * context.dtype.itemsize,
+        f"a {shape[0]:,} x {shape[1]:,} matrix",
+        "use top_k, pairs or iter_matrix, or ask for fewer sources at a time",
+        is_result=True,
+    )
+    out = context.result_xp.empty(shape, context.dtype)
+
+    def fill(part: slice) -> None:
+        if context.result_xp is context.xp:
+            scorer.fill(query.sources[part], out[part])
+        else:
+            out[part] = _matrix_part(scorer, part)
+
+    if out.size:
+        list(_run(scorer, _row_bytes(scorer), fill))
+    return out
+
+
+def scores_at_once(scorer: Scorer) -> Scores:
+    """Score the whole query as one batch, on the backend."""
+    shape = len(scorer.query.sources), scorer.query.size
+    scores = scorer.scores(scorer.query.sources) if all(shape) else scorer.measure.xp.zeros(shape)
+    scorer.finish()
+    return scores
+
+
+def pairs_from_rows(measure: "Measure", us: Nodes, vs: Nodes) -> Floats:
+    """Score each distinct first node with each distinct second one, and pick out the pairs."""
+    xp, sources, targets = measure.xp, distinct(us.copy()), distinct(vs.copy())
+    scorer, order = measure.scorer(Query(measure.context, sources, targets)), xp.argsort(us)
+    rows, columns = xp.searchsorted(sources, us[order]), xp.searchsorted(targets, vs[order])
+    bounds = to_host(xp.searchsorted(rows, xp.arange(len(sources) + 1)))
+    out = xp.empty(len(us))
+
+    def fill(part: slice) -> None:
+        own = slice(int(bounds[part.start]), int(bounds[part.stop]))
+        out[order[own]] = scorer.scores(sources[part])[rows[own] - part.start, columns[own]]
+
+    list(_run(scorer, _row_bytes(scorer), fill))
+    return out

@@ -1,0 +1,40 @@
+"""Charge spreading's parameters, turned into the whole units that the kernels count in."""
+
+import math
+from typing import NamedTuple
+
+from ..._arrays import Nodes
+from ...backends._protocol import FULL_CHARGE, ChargeRule, Charges, Spreader
+from .._context import Context
+from ._faint import USABLE, count_blurred
+
+
+class Spreading(NamedTuple):
+    alpha: float
+    epsilon: float
+    sends_excess: bool
+    max_steps: int
+    tol: float
+
+    def spreader(self, context: Context) -> Spreader:
+        threshold, largest = int(min(self.epsilon, 1) * FULL_CHARGE), 0
+        if self.epsilon:
+            largest = int(min(1 / self.epsilon, 2**31)) + 1
+            while largest * self.epsilon >= 1:
+                largest -= 1
+        rule = ChargeRule(
+            alpha=self.alpha,
+            threshold=threshold,
+            kept=threshold if self.sends_excess else 0,
+            min_excess=math.ceil(self.tol * FULL_CHARGE) if self.sends_excess else 0,
+            max_saturated=largest,
+            max_steps=self.max_steps,
+        )
+        rows = context.adjacency()
+        strengths = None if rows.weights is None else context.walkable_strengths("out")
+        return context.backend.spreader(rows, strengths, rule, context.budget())
+
+    def count_blurred(self, sources: Nodes, found: Charges) -> int:
+        """Count the sources whose charge became too faint, which takes a very small epsilon."""
+        can_blur = self.epsilon * FULL_CHARGE < USABLE * self.max_steps
+        return count_blurred(sources, found) if can_blur else 0

@@ -1,0 +1,145 @@
+"""The Diffusion measure, which chooses between the exact and the low-rank form."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._arrays import AnyArray, Floats, FloatType, Nodes, Scores
+from ..._checks import real, whole
+from ..._types import BackendName, Progress
+from ...graph._convert import GraphLike, as_graph
+from ...graph._csr import count_distinct
+from ...graph._graph import refuse_negative
+from ...linalg._solvers import Settings
+from .._base import Fitted, Measure
+from .._batches import pairs_from_rows, scores_at_once
+from .._query import Query, checked_query
+from .._registry import register_measure
+from .._scorer import Scorer
+from ._exact import ExactDiffusion
+from ._low_rank import low_rank_embedding
+from ._scorers import FEW_TARGETS, ExactScorer, LowRankScorer, Points
+
+
+@register_measure
+class Diffusion(Measure):
+    """The squared distance between columns of ``(I - mu * D)**-1``. Smaller is closer.
+
+    D is the row-normalised adjacency matrix.
+
+    Parameters
+    ----------
+    graph : anything that `as_graph` accepts
+    mu : float
+        The weight of each further step, between 0 and 1.
+    rank : int, optional
+        By default every distance is exact to ``tol``, and `top_k` among more than 512 targets
+        scores an approximate shortlist. With a rank, distances come from that many eigenvectors
+        (Schur vectors if the graph is directed): fast, and a coarse approximation.
+    tol : float
+        The error of a distance, or with a rank the eigensolver's residual.
+    seed : int
+    backend, dtype, threads, memory_limit, progress, fitted
+        As for `Measure`.
+
+    Examples
+    --------
+    >>> gs.Diffusion([[0, 1], [1, 0]]).pairs([0], [1]).round(6)
+    array([0.888889])
+    """
+
+    name = "diffusion"
+    smaller_is_closer = True
+    option_help = {
+        "mu": "the weight of each further step",
+        "rank": "approximate at this rank",
+        "tol": "the error of a distance",
+        "seed": "the random seed",
+    }
+
+    def __init__(
+        self,
+        graph: GraphLike,
+        mu: float = 0.5,
+        rank: int | None = None,
+        tol: float = 1e-8,
+        *,
+        seed: int = 0,
+        backend: BackendName | None = None,
+        dtype: FloatType = np.float64,
+        threads: int | None = None,
+        memory_limit: int | str | None = None,
+        progress: Progress = False,
+        fitted: Fitted | None = None,
+    ) -> None:
+        self.mu, self.tol = real("mu", mu, 0, 1), real("tol", tol, 0, 1)
+        self.rank = None if rank is None else whole("rank", rank)
+        self.seed = whole("seed", seed, 0)
+        graph = as_graph(graph)
+        refuse_negative(graph, "Diffusion")
+        super().__init__(graph, backend, dtype, threads, memory_limit, progress, fitted)
+        if rank is not None:
+            points = self.context.fitted_rows(self.fitted, "embedding")
+            self._points = Points(points, (points * points).sum(axis=1))
+
+    @property
+    def embedding(self) -> Scores:
+        """A row for each node, whose squared Euclidean distances are the scores.
+
+        Without a rank it has n columns, so it suits small graphs only.
+
+        Examples
+        --------
+        >>> gs.Diffusion(lesmis, rank=5).embedding.shape
+        (77, 5)
+        """
+        if self.rank is not None:
+            return self.context.deliver(self._points.coordinates.astype(self.dtype))
+        n = self.graph.n_nodes
+        self.context.require(8 * n * n, "the exact embedding", "give Diffusion a rank")
+        nodes, out = self.xp.arange(n, dtype=np.int32), self.xp.empty((n, n), self.dtype)
+
+        def fill(part: slice) -> None:
+            out[part] = self._exact.columns(nodes[part]).T
+
+        self.context.run_batches(n, self._exact.column_bytes, fill)
+        return self.context.deliver(out)
+
+    def fit(self) -> Fitted:
+        if self.rank is None:
+            return {}  # Its only fit is the estimated norms, which wait until they are needed.
+        settings = Settings(self.tol, self.seed)
+        return {"embedding": low_rank_embedding(self.context, self.mu, self.rank, settings)}
+
+    def state(self) -> tuple[dict[str, Any], dict[str, AnyArray]]:
+        if self.rank is None and self.graph.n_nodes > FEW_TARGETS:
+            self._norm_estimates()
+        return super().state()
+
+    def scores(self, sources: Nodes, targets: Nodes) -> Scores:
+        return scores_at_once(Diffusion.scorer(self, checked_query(self.context, sources, targets)))
+
+    def scorer(self, query: Query) -> Scorer:
+        if self.rank is not None:
+            return LowRankScorer(self, query, self._points)
+        return ExactScorer(self, query, self._exact, self._norm_estimates)
+
+    def pair_scores(self, us: Nodes, vs: Nodes) -> Scores:
+        us, vs = self.context.checked_pairs(us, vs)
+        if self.rank is not None:
+            distances, pair_bytes = self._points.distances, 32 * self._points.coordinates.shape[1]
+        elif len(us) > 2 * count_distinct(us) + count_distinct(vs):
+            return pairs_from_rows(self, us, vs)  # This takes fewer solves than one for each pair.
+        else:
+            distances, pair_bytes = self._exact.distances, self._exact.column_bytes
+        return self.context.joined(len(us), pair_bytes, lambda part: distances(us[part], vs[part]))
+
+    @cached_property
+    def _exact(self) -> ExactDiffusion:
+        return ExactDiffusion(self.context, self.mu, self.tol)
+
+    def _norm_estimates(self) -> Floats:
+        if "norms" not in self.fitted:
+            self.fitted["norms"] = self._exact.estimated_norms(self.seed)
+        return self.context.fitted_rows(self.fitted, "norms")

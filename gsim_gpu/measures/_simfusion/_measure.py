@@ -1,0 +1,223 @@
+"""The SimFusion measure, and its update after an edit."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from ..._arrays import AnyArray, Floats, FloatType, LabelArray, Nodes, Scores
+from ..._checks import real
+from ..._types import BackendName, Edge, Label, Progress, ValuesByNode, WeightsByPair
+from ...errors import InputError
+from ...graph._convert import GraphLike, as_graph
+from ...graph._graph import Graph, refuse_negative
+from ...graph._labels import Labels, label_array
+from ...io._graph_file import as_json, from_json
+from ...linalg._perron import perron
+from ...linalg._solvers import workspace_bytes
+from .._base import Fitted, Measure
+from .._context import Context, MeasureOptions
+from .._parameters import construct, values_of
+from .._query import Query
+from .._registry import register_measure
+from .._scorer import Scorer
+from ._matrix import unified_matrix
+from ._node_types import NodeTypes, in_node_order, weight_matrix, weights_by_pair
+
+_MAX_STEPS = 20_000
+_FLOOR = 1e-3  # of a uniform vector, kept in a restart so that no component can hide
+
+
+@register_measure
+class SimFusion(Measure):
+    """``S = outer(v, v)``, where v leads the graph's unified adjacency matrix.
+
+    S has rank one, so every source ranks the other nodes in the same order.
+
+    Parameters
+    ----------
+    graph : anything that `as_graph` accepts
+    types : sequence or mapping, optional
+        Each node's type, in node order or by label. By default there is one type.
+    type_weights : matrix or mapping, optional
+        The weight of links from one type to another: a matrix in the order of the sorted types,
+        or a mapping from pairs of types, where a pair left out weighs 0. By default equal.
+    smoothing : float, optional
+        Added to every entry; by default ``1 / n**2``. At 0 the vector need not be unique.
+    tol : float
+        The eigenvector's residual.
+    backend, dtype, threads, memory_limit, progress, fitted
+        As for `Measure`.
+
+    Attributes
+    ----------
+    eigenvalue : float
+    error_estimate : float
+        Twice the residual. It is no bound, since that would need the spectral gap.
+
+    References
+    ----------
+    Yu et al. 2012.
+
+    Examples
+    --------
+    >>> gs.SimFusion([[0, 1], [1, 0]]).matrix().round(6)
+    array([[0.5, 0.5],
+           [0.5, 0.5]])
+    """
+
+    name = "simfusion"
+    option_help = {
+        "types": "rows of node and type",
+        "type_weights": "rows of type, type and weight",
+        "smoothing": "added to every entry (1/n^2)",
+        "tol": "the eigenvector's residual",
+    }
+
+    def __init__(
+        self,
+        graph: GraphLike,
+        types: ValuesByNode | None = None,
+        type_weights: WeightsByPair | None = None,
+        smoothing: float | None = None,
+        tol: float = 1e-10,
+        *,
+        backend: BackendName | None = None,
+        dtype: FloatType = np.float64,
+        threads: int | None = None,
+        memory_limit: int | str | None = None,
+        progress: Progress = False,
+        fitted: Fitted | None = None,
+    ) -> None:
+        self.smoothing = None if smoothing is None else real("smoothing", smoothing, 0, closed=True)
+        self.tol = real("tol", tol, 0, 1)
+        graph = as_graph(graph)
+        refuse_negative(graph, "SimFusion")
+        kinds = types if isinstance(types, NodeTypes) else NodeTypes.of(types, graph.label_index)
+        self._types = kinds
+        self.type_weights = (
+            None if type_weights is None else weights_by_pair(type_weights, kinds.names)
+        )
+        super().__init__(graph, backend, dtype, threads, memory_limit, progress, fitted)
+        self._vector: Floats = self.context.fitted_rows(self.fitted, "vector")
+        self.eigenvalue, self.error_estimate = map(float, self.fitted["summary"])
+
+    @property
+    def types(self) -> LabelArray:
+        """Each node's type, in node order."""
+        return self._types.each()
+
+    @property
+    def vector(self) -> Scores:
+        """The unit, non-negative eigenvector, in node order.
+
+        Examples
+        --------
+        >>> lesmis.labels[gs.SimFusion(lesmis).vector.argmax()]
+        'Gavroche'
+        """
+        return self.context.deliver(self._vector.astype(self.dtype))
+
+    def update(
+        self,
+        add: Iterable[Edge] = (),
+        remove: Iterable[Edge] = (),
+        add_nodes: Iterable[Label] = (),
+        remove_nodes: Iterable[Label] = (),
+        types: ValuesByNode | None = None,
+    ) -> Self:
+        """A new measure on the edited graph, restarted from this one's vector, to the same tol.
+
+        Parameters
+        ----------
+        add, remove, add_nodes, remove_nodes
+            As for `Graph.with_edges`.
+        types : mapping or sequence, optional
+            The new nodes' types; needed if there is more than one type.
+
+        Examples
+        --------
+        >>> gs.SimFusion([[0, 1], [1, 0]]).update(add=[(1, 2), (2, 0)]).vector.round(4)
+        array([0.5774, 0.5774, 0.5774])
+        """
+        xp, dropped = self.xp, self.graph.label_index.positions(remove_nodes)
+        graph = self.graph.with_edges(add, remove, add_nodes, self.graph.label_index.at(dropped))
+        kinds, old = self._types, self._vector
+        if len(dropped):
+            stays = np.delete(np.arange(self.graph.n_nodes), dropped)
+            kinds, old = (
+                NodeTypes(kinds.names, kinds.codes[stays]),
+                old[self.context.backend.array(stays)],
+            )
+        if len(dropped) or graph.n_nodes > len(old):
+            new = Labels(
+                graph.n_nodes - len(old), graph.label_index.at(np.arange(len(old), graph.n_nodes))
+            )
+            if types is None and new.n and len(kinds.names) > 1:
+                raise InputError(f"the new node {new.name(0)!r} needs a type")
+            added = (
+                label_array(kinds.names[:1] * new.n) if types is None else in_node_order(types, new)
+            )
+            kinds = NodeTypes.of(np.concatenate([kinds.each(), added]), graph.label_index)
+        start = xp.concatenate([old, xp.zeros(graph.n_nodes - len(old))])
+        start = xp.maximum(start, _FLOOR / max(graph.n_nodes, 1) ** 0.5)
+        refuse_negative(graph, "SimFusion")
+        options: MeasureOptions = {
+            **self.context.placement,
+            "dtype": self.dtype,
+            "progress": self.context.progress,
+        }
+        fitted = None  # A subclass with a fit of its own cannot be restarted.
+        if type(self).fit is SimFusion.fit:
+            fitted = self._solve(Context(graph, **options), kinds, start)
+        arguments = {**values_of(self), **options, "types": kinds, "fitted": fitted}
+        return construct(type(self), graph, arguments)
+
+    def fit(self) -> Fitted:
+        return self._solve(self.context, self._types, self.xp.ones(self.graph.n_nodes))
+
+    def _solve(self, context: Context, types: NodeTypes, start: Floats) -> Fitted:
+        n, count = context.graph.n_nodes, len(types.names)
+        vector, value, residual = start, 0.0, 0.0
+        if n:
+            context.require(
+                workspace_bytes(n, 1) + 8 * count**2, "SimFusion", "use a smaller graph"
+            )
+            smoothing = 1 / n**2 if self.smoothing is None else self.smoothing
+            weights, rows = weight_matrix(self.type_weights, types.names), context.adjacency()
+            matrix = unified_matrix(context.backend, rows, types.codes, weights, smoothing)
+            vector, value, residual = perron(matrix, start, self.tol, _MAX_STEPS, smoothing > 0)
+        return {"summary": np.array([value, 2 * residual]), "vector": vector}
+
+    def scores(self, sources: Nodes, targets: Nodes) -> Scores:
+        return self._vector[sources][:, None] * self._vector[targets]
+
+    def pair_scores(self, us: Nodes, vs: Nodes) -> Scores:
+        return self._vector[us] * self._vector[vs]
+
+    def scorer(self, query: Query) -> Scorer:
+        """All sources rank the nodes in one order, so only its head can hold an answer."""
+        if (selection := query.selection) is None:
+            return Scorer(self, query)
+        reach = selection.k + 1
+        if selection.excluded is not None and len(query.sources):
+            reach += int(selection.excluded.degrees(query.sources).max())
+        order = self.xp.argsort(-self._vector[query.targets], kind="stable")
+        head = query.targets[order[:reach]]
+        return Scorer(self, Query(self.context, query.sources, head, selection))
+
+    def state(self) -> tuple[dict[str, Any], dict[str, AnyArray]]:
+        """The types are saved as a list of their names, and an array with a code for each node."""
+        parameters, arrays = super().state()
+        if self.type_weights is not None:
+            parameters["type_weights"] = [as_json(item) for item in self.type_weights.items()]
+        parameters["types"] = [as_json(name) for name in self._types.names]
+        return parameters, {**arrays, "types": self._types.codes}
+
+    @classmethod
+    def from_state(cls, graph: Graph, arguments: Mapping[str, Any], fitted: Fitted) -> Self:
+        decoded, arrays = dict(arguments), dict(fitted)
+        decoded["types"] = NodeTypes(list(map(from_json, arguments["types"])), arrays.pop("types"))
+        if arguments["type_weights"] is not None:
+            decoded["type_weights"] = dict(map(from_json, arguments["type_weights"]))
+        return super().from_state(graph, decoded, arrays)

@@ -1,0 +1,180 @@
+"""The SimRank measure, which chooses a method and hands queries to it."""
+
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from ..._arrays import Floats, FloatType, Nodes, Scores, to_host
+from ..._checks import one_of, real, whole
+from ..._types import BackendName, Progress
+from ...errors import InputError
+from ...graph._convert import GraphLike, as_graph
+from ...graph._csr import count_distinct
+from ...graph._graph import refuse_negative
+from ...linalg._operators import Sparse
+from .._base import Fitted, Measure
+from .._batches import pairs_from_rows, scores_at_once
+from .._query import Query, checked_query
+from .._registry import register_measure
+from .._scorer import Scorer
+from ._dense import DenseScorer, dense_bytes, dense_scores
+from ._low_rank import LowRank, LowRankScorer, factorise
+from ._series import SeriesScorer, SimRankSeries
+
+# Up to these sizes, in edges + 8 * nodes, iterating on all pairs beats finding the diagonal.
+_DENSE_UP_TO = {"classic": 150_000, "linear": 6_000}
+
+
+@register_measure
+class SimRank(Measure):
+    """Two nodes are alike if their in-neighbours are: ``S = decay * P @ S @ P.T + diagonal``.
+
+    P averages over each node's in-neighbours. A node's score with itself is 1.
+
+    Parameters
+    ----------
+    graph : anything that `as_graph` accepts
+    decay : float
+        Between 0 and 1.
+    form : {"classic", "linear"}
+        The classic diagonal makes ``diag(S)`` 1, as in NetworkX; the linear one is ``1 - decay``.
+    rank : int, optional
+        Replace P by its truncated SVD. A query then costs O(n * rank), and is a coarse
+        approximation.
+    method : {"auto", "dense", "linearized"}
+        Iterate on the n x n matrix, or answer each source by sparse products in linear memory.
+    tol : float
+        The error of a score. The classic linearized method samples its diagonal, so there the
+        bound is statistical.
+    seed : int
+    backend, dtype, threads, memory_limit, progress, fitted
+        As for `Measure`.
+
+    References
+    ----------
+    Jeh and Widom 2002; the low-rank form follows Li et al. 2010.
+
+    Examples
+    --------
+    >>> g = gs.Graph.from_edges(list("abee"), list("dcab"))
+    >>> gs.SimRank(g).pairs(["a", "c"], ["b", "d"])
+    array([0.8 , 0.64])
+    """
+
+    name = "simrank"
+    positive_only = True
+    option_help = {
+        "decay": "the decay",
+        "form": "the diagonal",
+        "rank": "approximate at this rank",
+        "method": "how it is computed",
+        "tol": "the error of a score",
+        "seed": "the random seed",
+    }
+
+    def __init__(
+        self,
+        graph: GraphLike,
+        decay: float = 0.8,
+        form: Literal["classic", "linear"] = "classic",
+        rank: int | None = None,
+        method: Literal["auto", "dense", "linearized"] = "auto",
+        tol: float = 1e-3,
+        *,
+        seed: int = 0,
+        backend: BackendName | None = None,
+        dtype: FloatType = np.float64,
+        threads: int | None = None,
+        memory_limit: int | str | None = None,
+        progress: Progress = False,
+        fitted: Fitted | None = None,
+    ) -> None:
+        self.decay, self.tol = real("decay", decay, 0, 1), real("tol", tol, 0, 1)
+        self.form = one_of("form", form, _DENSE_UP_TO)
+        self.method = one_of("method", method, ("auto", "dense", "linearized"))
+        self.rank = None if rank is None else whole("rank", rank)
+        self.seed = whole("seed", seed, 0)
+        if rank is not None and method == "dense":
+            raise InputError("a rank is an alternative to method='dense': give only one")
+        graph = as_graph(graph)
+        refuse_negative(graph, "SimRank")
+        super().__init__(graph, backend, dtype, threads, memory_limit, progress, fitted)
+        self.method = "dense" if "scores" in self.fitted else "linearized"
+        self.context.fitted_rows(self.fitted, "scores" if self.method == "dense" else "diagonal")
+        if rank is not None:
+            left = self.context.fitted_rows(self.fitted, "left")
+            self._low_rank = LowRank(left, self.fitted["core"], self.decay)
+
+    @property
+    def factors(self) -> tuple[Scores, Scores, Scores]:
+        """With a rank, ``(diagonal, F, X)`` with ``S = diag(diagonal) + decay * F @ X @ F.T``.
+
+        Examples
+        --------
+        >>> [factor.shape for factor in gs.SimRank(lesmis, rank=4).factors]
+        [(77,), (77, 4), (4, 4)]
+        """
+        if self.rank is None:
+            raise InputError("only a SimRank with a rank has factors")
+        arrays = self.fitted["diagonal"], self.fitted["left"], self.fitted["core"]
+        diagonal, left, core = (self.context.deliver(x.astype(self.dtype)) for x in arrays)
+        return diagonal, left, core
+
+    def fit(self) -> Fitted:
+        if self.method == "dense" or (self.method == "auto" and self._suits_dense()):
+            return {"scores": dense_scores(self.context, self.decay, self.form, self.tol)}
+        diagonal = self._find_diagonal()
+        if self.rank is None:
+            return {"diagonal": diagonal}
+        left, core, _ = factorise(
+            self.context, self._walk, diagonal, self.decay, self.rank, self.seed
+        )
+        return {"diagonal": diagonal, "core": core, "left": left}
+
+    def scores(self, sources: Nodes, targets: Nodes) -> Scores:
+        return scores_at_once(SimRank.scorer(self, checked_query(self.context, sources, targets)))
+
+    def scorer(self, query: Query) -> Scorer:
+        if self.method == "dense":
+            return DenseScorer(self, query)
+        if self.rank is not None:
+            return LowRankScorer(self, query, self._low_rank)
+        return SeriesScorer(self, query, self._series)
+
+    def pair_scores(self, us: Nodes, vs: Nodes) -> Scores:
+        us, vs = self.context.checked_pairs(us, vs)
+        if self.method == "dense":
+            return self.fitted["scores"][us, vs]
+        if self.rank is not None:
+            pairs, pair_bytes = self._low_rank.pairs, 32 * len(self._low_rank.core)
+            return self.context.joined(len(us), pair_bytes, lambda part: pairs(us[part], vs[part]))
+        # The scores are symmetric, so the side with fewer nodes can be the sources.
+        if count_distinct(vs) < count_distinct(us):
+            us, vs = vs, us
+        return pairs_from_rows(self, us, vs)
+
+    def _suits_dense(self) -> bool:
+        small = self.graph.rows.nnz + 8 * self.graph.n_nodes <= _DENSE_UP_TO[self.form]
+        return small and self.rank is None and dense_bytes(self.context) <= self.context.budget()
+
+    def _find_diagonal(self) -> Floats:
+        walk = self._walk
+        if self.form == "linear":
+            return self.xp.full(self.graph.n_nodes, 1 - self.decay)
+        from ._diagonal import classic_diagonal
+
+        rows, uniform = walk.explicit().moved(to_host), walk.rows.weights is None
+        diagonal = classic_diagonal(
+            rows, uniform, self.decay, self.tol, self.seed, self.context.threads
+        )
+        return self.context.backend.array(diagonal)
+
+    @cached_property
+    def _walk(self) -> Sparse:
+        return self.context.walk("in")
+
+    @cached_property
+    def _series(self) -> SimRankSeries:
+        diagonal = self.fitted["diagonal"]
+        return SimRankSeries(self.context, self._walk, diagonal, self.decay, self.tol)
