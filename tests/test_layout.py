@@ -14,7 +14,8 @@ LEVELS = {
     "measures": 4,
     "integrations": 5,
     "evaluation": 5,
-    "typing": 5,
+    "typing": 6,
+    "__init__": 7,  # only for type checkers
     "cli": 6,
     "__main__": 7,
 }
@@ -74,6 +75,8 @@ def test_every_public_function_has_an_example():
     methods = [
         getattr(x, name) for x in public if isinstance(x, type) for name in dir(x) if name[0] != "_"
     ]
-    hooks = {gs.Measure.scorer, *vars(gs.Scorer).values()}  # Scorer's own example shows these
-    functions = [x for x in public + methods if callable(x) and x not in hooks]
-    assert [x for x in functions if ">>>" not in (inspect.getdoc(x) or "")] == [gs.evaluation.Report]
+    hooks = {"scorer", *vars(gs.Scorer)}  # Scorer's own example shows these
+    functions = [x for x in public + methods if callable(x) and x.__name__ not in hooks]
+    assert [x for x in functions if ">>>" not in (inspect.getdoc(x) or "")] == [
+        gs.evaluation.Report
+    ]

@@ -1,9 +1,13 @@
 """What a backend provides, and the plain records that cross that boundary."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from typing import Any, Protocol
+from types import ModuleType
+from typing import Literal, NamedTuple, Protocol
+
+from numpy.typing import DTypeLike
 
 from .._arrays import Array
 from ..graph._csr import Csr
@@ -86,8 +90,7 @@ class Candidates:
 FULL_CHARGE = 1 << 62
 
 
-@dataclass(frozen=True)
-class ChargeRule:
+class ChargeRule(NamedTuple):
     """Charge spreading's parameters; the integers are in units of 1 / FULL_CHARGE."""
 
     alpha: float
@@ -132,9 +135,9 @@ class SparseProduct(Protocol):
 class Backend(Protocol):
     """Kernels and memory. Arrays that go in and come out live on the backend's side."""
 
-    name: str
-    key: tuple[Any, ...]  # equal for backends that can share arrays
-    xp: Any
+    name: Literal["cpu", "cuda"]
+    key: tuple[Hashable, ...]  # equal for backends that can share arrays
+    xp: ModuleType
     check_every: int  # steps between tests of convergence, each of which waits for a result
     batch_bytes: int  # a batch's workspace beyond which nothing is gained
     sandwich_copies: int  # n x n arrays alive during `sandwich`, its arguments included
@@ -165,7 +168,7 @@ class Backend(Protocol):
     ) -> Spreader: ...
 
     def sparse_product(
-        self, rows: Csr, left: Array | None, right: Array | None, dtype: Any
+        self, rows: Csr, left: Array | None, right: Array | None, dtype: DTypeLike
     ) -> SparseProduct:
         """Products with ``diag(left) @ rows @ diag(right)``."""
 

@@ -108,7 +108,7 @@ def open_measure(options: Options) -> "Measure":
         if kind_of(declared[key]) == ValuesByNode:
             values[key] = node_values(graph, text)
         elif kind_of(declared[key]) == WeightsByPair:
-            from ..io._side_tables import read_type_weights
+            from ..io.text import read_type_weights
 
             values[key] = read_type_weights(text)
     return make_measure(name, graph, **values, **run_options(options, graph))
@@ -150,7 +150,7 @@ def as_labels(graph: "Graph", texts: Sequence[str]) -> list[Label]:
 
 
 def node_values(graph: "Graph", path: str) -> dict[Label, str]:
-    from ..io._side_tables import read_columns
+    from ..io.text import read_columns
 
     nodes, values = read_columns(path, 2, lambda row: is_node(graph, row[0]))
     found: dict[Label, str] = {}

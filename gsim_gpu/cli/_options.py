@@ -5,6 +5,8 @@ from typing import Any, Protocol, TypeAlias, TypeVar
 
 import click
 
+from ..io.formats import FORMATS
+
 Options: TypeAlias = dict[str, Any]
 Command = TypeVar("Command", bound=Callable[..., object])
 
@@ -37,8 +39,7 @@ reading = _group(
     click.option(
         "--format",
         metavar="NAME",
-        help="edgelist, konect, mtx, metis, adjlist, parquet, npz, gml, graphml or pajek. "
-        "Default: detected.",
+        help=f"{', '.join(FORMATS)}. Default: detected.",
     ),
     click.option("--source-column", metavar="COLUMN", help="The column where edges start."),
     click.option("--target-column", metavar="COLUMN", help="The column where edges end."),

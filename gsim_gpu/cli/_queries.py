@@ -124,7 +124,7 @@ def pairs(**options: Any) -> None:
     gsim pairs edges.csv candidates.csv -o scores.csv
     gsim pairs edges.csv --min-score 0.9
     """
-    from ..io._side_tables import read_columns
+    from ..io.text import read_columns
 
     search = given(options, ("n", "min_score"))
     if bool(search) == bool(options["pair"] or options["pairs_file"]):

@@ -11,7 +11,7 @@ from .._checks import optional
 from ..errors import InputError
 from ..io._container import open_container
 from ..measures._base import Measure
-from ..measures._batches import ranking_scorer, selection_of, top_k_batches
+from ..measures._batches import ranking_query, selection_of, top_k_batches
 from ..measures._saving import measure_from_saved
 
 if TYPE_CHECKING:
@@ -67,9 +67,8 @@ def rank_part(sources: Nodes, plugin: str) -> tuple[Nodes, Scores, list[object]]
     """Answer some sources. The scorer's notes go back too, so that the client can warn."""
     shared = cast("SharedMeasure", distributed.get_worker().plugins[plugin])
     measure = shared.opened()
-    scorer = ranking_scorer(
-        measure, sources, shared.targets, selection_of(measure, *shared.question)
-    )
+    selection = selection_of(measure, *shared.question)
+    scorer = measure.scorer(ranking_query(measure.context, sources, shared.targets, selection))
     batches = list(top_k_batches(scorer, warn=False))
     nodes = np.concatenate([batch.indices for batch in batches])
     return nodes, np.concatenate([batch.scores for batch in batches]), scorer.notes

@@ -26,7 +26,7 @@ from ..io._arrow import is_numeric
 from ..io._container import write_container
 from ..io._source import file_error
 from ..measures._base import Measure
-from ..measures._batches import refuse_min_score, top_k_scorer
+from ..measures._batches import refuse_min_score, top_k_query
 from ..measures._results import TopK
 from ..measures._saving import load, names_of
 from . import _blocks
@@ -84,7 +84,7 @@ def top_k(
     if not isinstance(fitted, Measure):
         raise InputTypeError(f"expected a measure or a saved measure, not {type(fitted).__name__}")
     refuse_min_score(fitted, min_score)
-    scorer = top_k_scorer(fitted, sources, k, targets, exclude_neighbors, min_score)
+    scorer = fitted.scorer(top_k_query(fitted, sources, k, targets, exclude_neighbors, min_score))
     labels, rows = fitted.graph.label_index, to_host(scorer.query.sources)
     columns = None if targets is None else distinct(labels.positions(targets))
     question = Question(k, exclude_neighbors, min_score)

@@ -1,55 +1,29 @@
 """Reading a graph from a file of any supported format."""
 
 import os
-import re
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
-import pyarrow as pa
-
-from .._checks import one_of
 from ..errors import InputError, MemoryLimitError
-from ..graph._columns import ColumnChoice, find_columns
+from ..graph._columns import ColumnChoice
 from ..graph._convert import with_direction
-from ..graph._edge_table import EdgeOptions, graph_from_columns
+from ..graph._edge_table import EdgeOptions
 from ..graph._graph import Graph
-from ._adjacency import looks_like_metis, read_adjacency_list, read_metis
-from ._arrow import is_numeric
 from ._container import MAGIC, is_container, open_container
-from ._edge_list import ReadOptions, read_edge_list, weight_origin
 from ._graph_file import graph_from_saved
-from ._layout import checked_separator
-from ._markup import read_markup
-from ._matrices import BANNER, read_matrix_market, read_npz
-from ._source import as_text, read_bytes, source_name, unpacked
-
-FORMATS = (
-    "edgelist",
-    "konect",
-    "mtx",
-    "metis",
-    "adjlist",
-    "parquet",
-    "npz",
-    "gml",
-    "graphml",
-    "pajek",
-)
-_ALIASES = {"csv": "edgelist", "tsv": "edgelist", "konect": "edgelist", "matrixmarket": "mtx"}
-_TEXT_SIGNS = {
-    "mtx": BANNER,
-    "graphml": re.compile(rb"\s*<(\?xml|graphml|!--)"),
-    "pajek": re.compile(rb"(?:\s*%.*\n)*+\s*\*(vertices|network)\s", re.I),
-    "gml": re.compile(rb"(?:\s*(?:#|Creator|Version).*\n)*+\s*graph\s*\["),
-}
+from ._reading import Parsed, ReadOptions
+from ._source import Source, as_text, read_bytes, source_name, unpacked
+from .formats import Format, FormatName, find_format, named_format
+from .text import checked_separator
 
 
 def read_graph(
-    path: Any,
+    path: Source,
     directed: bool | None = None,
     weight: int | str | bool | None = None,
     bipartite: bool = False,
-    format: str | None = None,
+    format: FormatName | None = None,
     *,
     source: int | str | None = None,
     target: int | str | None = None,
@@ -94,17 +68,16 @@ def read_graph(
         checked_separator(separator),
         header,
     )
-    if format is not None:
-        format = _ALIASES.get(format) or one_of("format", format, FORMATS)
+    chosen = None if format is None else named_format(format)
     name = source_name(path)
-    if is_container(path):
+    if isinstance(path, str | os.PathLike) and is_container(path):
         chooses_columns = any(type(x) in (int, str) for x in vars(options.columns).values())
         if bipartite or relation_weights or chooses_columns:
             raise InputError(f"{name}: a saved graph has no columns to choose or keep apart")
         graph, origin = with_direction(graph_from_saved(open_container(path)), directed), ""
     else:
         try:
-            graph, origin = _parse(*unpacked(read_bytes(path), name), format, options)
+            graph, origin = _parse(*unpacked(read_bytes(path), name), chosen, options)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
         except MemoryError:
@@ -116,60 +89,15 @@ def read_graph(
     return graph
 
 
-def _parse(data: bytes, name: str, format: str | None, options: ReadOptions) -> tuple[Graph, str]:
-    if data.startswith(MAGIC):
+def _parse(raw: bytes, name: str, format: Format | None, options: ReadOptions) -> Parsed:
+    if raw.startswith(MAGIC):
         raise InputError("a saved graph or measure must be opened as a plain, uncompressed file")
-    if format is None and data.startswith((b"PAR1\x15", b"PK\x03\x04")):
-        format = "npz" if data.startswith(b"PK") else "parquet"
-    if format is None and _TEXT_SIGNS["graphml"].match(data):
-        format = "graphml"  # XML states its own encoding
-    raw = data
-    if format not in ("npz", "parquet", "graphml"):
-        data = as_text(data)
-        format = format or _text_format(data, name)
-    if format == "edgelist":
-        return read_edge_list(data, options)
-    if format == "parquet":
-        return _read_parquet(data, options)
-
+    text = cache(lambda: as_text(raw))
+    format = format or find_format(raw, text, name)
     edges, columns = options.edges, options.columns
-    if columns != ColumnChoice(weight=columns.weight) or edges.relation_weights is not None:
-        raise InputError(f"a file in {format} format has no columns to choose")
-    if format == "mtx":
-        return read_matrix_market(data, edges), "the matrix's values"
-    if format == "npz":
-        return read_npz(data, edges), "the matrix's values"
-    if edges.bipartite:
-        raise InputError(f"bipartite applies to edge lists and matrices, not to {format}")
-    if format == "metis":
-        return read_metis(data, edges), "the edge weights"
-    if format == "adjlist":
-        return read_adjacency_list(data, edges, options.separator), ""
-    return read_markup(raw if format == "graphml" else data, format, edges.directed, columns.weight)
-
-
-def _text_format(data: bytes, name: str) -> str:
-    for format, sign in _TEXT_SIGNS.items():
-        if sign.match(data):
-            return format
-    if re.match(rb'\s*(\{\s*"|\[\s*[\[{]|<(!doctype )?html)', data, re.I):
-        raise InputError(f"JSON and HTML are not supported; the formats are {', '.join(FORMATS)}")
-    suffix = os.path.splitext(name)[1].lower()
-    if suffix in (".graph", ".metis") and looks_like_metis(data):
-        return "metis"
-    return "adjlist" if suffix in (".adjlist", ".adj") else "edgelist"
-
-
-def _read_parquet(data: bytes, options: ReadOptions) -> tuple[Graph, str]:
-    import pyarrow.parquet as pq
-
-    try:
-        file = pq.ParquetFile(pa.BufferReader(data))
-        names, types = file.schema_arrow.names, file.schema_arrow.types
-        found = find_columns(names, len(names), options.columns, lambda at: is_numeric(types[at]))
-        wanted = [at for at in vars(found).values() if at is not None]
-        table = file.read([names[at] for at in wanted])
-    except (pa.ArrowException, OSError) as error:
-        raise InputError(f"the Parquet file is truncated or damaged ({error})") from None
-    columns = {at: table[names[at]] for at in wanted}
-    return graph_from_columns(columns, names, found, options.edges), weight_origin(names, found)
+    chooses = columns != ColumnChoice(weight=columns.weight) or edges.relation_weights is not None
+    if chooses and not format.has_columns:
+        raise InputError(f"a file in {format.name} format has no columns to choose")
+    if edges.bipartite and not format.can_be_bipartite:
+        raise InputError(f"bipartite applies to edge lists and matrices, not to {format.name}")
+    return format.read(text() if format.is_text else raw, options)

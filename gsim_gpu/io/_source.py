@@ -9,10 +9,13 @@ import os
 import sys
 import zipfile
 import zlib
-from typing import Any
+from typing import IO, TypeAlias
 
 from .._checks import notice
+from .._types import FilePath
 from ..errors import FileError, InputError, InputTypeError, MissingFileError
+
+Source: TypeAlias = FilePath | IO[bytes] | IO[str]  # A path of "-" is standard input.
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -25,12 +28,12 @@ _DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAErr
 _MAX_LAYERS = 3
 
 
-def file_error(error: OSError, verb: str, path: Any) -> FileError:
+def file_error(error: OSError, verb: str, path: object) -> FileError:
     kind = MissingFileError if isinstance(error, FileNotFoundError) else FileError
     return kind(f"cannot {verb} {path}: {error.strerror or error}")
 
 
-def source_name(source: Any) -> str:
+def source_name(source: Source) -> str:
     if hasattr(source, "read"):
         return str(getattr(source, "name", "the stream"))
     if not isinstance(source, str | os.PathLike):
@@ -38,7 +41,7 @@ def source_name(source: Any) -> str:
     return "standard input" if source == "-" else os.fsdecode(source)
 
 
-def read_bytes(source: Any) -> bytes:
+def read_bytes(source: Source) -> bytes:
     try:
         if source == "-":
             source = sys.stdin.buffer

@@ -173,7 +173,7 @@ class Measure(ABC):
         >>> gs.Neighborhood(lesmis, "common").matrix(["Valjean"], ["Javert", "Cosette"])
         array([[16.,  8.]])
         """
-        return _batches.whole_matrix(self.scorer(labelled_query(self.context, sources, targets)))
+        return _batches.whole_matrix(self, labelled_query(self.context, sources, targets))
 
     def iter_matrix(
         self, sources: LabelsLike = None, targets: LabelsLike = None
@@ -185,7 +185,7 @@ class Measure(ABC):
         >>> sum(len(rows) for rows in gs.Neighborhood(lesmis, memory_limit="50kB").iter_matrix())
         77
         """
-        return _batches.stream_matrix(self.scorer(labelled_query(self.context, sources, targets)))
+        return _batches.stream_matrix(self, labelled_query(self.context, sources, targets))
 
     def pairs(self, us: LabelsLike, vs: LabelsLike) -> Scores:
         """One score for each pair ``us[i], vs[i]``.
@@ -232,8 +232,8 @@ class Measure(ABC):
         >>> gs.Neighborhood(lesmis, "common").top_k("Valjean", k=1)["Valjean"]
         [('Javert', 16.0)]
         """
-        scorer = _batches.top_k_scorer(self, sources, k, targets, exclude_neighbors)
-        return _batches.whole_top_k(scorer, k)
+        query = _batches.top_k_query(self, sources, k, targets, exclude_neighbors)
+        return _batches.whole_top_k(self, query, k)
 
     def iter_top_k(
         self,
@@ -249,8 +249,8 @@ class Measure(ABC):
         >>> [len(batch) for batch in gs.SimRank(lesmis, memory_limit="200kB").iter_top_k(k=3)]
         [56, 21]
         """
-        scorer = _batches.top_k_scorer(self, sources, k, targets, exclude_neighbors)
-        return _batches.stream_top_k(scorer, k)
+        query = _batches.top_k_query(self, sources, k, targets, exclude_neighbors)
+        return _batches.stream_top_k(self, query, k)
 
     # Saving, pickling and Dask all go through `state` and `from_state`.
 

@@ -29,20 +29,20 @@ _ANSWER_BYTES = 48  # This covers one answer of a top-k query, with its copies.
 _STREAMED_BYTES = 64  # A streamed score leaves the caller room to make a table row from it.
 
 
-def top_k_scorer(
+def top_k_query(
     measure: "Measure",
     sources: LabelsLike,
     k: int,
     targets: LabelsLike,
     exclude_neighbors: bool,
     min_score: float | None = None,
-) -> Scorer:
-    """Check the arguments of `Measure.top_k`, and start a query for them."""
+) -> Query:
+    """Check the arguments of `Measure.top_k`, and turn them into a query."""
     labels = measure.graph.label_index
     wanted = selection_of(measure, k, exclude_neighbors, min_score)
     rows = labels.positions(sources)
     columns = None if targets is None else distinct(labels.positions(targets))
-    return ranking_scorer(measure, rows, columns, wanted)
+    return ranking_query(measure.context, rows, columns, wanted)
 
 
 def selection_of(
@@ -55,15 +55,15 @@ def selection_of(
     return Selection(whole("k", k), floor, excluded, smaller_is_closer=measure.smaller_is_closer)
 
 
-def ranking_scorer(
-    measure: "Measure", sources: Nodes, targets: Nodes | None, selection: Selection
-) -> Scorer:
-    """Start a top-k query from positions on the host. It keeps no more than there are targets."""
-    context, count = measure.context, measure.graph.n_nodes if targets is None else len(targets)
+def ranking_query(
+    context: Context, sources: Nodes, targets: Nodes | None, selection: Selection
+) -> Query:
+    """Make a top-k query from positions on the host. It keeps no more than there are targets."""
+    count = context.graph.n_nodes if targets is None else len(targets)
     if selection.k > count:
         selection = replace(selection, k=max(count, 1))
     columns = None if targets is None else context.backend.array(targets)
-    return measure.scorer(Query(context, context.backend.array(sources), columns, selection))
+    return Query(context, context.backend.array(sources), columns, selection)
 
 
 def refuse_min_score(measure: "Measure", min_score: float | None) -> None:
@@ -127,16 +127,17 @@ def _padded(rows: ArrayT, width: int, filler: float) -> ArrayT:
     return out
 
 
-def stream_top_k(scorer: Scorer, k: int) -> Iterator[TopK]:
-    _require_answers(scorer.measure.context, 1, k, "choose a smaller k")
-    return top_k_batches(scorer, k)
+def stream_top_k(measure: "Measure", query: Query, k: int) -> Iterator[TopK]:
+    _require_answers(measure.context, 1, k, "choose a smaller k")
+    return top_k_batches(measure.scorer(query), k)
 
 
-def whole_top_k(scorer: Scorer, k: int) -> TopK:
-    context, sources = scorer.measure.context, scorer.query.sources
+def whole_top_k(measure: "Measure", query: Query, k: int) -> TopK:
+    context, sources = measure.context, query.sources
     shape, xp = (len(sources), k), context.result_xp
     _require_answers(context, *shape, "use iter_top_k, or fewer sources at a time or a smaller k")
     indices, scores, done = xp.empty(shape, np.int32), xp.empty(shape, context.dtype), 0
+    scorer = measure.scorer(query)
     for batch in top_k_batches(scorer):
         if batch.indices.shape == shape:  # This is the only batch, so it needs no copy.
             indices, scores = batch.indices, batch.scores
@@ -166,14 +167,14 @@ def _matrix_part(scorer: Scorer, part: slice) -> Scores:
     return context.deliver(out)
 
 
-def stream_matrix(scorer: Scorer) -> Iterator[Scores]:
+def stream_matrix(measure: "Measure", query: Query) -> Iterator[Scores]:
+    scorer = measure.scorer(query)
     source_bytes = _row_bytes(scorer) + _STREAMED_BYTES * scorer.query.size
     return _run(scorer, source_bytes, partial(_matrix_part, scorer))
 
 
-def whole_matrix(scorer: Scorer) -> Scores:
-    context, query = scorer.measure.context, scorer.query
-    shape = len(query.sources), query.size
+def whole_matrix(measure: "Measure", query: Query) -> Scores:
+    context, shape = measure.context, (len(query.sources), query.size)
     context.require(
         shape[0] * shape[1] * context.dtype.itemsize,
         f"a {shape[0]:,} x {shape[1]:,} matrix",
@@ -181,6 +182,9 @@ def whole_matrix(scorer: Scorer) -> Scores:
         is_result=True,
     )
     out = context.result_xp.empty(shape, context.dtype)
+    if not out.size:
+        return out
+    scorer = measure.scorer(query)
 
     def fill(part: slice) -> None:
         if context.result_xp is context.xp:
@@ -188,8 +192,7 @@ def whole_matrix(scorer: Scorer) -> Scores:
         else:
             out[part] = _matrix_part(scorer, part)
 
-    if out.size:
-        list(_run(scorer, _row_bytes(scorer), fill))
+    list(_run(scorer, _row_bytes(scorer), fill))
     return out
 
 

@@ -94,7 +94,8 @@ def test_transfers_grow_with_batches_and_not_with_rows(emulated, make):
         return emulated.transfers - before
 
     few, many = transfers(10), transfers(300)
-    assert many <= 1.2 * few
+    batches = 3 if measure.name == "charge" else 1  # its first are small, so that it warns early
+    assert many <= 1.2 * batches * few
     measure.context._limit = 40_000
     assert transfers(300) > many
 

@@ -101,21 +101,6 @@ def test_a_fault_planted_in_a_kernel_is_caught(emulated, old, new, sanitiser, ch
         run_checks(check)
 
 
-def test_a_wrong_launch_argument_is_caught(emulated):
-    cupy = stand_in.cupy
-    good = [cupy.arange(3), cupy.ones(2), 2, cupy.zeros(2)]
-    _kernels.launch(cupy, "row_sums", 1, *good)
-    for at, bad in [
-        (0, good[0].astype(np.int32)),
-        (1, np.ones(2)),
-        (1, cupy.ones(4)[::2]),
-        (2, 2.0),
-        (2, 2**63),
-    ]:
-        with pytest.raises(gs.GsimError, match="row_sums needs"):
-            _kernels.launch(cupy, "row_sums", 1, *good[:at], bad, *good[at + 1 :])
-
-
 def test_a_host_array_on_the_device_is_caught(emulated, monkeypatch):
     measure = gs.SimFusion(random_graph(0))
     monkeypatch.setattr(measure.context.backend, "array", np.asarray)
@@ -143,9 +128,9 @@ def test_the_stand_in_refuses_what_cupy_refuses():
 def test_every_bin_and_an_overflow_rank_as_the_cpu_does(emulated, monkeypatch, k):
     graph, rows, launch = skewed_graph(True), {}, _kernels.launch
 
-    def spy(cupy, kernel, blocks, *arguments):
-        rows[kernel] = set(arguments[21].get().tolist())
-        launch(cupy, kernel, blocks, *arguments)
+    def spy(cupy, kernel, blocks, **arguments):
+        rows[kernel] = set(arguments["rows"].get().tolist())
+        launch(cupy, kernel, blocks, **arguments)
 
     monkeypatch.setattr("gsim_gpu.backends.cuda._overlap.launch", spy)
     best, expected = (

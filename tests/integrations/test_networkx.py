@@ -171,7 +171,7 @@ def test_networkx_own_suite(tmp_path):
     )
     done = run_python(
         "import sys, pytest; status = pytest.main(sys.argv[1:])\n"
-        "assert 'gsim_gpu.backends.cpu._products' in sys.modules; sys.exit(status)",
+        "assert 'gsim_gpu.backends.cpu.products' in sys.modules; sys.exit(status)",
         *(
             "-q",
             "-p",

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pytest
 
 import gsim_gpu as gs
-from gsim_gpu.io import _edge_list, _integers
+from gsim_gpu.io.text import _edge_list, _integers
 
 from ..support import edge_dict, quietly
 

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gsim_gpu as gs
-from gsim_gpu.io import _edge_list
+from gsim_gpu.io.text import _edge_list
 
 from ..support import data_file, edge_dict, quietly, random_graph
 

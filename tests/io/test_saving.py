@@ -33,9 +33,7 @@ FITS = {
 @pytest.mark.parametrize("name", FITS)
 def test_version_1_files_open_whole_without_refitting(backend, monkeypatch, name):
     expected = FITS[name](GRAPH)
-    monkeypatch.setattr(
-        "gsim_gpu.measures._base.Measure._fit", lambda self, name, _: self._fitted[name]
-    )
+    monkeypatch.setattr(type(expected), "fit", lambda _: pytest.fail("it was fitted again"))
     loaded = gs.load(RELEASED / f"{name}.gsim")
     assert repr(loaded) == repr(expected) and edge_dict(loaded.graph) == edge_dict(GRAPH)
     assert_allclose(loaded.matrix(), expected.matrix(), atol=1e-7)

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gsim_gpu.backends.cuda._kernels import signatures
+from gsim_gpu.backends.cuda._signatures import signatures
 
 HERE = Path(__file__).parent
 BUILDS = HERE.parents[1] / "build" / "emulator"
@@ -32,12 +32,43 @@ SANITISER_OPTIONS = {
     "ASAN_OPTIONS": "detect_leaks=0:detect_stack_use_after_return=0",
     "TSAN_OPTIONS": "halt_on_error=1",
 }
+CTYPES = {
+    "bool": "bool",
+    "float32": "float",
+    "float64": "double",
+    "int8": "signed char",
+    "uint8": "unsigned char",
+    "int16": "short",
+    "uint16": "unsigned short",
+    "int32": "int",
+    "uint32": "unsigned int",
+    "int64": "long long",
+    "uint64": "unsigned long long",
+}
 _one_at_a_time = threading.Lock()
 _seeds = itertools.count(1)
 
 
 class KernelFault(AssertionError):
     pass
+
+
+def signature_checks(source, kernels=None):
+    """C++ that compiles only if the compiler reads each kernel's arguments as the launcher does."""
+    lines = [
+        "template <class A, class B> struct same { static constexpr bool value = false; };",
+        "template <class A> struct same<A, A> { static constexpr bool value = true; };",
+    ]
+    for name, arguments in (kernels or signatures(source)).items():
+        types = [
+            "const " * (x.is_array and "const" in x.ctype.split("*")[0])
+            + CTYPES[x.dtype.name]
+            + "*" * x.is_array
+            for x in arguments
+        ]
+        wanted = f"void (*)({', '.join(types)})"
+        lines.append(f'static_assert(same<decltype(&{name}), {wanted}>::value, "misread {name}");')
+    return "\n".join(lines)
 
 
 def _host_source(source, sanitiser):
@@ -50,6 +81,7 @@ def _host_source(source, sanitiser):
         [
             (HERE / "emulator.h").read_text(),
             source,
+            signature_checks(source),
             'extern "C" bool launch(int kernel, void** v, int blocks, int threads, int seed) {',
             "switch (kernel) {" + "\n".join(cases) + "} return false; }",
             (HERE / "replay.h").read_text() if sanitiser else "",

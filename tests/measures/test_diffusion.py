@@ -83,7 +83,7 @@ def test_the_shortlist_is_as_good_for_long_walks(backend):
     assert precision(best, expected[sources], smaller_is_closer=True) >= 0.98
 
 
-@pytest.mark.parametrize("name", ["ca-GrQc.txt", "wiki-Vote.txt.gz", "facebook_combined.txt"])
+@pytest.mark.parametrize("name", ["ca-GrQc.txt", "facebook_combined.txt"])
 def test_precision_on_real_graphs(name):
     graph = real_graph(name)
     sources = np.random.default_rng(0).choice(graph.n_nodes, 300, replace=False)

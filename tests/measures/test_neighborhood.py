@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gsim_gpu as gs
 from gsim_gpu._types import METRICS
-from gsim_gpu.backends.cpu._bitmaps import bitmaps_of
-from gsim_gpu.backends.cpu._lists import inverted
+from gsim_gpu.backends.cpu.overlap._bitmaps import bitmaps_of
+from gsim_gpu.backends.cpu.overlap._lists import inverted
 
 from .. import reference
 from ..shapes import DEGENERATE, complete_bipartite, star
@@ -78,7 +78,7 @@ def test_long_lists_are_counted_exactly_from_bitmaps(metric, n_targets):
     rng = np.random.default_rng(n_targets)
     graph = gs.as_graph(rng.random((700, 700)) < rng.random((700, 1)) ** 2 + 0.01)
     targets = rng.permutation(700)[:n_targets]
-    assert len(bitmaps_of(inverted(graph.rows, targets, 1), 1)[1]) > 0 or n_targets < 100
+    assert len(bitmaps_of(inverted(graph.rows, targets, 1), 1).words) > 0 or n_targets < 100
     expected, sharing = reference.neighborhood(graph, metric)
     best = gs.Neighborhood(graph, metric, backend="cpu").top_k(k=7, targets=targets)
     eligible = sharing & np.isin(np.arange(700), targets)

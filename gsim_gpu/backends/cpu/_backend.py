@@ -1,21 +1,25 @@
 """The backend protocol, on NumPy arrays. Kernels load when first used, for a quick start."""
 
-from typing import Any
+from collections.abc import Hashable
+from types import ModuleType
+from typing import Literal
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..._arrays import Array, to_host
 from ..._checks import whole
 from ...graph._csr import Csr
 from .._protocol import Candidates, ChargeRule, Overlap, Selection, SparseProduct, Spreader
-from . import _best, _memory, _overlap, _pool, _vectors
+from . import _best, _memory, _pool, _vectors
 from ._simd import LANES
+from .overlap import CpuOverlapIndex, pair_scores
 
 
 class CpuBackend:
-    name = "cpu"
-    key: tuple[Any, ...] = ("cpu",)
-    xp: Any = np
+    name: Literal["cpu", "cuda"] = "cpu"
+    key: tuple[Hashable, ...] = ("cpu",)
+    xp: ModuleType = np
     check_every = 1
     batch_bytes = 128 << 20
     sandwich_copies = 2
@@ -36,13 +40,11 @@ class CpuBackend:
     def column_sums(self, rows: Csr) -> Array:
         return _vectors.column_sums(rows)
 
-    def overlap_index(
-        self, overlap: Overlap, targets: Array, budget: int
-    ) -> _overlap.CpuOverlapIndex:
-        return _overlap.CpuOverlapIndex(overlap, targets, self.threads)
+    def overlap_index(self, overlap: Overlap, targets: Array, budget: int) -> CpuOverlapIndex:
+        return CpuOverlapIndex(overlap, targets, self.threads)
 
     def overlap_pairs(self, overlap: Overlap, us: Array, vs: Array) -> Array:
-        return _overlap.pair_scores(overlap, us, vs, self.threads)
+        return pair_scores(overlap, us, vs, self.threads)
 
     def select(
         self, candidates: Candidates, sources: Array, selection: Selection
@@ -52,19 +54,19 @@ class CpuBackend:
     def spreader(
         self, rows: Csr, strengths: Array | None, rule: ChargeRule, budget: int
     ) -> Spreader:
-        from ._charge import CpuSpreader
+        from .walks import CpuSpreader
 
         return CpuSpreader(rows, strengths, rule, self.threads)
 
     def sparse_product(
-        self, rows: Csr, left: Array | None, right: Array | None, dtype: Any
+        self, rows: Csr, left: Array | None, right: Array | None, dtype: DTypeLike
     ) -> SparseProduct:
-        from ._products import CpuProduct
+        from .products import CpuProduct
 
         return CpuProduct(rows, left, right, dtype, self.threads)
 
     def sandwich(self, rows: Csr, scale: float, diagonal: Array, s: Array, out: Array) -> float:
-        from ._sandwich import sandwich
+        from .products import sandwich
 
         return sandwich(rows, scale, diagonal, s, out, self.threads)
 

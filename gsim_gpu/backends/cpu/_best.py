@@ -4,15 +4,49 @@ A row of the result is its own heap, with the worst entry first. A short one is 
 which is a valid heap and quicker to maintain.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..._arrays import Array
+from ..._arrays import Floats, Int64s, Nodes, Scores
 from .._protocol import Candidates, Selection
 from . import _pool
-from ._jit import frozen, helper, index, kernel, or_empty
+from ._jit import Indices, frozen, helper, index, kernel, or_empty
 
 _NOBODY = 2**31 - 1
 _SHORT = 32
+
+
+class Heap(NamedTuple):
+    """One source's best so far. Entry 0 is the worst, which a new candidate has to beat."""
+
+    nodes: Nodes
+    scores: Floats
+
+
+class Results(NamedTuple):
+    """A row of k nodes and k scores for each source."""
+
+    nodes: Nodes
+    scores: Floats
+
+
+class Rules(NamedTuple):
+    """A `Selection` as the kernels take it. With nothing excluded, those two arrays are empty."""
+
+    min_score: float
+    later_only: bool
+    excluded_ptr: Int64s
+    excluded: Indices
+
+
+class _Scored(NamedTuple):
+    """`Candidates` as the kernel takes them."""
+
+    scores: Scores
+    offsets: Int64s
+    nodes: Indices
+    shared_nodes: bool
 
 
 @helper
@@ -21,14 +55,17 @@ def beats(score: float, node: int, other_score: float, other_node: int) -> bool:
 
 
 @helper
-def begin(nodes: Array, scores: Array, floor: float) -> None:
+def begin(out: Results, row: int, floor: float) -> Heap:
+    """Fill a row of the results with placeholders that any score from ``floor`` up beats."""
+    nodes, scores = out.nodes[row], out.scores[row]
     for at in range(len(nodes)):
         nodes[at], scores[at] = _NOBODY, floor
+    return Heap(nodes, scores)
 
 
 @helper
-def _sift(nodes: Array, scores: Array, size: int, node: int, score: float) -> None:
-    at, one = index(0), index(1)
+def _sift(best: Heap, size: int, node: int, score: float) -> None:
+    nodes, scores, at, one = best.nodes, best.scores, index(0), index(1)
     while at + at + one < size:
         child = at + at + one
         right = child + one
@@ -41,10 +78,10 @@ def _sift(nodes: Array, scores: Array, size: int, node: int, score: float) -> No
 
 
 @helper
-def replace_worst(nodes: Array, scores: Array, node: int, score: float) -> None:
-    size, one = index(len(nodes)), index(1)
+def replace_worst(best: Heap, node: int, score: float) -> None:
+    nodes, scores, size, one = best.nodes, best.scores, index(len(best.nodes)), index(1)
     if size > _SHORT:
-        _sift(nodes, scores, size, node, score)
+        _sift(best, size, node, score)
         return
     at = one
     while at < size and beats(score, node, scores[at], nodes[at]):
@@ -54,14 +91,14 @@ def replace_worst(nodes: Array, scores: Array, node: int, score: float) -> None:
 
 
 @helper
-def finish(nodes: Array, scores: Array, sign: float) -> None:
-    """Put the best first, and pad."""
-    size = len(nodes)
+def finish(best: Heap, sign: float) -> None:
+    """Put the best entry first, and turn the placeholders that are left into padding."""
+    nodes, scores, size = best.nodes, best.scores, len(best.nodes)
     for last in range(size - 1, 0 if size > _SHORT else (size - 1) // 2, -1):
         node, score = nodes[last], scores[last]
         if size > _SHORT:
             nodes[last], scores[last] = nodes[0], scores[0]
-            _sift(nodes, scores, index(last), node, score)
+            _sift(best, index(last), node, score)
         else:
             mirror = size - 1 - last
             nodes[last], scores[last] = nodes[mirror], scores[mirror]
@@ -73,18 +110,17 @@ def finish(nodes: Array, scores: Array, sign: float) -> None:
 
 
 @helper
-def allowed(node: int, source: int, rules: tuple) -> bool:
-    _, later_only, excluded_ptr, excluded = rules
-    if node == source or (later_only and node < source):
+def allowed(node: int, source: int, rules: Rules) -> bool:
+    if node == source or (rules.later_only and node < source):
         return False
-    if len(excluded_ptr) == 0:
+    if len(rules.excluded_ptr) == 0:
         return True
-    low, high = excluded_ptr[source], excluded_ptr[source + 1]
+    low, high = rules.excluded_ptr[source], rules.excluded_ptr[source + 1]
     while low < high:
         middle = (low + high) // 2
-        if excluded[middle] == node:
+        if rules.excluded[middle] == node:
             return False
-        if excluded[middle] < node:
+        if rules.excluded[middle] < node:
             low = middle + 1
         else:
             high = middle
@@ -92,55 +128,49 @@ def allowed(node: int, source: int, rules: tuple) -> bool:
 
 
 @helper
-def offer(nodes: Array, scores: Array, node: int, score: float, source: int, rules: tuple) -> None:
-    if beats(score, node, scores[0], nodes[0]) and allowed(node, source, rules):
-        replace_worst(nodes, scores, node, score)
+def offer(best: Heap, node: int, score: float, source: int, rules: Rules) -> None:
+    if beats(score, node, best.scores[0], best.nodes[0]) and allowed(node, source, rules):
+        replace_worst(best, node, score)
 
 
-def rules_of(selection: Selection) -> tuple:
+def rules_of(selection: Selection) -> Rules:
     excluded = selection.excluded
-    return (
-        float(selection.min_score),
-        selection.later_only,
-        or_empty(excluded and excluded.indptr, np.int64),
-        or_empty(excluded and excluded.indices, np.int32),
+    return Rules(
+        min_score=float(selection.min_score),
+        later_only=selection.later_only,
+        excluded_ptr=or_empty(excluded.indptr if excluded else None, np.int64),
+        excluded=or_empty(excluded.indices if excluded else None, np.int32),
     )
 
 
-def blank_result(n_sources: int, k: int) -> tuple[Array, Array]:
-    return np.empty((n_sources, k), np.int32), np.empty((n_sources, k))
+def blank_results(n_sources: int, k: int) -> Results:
+    return Results(np.empty((n_sources, k), np.int32), np.empty((n_sources, k)))
 
 
 @kernel
 def _select(
-    start: int, stop: int, candidates: tuple, sources: Array, rules: tuple, sign: float, out: tuple
+    start: int, stop: int, found: _Scored, sources: Indices, rules: Rules, sign: float, out: Results
 ) -> None:
-    values, offsets, ids, shared = candidates
     for row in range(start, stop):
-        nodes, scores = out[0][row], out[1][row]
-        begin(nodes, scores, rules[0])
-        first, worst = index(offsets[row] if shared else 0), rules[0]
-        for at in range(index(offsets[row]), index(offsets[row + 1])):
-            score = sign * values[at]
+        best, worst = begin(out, row, rules.min_score), rules.min_score
+        first = index(found.offsets[row] if found.shared_nodes else 0)
+        for at in range(index(found.offsets[row]), index(found.offsets[row + 1])):
+            score = sign * found.scores[at]
             if score >= worst:
-                offer(nodes, scores, ids[at - first], score, sources[row], rules)
-                worst = scores[0]
-        finish(nodes, scores, sign)
+                offer(best, found.nodes[at - first], score, sources[row], rules)
+                worst = best.scores[0]
+        finish(best, sign)
 
 
-def select(
-    candidates: Candidates, sources: Array, selection: Selection, threads: int
-) -> tuple[Array, Array]:
-    out = blank_result(len(sources), selection.k)
-    arrays = (candidates.scores, candidates.offsets, candidates.nodes)
-    _pool.run(
-        _select,
-        _pool.balanced(candidates.offsets, threads),
-        threads,
-        (*map(frozen, arrays), candidates.shared_nodes),
-        frozen(sources),
-        rules_of(selection),
-        -1.0 if selection.smaller_is_closer else 1.0,
-        out,
+def select(candidates: Candidates, sources: Nodes, selection: Selection, threads: int) -> Results:
+    out = blank_results(len(sources), selection.k)
+    found = _Scored(
+        scores=frozen(candidates.scores),
+        offsets=frozen(candidates.offsets),
+        nodes=frozen(candidates.nodes),
+        shared_nodes=candidates.shared_nodes,
     )
+    sign = -1.0 if selection.smaller_is_closer else 1.0
+    bounds = _pool.balanced(candidates.offsets, threads)
+    _pool.run(_select, bounds, threads, found, frozen(sources), rules_of(selection), sign, out)
     return out

@@ -19,7 +19,7 @@ _USED = ("_index_key", "_load_overload", "_guard_against_spurious_io_errors")
 @cache
 def _helpers_checksum() -> int:
     return zlib.crc32(
-        b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+        b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
     )
 
 

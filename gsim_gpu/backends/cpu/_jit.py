@@ -2,52 +2,77 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
+from numpy.typing import DTypeLike, NDArray
 
-from ..._arrays import Array
+from ..._arrays import AnyArray, Int64s
 from ...graph._csr import Csr
 from ._cache import enable_cache
 
+Function = TypeVar("Function", bound=Callable[..., object])
+Indices: TypeAlias = NDArray[np.uint32]  # These are int32 positions as `frozen` views them.
+
 # Kernels allocate nothing, so they run without reference counts, which cost more than small
 # helpers do. NumPy's error model makes 0 / 0 a NaN.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
 
-index: Any = np.uint64  # unsigned subscripts skip Numba's test for negative ones
-signed: Any = np.int64
-narrow: Any = np.uint32  # twice as many to a vector
+# Within a kernel these only choose a machine integer, so a type checker may take them for int.
+index = cast("type[int]", np.uint64)  # An unsigned subscript skips Numba's test for negative ones.
+signed = cast("type[int]", np.int64)
+narrow = cast("type[int]", np.uint32)  # Twice as many of these fit in a vector.
 
 
-def kernel(function: Callable[..., Any], **options: Any) -> Any:
-    dispatcher = numba.njit(**_OPTIONS, **options)(function)
-    with suppress(RuntimeError):  # a read-only install compiles each time
+class Rows(NamedTuple):
+    """A sparse pattern, in which row i holds ``columns[ptr[i]:ptr[i + 1]]``."""
+
+    ptr: Int64s
+    columns: Indices
+
+
+def kernel(function: Function, **options: object) -> Function:
+    """Compile a function that Python calls, and keep the machine code on disk."""
+    dispatcher = _compiled(function, **options)
+    with suppress(RuntimeError):  # A read-only installation compiles each time.
         enable_cache(dispatcher)
     return dispatcher
 
 
-def reordering_kernel(function: Callable[..., Any]) -> Any:
-    """A kernel whose floating-point sums may be vectorised."""
+def reordering_kernel(function: Function) -> Function:
+    """Compile a kernel whose floating-point sums may be reordered, and so vectorised."""
     return kernel(function, fastmath={"reassoc", "contract"})
 
 
-def helper(function: Callable[..., Any]) -> Any:
-    return numba.njit(forceinline=True, **_OPTIONS)(function)
+def helper(function: Function) -> Function:
+    """Compile a function that kernels call, and that is inlined into them."""
+    return _compiled(function, forceinline=True)
 
 
-def frozen(array: Array | None) -> Array:
-    """A read-only view, unsigned if int32: mapped and ordinary arrays then share compiled code."""
-    if array is None:
-        return None
+def _compiled(function: Function, **options: Any) -> Function:
+    return cast("Function", numba.njit(**{**_OPTIONS, **options})(function))
+
+
+def frozen(array: AnyArray) -> AnyArray:
+    """Make a read-only view, which is unsigned if the array is int32.
+
+    Memory-mapped and ordinary arrays then have one type, and share their compiled code.
+    """
     view = np.ascontiguousarray(array).view(np.uint32 if array.dtype == np.int32 else array.dtype)
     view.flags.writeable = False
     return view
 
 
-def structure(rows: Csr) -> tuple[Array, Array]:
-    return frozen(rows.indptr), frozen(rows.indices)
+def structure(rows: Csr) -> Rows:
+    return Rows(frozen(rows.indptr), frozen(rows.indices))
 
 
-def or_empty(array: Array | None, dtype: Any = np.float64) -> Array:
+def or_empty(array: AnyArray | None, dtype: DTypeLike = np.float64) -> AnyArray:
+    """Let an empty array stand for a missing one, so that one compiled kernel serves both."""
     return frozen(np.zeros(0, dtype) if array is None else array)
+
+
+def or_none(array: AnyArray | None) -> AnyArray | None:
+    """Keep a missing array as None, so that Numba compiles a kernel that never reads it."""
+    return None if array is None else frozen(array)

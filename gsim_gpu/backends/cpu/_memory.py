@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 _UNKNOWN = 4 << 30
 
@@ -29,13 +30,13 @@ def _read(path: str) -> bytes:
         return file.read(4096)
 
 
-def untouched(length: int, dtype: Any) -> np.ndarray:
+def untouched(length: int, dtype: DTypeLike) -> np.ndarray:
     """Zeros in small pages. NumPy would ask for huge ones, and one touch would then cost 2 MB."""
     pages: Any = mmap.mmap(-1, length * np.dtype(dtype).itemsize, access=mmap.ACCESS_COPY)
     return np.frombuffer(pages, dtype)
 
 
-def aligned(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
     """An empty array that starts a cache line, so that a vector never straddles two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.empty(size + 64, np.uint8)

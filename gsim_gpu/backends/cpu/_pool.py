@@ -7,10 +7,12 @@ threading layer. This pool is safe in both, and Ctrl-C takes effect between chun
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
-from typing import Any
+from typing import Any, TypeVar
 
 from ..._arrays import Array
 from ...graph._csr import equal_shares
+
+T = TypeVar("T")
 
 _MIN_WORK = 150_000  # steps worth waking another thread for
 _MAX_WORK = 200_000_000  # steps between chances to interrupt
@@ -48,24 +50,28 @@ def even(n: int, work_each: float, threads: int, per_thread: int = 4) -> list[in
 
 
 def run(
-    task: Callable[..., Any],
+    task: Callable[..., T],
     bounds: list[int],
     threads: int,
-    *arguments: Any,
-    scratch: Callable[[], tuple[Any, ...]] = tuple,
-) -> list[Any]:
-    """``task(start, stop, *arguments, *scratch())`` for each chunk; scratch is one a thread."""
+    *arguments: object,
+    scratch: Callable[[], object] | None = None,
+) -> list[T]:
+    """Call ``task(start, stop, *arguments)`` for each chunk, and return the results in order.
+
+    If ``scratch`` is given, each thread calls it once and passes the result as a last argument.
+    """
     results: list[Any] = [None] * (len(bounds) - 1)
     waiting = list(reversed(range(len(results))))
 
     def work() -> None:
-        own = None
+        own: tuple[object, ...] = ()
         while True:
             try:
                 at = waiting.pop()
             except IndexError:
                 return
-            own = scratch() if own is None else own
+            if scratch and not own:
+                own = (scratch(),)
             results[at] = task(bounds[at], bounds[at + 1], *arguments, *own)
 
     helpers = [_executor.submit(work) for _ in range(min(threads, len(results)) - 1)]

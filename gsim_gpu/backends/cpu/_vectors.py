@@ -6,10 +6,10 @@ product that follows. Partial sums cover fixed spans, so the thread count change
 
 import numpy as np
 
-from ..._arrays import Array
+from ..._arrays import Array, Floats
 from ...graph._csr import Csr
 from . import _pool
-from ._jit import frozen, index, kernel, reordering_kernel, structure
+from ._jit import Indices, frozen, index, kernel, or_none, reordering_kernel, structure
 
 _SPAN = 2048
 _STRIP = 128  # rows of a block taken as one long row, so that any width is vectorised
@@ -18,19 +18,21 @@ _STRIP = 128  # rows of a block taken as one long row, so that any width is vect
 def row_sums(rows: Csr) -> Array:
     if rows.weights is None:
         return np.subtract(rows.indptr[1:], rows.indptr[:-1], out=np.empty(rows.n_rows))
-    out = np.zeros(rows.n_rows)
-    _add_up(*structure(rows), frozen(rows.weights), True, out)
-    return out
+    return _sums(rows, by_row=True)
 
 
 def column_sums(rows: Csr) -> Array:
-    out = np.zeros(rows.n_cols)
-    _add_up(*structure(rows), frozen(rows.weights), False, out)
+    return _sums(rows, by_row=False)
+
+
+def _sums(rows: Csr, by_row: bool) -> Floats:
+    out = np.zeros(rows.n_rows if by_row else rows.n_cols)
+    _add_up(*structure(rows), or_none(rows.weights), by_row, out)
     return out
 
 
 @kernel
-def _add_up(ptr: Array, columns: Array, weights: Array | None, by_row: bool, out: Array) -> None:
+def _add_up(ptr: Array, columns: Indices, weights: Array | None, by_row: bool, out: Array) -> None:
     for row in range(index(len(ptr) - 1)):
         for at in range(index(ptr[row]), index(ptr[row + index(1)])):
             out[row if by_row else columns[at]] += 1.0 if weights is None else weights[at]

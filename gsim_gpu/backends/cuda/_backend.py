@@ -1,8 +1,10 @@
 """The backend protocol, on CuPy arrays."""
 
-from typing import Any
+from collections.abc import Hashable
+from typing import Literal
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..._arrays import Array
 from ..._checks import whole
@@ -14,7 +16,7 @@ from ._kernels import blocks_for, launch
 
 
 class CudaBackend:
-    name = "cuda"
+    name: Literal["cpu", "cuda"] = "cuda"
     check_every = 8
     batch_bytes = 4 << 30
     sandwich_copies = 5
@@ -24,7 +26,7 @@ class CudaBackend:
         if threads is not None:
             whole("threads", threads)
         self.xp = _device.working_cupy()
-        self.key: tuple[Any, ...] = ("cuda", self.xp.cuda.runtime.getDevice())
+        self.key: tuple[Hashable, ...] = ("cuda", self.xp.cuda.runtime.getDevice())
 
     def array(self, array: Array) -> Array:
         return self.xp.asarray(array)
@@ -36,7 +38,15 @@ class CudaBackend:
         if rows.weights is None:
             return rows.degrees().astype(np.float64)
         n, out = rows.n_rows, self.xp.empty(rows.n_rows, np.float64)
-        launch(self.xp, "row_sums", blocks_for(n, 1), rows.indptr, rows.weights, n, out)
+        launch(
+            self.xp,
+            "row_sums",
+            blocks_for(n, 1),
+            ptr=rows.indptr,
+            weights=rows.weights,
+            n_rows=n,
+            out=out,
+        )
         return out
 
     def column_sums(self, rows: Csr) -> Array:
@@ -61,7 +71,7 @@ class CudaBackend:
         return CudaSpreader(self.xp, rows, strengths, rule, budget)
 
     def sparse_product(
-        self, rows: Csr, left: Array | None, right: Array | None, dtype: Any
+        self, rows: Csr, left: Array | None, right: Array | None, dtype: DTypeLike
     ) -> _products.CudaProduct:
         return _products.CudaProduct(self.xp, rows, left, right, dtype)
 

@@ -1,37 +1,58 @@
 """Top-k selection on the device."""
 
-from typing import Any
+from types import ModuleType
+from typing import TypedDict
 
 import numpy as np
 
-from ..._arrays import Array
+from ..._arrays import Floats, Int64s, Nodes
 from .._protocol import Candidates, Selection
 from ._kernels import BLOCK, WARP, blocks_for, launch
 
 _LONG_ROW = 1024  # scores from which a row gets a block
 
 
-def rules_of(cupy: Any, selection: Selection, n_sources: int) -> tuple[Any, ...]:
-    """RULES_PARAMETERS of best.cuh; the last two are the result."""
+class RulesArguments(TypedDict):
+    """These are RULES_PARAMETERS of best.cuh."""
+
+    k: int
+    min_score: float
+    later_only: bool
+    excluded_ptr: Int64s | None
+    excluded: Nodes | None
+    out_nodes: Nodes
+    out_scores: Floats
+
+
+def rules_of(cupy: ModuleType, selection: Selection, n_sources: int) -> RulesArguments:
     excluded, shape = selection.excluded, (n_sources, selection.k)
-    return (
-        *(selection.k, selection.min_score, selection.later_only),
-        *(excluded and excluded.indptr, excluded and excluded.indices),
-        *(cupy.empty(shape, np.int32), cupy.empty(shape, np.float64)),
+    return RulesArguments(
+        k=selection.k,
+        min_score=selection.min_score,
+        later_only=selection.later_only,
+        excluded_ptr=excluded.indptr if excluded else None,
+        excluded=excluded.indices if excluded else None,
+        out_nodes=cupy.empty(shape, np.int32),
+        out_scores=cupy.empty(shape, np.float64),
     )
 
 
 def select(
-    cupy: Any, candidates: Candidates, sources: Array, selection: Selection
-) -> tuple[Array, Array]:
+    cupy: ModuleType, candidates: Candidates, sources: Nodes, selection: Selection
+) -> tuple[Nodes, Floats]:
     n, rules = len(sources), rules_of(cupy, selection, len(sources))
     by_block = len(candidates.scores) > _LONG_ROW * n
     launch(
         cupy,
         "select_by_block" if by_block else "select_by_warp",
         blocks_for(n, BLOCK if by_block else WARP),
-        cupy.ascontiguousarray(candidates.scores, np.float64),
-        *(candidates.offsets, candidates.nodes, candidates.shared_nodes),
-        *(-1.0 if selection.smaller_is_closer else 1.0, sources, n, *rules),
+        scores=cupy.ascontiguousarray(candidates.scores, np.float64),
+        offsets=candidates.offsets,
+        nodes=candidates.nodes,
+        shared_nodes=candidates.shared_nodes,
+        sign=-1.0 if selection.smaller_is_closer else 1.0,
+        sources=sources,
+        n_sources=n,
+        **rules,
     )
-    return rules[-2], rules[-1]
+    return rules["out_nodes"], rules["out_scores"]

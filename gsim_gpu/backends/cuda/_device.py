@@ -2,7 +2,7 @@
 
 from functools import cache
 from importlib import import_module
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 
@@ -18,7 +18,7 @@ _INSTALL = (
 )
 
 
-def working_cupy() -> Any:
+def working_cupy() -> ModuleType:
     try:
         cupy = import_module("cupy")
     except Exception as error:  # a broken install raises more than ImportError
@@ -41,17 +41,17 @@ def working_cupy() -> Any:
 
 
 @cache
-def _try_libraries(cupy: Any, device: int) -> None:
+def _try_libraries(cupy: ModuleType, device: int) -> None:
     """Use NVRTC, cuSPARSE and cuBLAS once, so that none is found missing in the middle of a job."""
     rows = Csr(cupy.arange(3, dtype=np.int64), cupy.arange(2, dtype=np.int32), cupy.ones(2), 2)
     sums = cupy.zeros(2)
-    launch(cupy, "row_sums", 1, rows.indptr, rows.weights, 2, sums)
+    launch(cupy, "row_sums", 1, ptr=rows.indptr, weights=rows.weights, n_rows=2, out=sums)
     product = CudaProduct(cupy, rows, None, None, np.float64)(sums)
     if float((cupy.ones((2, 2)) @ product).sum()) != 4:
         raise RuntimeError("a trial computation gave a wrong result")
 
 
-def free_memory(cupy: Any) -> int:
+def free_memory(cupy: ModuleType) -> int:
     pool = cupy.get_default_memory_pool()
     free = cupy.cuda.runtime.memGetInfo()[0] + pool.free_bytes()
     return min(free, pool.get_limit() - pool.used_bytes()) if pool.get_limit() else free

@@ -1,11 +1,11 @@
 """Neighbourhood metrics on the device: the inverted index, and sources binned by their work."""
 
 from functools import cached_property
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 
-from ..._arrays import Array
+from ..._arrays import Array, Floats, Int64s, Nodes, Scores
 from .._protocol import Overlap, Selection
 from ._best import rules_of
 from ._device import free_memory
@@ -18,13 +18,17 @@ _MAX_SLABS = 1024
 
 
 class CudaOverlapIndex:
-    def __init__(self, cupy: Any, overlap: Overlap, targets: Array, budget: int) -> None:
+    def __init__(self, cupy: ModuleType, overlap: Overlap, targets: Array, budget: int) -> None:
         self._cupy, self._rows, self._budget = cupy, overlap.rows, budget
         self._lists, self._n_targets = overlap.rows.take(targets).transposed(), len(targets)
-        self._arguments = (
-            *_metric_of(overlap),
-            *(self._lists.indptr, self._lists.indices, self._lists.weights, targets, len(targets)),
-        )
+        self._arguments = {
+            **_metric_arguments(overlap),
+            "list_ptr": self._lists.indptr,
+            "list_slots": self._lists.indices,
+            "list_weights": self._lists.weights,
+            "targets": targets,
+            "n_targets": len(targets),
+        }
 
     @cached_property
     def _work(self) -> Array:
@@ -39,42 +43,55 @@ class CudaOverlapIndex:
     def top_k(self, sources: Array, selection: Selection) -> tuple[Array, Array]:
         cupy, work = self._cupy, self._work[sources]
         rules = rules_of(cupy, selection, len(sources))
-        shared = (*self._arguments, *rules, sources)
         light = work <= _WARP_WORK
         heavy = (work > _BLOCK_WORK) & (self._n_targets > _BLOCK_SLOTS)
 
+        def rank(kernel: str, blocks: int, rows: Int64s, **own: object) -> None:
+            shared = {**self._arguments, **rules, "sources": sources}
+            launch(cupy, kernel, blocks, **shared, rows=rows, n_rows=len(rows), **own)
+
         rows = cupy.flatnonzero(light)
-        launch(cupy, "top_by_warp", blocks_for(len(rows), WARP), *shared, rows, len(rows))
+        rank("top_by_warp", blocks_for(len(rows), WARP), rows)
         rows = cupy.flatnonzero(~(light | heavy))
-        launch(cupy, "top_by_block", blocks_for(len(rows), BLOCK), *shared, rows, len(rows), heavy)
-        rows = cupy.flatnonzero(heavy)  # now with those that overflowed
+        rank("top_by_block", blocks_for(len(rows), BLOCK), rows, overflowed=heavy)
+        rows = cupy.flatnonzero(heavy)  # These now include the sources that overflowed.
         if len(rows):
-            rows = rows[cupy.argsort(-work[rows])]  # the longest start first
+            rows = rows[cupy.argsort(-work[rows])]  # The longest start first.
             slab = min(self._n_targets, 4 * int(work[rows].max()))
             blocks = self._slabs(len(rows), 12 * slab)
-            tables = cupy.empty(blocks * slab, np.int32), cupy.empty(blocks * slab, np.int64)
-            launch(cupy, "top_by_hub", blocks, *shared, rows, len(rows), work, slab, *tables)
-        return rules[-2], rules[-1]
+            keys, amounts = cupy.empty(blocks * slab, np.int32), cupy.empty(blocks * slab, np.int64)
+            rank("top_by_hub", blocks, rows, work=work, slab=slab, keys=keys, amounts=amounts)
+        return rules["out_nodes"], rules["out_scores"]
 
-    def matrix(self, sources: Array, out: Array) -> None:
+    def matrix(self, sources: Nodes, out: Scores) -> None:
         blocks = self._slabs(len(sources), 8 * self._n_targets)
-        amounts = self._cupy.zeros(blocks * self._n_targets, np.int64)
-        arguments = *self._arguments, sources, len(sources), amounts, out
-        launch(self._cupy, f"matrix_{out.dtype.name}", blocks, *arguments)
+        launch(
+            self._cupy,
+            f"matrix_{out.dtype.name}",
+            blocks,
+            **self._arguments,
+            sources=sources,
+            n_sources=len(sources),
+            amounts=self._cupy.zeros(blocks * self._n_targets, np.int64),
+            out=out,
+        )
 
 
-def pair_scores(cupy: Any, overlap: Overlap, us: Array, vs: Array) -> Array:
-    out = cupy.empty(len(us), np.float64)
-    launch(
-        cupy, "pair_scores", blocks_for(len(us), WARP), *_metric_of(overlap), us, vs, len(us), out
-    )
+def pair_scores(cupy: ModuleType, overlap: Overlap, us: Nodes, vs: Nodes) -> Floats:
+    n, out, metric = len(us), cupy.empty(len(us), np.float64), _metric_arguments(overlap)
+    launch(cupy, "pair_scores", blocks_for(n, WARP), **metric, us=us, vs=vs, n_pairs=n, out=out)
     return out
 
 
-def _metric_of(overlap: Overlap) -> tuple[Any, ...]:
-    """METRIC_PARAMETERS of overlap.cuh."""
-    rows = overlap.rows
-    return (
-        *(rows.indptr, rows.indices, rows.weights, overlap.formula, overlap.term),
-        *(overlap.sizes, overlap.units, overlap.bonus),
-    )
+def _metric_arguments(overlap: Overlap) -> dict[str, object]:
+    """Give METRIC_PARAMETERS of overlap.cuh."""
+    return {
+        "ptr": overlap.rows.indptr,
+        "neighbors": overlap.rows.indices,
+        "weights": overlap.rows.weights,
+        "formula": overlap.formula,
+        "term": overlap.term,
+        "sizes": overlap.sizes,
+        "units": overlap.units,
+        "bonus": overlap.bonus,
+    }

@@ -1,9 +1,10 @@
 """Sparse products through cupyx."""
 
 from importlib import import_module
-from typing import Any
+from types import ModuleType
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..._arrays import Array
 from ...graph._csr import Csr
@@ -11,7 +12,7 @@ from ...graph._csr import Csr
 
 class CudaProduct:
     def __init__(
-        self, cupy: Any, rows: Csr, left: Array | None, right: Array | None, dtype: Any
+        self, cupy: ModuleType, rows: Csr, left: Array | None, right: Array | None, dtype: DTypeLike
     ) -> None:
         self._cupy, self._dtype, self._n, self._matrix = cupy, dtype, rows.n_rows, None
         if rows.nnz:
@@ -33,7 +34,9 @@ class CudaProduct:
         return out
 
 
-def sandwich(cupy: Any, rows: Csr, scale: float, diagonal: Array, s: Array, out: Array) -> float:
+def sandwich(
+    cupy: ModuleType, rows: Csr, scale: float, diagonal: Array, s: Array, out: Array
+) -> float:
     product = CudaProduct(cupy, rows, None, None, s.dtype)
     # Transposes of a symmetric s are free, and are the column order that cuSPARSE wants.
     out[...] = product(product(s.T).T, scale).T

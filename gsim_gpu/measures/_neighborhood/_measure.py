@@ -14,7 +14,7 @@ from ...errors import InputError
 from ...graph._convert import GraphLike
 from ...graph._graph import refuse_negative
 from .._base import Fitted, Measure
-from .._batches import scores_at_once, selection_of, stream_top_k, top_k_scorer, whole_top_k
+from .._batches import scores_at_once, selection_of, stream_top_k, top_k_query, whole_top_k
 from .._query import Query, checked_query
 from .._registry import register_measure
 from .._results import TopK, TopPairs
@@ -96,7 +96,8 @@ class Neighborhood(Measure):
         >>> gs.Neighborhood(lesmis, "common").top_k("Valjean", min_score=12)["Valjean"]
         [('Javert', 16.0)]
         """
-        return whole_top_k(top_k_scorer(self, sources, k, targets, exclude_neighbors, min_score), k)
+        query = top_k_query(self, sources, k, targets, exclude_neighbors, min_score)
+        return whole_top_k(self, query, k)
 
     def iter_top_k(
         self,
@@ -114,8 +115,8 @@ class Neighborhood(Measure):
         >>> [batch["Valjean"] for batch in batches]
         [[('Javert', 16.0)]]
         """
-        scorer = top_k_scorer(self, sources, k, targets, exclude_neighbors, min_score)
-        return stream_top_k(scorer, k)
+        query = top_k_query(self, sources, k, targets, exclude_neighbors, min_score)
+        return stream_top_k(self, query, k)
 
     def top_pairs(self, n: int | None = None, min_score: float | None = None) -> TopPairs:
         """The most similar pairs of the whole graph, each once: a way to find duplicates.

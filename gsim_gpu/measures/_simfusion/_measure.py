@@ -196,7 +196,7 @@ class SimFusion(Measure):
         return self._vector[us] * self._vector[vs]
 
     def scorer(self, query: Query) -> Scorer:
-        """All sources rank the nodes in one order, so only its head can hold an answer."""
+        # All sources rank the nodes in one order, so only its head can hold an answer.
         if (selection := query.selection) is None:
             return Scorer(self, query)
         reach = selection.k + 1
@@ -207,7 +207,7 @@ class SimFusion(Measure):
         return Scorer(self, Query(self.context, query.sources, head, selection))
 
     def state(self) -> tuple[dict[str, Any], dict[str, AnyArray]]:
-        """The types are saved as a list of their names, and an array with a code for each node."""
+        # The types are saved as a list of their names, and an array with a code for each node.
         parameters, arrays = super().state()
         if self.type_weights is not None:
             parameters["type_weights"] = [as_json(item) for item in self.type_weights.items()]

@@ -15,8 +15,7 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from ..._arrays import Array
 from ...backends.cpu._backend import CpuBackend
-from ...backends.cpu._equations import Equations
-from ...backends.cpu._meetings import Meetings
+from ...backends.cpu.walks import Equations, Meetings
 from ...errors import ConvergenceError
 from ...graph._csr import Csr
 from ...linalg._blas import single_blas_thread

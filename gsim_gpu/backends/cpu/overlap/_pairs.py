@@ -1,0 +1,93 @@
+"""A neighbourhood metric for given pairs.
+
+The pairs are sorted by their first node. Its neighbours are marked once, and each second node then
+looks its own neighbours up among the marks.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._arrays import Bytes, Floats, Nodes
+from ..._protocol import Overlap
+from .. import _pool
+from .._jit import Indices, Rows, frozen, index, kernel, structure
+from ._lists import prefetch_row
+from ._metric import (
+    BONUS,
+    COUNT,
+    MetricArrays,
+    metric_of,
+    reads_weights,
+    score_of,
+    unit_of,
+    weighted_term,
+)
+
+_ROW_COST = 64  # Even a pair with no neighbours costs as much as this many list entries.
+
+
+class _Pairs(NamedTuple):
+    us: Indices
+    vs: Indices
+    places: Indices  # Each score goes to this place in the result.
+
+
+class _Marks(NamedTuple):
+    """For each node, whether it is a neighbour of the first node, and where in that row it is."""
+
+    marked: Bytes
+    place: Indices
+
+
+def pair_scores(overlap: Overlap, us: Nodes, vs: Nodes, threads: int) -> Floats:
+    rows, out = overlap.rows, np.empty(len(us))
+    keys = us.astype(np.int64) << 32 | np.arange(len(us))
+    keys.sort()
+    order = keys.astype(np.int32)
+    pairs = _Pairs(frozen((keys >> 32).astype(np.int32)), frozen(vs[order]), frozen(order))
+    bounds = _pool.even(len(us), _ROW_COST + rows.nnz / max(rows.n_rows, 1), threads, 16)
+
+    def marks() -> _Marks:
+        return _Marks(np.zeros(rows.n_cols, np.uint8), np.empty(rows.n_cols, np.uint32))
+
+    _pool.run(
+        _score, bounds, threads, pairs, structure(rows), metric_of(overlap), out, scratch=marks
+    )
+    return out
+
+
+@kernel
+def _score(
+    start: int,
+    stop: int,
+    pairs: _Pairs,
+    rows: Rows,
+    metric: MetricArrays,
+    out: Floats,
+    marks: _Marks,
+) -> None:
+    us, ptr, neighbors, marked = pairs.us, rows.ptr, rows.columns, marks.marked
+    term, weights, sizes = metric.term, metric.weights, metric.sizes
+    for pair in range(start, stop):
+        prefetch_row(pair, stop, pairs.vs, rows)
+        u, v = us[pair], pairs.vs[pair]
+        first, end = index(ptr[u]), index(ptr[u + 1])
+        if pair == start or us[pair - 1] != u:
+            for at in range(first, end):
+                marked[neighbors[at]] = 1
+                if reads_weights(term):
+                    marks.place[neighbors[at]] = at - first
+        amount, unit = 0, unit_of(metric, u)
+        for at in range(index(ptr[v]), index(ptr[v + 1])):
+            z = neighbors[at]
+            if term == COUNT:
+                amount += marked[z]
+            elif marked[z] and term == BONUS:
+                amount += metric.bonus[z]
+            elif marked[z]:
+                amount += weighted_term(term, weights[first + marks.place[z]], weights[at], unit)
+        out[pairs.places[pair]] = score_of(metric.formula, amount / unit, sizes[u], sizes[v])
+        if pair + 1 == stop or us[pair + 1] != u:
+            for at in range(first, end):
+                marked[neighbors[at]] = 0

@@ -1,0 +1,135 @@
+"""Sparse products on the CPU, with scalings and sums fused in and no values when unweighted."""
+
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ...._arrays import Array, Scores
+from ....graph._csr import Csr
+from .. import _pool
+from .._jit import Indices, frozen, index, kernel, or_empty, or_none, structure
+from .._memory import aligned
+from .._simd import LANES, lanes_add, lanes_load, lanes_store, lanes_zero, prefetch
+from ._terms import Finish, finished, weight_at
+from ._tiles import Tiles, worth_tiling
+
+_ROW_COST = 6  # of a row, in entries
+_AHEAD = 24  # entries between asking for a row of the block and using it
+
+# An unweighted graph's tiles serve all its scalings.
+_patterns: WeakKeyDictionary[Csr, dict[int, Tiles]] = WeakKeyDictionary()
+
+
+class CpuProduct:
+    def __init__(
+        self, rows: Csr, left: Array | None, right: Array | None, dtype: DTypeLike, threads: int
+    ) -> None:
+        weights = None
+        if rows.weights is not None:
+            weights, left, right = rows.scaled(left, right).values().astype(dtype), None, None
+        self._pattern, self._weights = structure(rows), or_none(weights)
+        self._left, self._right = or_empty(left), None if right is None else right.astype(dtype)
+        self._dtype, self._threads, self._n = dtype, threads, rows.n_rows
+        self._rows = rows
+        self._nothing = or_empty(None, dtype)
+        self._work = rows.indptr + _ROW_COST * np.arange(rows.n_rows + 1)
+        self._bounds = _pool.balanced(self._work, threads, 1)
+        self._block_bounds = _pool.balanced(self._work * 4, threads, 4)
+
+    def __call__(self, x: Array, scale: float = 1.0, *terms: tuple[float, Array]) -> Array:
+        width = x.shape[1] if x.ndim == 2 else 1
+        if self._right is not None:
+            right = self._right if x.ndim == 1 else self._right[:, None]
+            x = np.multiply(x, right, out=aligned(x.shape, self._dtype))
+        out = aligned((self._n, *x.shape[1:]), self._dtype)
+        (a, first), (b, second) = (*terms, (0, self._nothing), (0, self._nothing))[:2]
+        finish = Finish(
+            self._left, float(scale), float(a), self._flat(first), float(b), self._flat(second)
+        )
+        flat_x, flat_out = self._flat(x), out.reshape(-1)
+        arguments = *self._pattern, self._weights, flat_x, finish, flat_out
+        if width == 1 and self._tiles:
+            self._tiles.multiply(flat_x, finish, flat_out)
+        elif width == 1:
+            _pool.run(_times_vector, self._bounds, self._threads, *arguments)
+        else:
+            _pool.run(_times_block, self._block_bounds, self._threads, *arguments, width)
+        return out
+
+    @cached_property
+    def _tiles(self) -> Tiles | None:
+        if not worth_tiling(self._rows):
+            return None
+        if self._weights is not None:
+            return Tiles(self._rows, self._weights, self._threads)
+        known = _patterns.setdefault(self._rows, {})
+        if self._threads not in known:
+            known[self._threads] = Tiles(self._rows, None, self._threads)
+        return known[self._threads]
+
+    def _flat(self, array: Array) -> Array:
+        return frozen(np.asarray(array, self._dtype)).reshape(-1)
+
+
+@kernel
+def _times_vector(
+    start: int,
+    stop: int,
+    ptr: Array,
+    columns: Indices,
+    weights: Scores | None,
+    x: Array,
+    finish: Finish,
+    out: Array,
+) -> None:
+    one, two, three, four = index(1), index(2), index(3), index(4)
+    for row in range(index(start), index(stop)):
+        at, end = index(ptr[row]), index(ptr[row + one])
+        s0 = s1 = s2 = s3 = 0.0
+        while at + four <= end:  # four sums hide the latency of adding
+            s0 += weight_at(weights, at) * x[columns[at]]
+            s1 += weight_at(weights, at + one) * x[columns[at + one]]
+            s2 += weight_at(weights, at + two) * x[columns[at + two]]
+            s3 += weight_at(weights, at + three) * x[columns[at + three]]
+            at += four
+        while at < end:
+            s0 += weight_at(weights, at) * x[columns[at]]
+            at += one
+        out[row] = finished((s0 + s1) + (s2 + s3), row, row, finish)
+
+
+@kernel
+def _times_block(
+    start: int,
+    stop: int,
+    ptr: Array,
+    columns: Indices,
+    weights: Scores | None,
+    x: Array,
+    finish: Finish,
+    out: Array,
+    width: int,
+) -> None:
+    stride, whole, last = index(width), width - width % LANES, index(len(columns) - 1)
+    for row in range(start, stop):
+        begin, end = index(ptr[row]), index(ptr[row + 1])
+        factor = finish.scale * finish.left[row] if len(finish.left) else finish.scale
+        for lane in range(0, whole, LANES):
+            total, offset, place = lanes_zero(x), index(lane), row * width + lane
+            for at in range(begin, end):
+                prefetch(x, columns[min(at + index(_AHEAD), last)] * stride + offset)
+                lanes = lanes_load(x, columns[at] * stride + offset)
+                total = lanes_add(total, weight_at(weights, at), lanes)
+            total = lanes_add(lanes_zero(x), factor, total)
+            if len(finish.first):
+                total = lanes_add(total, finish.a, lanes_load(finish.first, place))
+            if len(finish.second):
+                total = lanes_add(total, finish.b, lanes_load(finish.second, place))
+            lanes_store(out, place, total)
+        for lane in range(whole, width):
+            single = 0.0
+            for at in range(begin, end):
+                single += weight_at(weights, at) * x[columns[at] * stride + index(lane)]
+            out[row * width + lane] = finished(single, row, row * width + lane, finish)

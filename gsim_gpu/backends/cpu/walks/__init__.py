@@ -1,0 +1,7 @@
+"""Kernels that follow walks from single nodes: charge spreading, and SimRank's diagonal."""
+
+from ._charge import CpuSpreader
+from ._equations import Equations
+from ._meetings import Meetings
+
+__all__ = ["CpuSpreader", "Equations", "Meetings"]

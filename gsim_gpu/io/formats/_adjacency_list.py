@@ -1,0 +1,29 @@
+"""Adjacency lists, in which each line names a node and then its neighbours."""
+
+import re
+
+import numpy as np
+
+from ...errors import InputError
+from ...graph._build import rows_from_keys
+from ...graph._csr import pack
+from ...graph._factorize import factorize
+from ...graph._graph import graph_of
+from .._reading import Parsed, ReadOptions
+from ..text import SPACES, as_integers, matches, split_text
+
+
+def read(data: bytes, options: ReadOptions) -> Parsed:
+    first_row = re.search(rb"(?m)^[ \t]*[^#%\s].*", data)
+    commas = first_row is not None and b"," in first_row[0]
+    fields = split_text(data, options.separator or ("," if commas else SPACES))
+    filled = ~matches(fields.values, "^$")
+    if not filled[fields.offsets[:-1]].all():
+        raise InputError(f"line {fields.lines[~filled[fields.offsets[:-1]]][0]} names no node")
+    names = fields.take(np.flatnonzero(filled))
+    integers = as_integers(names)
+    labels, (codes,) = factorize(names if integers is None else integers)
+    heads = np.repeat(np.cumsum(filled)[fields.offsets[:-1]] - 1, fields.widths)[filled]
+    is_edge, directed = heads != np.arange(len(codes)), options.edges.directed is not False
+    keys = pack(codes[heads[is_edge]], codes[is_edge])
+    return Parsed(graph_of(rows_from_keys(keys, None, labels.n, directed), labels, directed))

@@ -1,0 +1,165 @@
+"""Text split into lines and fields by Arrow, and typed, with line numbers kept for errors."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..._arrays import Array
+from ...errors import InputError
+from ...graph._csr import offsets_of
+from ...graph._labels import PLAIN_INTEGER
+from .._arrow import number_column, text_column
+
+SPACES = " "  # as a separator: any run of spaces and tabs
+_WORD = re.compile(r'"((?:[^"]|"")*)"(?=\s|$)|([^ \t]+)')
+_INTEGER = f"^({PLAIN_INTEGER})$"
+_WHOLE_FLOAT = r"^-?((0|[1-9][0-9]*)\.0|[0-9]\.[0-9]{6,}e\+[0-9]{2})$"
+_PLAIN = r"^[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?$"
+_DECIMAL_COMMA = r"^[+-]?([0-9]+|[1-9][0-9]{0,2}(\.[0-9]{3})+)(,[0-9]+)?([eE][+-]?[0-9]+)?$"
+_GROUPED = r"^[+-]?([0-9]+|[1-9][0-9]{0,2}(,[0-9]{3})+)(\.[0-9]+)?$"
+
+
+@dataclass(frozen=True)
+class Fields:
+    """Row i, from line ``lines[i]``, owns ``values[offsets[i]:offsets[i + 1]]``."""
+
+    values: Any
+    offsets: Array
+    lines: Array
+
+    @property
+    def widths(self) -> Array:
+        return np.diff(self.offsets)
+
+    def take(self, at: Array) -> Any:
+        return self.values.take(number_column(at))
+
+
+def to_numpy(column: Any) -> Array:
+    if not len(column):
+        return np.zeros(0, bool if column.type == pa.bool_() else np.int64)
+    if column.type == pa.bool_():
+        return np.from_dlpack(column.cast(pa.uint8())).view(bool)
+    return np.from_dlpack(column)
+
+
+def matches(column: Any, pattern: str) -> Array:
+    return to_numpy(pc.match_substring_regex(column, pattern))
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip().startswith(("#", "%"))
+
+
+def split_line(line: str, separator: str) -> list[str]:
+    if separator == SPACES:
+        return [(b or a.replace('""', '"')).strip() for a, b in _WORD.findall(line.strip())]
+    try:
+        fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        fields = line.split(separator)
+    return [field.strip() for field in fields]
+
+
+def split_text(
+    data: bytes, separator: str, start: int = 0, first_line: int = 1, keep_empty: bool = False
+) -> Fields:
+    """Every row from byte ``start`` on, without comments, and by default without empty rows."""
+    if data.find(b'"', start) >= 0 and not keep_empty:
+        return _split_quoted(data[start:].decode(), separator, first_line)
+    ends = np.flatnonzero(np.frombuffer(data, np.uint8)[start:] == 10) + (start + 1)
+    buffers = [None, pa.py_buffer(np.append(start, ends)), pa.py_buffer(data)]
+    lines = pa.Array.from_buffers(pa.large_string(), len(ends), buffers)
+    skipped = r"^\s*[#%]" if keep_empty else rf"^\s*[#%]|^[\s\x{{a0}}{re.escape(separator)}]*$"
+    kept = np.flatnonzero(~matches(lines, skipped.replace("\\ ", " ").replace("\\\t", "\t")))
+    if len(kept) < len(lines):
+        lines = lines.take(number_column(kept))
+    if separator == SPACES:
+        rows = pc.ascii_split_whitespace(pc.utf8_trim_whitespace(lines))
+    else:
+        rows = pc.split_pattern(lines, separator)
+    offsets = to_numpy(rows.offsets).astype(np.int64)
+    return Fields(pc.utf8_trim_whitespace(rows.flatten()), offsets, kept + first_line)
+
+
+def _split_quoted(text: str, separator: str, first_line: int) -> Fields:
+    values: list[str] = []
+    widths, lines = [], []
+    for number, fields in _records(text, separator, first_line):
+        if any(fields):
+            values += fields
+            widths.append(len(fields))
+            lines.append(number)
+    return Fields(text_column(values), offsets_of(np.array(widths, int)), np.array(lines, int))
+
+
+def _records(text: str, separator: str, first_line: int) -> Iterator[tuple[int, list[str]]]:
+    numbered = enumerate(io.StringIO(text), first_line)
+    for number, line in numbered:
+        if is_comment(line):
+            continue
+        if separator == SPACES or '"' not in line:
+            yield number, split_line(line, separator)
+            continue
+
+        def record(line: str = line) -> Iterator[str]:  # a quoted field may hold line breaks
+            yield re.sub(rf'" +(?={re.escape(separator)}|$)', '"', line)
+            yield from (more for _, more in numbered)
+
+        try:
+            fields = next(
+                csv.reader(record(), delimiter=separator, skipinitialspace=True, strict=True)
+            )
+        except csv.Error as error:
+            raise InputError(
+                f"line {number} has a quote that is not closed properly ({error})"
+            ) from None
+        yield number, [field.strip() for field in fields]
+
+
+def as_integers(column: Any) -> Array | None:
+    """The column as int64, if that loses nothing. Spreadsheets and NumPy may write 7 as 7.0."""
+    if matches(column, _INTEGER).all():
+        try:
+            return to_numpy(column.cast(pa.int64()))
+        except pa.ArrowInvalid:
+            return None
+    if matches(column[:100], _WHOLE_FLOAT).all() and matches(column, _WHOLE_FLOAT).all():
+        values = to_numpy(column.cast(pa.float64()))
+        if (values == np.rint(values)).all() and np.abs(values).max() < 2**53:
+            return values.astype(np.int64)
+    return None
+
+
+def as_weights(column: Any, lines: Array, separator: str) -> Array:
+    def refuse(usable: Array, problem: str) -> InputError:
+        at = int(np.argmin(usable))
+        return InputError(f"line {lines[at]}: the weight {column[at].as_py()!r} {problem}")
+
+    text = pc.replace_substring(column, "\N{MINUS SIGN}", "-")
+    plain = matches(text, _PLAIN)
+    if not plain.all():
+        comma, grouped = matches(text, _DECIMAL_COMMA), matches(text, _GROUPED)
+        if comma.all() and grouped.all() and separator != ";":
+            raise refuse(plain, "is ambiguous: write it without a comma")
+        if comma.all():
+            text = pc.replace_substring(pc.replace_substring(text, ".", ""), ",", ".")
+        elif (plain | grouped).all():
+            text = pc.replace_substring(text, ",", "")
+        elif (plain | comma | grouped).all():
+            raise refuse(plain, "has a decimal comma, but other weights have a point")
+        else:
+            raise refuse(
+                plain | comma | grouped, "is not a finite number; weights can be turned off"
+            )
+    weights = to_numpy(pc.utf8_ltrim(text, "+").cast(pa.float64()))
+    if not np.isfinite(weights).all():
+        raise refuse(np.isfinite(weights), "is infinite in float64")
+    return weights
