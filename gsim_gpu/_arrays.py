@@ -5,10 +5,13 @@ A CuPy array is annotated as the NumPy array of the same dtype, since the code t
 
 import sys
 from types import ModuleType
-from typing import Any, Literal, TypeAlias, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeGuard, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    import cupy
 
 Floats: TypeAlias = NDArray[np.float64]
 Scores: TypeAlias = NDArray[np.floating]  # These are float64 or float32, as the caller chose.
@@ -20,16 +23,16 @@ Numbers: TypeAlias = NDArray[np.integer | np.floating]
 Bytes: TypeAlias = NDArray[np.uint8]
 Mask: TypeAlias = NDArray[np.bool_]
 Texts: TypeAlias = NDArray[np.str_]
-LabelArray: TypeAlias = NDArray[np.int64 | np.object_]
+LabelArray: TypeAlias = NDArray[np.int64] | NDArray[np.object_]
 AnyArray: TypeAlias = NDArray[Any]  # This is for code that takes every dtype.
-ArrayT = TypeVar("ArrayT", bound=AnyArray)
+ScalarT = TypeVar("ScalarT", bound=np.generic)
 
 FloatType: TypeAlias = (
     Literal["float32", "float64"] | type[np.floating] | type[float] | np.dtype[np.floating]
 )
 
 
-def on_device(array: object) -> bool:
+def on_device(array: object) -> TypeGuard[AnyArray]:
     return isinstance(array, getattr(sys.modules.get("cupy"), "ndarray", ()))
 
 
@@ -37,8 +40,10 @@ def array_module(array: object) -> ModuleType:
     return sys.modules["cupy"] if on_device(array) else np
 
 
-def to_host(array: ArrayT) -> ArrayT:
-    return cast("Any", array).get() if on_device(array) else array
+def to_host(array: NDArray[ScalarT]) -> NDArray[ScalarT]:
+    return cast("cupy.ndarray", array).get() if on_device(array) else array
 
 
-Array: TypeAlias = Any  # TEMP
+def as_array(values: object) -> AnyArray:
+    """Make an array of a caller's values. One that is on the device stays there."""
+    return values if on_device(values) else np.asarray(values)

@@ -1,10 +1,10 @@
 """Argument checks and notices shared by every layer."""
 
+import inspect
 import math
 import numbers
 import os
 import re
-import sys
 import warnings
 from collections.abc import Collection
 from importlib import import_module
@@ -21,7 +21,7 @@ _UNITS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
 def notice(message: str) -> None:
     """Warn, pointing at the first caller outside the package."""
     level = 1
-    frame: FrameType | None = sys._getframe()
+    frame: FrameType | None = inspect.currentframe()
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, GsimWarning, stacklevel=level)
@@ -44,7 +44,7 @@ def real(
     *,
     closed: bool = False,
 ) -> float:
-    """A number strictly between the limits; ``closed`` admits the lower one."""
+    """Check that a number lies strictly between the limits. ``closed`` admits the lower one."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputTypeError(f"{name} must be a number, not {value!r}")
     number = float(value)
@@ -61,7 +61,7 @@ def one_of(name: str, value: _Text, choices: Collection[str]) -> _Text:
 
 
 def byte_count(name: str, value: float | str) -> int:
-    """Bytes, from a number or from text such as ``"2GB"`` or ``"512MiB"``."""
+    """Read a number of bytes, given as a number or as text such as ``"2GB"`` or ``"512MiB"``."""
     if isinstance(value, str):
         match = re.fullmatch(r"\s*(\d+\.?\d*(?:e\d+)?)\s*(?:([kmgt])(i?))?b?\s*", value.lower())
         if not match:
@@ -89,5 +89,5 @@ def optional(module: str, extra: str) -> ModuleType:
 
 
 def printable(text: str) -> str:
-    """Control codes spelled out, so that a terminal shows them and does not obey them."""
+    """Spell out control codes, so that a terminal shows them and does not obey them."""
     return "".join(x if x.isprintable() or x == "\xa0" else repr(x)[1:-1] for x in text)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from typing import Annotated, Literal, Protocol, TypeAlias, get_args
+from typing import Annotated, Any, Literal, Protocol, TypeAlias, get_args
 
 BackendName: TypeAlias = Literal["auto", "cpu", "cuda"]
 Direction: TypeAlias = Literal["out", "in", "both"]
@@ -35,14 +35,13 @@ class Shaped(Protocol):
 
 MatrixLike: TypeAlias = Shaped | Sequence[Sequence[float]]
 
-# The command reads a parameter of either of these types from a file.
+# The command reads a parameter of either of these types from a file. Their keys are Any because
+# a type checker would not take a dict[str, ...] for a Mapping[Hashable, ...].
 ValuesByNode: TypeAlias = Annotated[
-    Mapping[Label, Hashable] | Iterable[Hashable], "rows of node and value"
+    Mapping[Any, Hashable] | Iterable[Hashable], "rows of node and value"
 ]
 WeightsByPair: TypeAlias = Annotated[
-    Mapping[tuple[Hashable, Hashable], float]
-    | Mapping[Hashable, Mapping[Hashable, float]]
-    | MatrixLike,
+    Mapping[tuple[Any, Any], float] | Mapping[Any, Mapping[Any, float]] | MatrixLike,
     "rows of two names and a weight",
 ]
 

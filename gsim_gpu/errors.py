@@ -17,7 +17,7 @@ class UnknownLabelError(GsimError, KeyError, IndexError, ValueError):
     """A node or an edge is not in the graph."""
 
     def __str__(self) -> str:
-        return str(self.args[0])  # KeyError would quote the whole message
+        return str(self.args[0])  # KeyError would put the whole message in quotes.
 
 
 class FileError(GsimError, OSError):

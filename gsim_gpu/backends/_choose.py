@@ -2,9 +2,11 @@
 
 import os
 from importlib.util import find_spec
+from typing import cast, get_args
 
-from .._arrays import Array, on_device
+from .._arrays import Floats, on_device
 from .._checks import notice, one_of, size_text
+from .._types import BackendName, Direction
 from ..errors import BackendError, GsimError, MemoryLimitError
 from ..graph._build import rows_from_keys
 from ..graph._csr import Csr
@@ -12,15 +14,18 @@ from ..graph._graph import Graph
 from ._protocol import Backend
 from .cpu._backend import CpuBackend
 
-BACKENDS = ("auto", "cpu", "cuda")
-_WORKING_COPIES = 8  # sorting a graph on the device takes several times its own size
+BACKENDS = get_args(BackendName)
+_WORKING_COPIES = 8  # Sorting a graph on the device takes this many times its own size.
 _told: set[str] = set()
 
 
-def choose_backend(name: str | None, threads: int | None, graph: Graph | Csr | None) -> Backend:
-    """``None`` means ``GSIM_BACKEND``, or else "auto". Only "auto" ever falls back."""
+def choose_backend(
+    name: BackendName | None, threads: int | None, graph: Graph | Csr | None
+) -> Backend:
+    """Pick a backend. None means ``GSIM_BACKEND``, or else "auto". Only "auto" falls back."""
     if name is None:
-        name = one_of("GSIM_BACKEND", os.environ.get("GSIM_BACKEND") or "auto", BACKENDS)
+        wanted = one_of("GSIM_BACKEND", os.environ.get("GSIM_BACKEND") or "auto", BACKENDS)
+        name = cast("BackendName", wanted)
     if one_of("backend", name, BACKENDS) == "cpu" or (name == "auto" and not _cupy_installed()):
         return CpuBackend(threads)
     from .cuda._backend import CudaBackend
@@ -42,7 +47,7 @@ def choose_backend(name: str | None, threads: int | None, graph: Graph | Csr | N
 def _cupy_installed() -> bool:
     try:
         return find_spec("cupy") is not None
-    except ValueError:  # imported already, without a spec
+    except ValueError:  # It is imported already, but has no spec.
         return True
 
 
@@ -61,8 +66,8 @@ def _check_fit(backend: Backend, graph: Graph | Csr) -> None:
         )
 
 
-def adjacency(graph: Graph, backend: Backend, direction: str = "out") -> Csr:
-    """Each node's "out", "in" or "both" neighbours, kept on the backend between queries."""
+def adjacency(graph: Graph, backend: Backend, direction: Direction = "out") -> Csr:
+    """Get each node's neighbours, which are kept on the backend between queries."""
     rows = graph.derived.once(("out", backend.key), lambda: graph.rows.moved(backend.array))
     if direction == "out" or not graph.directed:
         return rows
@@ -73,8 +78,8 @@ def adjacency(graph: Graph, backend: Backend, direction: str = "out") -> Csr:
     )
 
 
-def strengths(graph: Graph, backend: Backend, direction: str) -> Array:
-    """Each node's weighted "out" or "in" degree."""
+def strengths(graph: Graph, backend: Backend, direction: Direction) -> Floats:
+    """Get each node's weighted "out" or "in" degree."""
     by_row = direction == "out" or not graph.directed
     add_up = backend.row_sums if by_row else backend.column_sums
     key = ("out strength" if by_row else "in strength", backend.key)

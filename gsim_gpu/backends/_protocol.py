@@ -7,9 +7,9 @@ from enum import IntEnum
 from types import ModuleType
 from typing import Literal, NamedTuple, Protocol
 
-from numpy.typing import DTypeLike
+from numpy.typing import DTypeLike, NDArray
 
-from .._arrays import Array
+from .._arrays import AnyArray, Floats, Int32s, Int64s, Mask, Nodes, ScalarT, Scores
 from ..graph._csr import Csr
 
 
@@ -48,10 +48,10 @@ class Overlap:
     rows: Csr
     formula: Formula
     term: Term
-    sizes: Array  # float64, for each row
-    units: Array | None = None  # float64, for each row: the integer amount that stands for 1
-    bonus: Array | None = None  # int64, for each column
-    relative_error: float = 0.0  # with the next, the most by which rounding can lower a score
+    sizes: Floats  # Each row has a size, such as its degree or its squared norm.
+    units: Floats | None = None  # For each row, this integer amount stands for 1.
+    bonus: Int64s | None = None  # Sharing a column adds this amount.
+    relative_error: float = 0.0  # Rounding lowers a score by at most this and the next.
     absolute_error: float = 0.0
 
     def forgiving(self, selection: "Selection") -> "Selection":
@@ -72,8 +72,8 @@ class Selection:
 
     k: int
     min_score: float = float("-inf")
-    excluded: Csr | None = None  # row u lists the nodes that source u may not keep
-    later_only: bool = False  # keep only the nodes after the source
+    excluded: Csr | None = None  # Row u lists the nodes that source u may not keep.
+    later_only: bool = False  # If set, a source keeps only the nodes after it.
     smaller_is_closer: bool = False
 
 
@@ -81,9 +81,9 @@ class Selection:
 class Candidates:
     """Scores for each source in turn: source i owns ``scores[offsets[i]:offsets[i + 1]]``."""
 
-    scores: Array
-    offsets: Array
-    nodes: Array  # int32: one for each score, or one list that all sources share
+    scores: Scores
+    offsets: Int64s
+    nodes: Nodes  # There is a node for each score, or else one list that all sources share.
     shared_nodes: bool
 
 
@@ -95,9 +95,9 @@ class ChargeRule(NamedTuple):
 
     alpha: float
     threshold: int
-    kept: int  # what an active node holds back before alpha applies
-    min_excess: int  # settled once the active nodes' excess is under this
-    max_saturated: int  # the largest core that counts as saturated
+    kept: int  # An active node holds this much back before alpha applies.
+    min_excess: int  # A spread has settled once the active nodes' excess is under this.
+    max_saturated: int  # A core of up to this many nodes can count as saturated.
     max_steps: int
 
 
@@ -105,87 +105,91 @@ class ChargeRule(NamedTuple):
 class Charges:
     """The charged nodes of each source in turn, in no particular order."""
 
-    offsets: Array
-    nodes: Array  # int32
-    charge: Array  # int64
-    received: Array  # float64, in the same units
-    core: Array  # bool
-    steps: Array  # int32, for each source
-    status: Array  # int32, for each source
+    offsets: Int64s
+    nodes: Nodes
+    charge: Int64s
+    received: Floats  # This is in the same units as the charge.
+    core: Mask  # This marks the nodes that were ever active.
+    steps: Int32s  # This and the status have an entry for each source.
+    status: Int32s
 
 
 class OverlapIndex(Protocol):
     """The targets that have each node as a neighbour."""
 
-    def top_k(self, sources: Array, selection: Selection) -> tuple[Array, Array]:
-        """int32 nodes padded with -1 and float64 scores padded with NaN, closest first."""
+    def top_k(self, sources: Nodes, selection: Selection) -> tuple[Nodes, Floats]:
+        """Find each source's best nodes and scores, closest first, padded with -1 and NaN."""
 
-    def matrix(self, sources: Array, out: Array) -> None: ...
+    def matrix(self, sources: Nodes, out: Scores) -> None: ...
 
 
 class Spreader(Protocol):
-    def __call__(self, sources: Array) -> Charges: ...
+    def __call__(self, sources: Nodes) -> Charges: ...
 
 
 class SparseProduct(Protocol):
-    def __call__(self, x: Array, scale: float = 1.0, *terms: tuple[float, Array]) -> Array:
-        """``scale * A @ x`` plus up to two ``factor * array`` terms; x is a vector or a block."""
+    def __call__(self, x: Scores, scale: float = 1.0, *terms: tuple[float, Scores]) -> AnyArray:
+        """Compute ``scale * A @ x`` plus up to two ``factor * array`` terms. x may be a block.
+
+        The result has the dtype that the product was prepared with.
+        """
 
 
 class Backend(Protocol):
     """Kernels and memory. Arrays that go in and come out live on the backend's side."""
 
     name: Literal["cpu", "cuda"]
-    key: tuple[Hashable, ...]  # equal for backends that can share arrays
+    key: tuple[Hashable, ...]  # Backends with equal keys can share arrays.
     xp: ModuleType
-    check_every: int  # steps between tests of convergence, each of which waits for a result
-    batch_bytes: int  # a batch's workspace beyond which nothing is gained
-    sandwich_copies: int  # n x n arrays alive during `sandwich`, its arguments included
-    block_width: int  # vectors to push through a sparse product together
+    # A test of convergence waits for a result, so it comes once in this many steps.
+    check_every: int
+    batch_bytes: int  # A batch gains nothing from more workspace than this.
+    sandwich_copies: int  # `sandwich` holds this many n x n arrays, its arguments included.
+    block_width: int  # This many vectors go through a sparse product together.
 
-    def array(self, array: Array) -> Array:
-        """The array on this side, copied only if it is not there yet."""
+    def array(self, array: NDArray[ScalarT]) -> NDArray[ScalarT]:
+        """Put an array on this side. It is copied only if it is not there yet."""
 
     def free_memory(self) -> int: ...
 
-    def row_sums(self, rows: Csr) -> Array:
-        """Added left to right, so that every backend gives the same bits."""
+    def row_sums(self, rows: Csr) -> Floats:
+        """Add each row from left to right, so that every backend gives the same bits."""
 
-    def column_sums(self, rows: Csr) -> Array:
-        """Added top to bottom, so that every backend gives the same bits."""
+    def column_sums(self, rows: Csr) -> Floats:
+        """Add each column from top to bottom, so that every backend gives the same bits."""
 
-    def overlap_index(self, overlap: Overlap, targets: Array, budget: int) -> OverlapIndex: ...
+    def overlap_index(self, overlap: Overlap, targets: Nodes, budget: int) -> OverlapIndex: ...
 
-    def overlap_pairs(self, overlap: Overlap, us: Array, vs: Array) -> Array: ...
+    def overlap_pairs(self, overlap: Overlap, us: Nodes, vs: Nodes) -> Floats: ...
 
     def select(
-        self, candidates: Candidates, sources: Array, selection: Selection
-    ) -> tuple[Array, Array]:
-        """Like `OverlapIndex.top_k`, for scores that are already computed."""
+        self, candidates: Candidates, sources: Nodes, selection: Selection
+    ) -> tuple[Nodes, Floats]:
+        """Choose as `OverlapIndex.top_k` does, from scores that are already computed."""
 
     def spreader(
-        self, rows: Csr, strengths: Array | None, rule: ChargeRule, budget: int
+        self, rows: Csr, strengths: Floats | None, rule: ChargeRule, budget: int
     ) -> Spreader: ...
 
     def sparse_product(
-        self, rows: Csr, left: Array | None, right: Array | None, dtype: DTypeLike
+        self, rows: Csr, left: Floats | None, right: Floats | None, dtype: DTypeLike
     ) -> SparseProduct:
-        """Products with ``diag(left) @ rows @ diag(right)``."""
+        """Prepare to multiply by ``diag(left) @ rows @ diag(right)``."""
 
-    def sandwich(self, rows: Csr, scale: float, diagonal: Array, s: Array, out: Array) -> float:
+    def sandwich(self, rows: Csr, scale: float, diagonal: Floats, s: Scores, out: Scores) -> float:
         """Write ``scale * A @ s @ A.T`` for a symmetric s, and return the most that s changed.
 
         The diagonal is replaced by 1 where ``diagonal`` is NaN, and gains ``diagonal`` elsewhere.
         """
 
-    def column_dots(self, a: Array, b: Array) -> Array:
-        """``(a * b).sum(axis=0)`` for two blocks of float64 in row order."""
+    def column_dots(self, a: Floats, b: Floats) -> Floats:
+        """Compute ``(a * b).sum(axis=0)`` for two blocks in row order."""
 
-    def blend(self, block: Array, kept: Array, other: Array, added: Array) -> None:
-        """``block[:] = kept * block + added * other``, with a factor of each for each column."""
+    def blend(self, block: Floats, kept: Floats, other: Floats, added: Floats) -> None:
+        """Set ``block[:] = kept * block + added * other``, with factors for each column."""
 
-    def dots(self, basis: Array, vector: Array) -> Array:
-        """``basis @ vector``, on the host."""
+    def dots(self, basis: Floats, vector: Floats) -> Floats:
+        """Compute ``basis @ vector``, and return it on the host."""
 
-    def subtract(self, vector: Array, factors: Array, basis: Array) -> float:
-        """``vector -= factors @ basis`` with host factors; returns the vector's new norm."""
+    def subtract(self, vector: Floats, factors: Floats, basis: Floats) -> float:
+        """Do ``vector -= factors @ basis`` with host factors, and return the vector's new norm."""

@@ -41,7 +41,7 @@ def top_on_cluster(
 
 
 def local_cluster(workers: int) -> "LocalCluster":
-    """Every socket, the scheduler's HTTP server too, is bound to loopback."""
+    """Start a cluster whose sockets, the scheduler's HTTP server too, are bound to loopback."""
     return optional("distributed", "dask").LocalCluster(
         n_workers=workers,
         threads_per_worker=1,

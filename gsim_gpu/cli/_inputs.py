@@ -31,11 +31,11 @@ if TYPE_CHECKING:
     from ..measures._base import Measure
 
 _INPUTS = ("file", "pairs_file", "labels")
-_LONG_WORK = 20_000  # edges from which a terminal gets a progress bar
+_LONG_WORK = 20_000  # From this many edges on, a terminal gets a progress bar.
 
 
 def check_outputs(options: Options) -> None:
-    """Before any work, so that a mistake costs no time and no file."""
+    """Check the output paths before any work, so that a mistake costs no time and no file."""
     named = [*given(options, _INPUTS).values(), *given_parameters(options).values()]
     inputs = [0 if path == "-" else path for path in named if isinstance(path, str)]
     outputs = [path for path in given(options, ("output", "plot")).values() if path != "-"]
@@ -140,7 +140,7 @@ def _saved_measure(options: Options) -> "Measure":
 
 
 def as_labels(graph: "Graph", texts: Sequence[str]) -> list[Label]:
-    """The labels that the texts spell; any other text is left for the query to refuse by name."""
+    """Turn texts into the labels that they spell. The query refuses any other text by name."""
     from ..graph._labels import PLAIN_INTEGER
 
     if graph.label_index.integer:

@@ -1,15 +1,17 @@
 """Queries that between them launch every CUDA kernel, each compared with the CPU's answer."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 
 import gsim_gpu as gs
 
+from .._arrays import FloatType, Scores
+from .._types import BackendName, LabelsLike, Metric
 
-def skewed_graph(weighted: bool) -> Any:
-    """Sources 0 to 9 fall in every bin of work, and some overflow a shared table."""
+
+def skewed_graph(weighted: bool) -> gs.Graph:
+    """Make a graph whose first sources fall in every bin of work, and overflow a shared table."""
     rng, n = np.random.default_rng(0), 6000
     us, vs = rng.integers(20, n, (2, 2 * n))
     hubs = {0: 5000, 1: 2600, 2: 300}
@@ -23,16 +25,18 @@ def skewed_graph(weighted: bool) -> Any:
     )
 
 
-def queries() -> dict[str, tuple[Callable[[str], Any], float]]:
-    """By name: a function of the backend, and the difference allowed."""
+def queries() -> dict[str, tuple[Callable[[BackendName], Scores], float]]:
+    """List each query by name, as a function of the backend with the difference allowed."""
     plain, weighted, small = skewed_graph(False), skewed_graph(True), gs.generators.rmat(5, 4)
     few = np.arange(8)
 
-    def top(measure: Any, sources: Any = few) -> Any:
+    def top(measure: gs.Measure, sources: LabelsLike = few) -> Scores:
         best = measure.top_k(sources, 3, exclude_neighbors=True)
         return np.hstack([best.indices, best.scores])
 
-    def overlap(graph: Any, metric: str, backend: str, dtype: Any = np.float64) -> Any:
+    def overlap(
+        graph: gs.Graph, metric: Metric, backend: BackendName, dtype: FloatType = np.float64
+    ) -> gs.Neighborhood:
         return gs.Neighborhood(graph, metric, backend=backend, dtype=dtype)
 
     return {
@@ -54,11 +58,11 @@ def queries() -> dict[str, tuple[Callable[[str], Any], float]]:
 
 
 def compare_backends() -> Iterator[tuple[str, str]]:
-    """Each query's name, and what went wrong with it, if anything."""
+    """Run every query, and give its name with what went wrong, if anything did."""
     for name, (query, allowed) in queries().items():
         try:
             same = np.allclose(query("cuda"), query("cpu"), rtol=0, atol=allowed, equal_nan=True)
-        except Exception as error:  # the other checks still say something
+        except Exception as error:  # The other checks are still worth running.
             yield name, f"FAILED with {type(error).__name__}: {error}"
         else:
             yield name, "" if same else "MISMATCH with the CPU"

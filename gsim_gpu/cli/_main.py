@@ -5,7 +5,6 @@ import os
 import signal
 import sys
 import warnings
-from typing import Any
 
 import click
 
@@ -52,18 +51,18 @@ def run(arguments: list[str] | None = None) -> int:
         return 1
 
 
-def _show_notice(message: Any, *_: Any, **__: Any) -> None:
+def _show_notice(message: object, *_: object, **__: object) -> None:
     say(f"notice: {message}")
 
 
 def main() -> None:
     # As an exception, termination still removes a half-written temporary file.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
-    gc.set_threshold(200_000)  # collecting during imports slows a short run
+    gc.set_threshold(200_000)  # Collecting garbage during imports slows a short run.
     status = run()
     try:
         sys.stdout.flush()
     except OSError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    gc.freeze()  # and so would collecting on the way out
+    gc.freeze()  # Collecting on the way out would slow it too.
     sys.exit(status)

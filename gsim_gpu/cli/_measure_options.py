@@ -20,7 +20,7 @@ from ._options import Options, spelled
 
 DEFAULT_MEASURE = "jaccard"
 _PREFIX = "parameter_"  # This keeps a measure's parameters apart from the command's own options.
-_SIMPLE: dict[object, click.ParamType] = {
+_SIMPLE: "dict[object, click.ParamType[Any]]" = {
     bool: click.BOOL,
     int: click.INT,
     float: click.FLOAT,
@@ -29,7 +29,7 @@ _SIMPLE: dict[object, click.ParamType] = {
 FROM_FILE = (ValuesByNode, WeightsByPair)
 
 
-class MeasureName(click.ParamType):
+class MeasureName(click.types.StringParamType):
     name = "name"
 
     def convert(self, value: str, param: click.Parameter | None, ctx: click.Context | None) -> str:
@@ -80,7 +80,8 @@ class MeasureCommand(click.Command):
         users: dict[str, list[tuple[Description, Parameter]]] = {}
         for measure in measures:
             for parameter in measure.parameters:
-                if (measure.name, parameter.name) != (BY_METRIC, "metric"):  # --measure gives it.
+                # The metric is given by --measure.
+                if (measure.name, parameter.name) != (BY_METRIC, "metric"):
                     users.setdefault(parameter.name, []).append((measure, parameter))
         added = [_option(name, x, {*taken, "--measure", "--help"}) for name, x in users.items()]
         at = next(at for at, own in enumerate(self._own) if isinstance(own, click.Argument))

@@ -115,7 +115,7 @@ def spelled(name: str) -> str:
 def assignments(
     texts: tuple[str, ...], option: str, default: float | None = None
 ) -> dict[str, float]:
-    """From ``NAME=NUMBER`` texts."""
+    """Read texts of the form ``NAME=NUMBER``."""
     found = {}
     for text in texts:
         name, equals, number = text.rpartition("=")

@@ -4,10 +4,14 @@ import sys
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .._checks import printable
 from ._options import Options
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
 
 _TERMINAL_ROWS = 1000
 
@@ -23,21 +27,21 @@ def announce_compiling() -> None:
     class FirstCompilation(event.Listener):
         told = False
 
-        def on_start(self, _: Any) -> None:
+        def on_start(self, _: object) -> None:
             if not self.told:
                 self.told = True
                 say("compiling kernels for this first run; later runs reuse them")
 
-        def on_end(self, _: Any) -> None:
+        def on_end(self, _: object) -> None:
             pass
 
     event.register("numba:compile", FirstCompilation())
 
 
-def emit(tables: Iterable[Any], options: Options) -> None:
+def emit(tables: Iterable["pa.Table"], options: Options) -> None:
     from ..io._write import write_csv, write_tables
 
-    with suppress(BrokenPipeError):  # the reader has all that it wants
+    with suppress(BrokenPipeError):  # A closed pipe means that the reader has all that it wants.
         if options["output"] not in (None, "-"):
             write_tables(tables, options["output"], options["raw_labels"])
         elif sys.stdout.isatty():
@@ -46,7 +50,7 @@ def emit(tables: Iterable[Any], options: Options) -> None:
             write_csv(tables, sys.stdout.buffer, options["raw_labels"])
 
 
-def _show_head(tables: Iterable[Any]) -> None:
+def _show_head(tables: Iterable["pa.Table"]) -> None:
     rows: list[dict[str, Any]] = []
     for table in tables:
         rows += table.slice(0, _TERMINAL_ROWS + 1 - len(rows)).to_pylist()
@@ -58,10 +62,10 @@ def _show_head(tables: Iterable[Any]) -> None:
 
 
 def show_table(names: list[str], rows: list[dict[str, Any]]) -> None:
-    """Plain text, so that nothing in a label can be markup."""
+    """Print rows as plain text, so that nothing in a label can act as markup."""
     from rich.cells import cell_len
 
-    def cell(value: Any) -> str:
+    def cell(value: object) -> str:
         return (
             f"{value:.6g}"
             if isinstance(value, float)

@@ -7,18 +7,18 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Integers
 from ..measures._base import Measure
 from ._tasks import Answers
 
 _FIRST_BATCH = 16
-_GROWTH = 12  # a batch is at most this many times all that came before
-_BATCH_SECONDS = 3  # so that the progress moves, and a wrong forecast costs little
+_GROWTH = 12  # A batch is at most this many times all that came before.
+_BATCH_SECONDS = 3  # Short batches keep the progress moving, and make a wrong forecast cheap.
 
 
 @contextmanager
 def clock_without_compiling() -> Iterator[Callable[[], float]]:
-    """Seconds that stand still while kernels compile, so that a first run is not cut short."""
+    """Give a clock that stops while kernels compile, so that a first run is not cut short."""
     from numba.core import event
 
     listener = event.TimingListener()
@@ -42,7 +42,7 @@ class Budget:
         self._shortfalls: list[str] = []
 
     def start(self, task: str) -> bool:
-        """Whether any time is left for the task."""
+        """Start a task, and tell whether any time is left for it."""
         now = self.clock()
         self._report(self._started / self._tasks)
         self._task, self._task_end = task, now + (self._end - now) / (self._tasks - self._started)
@@ -52,9 +52,9 @@ class Budget:
         return now < self._end
 
     def ask(
-        self, measure: Measure, sources: Array, k: int, exclude_neighbors: bool = False
+        self, measure: Measure, sources: Integers, k: int, exclude_neighbors: bool = False
     ) -> Answers:
-        """The top k of as many sources as there is time for, which are a random sample of them."""
+        """Find the top k of as many sources as there is time for, taking them in random order."""
         if self._limit is None:
             best = measure.top_k(sources, k, exclude_neighbors=exclude_neighbors)
             return Answers(np.arange(len(sources)), sources, best.indices)

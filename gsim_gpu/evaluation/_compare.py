@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, to_host
+from .._arrays import FloatType, Int64s, to_host
 from .._checks import real, whole
-from .._types import Progress
+from .._types import BackendName, FilePath, Progress, ValuesByNode
 from ..errors import InputError
-from ..graph._convert import as_graph
+from ..graph._convert import GraphLike, as_graph
 from ..graph._graph import Graph
 from ..graph._labels import Labels, label_array
 from ..measures._base import Measure
@@ -54,7 +54,7 @@ class Report:
         """
         return json.dumps(self.rows, indent=1)
 
-    def plot(self, path: Any) -> None:
+    def plot(self, path: FilePath) -> None:
         """Draw quality against time, and against rank, to a .png, .svg or .pdf file.
 
         Examples
@@ -65,17 +65,17 @@ class Report:
 
 
 def evaluate(
-    graph: Any,
+    graph: GraphLike,
     measures: Sequence[str] | Mapping[str, Callable[[Graph], Measure]] = _DEFAULT,
     *,
     ranks: Sequence[int] = (),
-    node_labels: Any = None,
+    node_labels: ValuesByNode | None = None,
     k: int = 10,
     samples: int = 200,
     time_limit: float | None = None,
     seed: int = 0,
-    backend: str | None = None,
-    dtype: Any = np.float64,
+    backend: BackendName | None = None,
+    dtype: FloatType = np.float64,
     threads: int | None = None,
     memory_limit: int | str | None = None,
     progress: Progress = False,
@@ -121,7 +121,7 @@ def evaluate(
     with context.reporter() as report:
 
         def within_row(share: float) -> None:
-            if progress is True:  # a caller's own function counts whole measures
+            if progress is True:  # A caller's own function counts only whole measures.
                 report(len(rows) + share, len(entries))
 
         for entry in entries:
@@ -147,7 +147,7 @@ def _entries(
     return entries
 
 
-def _classes(node_labels: Any, graph: Graph) -> Array | None:
+def _classes(node_labels: ValuesByNode | None, graph: Graph) -> Int64s | None:
     if node_labels is None:
         return None
     if hasattr(node_labels, "to_dict"):

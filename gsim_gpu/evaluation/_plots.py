@@ -1,16 +1,23 @@
 """Pictures of a report, and of one node's answers."""
 
 import os
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._arrays import to_host
 from .._checks import one_of, optional, printable
+from .._types import FilePath
 from ..errors import InputError
-from ..graph._convert import as_graph
+from ..graph._convert import GraphLike, as_graph
 from ..io._atomic import replacing
 from ..measures._results import TopK
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
+
 
 _TITLES = {
     "duplicates": "Planted duplicates found",
@@ -22,24 +29,24 @@ _TITLES = {
 _MARKERS = "osD^vP*X<>ph"
 
 
-def check_plot(path: Any) -> str:
-    """The picture's format."""
+def check_plot(path: FilePath) -> str:
+    """Check that a picture can be drawn to this path, and return its format."""
     optional("matplotlib", "plot")
     suffix = os.path.splitext(path)[1].lower()
     return one_of("a plot's suffix", suffix, (".png", ".svg", ".pdf")).removeprefix(".")
 
 
-def _figure(path: Any, width: float, height: float) -> Any:
+def _figure(path: FilePath, width: float, height: float) -> "Figure":
     check_plot(path)
     return optional("matplotlib.figure", "plot").Figure((width, height), layout="constrained")
 
 
-def _save(figure: Any, path: Any) -> None:
+def _save(figure: "Figure", path: FilePath) -> None:
     with replacing(path) as file:
         figure.savefig(file, format=check_plot(path), dpi=110)
 
 
-def plot_quality(rows: list[dict[str, Any]], path: Any) -> None:
+def plot_quality(rows: list[dict[str, Any]], path: FilePath) -> None:
     rows = [row for row in rows if row["seconds"] is not None]
     filled = [name for name in _TITLES if any(row[name] is not None for row in rows)]
     by_time = [("seconds", name) for name in filled if name in list(_TITLES)[:3]]
@@ -77,8 +84,14 @@ def plot_quality(rows: list[dict[str, Any]], path: Any) -> None:
     _save(figure, path)
 
 
-def _draw_measure(axes: Any, rows: list[dict[str, Any]], across: str, up: str, at: int) -> Any:
-    style = {"color": f"C{at}", "marker": _MARKERS[at % len(_MARKERS)], "markersize": 7}
+def _draw_measure(
+    axes: "Axes", rows: list[dict[str, Any]], across: str, up: str, at: int
+) -> "Line2D":
+    style: dict[str, Any] = {
+        "color": f"C{at}",
+        "marker": _MARKERS[at % len(_MARKERS)],
+        "markersize": 7,
+    }
     ranked, exact = (
         [(x[across], x[up]) for x in rows if bool(x["rank"]) == low] for low in (True, False)
     )
@@ -86,7 +99,7 @@ def _draw_measure(axes: Any, rows: list[dict[str, Any]], across: str, up: str, a
     return axes.plot(*np.reshape(exact, (-1, 2)).T, linestyle="", alpha=0.85, **style)[0]
 
 
-def plot_neighbors(graph: Any, best: TopK, path: Any) -> None:
+def plot_neighbors(graph: GraphLike, best: TopK, path: FilePath) -> None:
     """Draw a source, its closest nodes clockwise from the top, and the edges between them.
 
     Parameters
@@ -120,17 +133,22 @@ def plot_neighbors(graph: Any, best: TopK, path: Any) -> None:
                 "color": "C1" if 0 in (u, v) else "0.7",
                 "connectionstyle": "arc3,rad=0"
                 if 0 in (u, v)
-                else "arc3,rad=0.15",  # to miss the centre
+                else "arc3,rad=0.15",  # A curve misses the centre.
             }
             axes.annotate(
                 "", places[v], places[u], arrowprops={**arrow, "shrinkA": 9, "shrinkB": 9}, zorder=1
             )
-    axes.scatter(*places.T, s=260, c=["C1"] + ["C0"] * len(scores), zorder=2)
-    text = {"parse_math": False, "va": "center", "fontsize": 10 if len(scores) < 25 else 6}
+    axes.scatter(places[:, 0], places[:, 1], s=260, c=["C1"] + ["C0"] * len(scores), zorder=2)
+    text: dict[str, Any] = {
+        "parse_math": False,
+        "va": "center",
+        "fontsize": 10 if len(scores) < 25 else 6,
+    }
     for rank, (place, name, score) in enumerate(zip(places[1:], names[1:], scores, strict=True), 1):
         side = "center" if abs(place[0]) < 0.1 else "left" if place[0] > 0 else "right"
-        axes.text(*place * 1.14, f"{name}\n{score:.3g}", ha=side, **text)
-        axes.text(*place, str(rank), ha="center", color="white", zorder=3, **text)
+        x, y = place
+        axes.text(x * 1.14, y * 1.14, f"{name}\n{score:.3g}", ha=side, **text)
+        axes.text(x, y, str(rank), ha="center", color="white", zorder=3, **text)
     axes.set_title(f"The {len(scores)} nodes most like {names[0]} (centre)", parse_math=False)
     axes.set(xlim=(-1.6, 1.6), ylim=(-1.3, 1.3), aspect="equal")
     axes.axis("off")

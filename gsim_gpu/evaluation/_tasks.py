@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Int64s, Integers, Nodes
 from ..graph._csr import Csr
 from ..graph._graph import Graph
 from ..measures._base import Measure
 
-_KEPT_SHARE = 0.7  # of a node's edges, that its planted copy has
+_KEPT_SHARE = 0.7  # A planted copy has this share of its original's edges.
 _DISPLACEMENT_TARGETS = 1000
 
 
@@ -17,9 +17,9 @@ _DISPLACEMENT_TARGETS = 1000
 class Answers:
     """The top k of some of the sources that were asked about."""
 
-    places: Array  # of these sources among all
-    sources: Array
-    indices: Array
+    places: Int64s  # These are the sources' places among all that were asked about.
+    sources: Integers
+    indices: Nodes
 
     def first(self, count: int) -> "Answers":
         return Answers(self.places[:count], self.sources[:count], self.indices[:count])
@@ -30,15 +30,15 @@ class Riddle:
     """An altered graph in which each source has one right answer."""
 
     graph: Graph
-    sources: Array
-    answers: Array
+    sources: Integers
+    answers: Integers
     exclude_neighbors: bool
 
     def share_solved(self, best: Answers) -> float:
         return float((best.indices == self.answers[best.places, None]).any(axis=1).mean())
 
 
-def sample(nodes: Array, count: int, rng: np.random.Generator) -> Array:
+def sample(nodes: Integers, count: int, rng: np.random.Generator) -> Integers:
     return np.sort(rng.choice(nodes, min(count, len(nodes)), replace=False))
 
 
@@ -87,16 +87,16 @@ def held_out_edges(graph: Graph, count: int, rng: np.random.Generator) -> Riddle
     )
 
 
-def label_agreement(best: Answers, classes: Array) -> float | None:
-    """The share of places that hold the source's class; an empty place is a miss."""
+def label_agreement(best: Answers, classes: Int64s) -> float | None:
+    """Find the share of answers that have the source's class. An empty place is a miss."""
     own = classes[best.sources][:, None]
     theirs = np.where(best.indices >= 0, classes[best.indices], -2)
-    judged = (own >= 0) & (theirs != -1)  # -1 is a node with no class
+    judged = (own >= 0) & (theirs != -1)  # A class of -1 marks a node that has none.
     return float((theirs == own)[judged].mean()) if judged.any() else None
 
 
 def precision(best: Answers, exact: Measure) -> float | None:
-    """The share of the exact top k's places that the answers fill, ties counting as correct."""
+    """Find the share of the exact top k that the answers fill, counting ties as correct."""
     truth = exact.top_k(best.sources, best.indices.shape[1])
     sign = -1 if exact.smaller_is_closer else 1
     rows, places = np.nonzero(best.indices >= 0)
@@ -108,9 +108,9 @@ def precision(best: Answers, exact: Measure) -> float | None:
 
 
 def displacement(
-    measure: Measure, exact: Measure, sources: Array, rng: np.random.Generator
+    measure: Measure, exact: Measure, sources: Integers, rng: np.random.Generator
 ) -> float:
-    """How far a node moves between the two rankings, on average, as a share of their length."""
+    """Find how far a node moves between two rankings, on average, as a share of their length."""
     targets = sample(np.arange(exact.graph.n_nodes), _DISPLACEMENT_TARGETS, rng)
     sign = 1 if exact.smaller_is_closer else -1
     first, second = (

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Int64s
 from .._checks import notice
 from ..errors import ConvergenceError, GsimWarning, InputError, MemoryLimitError
 from ..graph._graph import Graph
@@ -42,7 +42,7 @@ class Trial:
     """The same sources and riddles for every measure."""
 
     def __init__(
-        self, graph: Graph, classes: Array | None, k: int, samples: int, seed: int
+        self, graph: Graph, classes: Int64s | None, k: int, samples: int, seed: int
     ) -> None:
         self.graph, self.classes, self.k, self.seed = graph, classes, k, seed
         rng, eligible = np.random.default_rng(seed), graph.rows.degrees() > 0
@@ -56,7 +56,8 @@ class Trial:
             ),
             "held_out": _tasks.held_out_edges(graph, samples, rng),
         }
-        self.exact: tuple[Measure, int] | None = None  # the last with no rank; sources it answered
+        # This is the latest measure without a rank, and the number of sources that it answered.
+        self.exact: tuple[Measure, int] | None = None
 
     def row(
         self,
@@ -102,13 +103,13 @@ class Trial:
             self.exact = measure, len(best.sources)
         elif self.exact and budget.start("the comparison with the exact form"):
             (exact, answered), rng = self.exact, np.random.default_rng(self.seed)
-            best = best.first(answered)  # the exact form has no time for more
+            best = best.first(answered)  # The exact form has no time for more.
             row["precision"] = _tasks.precision(best, exact)
             row["displacement"] = _tasks.displacement(measure, exact, best.sources, rng)
 
 
 def _one_of_each_kind(messages: list[str]) -> list[str]:
-    """Every batch may give the same warning, with other counts."""
+    """Drop repeats of a warning, which every batch may give with other counts."""
     kinds: dict[str, str] = {}
     for message in messages:
         kinds.setdefault(re.sub(r"the first |[\d,.]+", "", message), message)

@@ -1,13 +1,16 @@
 """Checked construction of adjacency rows from positions or from a caller's matrix."""
 
-from typing import Any
+from typing import TYPE_CHECKING, TypeGuard
 
 import numpy as np
 
-from .._arrays import Array, array_module, on_device
+from .._arrays import AnyArray, Floats, Int64s, Integers, array_module, as_array
 from .._checks import notice
 from ..errors import InputError, InputTypeError
 from ._csr import MAX_NODES, Csr, coalesce, from_keys, mirrored, pack, segment_ids, union_by_max
+
+if TYPE_CHECKING:
+    from scipy.sparse import sparray
 
 
 def check_node_count(n: int) -> None:
@@ -15,10 +18,9 @@ def check_node_count(n: int) -> None:
         raise InputError(f"{n:,} nodes are more than the limit of {MAX_NODES:,}")
 
 
-def checked_weights(weights: Any) -> Array:
-    """A private float64 copy of finite, real weights."""
-    if not on_device(weights):
-        weights = np.asarray(weights)
+def checked_weights(given: object) -> Floats:
+    """Make a private float64 copy of the weights, which must be finite and real."""
+    weights = as_array(given)
     if weights.dtype.kind == "c":
         raise InputError("complex values cannot be edge weights")
     try:
@@ -34,7 +36,7 @@ def checked_weights(weights: Any) -> Array:
     return weights
 
 
-def rows_from_keys(keys: Array, weights: Array | None, n: int, directed: bool) -> Csr:
+def rows_from_keys(keys: Int64s, weights: Floats | None, n: int, directed: bool) -> Csr:
     """Apply the rules for repeated and undirected edges."""
     if directed or weights is not None:
         keys, weights = coalesce(keys, weights)
@@ -50,24 +52,28 @@ def rows_from_keys(keys: Array, weights: Array | None, n: int, directed: bool) -
     return from_keys(keys, weights, n, n)
 
 
-def is_sparse(x: Any) -> bool:
+def is_sparse(x: object) -> TypeGuard["sparray"]:
+    """Tell whether this is a sparse matrix, from SciPy or from CuPy, without importing either."""
     return hasattr(x, "tocoo") and hasattr(x, "format")
 
 
-def rows_from_matrix(matrix: Any) -> Csr:
-    """A private, canonical copy of a dense or sparse matrix, on the side where it lives."""
-    if not (is_sparse(matrix) or on_device(matrix)):
-        try:
-            matrix = np.asarray(matrix)
-        except ValueError as error:
-            raise InputError(f"not a matrix: {error}") from None
+def rows_from_matrix(given: object) -> Csr:
+    """Make a private, sorted copy of a dense or sparse matrix, on the side where it lives."""
+    try:
+        matrix = given if is_sparse(given) else as_array(given)
+    except ValueError as error:
+        raise InputError(f"not a matrix: {error}") from None
     if len(matrix.shape) != 2:
         raise InputError(f"a matrix has two dimensions, not the shape {matrix.shape}")
     if matrix.dtype.kind not in "biufc":
         raise InputTypeError(f"a matrix must hold numbers, not {matrix.dtype}")
     n_rows, n_cols = matrix.shape
     check_node_count(max(n_rows, n_cols))
-    rows, columns, data = _entries(matrix)
+    if is_sparse(matrix):
+        rows, columns, data = _entries(matrix)
+    else:
+        rows, columns = array_module(matrix).nonzero(matrix)
+        data = matrix[rows, columns]
     keys = pack(rows, columns)
     weights = None if matrix.dtype.kind == "b" and bool(data.all()) else checked_weights(data)
     if not bool((keys[1:] > keys[:-1]).all()):
@@ -77,12 +83,9 @@ def rows_from_matrix(matrix: Any) -> Csr:
     return from_keys(keys, weights, n_rows, n_cols)
 
 
-def _entries(matrix: Any) -> tuple[Array, Array, Array]:
-    if not is_sparse(matrix):
-        rows, columns = array_module(matrix).nonzero(matrix)
-        return rows, columns, matrix[rows, columns]
+def _entries(matrix: "sparray") -> tuple[Integers, Integers, AnyArray]:
     if matrix.format in ("csr", "csc"):
-        # Expanded here because the libraries' own conversions trust the offsets.
+        # The rows are expanded here because the libraries' own conversions trust the offsets.
         by_row = matrix.format == "csr"
         indptr, minor = matrix.indptr, matrix.indices
         _check_offsets(indptr, matrix.shape[0 if by_row else 1], len(minor), len(matrix.data))
@@ -99,7 +102,7 @@ def _entries(matrix: Any) -> tuple[Array, Array, Array]:
     return rows, columns, data
 
 
-def _check_offsets(indptr: Array, n: int, n_indices: int, n_values: int) -> None:
+def _check_offsets(indptr: Integers, n: int, n_indices: int, n_values: int) -> None:
     if len(indptr) != n + 1 or n_indices != n_values:
         raise InputError("malformed sparse matrix: indptr, indices and data disagree in length")
     if int(indptr[0]) or int(indptr[-1]) != n_indices or bool((indptr[1:] < indptr[:-1]).any()):

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from ..errors import InputError
 from ._labels import is_integer
@@ -18,7 +17,7 @@ _ROLES = {
 }
 
 
-def role_of(name: Any) -> str | None:
+def role_of(name: object) -> str | None:
     plain = re.sub(r"[\W_]", "", str(name).lower())
     return next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, plain)), None)
 
@@ -82,7 +81,7 @@ def _is_row_number(name: str) -> bool:
     return name.lower() in ("", "index", "unnamed: 0")
 
 
-def _resolve(column: Any, names: Sequence[str] | None, width: int) -> int:
+def _resolve(column: object, names: Sequence[str] | None, width: int) -> int:
     if is_integer(column):
         if not 0 <= column < width:
             raise InputError(f"no column {column}: the {width} columns are numbered from 0")

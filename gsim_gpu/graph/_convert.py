@@ -1,7 +1,7 @@
 """Graphs from other libraries' objects."""
 
 from collections.abc import Iterable
-from typing import Any, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Protocol, TypeAlias
 
 import numpy as np
 
@@ -14,6 +14,10 @@ from ._csr import Csr
 from ._graph import Graph, graph_of
 from ._labels import Labels
 from ._networkx import from_networkx
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import pyarrow as pa
 
 
 class NetworkXLike(Protocol):
@@ -74,7 +78,7 @@ def with_direction(graph: Graph, directed: bool | None) -> Graph:
     return graph_of(rows, graph.label_index, directed, graph.weighted)
 
 
-def _from_table(table: Any, directed: bool | None) -> Graph:
+def _from_table(table: "pd.DataFrame | pa.Table", directed: bool | None) -> Graph:
     from ._edge_table import EdgeOptions, graph_from_columns
 
     if hasattr(table, "iloc"):

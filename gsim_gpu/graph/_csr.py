@@ -6,11 +6,28 @@ NumPy and CuPy both do fast, and which keeps explicit zeros where sparse librari
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .._arrays import Array, Integers, array_module, to_host
+from .._arrays import (
+    AnyArray,
+    Floats,
+    Int64s,
+    Integers,
+    Mask,
+    Nodes,
+    Numbers,
+    ScalarT,
+    array_module,
+    to_host,
+)
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
 
 MAX_NODES = 2**31 - 2
 _COLUMN = 0xFFFFFFFF
@@ -20,9 +37,9 @@ _COLUMN = 0xFFFFFFFF
 class Csr:
     """Rows with sorted, distinct columns."""
 
-    indptr: Array  # int64
-    indices: Array  # int32
-    weights: Array | None  # float64; None when every entry is 1
+    indptr: Int64s
+    indices: Nodes
+    weights: Floats | None  # This is None when every entry is 1.
     n_cols: int
 
     @property
@@ -38,7 +55,7 @@ class Csr:
         return 8 * self.n_rows + self.nnz * (4 if self.weights is None else 12)
 
     @property
-    def xp(self) -> Any:
+    def xp(self) -> ModuleType:
         return array_module(self.indptr)
 
     def freeze(self) -> None:
@@ -47,19 +64,19 @@ class Csr:
             if isinstance(array, np.ndarray):
                 array.flags.writeable = False
 
-    def degrees(self, rows: Array | None = None) -> Array:
+    def degrees(self, rows: Integers | None = None) -> Int64s:
         if rows is None:
             return self.indptr[1:] - self.indptr[:-1]
         return self.indptr[rows + 1] - self.indptr[rows]
 
-    def values(self) -> Array:
+    def values(self) -> Floats:
         return self.xp.ones(self.nnz) if self.weights is None else self.weights
 
-    def with_weights(self, weights: Array | None) -> "Csr":
+    def with_weights(self, weights: Floats | None) -> "Csr":
         return Csr(self.indptr, self.indices, weights, self.n_cols)
 
-    def scaled(self, left: Array | None, right: Array | None) -> "Csr":
-        """``diag(left) @ self @ diag(right)``, where None is the identity."""
+    def scaled(self, left: Floats | None, right: Floats | None) -> "Csr":
+        """Compute ``diag(left) @ self @ diag(right)``, where None is the identity."""
         values = self.values()
         if right is not None:
             values = values * right[self.indices]
@@ -67,22 +84,22 @@ class Csr:
             values = values * left[self.row_ids()]
         return self.with_weights(values)
 
-    def moved(self, move: Callable[[Array], Array]) -> "Csr":
+    def moved(self, move: Callable[[AnyArray], AnyArray]) -> "Csr":
         weights = None if self.weights is None else move(self.weights)
         return Csr(move(self.indptr), move(self.indices), weights, self.n_cols)
 
-    def row_ids(self) -> Array:
+    def row_ids(self) -> Nodes:
         return segment_ids(self.indptr, self.nnz)
 
-    def keys(self) -> Array:
+    def keys(self) -> Int64s:
         return pack(self.row_ids(), self.indices)
 
     def transposed(self) -> "Csr":
         keys, weights = _sorted(pack(self.indices, self.row_ids()), self.weights)
         return from_keys(keys, weights, self.n_cols, self.n_rows)
 
-    def take(self, rows: Array) -> "Csr":
-        """The given rows, in the given order."""
+    def take(self, rows: Integers) -> "Csr":
+        """Copy the given rows, in the given order."""
         indptr = offsets_of(self.degrees(rows))
         total = int(indptr[-1])
         entries = (self.indptr[rows] - indptr[:-1])[segment_ids(indptr, total)]
@@ -90,8 +107,8 @@ class Csr:
         weights = None if self.weights is None else self.weights[entries]
         return Csr(indptr, self.indices[entries], weights, self.n_cols)
 
-    def sum_over_rows(self, column_values: Array) -> Array:
-        """For each row, the exact sum of an integer that belongs to each of its columns."""
+    def sum_over_rows(self, column_values: Int64s) -> Int64s:
+        """Add up, for each row and exactly, an integer that belongs to each of its columns."""
         running = offsets_of(column_values[self.indices])
         return running[self.indptr[1:]] - running[self.indptr[:-1]]
 
@@ -103,7 +120,7 @@ class Csr:
             and (self.weights is other.weights or same(self.values(), other.values()))
         )
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> "csr_array":
         from scipy.sparse import csr_array
 
         host = self.moved(to_host)
@@ -112,46 +129,46 @@ class Csr:
         return csr_array((host.values(), host.indices, indptr), shape=shape, copy=True)
 
 
-def offsets_of(counts: Array) -> Array:
+def offsets_of(counts: Integers | Mask) -> Int64s:
     xp = array_module(counts)
     offsets = xp.zeros(len(counts) + 1, dtype=np.int64)
     offsets[1:] = xp.cumsum(counts, dtype=np.int64)
     return offsets
 
 
-def equal_shares(running_work: Array, count: int) -> list[int]:
-    """Bounds of at most ``count`` runs of equal work, from its offsets on the host."""
+def equal_shares(running_work: Numbers, count: int) -> list[int]:
+    """Cut items into at most ``count`` runs of equal work, given its running total on the host."""
     marks = (np.arange(1, count) * (running_work[-1] / count)).astype(running_work.dtype)
     return sorted({0, *np.searchsorted(running_work, marks).tolist(), len(running_work) - 1})
 
 
-def segment_ids(offsets: Array, total: int) -> Array:
-    """For each of ``total`` entries, the segment that holds it."""
+def segment_ids(offsets: Integers, total: int) -> Nodes:
+    """Find the segment that holds each of ``total`` entries."""
     xp = array_module(offsets)
     if xp is np:
         return np.repeat(np.arange(len(offsets) - 1, dtype=np.int32), np.diff(offsets))
     return (xp.searchsorted(offsets, xp.arange(total), side="right") - 1).astype(np.int32)
 
 
-def pack(rows: Array, columns: Array) -> Array:
+def pack(rows: Integers, columns: Integers) -> Int64s:
     keys = rows.astype(np.int64)
     keys <<= 32
     keys |= columns
     return keys
 
 
-def mirrored(keys: Array) -> Array:
+def mirrored(keys: Int64s) -> Int64s:
     return ((keys & _COLUMN) << 32) | (keys >> 32)
 
 
-def from_keys(keys: Array, weights: Array | None, n_rows: int, n_cols: int) -> Csr:
-    """A matrix from sorted, distinct keys."""
+def from_keys(keys: Int64s, weights: Floats | None, n_rows: int, n_cols: int) -> Csr:
+    """Build a matrix from sorted, distinct keys."""
     xp = array_module(keys)
     indptr = xp.searchsorted(keys, xp.arange(n_rows + 1, dtype=np.int64) << 32)
     return Csr(indptr.astype(np.int64, copy=False), keys.astype(np.int32), weights, n_cols)
 
 
-def _sorted(keys: Array, weights: Array | None) -> tuple[Array, Array | None]:
+def _sorted(keys: Int64s, weights: Floats | None) -> tuple[Int64s, Floats | None]:
     if weights is None:
         keys.sort()
         return keys, None
@@ -159,14 +176,14 @@ def _sorted(keys: Array, weights: Array | None) -> tuple[Array, Array | None]:
     return keys[order], weights[order]
 
 
-def _run_starts(keys: Array) -> Array:
+def _run_starts(keys: AnyArray) -> Mask:
     starts = array_module(keys).ones(len(keys), dtype=bool)
     starts[1:] = keys[1:] != keys[:-1]
     return starts
 
 
-def distinct(values: Array) -> Array:
-    """The sorted distinct values. Sorts its argument in place."""
+def distinct(values: NDArray[ScalarT]) -> NDArray[ScalarT]:
+    """Return the distinct values in order. This sorts its argument in place."""
     values.sort()
     starts = _run_starts(values)
     return values if bool(starts.all()) else values[starts]
@@ -176,7 +193,7 @@ def count_distinct(values: Integers) -> int:
     return len(distinct(values.copy()))
 
 
-def coalesce(keys: Array, weights: Array | None) -> tuple[Array, Array | None]:
+def coalesce(keys: Int64s, weights: Floats | None) -> tuple[Int64s, Floats | None]:
     """Sort entries and merge repeats, adding their weights. May reorder ``keys`` in place."""
     if weights is None:
         return distinct(keys), None
@@ -195,8 +212,8 @@ def coalesce(keys: Array, weights: Array | None) -> tuple[Array, Array | None]:
 
 
 def union_by_max(
-    keys: Array, weights: Array | None, other_keys: Array, other_weights: Array | None
-) -> tuple[Array, Array | None, int]:
+    keys: Int64s, weights: Floats | None, other_keys: Int64s, other_weights: Floats | None
+) -> tuple[Int64s, Floats | None, int]:
     """Unite two sets of distinct entries; also count the common ones whose weights differ."""
     xp = array_module(keys)
     keys = xp.concatenate([keys, other_keys])

@@ -1,13 +1,14 @@
 """A graph from the typed columns of an edge table: direction, relation types and two-mode ids."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Floats, Int64s, Integers
 from .._checks import notice, real
+from .._types import Label
 from ..errors import InputError
 from ._build import checked_weights, rows_from_keys
 from ._columns import Columns
@@ -25,7 +26,10 @@ class EdgeOptions:
 
 
 def graph_from_columns(
-    columns: Mapping[int, Any], names: Sequence[str] | None, found: Columns, options: EdgeOptions
+    columns: Mapping[int, Iterable[Label]],
+    names: Sequence[str] | None,
+    found: Columns,
+    options: EdgeOptions,
 ) -> Graph:
     src, dst = columns[found.source], columns[found.target]
     weights = None if found.weight is None else checked_weights(columns[found.weight])
@@ -62,7 +66,9 @@ def graph_from_columns(
     return graph_of(rows_from_keys(pack(us, vs), weights, labels.n, directed), labels, directed)
 
 
-def two_mode(src: Any, dst: Any, sides: tuple[str, str]) -> tuple[Labels, Array, Array]:
+def two_mode(
+    src: Iterable[Label], dst: Iterable[Label], sides: tuple[str, str]
+) -> tuple[Labels, Integers, Integers]:
     """Number the two columns apart, with labels such as ``userId:1``."""
     if sides[0] == sides[1]:
         sides = ("source", "target")
@@ -75,14 +81,14 @@ def two_mode(src: Any, dst: Any, sides: tuple[str, str]) -> tuple[Labels, Array,
     return Labels.of(label_array(names)), us, vs + left.n
 
 
-def _kinds(column: Any) -> tuple[list[str], Array]:
+def _kinds(column: Iterable[Label]) -> tuple[list[str], Int64s]:
     values = column.to_pylist() if hasattr(column, "to_pylist") else list(column)
     number: dict[str, int] = {}
     codes = [number.setdefault("" if x is None else str(x), len(number)) for x in values]
     return list(number), np.array(codes, dtype=np.int64)
 
 
-def _relation_factors(kinds: list[str], given: Mapping[Any, float]) -> Array:
+def _relation_factors(kinds: list[str], given: Mapping[Any, float]) -> Floats:
     factors = {str(kind): real(f"the weight of {kind!r}", value) for kind, value in given.items()}
     if missing := [kind for kind in kinds if kind not in factors]:
         raise InputError(f"no weight was given for the relation type {missing[0]!r}")

@@ -1,18 +1,19 @@
 """Edits spliced into sorted rows, so that their cost is a copy and not a sort."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .._arrays import Array, to_host
+from .._arrays import Floats, Int64s, LabelArray, Mask, Nodes, ScalarT, on_device, to_host
+from .._types import Edge, Label
 from ..errors import InputError, UnknownLabelError
 from ._build import checked_weights, rows_from_keys
 from ._csr import Csr, offsets_of, pack
 from ._factorize import endpoints
 from ._labels import Labels, label_array
 
-_FEW = 1000  # up to this many splices, copying slices beats NumPy's masks
+_FEW = 1000  # Up to this many splices, copying slices is faster than NumPy's masks.
 
 
 def edited(
@@ -20,10 +21,10 @@ def edited(
     labels: Labels,
     directed: bool,
     weighted: bool,
-    add: Iterable[Any],
-    remove: Iterable[Any],
-    add_nodes: Iterable[Any],
-    remove_nodes: Iterable[Any],
+    add: Iterable[Edge],
+    remove: Iterable[Edge],
+    add_nodes: Iterable[Label],
+    remove_nodes: Iterable[Label],
 ) -> tuple[Csr, Labels]:
     us, vs, _ = _columns(remove)
     if len(us):
@@ -50,8 +51,8 @@ def edited(
     return rows, labels
 
 
-def _columns(edges: Iterable[Any]) -> tuple[Array, Array, Array | None]:
-    table = list(to_host(edges))
+def _columns(edges: Iterable[Edge]) -> tuple[LabelArray, LabelArray, Floats | None]:
+    table = list(to_host(edges) if on_device(edges) else edges)
     for row in table:
         if isinstance(row, str) or not hasattr(row, "__len__") or len(row) not in (2, 3):
             raise InputError(f"an edge is (u, v) or (u, v, weight), not {row!r}")
@@ -61,8 +62,8 @@ def _columns(edges: Iterable[Any]) -> tuple[Array, Array, Array | None]:
     return endpoints([row[0] for row in table]), endpoints([row[1] for row in table]), weights
 
 
-def _locate(rows: Csr, edges: Csr) -> tuple[Array, Array]:
-    """Where each edge is or would go, and whether it is there: all binary searches at once."""
+def _locate(rows: Csr, edges: Csr) -> tuple[Int64s, Mask]:
+    """Find where each edge is or would go, and whether it is there, by binary searches in step."""
     us = edges.row_ids()
     low, end = rows.indptr[us], rows.indptr[us + 1]
     high = end.copy()
@@ -99,7 +100,7 @@ def _with_edges(rows: Csr, edges: Csr) -> Csr:
     return Csr(indptr, _insert(rows.indices, at[new], edges.indices[new]), weights, rows.n_cols)
 
 
-def _without_nodes(rows: Csr, labels: Labels, dropped: Array) -> tuple[Csr, Labels]:
+def _without_nodes(rows: Csr, labels: Labels, dropped: Nodes) -> tuple[Csr, Labels]:
     stays = np.ones(labels.n, dtype=bool)
     stays[dropped] = False
     kept = stays[rows.indices] & np.repeat(stays, rows.degrees())
@@ -110,14 +111,14 @@ def _without_nodes(rows: Csr, labels: Labels, dropped: Array) -> tuple[Csr, Labe
     return Csr(indptr, indices, weights, n), Labels(n, labels.values[stays], labels.ascending)
 
 
-def _delete(array: Array, at: Array) -> Array:
+def _delete(array: NDArray[ScalarT], at: Int64s) -> NDArray[ScalarT]:
     if len(at) > _FEW:
         return np.delete(array, at)
     head, *rest = np.split(array, at)
     return np.concatenate([head, *(piece[1:] for piece in rest)])
 
 
-def _insert(array: Array, at: Array, values: Array) -> Array:
+def _insert(array: NDArray[ScalarT], at: Int64s, values: NDArray[ScalarT]) -> NDArray[ScalarT]:
     if len(at) > _FEW:
         return np.insert(array, at, values)
     pieces = np.split(array, at)

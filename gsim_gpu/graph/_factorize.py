@@ -1,30 +1,35 @@
 """Number the endpoints of an edge list by sorted label."""
 
 import re
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from .._arrays import Array, array_module, on_device, to_host
+from .._arrays import AnyArray, Integers, LabelArray, array_module, on_device, to_host
+from .._types import Label
 from ..errors import InputError, InputTypeError
 from ._csr import distinct
 from ._labels import Labels, is_integer, label_array
 
+if TYPE_CHECKING:
+    import pyarrow as pa
+
 _DIGITS = re.compile(r"[+-]?[0-9]+")
 
 
-def factorize(*columns: Any) -> tuple[Labels, list[Array]]:
-    """The sorted labels of all columns, and each column as positions among them."""
+def factorize(*columns: Iterable[Label]) -> tuple[Labels, list[Integers]]:
+    """Find the sorted labels of all the columns, and each column as positions among them."""
     if all(_is_arrow_text(column) for column in columns):
         return _factorize_arrow(columns)
-    if all(on_device(column) for column in columns):
-        if any(column.dtype.kind not in "iu" or column.ndim != 1 for column in columns):
+    if len(placed := [column for column in columns if on_device(column)]) == len(columns):
+        if any(column.dtype.kind not in "iu" or column.ndim != 1 for column in placed):
             raise InputTypeError("endpoints on the device must be one-dimensional integer arrays")
-        return _factorize_integers([column.astype(np.int64) for column in columns])
+        return _factorize_integers([column.astype(np.int64) for column in placed])
     arrays = [endpoints(column) for column in columns]
     if all(array.dtype != object for array in arrays):
-        return _factorize_integers(arrays)
+        return _factorize_integers(cast("list[Integers]", arrays))
     try:
         names = list(dict.fromkeys(x for array in arrays for x in array.tolist()))
     except TypeError as error:
@@ -33,9 +38,9 @@ def factorize(*columns: Any) -> tuple[Labels, list[Array]]:
     return labels, [labels.find(array) for array in arrays]
 
 
-def endpoints(column: Any) -> Array:
-    """A column as a ``label_array``, refusing gaps. Whole floats are the integers they show."""
-    if hasattr(column, "null_count") and column.null_count:
+def endpoints(column: Iterable[Label]) -> LabelArray:
+    """Turn a column into labels, refusing gaps. Whole floats become the integers that they show."""
+    if getattr(column, "null_count", 0) and hasattr(column, "is_null"):
         raise _missing(int(np.flatnonzero(np.asarray(column.is_null()))[0]))
     array = label_array(column)
     if array.dtype != object:
@@ -43,15 +48,15 @@ def endpoints(column: Any) -> Array:
     kinds = set(map(type, array))
     if kinds != {str}:
         for at, x in enumerate(array):
-            if x is None or type(x).__name__ in ("NAType", "NaTType") or (_is_float(x) and x != x):
+            if (
+                x is None
+                or type(x).__name__ in ("NAType", "NaTType")
+                or (isinstance(x, float) and x != x)
+            ):
                 raise _missing(at)
     if kinds == {float} and all(x.is_integer() and abs(x) < 2**53 for x in array):
         return array.astype(np.int64)
     return array
-
-
-def _is_float(x: Any) -> bool:
-    return isinstance(x, float)
 
 
 def _missing(row: int) -> InputError:
@@ -59,7 +64,7 @@ def _missing(row: int) -> InputError:
 
 
 def label_order(names: list[Any]) -> list[int]:
-    """Numerically if all are integers, however written; otherwise by kind, then value."""
+    """Sort labels as numbers if all spell integers, and otherwise by kind and then by value."""
     keys: list[Any] = names
     if all(is_integer(x) or (isinstance(x, str) and _DIGITS.fullmatch(x)) for x in names):
         keys = [(Decimal(x), repr(x)) for x in names]
@@ -70,11 +75,11 @@ def label_order(names: list[Any]) -> list[int]:
         return sorted(range(len(names)), key=keys.__getitem__)
 
 
-def _is_arrow_text(column: Any) -> bool:
+def _is_arrow_text(column: "pa.Array") -> bool:
     return str(getattr(column, "type", "")) in ("string", "large_string") and not column.null_count
 
 
-def _factorize_arrow(columns: tuple[Any, ...]) -> tuple[Labels, list[Array]]:
+def _factorize_arrow(columns: Sequence["pa.Array"]) -> tuple[Labels, list[Integers]]:
     import pyarrow as pa
 
     chunks = [c.cast(pa.large_string()) for x in columns for c in getattr(x, "chunks", [x])]
@@ -85,13 +90,13 @@ def _factorize_arrow(columns: tuple[Any, ...]) -> tuple[Labels, list[Array]]:
     order = np.array(label_order(names), dtype=np.int64)
     position = np.empty(len(names), dtype=np.int32)
     position[order] = np.arange(len(names))
-    found: Array = np.from_dlpack(encoded.indices)
+    found: AnyArray = np.from_dlpack(encoded.indices)
     codes = position[found]
     ends = np.cumsum([len(column) for column in columns])
     return Labels(len(names), label_array(names)[order]), np.split(codes, ends[:-1])
 
 
-def _factorize_integers(columns: list[Array]) -> tuple[Labels, list[Array]]:
+def _factorize_integers(columns: list[Integers]) -> tuple[Labels, list[Integers]]:
     xp = array_module(columns[0])
     filled = [column for column in columns if len(column)]
     if not filled:

@@ -1,14 +1,15 @@
 """The immutable graph that every measure reads."""
 
 from collections.abc import Callable, Hashable, Iterable
-from os import PathLike
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import gsim_gpu
 
-from .._arrays import Array, array_module, on_device, to_host
+from .._arrays import LabelArray, array_module, on_device, to_host
+from .._types import Edge, FilePath, Label
 from ..errors import InputError
 from ._build import check_node_count, checked_weights, rows_from_keys
 from ._csr import Csr, pack
@@ -52,7 +53,12 @@ class Graph:
 
     @classmethod
     def from_edges(
-        cls, src: Any, dst: Any, weights: Any = None, directed: bool = True, nodes: Any = None
+        cls,
+        src: Iterable[Label],
+        dst: Iterable[Label],
+        weights: ArrayLike | None = None,
+        directed: bool = True,
+        nodes: Iterable[Label] | None = None,
     ) -> "Graph":
         """Build a graph from two columns of labels.
 
@@ -112,7 +118,7 @@ class Graph:
         return self._weighted
 
     @property
-    def labels(self) -> Array:
+    def labels(self) -> LabelArray:
         return self._labels.values
 
     @property
@@ -145,10 +151,10 @@ class Graph:
 
     def with_edges(
         self,
-        add: Iterable[Any] = (),
-        remove: Iterable[Any] = (),
-        add_nodes: Iterable[Any] = (),
-        remove_nodes: Iterable[Any] = (),
+        add: Iterable[Edge] = (),
+        remove: Iterable[Edge] = (),
+        add_nodes: Iterable[Label] = (),
+        remove_nodes: Iterable[Label] = (),
     ) -> "Graph":
         """A new graph with some edits, at the cost of a copy. Removals come first.
 
@@ -172,7 +178,7 @@ class Graph:
         )
         return graph_of(rows.moved(self._rows.xp.asarray), labels, self._directed, self._weighted)
 
-    def save(self, path: str | PathLike[str]) -> None:
+    def save(self, path: FilePath) -> None:
         """Write the graph to a file that `gsim_gpu.load` opens memory-mapped.
 
         Examples
@@ -186,7 +192,7 @@ class Graph:
     def __repr__(self) -> str:
         return f"<Graph: {summary_of(self)}>"
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Graph, (self._rows.moved(to_host), self._labels, self._directed, self._weighted)
 
 

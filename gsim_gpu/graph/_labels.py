@@ -4,24 +4,26 @@ import numbers
 from collections import Counter
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
+from typing import TypeGuard
 
 import numpy as np
 
-from .._arrays import Array, on_device, to_host
+from .._arrays import AnyArray, Int64s, Integers, LabelArray, Nodes, as_array, on_device, to_host
+from .._types import Label, LabelsLike
 from ..errors import InputError, InputTypeError, UnknownLabelError
 
-PLAIN_INTEGER = "0|-?[1-9][0-9]{0,18}"  # as Python would write it, so that 007 stays text
+# This matches an integer as Python would write it, so that 007 stays text.
+PLAIN_INTEGER = "0|-?[1-9][0-9]{0,18}"
 
 
-def is_integer(value: Any) -> bool:
+def is_integer(value: object) -> TypeGuard[int]:
     return isinstance(value, numbers.Integral) and not isinstance(value, bool)
 
 
-def label_array(values: Any) -> Array:
-    """Labels as int64 where all fit, else as Python objects; never coerced to a common type."""
+def label_array(values: object) -> LabelArray:
+    """Hold labels as int64 if all fit, and else as Python objects with their own types."""
     if on_device(values) or (hasattr(values, "__array__") and not isinstance(values, np.generic)):
-        array = np.asarray(to_host(values))
+        array = to_host(as_array(values))
         if array.ndim != 1:
             raise InputError(f"labels must form one dimension, not the shape {array.shape}")
         if array.dtype.kind == "i" or (array.dtype.kind == "u" and array.max(initial=0) < 2**63):
@@ -42,15 +44,15 @@ def label_array(values: Any) -> Array:
 class Labels:
     """Distinct labels in node order. Without ``values`` they are 0 to n - 1."""
 
-    def __init__(self, n: int, values: Array | None = None, ascending: bool = False) -> None:
+    def __init__(self, n: int, values: LabelArray | None = None, ascending: bool = False) -> None:
         self.n = n
         self.given = values
-        self.ascending = ascending  # known to be sorted, so that look-ups need no table
+        self.ascending = ascending  # Labels that are known to be sorted need no table for look-ups.
         if values is not None:
             values.flags.writeable = False
 
     @classmethod
-    def of(cls, values: Any) -> "Labels":
+    def of(cls, values: Iterable[Label]) -> "Labels":
         array = label_array(values).copy()
         if array.dtype != object and (array[1:] > array[:-1]).all():
             return cls(len(array), array, ascending=True)
@@ -67,27 +69,27 @@ class Labels:
         return self.given is None or self.given.dtype != object
 
     @cached_property
-    def values(self) -> Array:
+    def values(self) -> LabelArray:
         values = np.arange(self.n) if self.given is None else self.given
         values.flags.writeable = False
         return values
 
-    def at(self, positions: Array) -> Array:
+    def at(self, positions: Integers) -> LabelArray:
         return positions.astype(np.int64) if self.given is None else self.given[positions]
 
-    def name(self, position: int) -> Any:
+    def name(self, position: int) -> object:
         return self.at(np.array([position])).tolist()[0]
 
     @cached_property
-    def _table(self) -> dict[Any, int]:
+    def _table(self) -> dict[Label, int]:
         return {label: at for at, label in enumerate(self.values.tolist())}
 
     @cached_property
-    def _sorter(self) -> Array | None:
+    def _sorter(self) -> Int64s | None:
         return None if self.ascending else np.argsort(self.values, kind="stable")
 
-    def find(self, labels: Array) -> Array:
-        """Positions of a ``label_array``, with -1 for the unknown."""
+    def find(self, labels: LabelArray) -> Int64s:
+        """Find the positions of a ``label_array``, with -1 for an unknown label."""
         if not self.integer:
             try:
                 return np.array([self._table.get(x, -1) for x in labels.tolist()], dtype=np.int64)
@@ -108,8 +110,8 @@ class Labels:
             found = self._sorter[found]
         return np.where(self.given[found] == labels, found, -1)
 
-    def positions(self, labels: Any) -> Array:
-        """Positions of one label or of a sequence of them; None means every node."""
+    def positions(self, labels: LabelsLike) -> Nodes:
+        """Find the positions of one label or of a sequence of them. None means every node."""
         if labels is None:
             return np.arange(self.n, dtype=np.int32)
         labels = label_array([labels] if self._is_single(labels) else labels)
@@ -120,20 +122,20 @@ class Labels:
             raise UnknownLabelError(f"node {missing[0]!r} is not in the graph{more}")
         return found.astype(np.int32)
 
-    def _is_single(self, labels: Any) -> bool:
+    def _is_single(self, labels: LabelsLike) -> bool:
         if isinstance(labels, tuple | frozenset):
             return not self.integer and bool(self.find(label_array([labels]))[0] >= 0)
         return isinstance(labels, str | bytes) or not isinstance(labels, Iterable)
 
-    def extended(self, new: Array) -> "Labels":
+    def extended(self, new: LabelArray) -> "Labels":
         if not len(new):
             return self
-        values = np.concatenate([self.values, new])
+        values: AnyArray = np.concatenate([self.values, new])
         if values.dtype == object:
             return Labels(len(values), label_array(values))
         return Labels(len(values), values, bool((values[1:] > values[:-1]).all()))
 
 
-def _names_an_integer(value: Any) -> bool:
+def _names_an_integer(value: object) -> bool:
     whole_float = isinstance(value, float) and value.is_integer() and abs(value) <= 2**53
     return whole_float or (is_integer(value) and -(2**63) <= value < 2**63)

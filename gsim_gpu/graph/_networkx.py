@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Floats, Int64s, Nodes
 from ._build import checked_weights, rows_from_keys
 from ._csr import Csr, pack
 from ._graph import Graph, graph_of
@@ -28,19 +28,19 @@ class Adjacency:
 
     def __init__(self, graph: "nx.Graph", first: int | None = None) -> None:
         self._graph = graph
-        self._neighbors = {  # a view filters at every reading, so it is read once
+        self._neighbors = {  # A view filters its edges at every reading, so it is read once.
             node: neighbors if type(neighbors) is dict else dict(neighbors.items())
             for node, neighbors in islice(graph.adjacency(), first)
         }
 
     def weights(self, key: Hashable) -> list[Any] | None:
-        """The attribute, or 1, of each entry; None if none has it."""
+        """List each entry's attribute, or 1 where it has none. Return None if no entry has it."""
         if key is None or not any(map(contains, filter(None, self._attributes()), repeat(key))):
             return None
         return [attributes.get(key, 1) for attributes in self._attributes()]
 
-    def rows(self, weights: Sequence[Any] | Array | None, count_parallel: bool = False) -> Csr:
-        """The matrix, in the graph's node order."""
+    def rows(self, weights: Sequence[Any] | Floats | None, count_parallel: bool = False) -> Csr:
+        """Build the matrix, in the graph's node order."""
         position, rows = dict(zip(self._graph, count())), self._neighbors.values()
         owners = positions_of(self._neighbors, position).repeat(lengths(rows))
         keys = pack(owners, positions_of(chain.from_iterable(rows), position))
@@ -56,11 +56,11 @@ class Adjacency:
         return _values(entries) if self._graph.is_multigraph() else entries
 
 
-def positions_of(nodes: Iterable[Hashable], position: Mapping[Hashable, int]) -> Array:
+def positions_of(nodes: Iterable[Hashable], position: Mapping[Hashable, int]) -> Nodes:
     return np.fromiter(map(position.__getitem__, nodes), np.int32)
 
 
-def lengths(mappings: Iterable[Mapping[Hashable, Any]]) -> Array:
+def lengths(mappings: Iterable[Mapping[Hashable, Any]]) -> Int64s:
     return np.fromiter(map(len, mappings), np.int64)
 
 

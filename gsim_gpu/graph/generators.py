@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Int64s
 from .._checks import whole
 from ._build import rows_from_keys
 from ._csr import MAX_NODES, distinct, pack
@@ -58,7 +58,8 @@ def rmat(scale: int, edge_factor: int = 16, directed: bool = False, seed: int = 
     rng = np.random.default_rng(seed)
     us, vs = np.zeros((2, count), dtype=np.int32)
     for _ in range(scale):
-        draw = rng.random(count, dtype=np.float32)  # quadrants of 0.57, 0.19, 0.19 and 0.05
+        # The four quadrants have the chances 0.57, 0.19, 0.19 and 0.05.
+        draw = rng.random(count, dtype=np.float32)
         lower = draw >= 0.76
         us += us + lower
         vs += vs + ((draw >= 0.57) ^ lower ^ (draw >= 0.95))
@@ -79,7 +80,7 @@ def grid(height: int, width: int) -> Graph:
     return _graph(np.append(across, down), ids.size, False)
 
 
-def _filled(keys: Array, n: int, count: int, directed: bool, rng: np.random.Generator) -> Array:
+def _filled(keys: Int64s, n: int, count: int, directed: bool, rng: np.random.Generator) -> Int64s:
     while (missing := count - len(keys)) > 0:
         us, vs = rng.integers(0, n, (2, max(missing, min(count, 4096))), dtype=np.int32)
         if not directed:
@@ -92,5 +93,5 @@ def _filled(keys: Array, n: int, count: int, directed: bool, rng: np.random.Gene
     return keys
 
 
-def _graph(keys: Array, n: int, directed: bool) -> Graph:
+def _graph(keys: Int64s, n: int, directed: bool) -> Graph:
     return graph_of(rows_from_keys(keys, None, n, directed), Labels(n), directed)

@@ -6,12 +6,13 @@ Each block becomes a file of rows, and meets every other block in turn.
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow.parquet as pq
+from numpy.typing import DTypeLike
 
-from .._arrays import Array, to_host
+from .._arrays import AnyArray, Floats, Int32s, Int64s, Integers, LabelArray, Nodes, to_host
+from .._types import BackendName, Metric
 from ..backends._choose import choose_backend
 from ..backends._protocol import Selection
 from ..errors import InputError
@@ -21,24 +22,25 @@ from ..graph._factorize import factorize
 from ..graph._labels import Labels
 from ..io._atomic import replacing
 from ..io._container import open_container, write_container
+from ..io._graph_file import graph_from_saved
 from ..measures._neighborhood import overlap_of
-from ..measures._saving import load
 from ._parts import digest, label_bytes
 
-Piece = tuple[str, int]  # a file and one of its row groups
+Piece = tuple[str, int]  # A piece is a file and one of its row groups.
 
 
 @dataclass(frozen=True)
 class Job:
-    columns: tuple[str, ...]  # source, target and perhaps weight
-    orientations: tuple[bool, ...]  # for each way that an edge is stored, whether it is reversed
-    metric: str
+    columns: tuple[str, ...]  # These are the source, the target and perhaps the weight.
+    # For each way that an edge is stored, this says whether it is reversed.
+    orientations: tuple[bool, ...]
+    metric: Metric
     selection: Selection
-    backend: str | None
+    backend: BackendName | None
     scratch: Path
 
 
-def _read(job: Job, piece: Piece) -> tuple[Labels, list[Array], Array | None]:
+def _read(job: Job, piece: Piece) -> tuple[Labels, list[Integers], Floats | None]:
     table = pq.ParquetFile(piece[0]).read_row_group(piece[1], list(job.columns), use_threads=False)
     try:
         weights = checked_weights(table[job.columns[2]]) if len(job.columns) > 2 else None
@@ -49,17 +51,19 @@ def _read(job: Job, piece: Piece) -> tuple[Labels, list[Array], Array | None]:
         raise InputError(f"{piece[0]}: {error}") from None
 
 
-def scan(piece: Piece, job: Job) -> tuple[Array, Array, str]:
-    """A piece's labels, the entries that each of them will own, and a digest."""
+def scan(piece: Piece, job: Job) -> tuple[LabelArray, Int64s, str]:
+    """Find a piece's labels, the entries that each of them will own, and a digest."""
     labels, ends, weights = _read(job, piece)
-    counts = sum(np.bincount(ends[flipped], minlength=labels.n) for flipped in job.orientations)
+    owners = np.concatenate([ends[flipped] for flipped in job.orientations])
+    counts = np.bincount(owners, minlength=labels.n)
     return labels.values, counts, digest([label_bytes(labels), *ends, weights])
 
 
 def deal(numbered: tuple[int, Piece], job: Job, bounds: list[int]) -> None:
     """Write a piece's entries in sorted order, with the places where each block begins."""
     number, (labels, ends, weights) = numbered[0], _read(job, numbered[1])
-    positions, arrays = load(job.scratch / "labels").label_index.find(labels.values), {}
+    every_label = graph_from_saved(open_container(job.scratch / "labels")).label_index
+    positions, arrays = every_label.find(labels.values), dict[str, AnyArray]()
     if (positions < 0).any():
         raise InputError(f"{numbered[1][0]} changed while it was being read")
     for way, flipped in enumerate(job.orientations):
@@ -75,8 +79,8 @@ def deal(numbered: tuple[int, Piece], job: Job, bounds: list[int]) -> None:
             file.write(array.data)
 
 
-def _dealt(job: Job, n_pieces: int, way: int, block: int) -> tuple[Array, Array | None]:
-    def gathered(name: str, dtype: Any) -> Array:
+def _dealt(job: Job, n_pieces: int, way: int, block: int) -> tuple[Int64s, Floats | None]:
+    def gathered(name: str, dtype: DTypeLike) -> AnyArray:
         shares = []
         for number in range(n_pieces):
             cuts, values = (job.scratch / f"{number}-{kind}{way}" for kind in ("cuts", name))
@@ -90,14 +94,14 @@ def _dealt(job: Job, n_pieces: int, way: int, block: int) -> tuple[Array, Array 
     )
 
 
-def build(block: int, job: Job, bounds: list[int], n_pieces: int) -> tuple[Array, int, bool]:
+def build(block: int, job: Job, bounds: list[int], n_pieces: int) -> tuple[Int32s, int, bool]:
     """Write a block's rows; return its column counts, largest degree, and if it has weights."""
     keys, weights = _dealt(job, n_pieces, 0, block)
     if len(job.orientations) > 1:
         keys, weights, _ = union_by_max(keys, weights, *_dealt(job, n_pieces, 1, block))
     keys -= bounds[block] << 32
     rows = from_keys(keys, weights, bounds[block + 1] - bounds[block], bounds[-1])
-    arrays = {"indptr": rows.indptr, "indices": rows.indices}
+    arrays: dict[str, AnyArray] = {"indptr": rows.indptr, "indices": rows.indices}
     if weights is not None:
         arrays["weights"] = weights
     write_container(job.scratch / f"block-{block}", {}, arrays)
@@ -107,7 +111,7 @@ def build(block: int, job: Job, bounds: list[int], n_pieces: int) -> tuple[Array
 
 
 def _stacked(job: Job, blocks: list[int], n: int, weighted: bool) -> Csr:
-    """A copy. The files are opened for each pair, since a kept mapping would stay resident."""
+    """Copy blocks into one matrix. A mapping is never kept, since it would stay resident."""
     parts = [open_container(job.scratch / f"block-{block}").arrays for block in blocks]
     indptr = np.concatenate(
         [parts[0]["indptr"], *(x["indptr"][1:] + len(parts[0]["indices"]) for x in parts[1:])]
@@ -116,8 +120,8 @@ def _stacked(job: Job, blocks: list[int], n: int, weighted: bool) -> Csr:
     return Csr(indptr, np.concatenate([part["indices"] for part in parts]), weights, n)
 
 
-def rank(block: int, job: Job, bounds: list[int]) -> tuple[Array, Array]:
-    """The top k of a block's nodes, merged over every block of targets."""
+def rank(block: int, job: Job, bounds: list[int]) -> tuple[Nodes, Floats]:
+    """Find the top k of a block's nodes, merged over every block of targets."""
     facts, k = open_container(job.scratch / "graph"), job.selection.k
     size = bounds[block + 1] - bounds[block]
     nodes, scores = np.full((size, k), -1, np.int32), np.full((size, k), np.nan)
@@ -130,9 +134,8 @@ def rank(block: int, job: Job, bounds: list[int]) -> tuple[Array, Array]:
         targets = backend.xp.arange(first, rows.n_rows, dtype=np.int32)
         index = backend.overlap_index(overlap, targets, backend.free_memory() // 2)
         selection = overlap.forgiving(job.selection)
-        found, values = map(
-            to_host, index.top_k(backend.xp.arange(size, dtype=np.int32), selection)
-        )
+        found, values = index.top_k(backend.xp.arange(size, dtype=np.int32), selection)
+        found, values = to_host(found), to_host(values)
         nodes = np.hstack([nodes, np.where(found < 0, -1, found - first + bounds[other])])
         scores = np.hstack([scores, values])
         # Earlier blocks win ties, and NaN is last.

@@ -34,7 +34,7 @@ class SharedMeasure(distributed.WorkerPlugin):
     def __init__(
         self, measure: Measure, path: str | None, targets: Nodes | None, question: Question
     ) -> None:
-        """With a ``path``, the workers open that file and only the class is sent."""
+        """Pack the measure. With a ``path``, workers open that file and get only the class."""
         self.targets, self.question = targets, question
         self._path, self._n_nodes = path, measure.graph.n_nodes
         self._measure: Measure | None = None

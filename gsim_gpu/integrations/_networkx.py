@@ -14,7 +14,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from .._arrays import Array, to_host
+from .._arrays import Floats, Scores, to_host
 from ..backends._protocol import Backend
 from ..graph._graph import Graph
 from ..graph._labels import Labels
@@ -26,8 +26,8 @@ from ._networkx_links import Pair, Scored, predictions
 
 ByNode = Mapping[Hashable, float]
 
-_RELATIVE = 1e-5  # NetworkX stops SimRank by numpy.allclose, which has this default
-_FIRST_LOOK = 100  # nodes whose weights `can_run` reads
+_RELATIVE = 1e-5  # NetworkX stops SimRank by numpy.allclose, which has this default.
+_FIRST_LOOK = 100  # `can_run` reads the weights of only this many nodes.
 # Below these sizes NetworkX is about as fast, or faster.
 _FEW_NODES_TO_RANK = 300
 _FEW_NODES_TO_PAIR = 30
@@ -42,11 +42,11 @@ class Converted:
     original: nx.Graph
 
 
-def _unwrapped(graph: Any) -> Any:
+def _unwrapped(graph: nx.Graph | Converted) -> nx.Graph:
     return graph.original if isinstance(graph, Converted) else graph
 
 
-def _usable_weights(adjacency: Adjacency, key: Hashable) -> Array | None:
+def _usable_weights(adjacency: Adjacency, key: Hashable) -> Floats | None:
     if (weights := adjacency.weights(key)) is None:
         return None
     if all(issubclass(kind, numbers.Real) for kind in set(map(type, weights))):
@@ -69,7 +69,7 @@ def _position(graph: nx.Graph, node: Hashable, role: str) -> int | None:
     return None if node is None else list(graph).index(node)
 
 
-def _shares(graph: nx.Graph, given: ByNode | None, backend: Backend) -> Array:
+def _shares(graph: nx.Graph, given: ByNode | None, backend: Backend) -> Floats:
     weights = np.ones(len(graph))
     if given is not None:
         weights = np.array(list(map(given.get, graph, repeat(0))), float)
@@ -78,13 +78,15 @@ def _shares(graph: nx.Graph, given: ByNode | None, backend: Backend) -> Array:
     return backend.array(weights[:, None] / weights.sum())
 
 
-def _arguments(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> dict[str, Any]:
+def _arguments(name: str, args: tuple[object, ...], kwargs: dict[str, Any]) -> dict[str, Any]:
     call = inspect.signature(getattr(Interface, name)).bind(*args, **kwargs)
     call.apply_defaults()
     return {**call.arguments, "G": _unwrapped(call.arguments["G"])}
 
 
-def _simrank_matrix(context: Context, decay: float, max_iterations: int, tolerance: float) -> Array:
+def _simrank_matrix(
+    context: Context, decay: float, max_iterations: int, tolerance: float
+) -> Scores:
     context.require(dense_bytes(context), "SimRank of all pairs", "give a source")
     xp, steps = context.xp, dense_steps(context, decay, "classic")
     for _, (scores, before, change) in zip(range(max_iterations - 1), steps, strict=False):
@@ -108,17 +110,17 @@ class Interface:
     """The entry point that NetworkX loads."""
 
     @staticmethod
-    def convert_from_nx(graph: nx.Graph, *_: Any, **__: Any) -> nx.Graph:
+    def convert_from_nx(graph: nx.Graph, *_: object, **__: object) -> nx.Graph:
         # NetworkX is about to store the result in this entry, which would stay on the user's graph.
         (getattr(graph, "__networkx_cache__", None) or {}).get("backends", {}).pop("gsim", None)
         return graph
 
     @staticmethod
-    def convert_to_nx(result: Any, *, name: str | None = None) -> Any:
+    def convert_to_nx(result: object, *, name: str | None = None) -> object:
         return _unwrapped(result)
 
     @staticmethod
-    def can_run(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool | str:
+    def can_run(name: str, args: tuple[object, ...], kwargs: dict[str, Any]) -> bool | str:
         if name not in ("pagerank", "simrank_similarity"):
             return True
         arguments = _arguments(name, args, kwargs)
@@ -127,15 +129,16 @@ class Interface:
             return "importance_factor must be from 0 to 1"
         if callable(key):
             return "the weight must be an attribute's name"
-        try:  # reading every weight twice would lose the race, so the call itself declines the rest
+        # Reading every weight twice would be slower than NetworkX, so the call declines the rest.
+        try:
             _usable_weights(Adjacency(arguments["G"], _FIRST_LOOK), key)
         except NotImplementedError as reason:
             return str(reason)
         return True
 
     @staticmethod
-    def should_run(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool | str:
-        """Asked only when NetworkX itself chooses among backends."""
+    def should_run(name: str, args: tuple[object, ...], kwargs: dict[str, Any]) -> bool | str:
+        """Tell whether we would be faster. NetworkX asks only when it picks the backend itself."""
         arguments = _arguments(name, args, kwargs)
         graph, pairs = arguments["G"], arguments.get("ebunch")
         if pairs is not None:
@@ -195,10 +198,11 @@ class Interface:
         row, column = _position(graph, source, "Source"), _position(graph, target, "Target")
         context, nodes = _context(graph, "weight"), list(graph)
 
-        def by_node(scores: Array) -> dict[Hashable, float]:
+        def by_node(scores: Scores) -> dict[Hashable, float]:
             return dict(zip(nodes, scores.tolist(), strict=True))
 
-        if row is not None and dense_bytes(context) > context.budget():  # beyond NetworkX itself
+        # NetworkX itself could not hold this graph's matrix.
+        if row is not None and dense_bytes(context) > context.budget():
             measure = SimRank(context.graph, importance_factor, method="linearized", tol=tolerance)
             scores = measure.matrix(row)[0]
         else:

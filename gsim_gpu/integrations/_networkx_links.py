@@ -10,7 +10,8 @@ from itertools import chain, count, islice
 import networkx as nx
 import numpy as np
 
-from .._arrays import Array, to_host
+from .._arrays import Floats, Nodes, to_host
+from .._types import Metric
 from ..backends._choose import choose_backend
 from ..graph._csr import distinct, from_keys, pack
 from ..graph._networkx import lengths, positions_of
@@ -19,10 +20,10 @@ from ..measures._neighborhood import overlap_of
 Pair = tuple[Hashable, Hashable]
 Scored = Iterator[tuple[Hashable, Hashable, float]]
 
-_BATCH = 1 << 17  # ends of pairs, so an even number
+_BATCH = 1 << 17  # This counts the ends of pairs, so it must be even.
 
 
-def predictions(graph: nx.Graph, ebunch: Iterable[Pair] | None, metric: str) -> Scored:
+def predictions(graph: nx.Graph, ebunch: Iterable[Pair] | None, metric: Metric) -> Scored:
     if ebunch is None:
         return _scored(graph, graph, chain.from_iterable(nx.non_edges(graph)), metric)
     ends: list[Hashable] = []
@@ -36,25 +37,25 @@ def predictions(graph: nx.Graph, ebunch: Iterable[Pair] | None, metric: str) -> 
 
 
 def _scored(
-    graph: nx.Graph, nodes: Iterable[Hashable], ends: Iterator[Hashable], metric: str
+    graph: nx.Graph, nodes: Iterable[Hashable], ends: Iterator[Hashable], metric: Metric
 ) -> Scored:
-    """``ends`` are the two nodes of each pair in turn, and ``nodes`` the distinct ones."""
+    """Score the pairs whose two nodes ``ends`` gives in turn. ``nodes`` are the distinct ones."""
     row_of = dict(zip(nodes, count()))
     score = _scorer(graph, row_of, metric)
     while batch := list(islice(ends, _BATCH)):
         us, vs = positions_of(batch, row_of).reshape(-1, 2).T.copy()
         answers = zip(batch[::2], batch[1::2], score(us, vs).tolist(), strict=True)
         for at in np.flatnonzero(us == vs).tolist() if metric == "adamic_adar" else ():
-            if 1 in map(graph.degree, graph[batch[2 * at]]):  # NetworkX divides by log(1)
+            if 1 in map(graph.degree, graph[batch[2 * at]]):  # NetworkX divides by log(1) here.
                 yield from islice(answers, at)
                 raise ZeroDivisionError("float division by zero")
         yield from answers
 
 
 def _scorer(
-    graph: nx.Graph, row_of: dict[Hashable, int], metric: str
-) -> Callable[[Array, Array], Array]:
-    """A function of two arrays of rows. A node with a row has the same number as a column."""
+    graph: nx.Graph, row_of: dict[Hashable, int], metric: Metric
+) -> Callable[[Nodes, Nodes], Floats]:
+    """Make a function that scores two arrays of rows. A node's row and column have one number."""
     backend, neighbors = choose_backend(None, None, None), list(map(graph.adj.__getitem__, row_of))
     column_of = defaultdict(count(len(row_of)).__next__, row_of)
     columns = positions_of(chain.from_iterable(neighbors), column_of)
@@ -71,7 +72,7 @@ def _scorer(
         counts = backend.array(degrees), int(degrees.max(initial=0))
         shared = overlap_of(metric, loopless, backend, counts)
 
-    def score(us: Array, vs: Array) -> Array:
+    def score(us: Nodes, vs: Nodes) -> Floats:
         us, vs = backend.array(us), backend.array(vs)
         scores = to_host(backend.overlap_pairs(shared, us, vs))
         if total is not None:

@@ -2,14 +2,15 @@
 
 import hashlib
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._arrays import to_host
+from .._arrays import AnyArray, Numbers, to_host
 from .._checks import optional
+from .._types import FilePath
 from ..errors import InputError
 from ..graph._csr import equal_shares
 from ..graph._graph import Graph
@@ -18,11 +19,15 @@ from ..io._atomic import replacing
 from ..io._source import file_error
 from ..io._write import write_tables
 
-_MANIFEST = "_manifest.json"  # Parquet readers skip names that start with an underscore
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+
+_MANIFEST = "_manifest.json"  # Parquet readers skip names that start with an underscore.
 _VERSION = 1
 
 
-def digest(arrays: Iterable[Any]) -> str:
+def digest(arrays: Iterable[AnyArray | None]) -> str:
     total = hashlib.sha256()
     for array in arrays:
         total.update(b"-" if array is None else f"{array.dtype}{array.shape}".encode())
@@ -40,7 +45,7 @@ def _fingerprint(value: object) -> object:
     return hashlib.sha256(optional("cloudpickle", "dask").dumps(value)).hexdigest()
 
 
-def label_bytes(labels: Labels) -> Any:
+def label_bytes(labels: Labels) -> AnyArray | None:
     return (
         labels.given
         if labels.integer
@@ -53,16 +58,16 @@ def graph_digest(graph: Graph) -> str:
     return digest([rows.indptr, rows.indices, rows.weights, label_bytes(graph.label_index)])
 
 
-def split_by_work(work: Any, count: int) -> list[int]:
-    """Bounds of parts; a job with no work still has one, to hold the columns."""
+def split_by_work(work: Numbers, count: int) -> list[int]:
+    """Cut a job into parts of equal work. An empty job still has one, to hold the columns."""
     return equal_shares(np.append(0.0, np.cumsum(work)), count) if len(work) else [0, 0]
 
 
 class Parts:
     def __init__(
-        self, folder: Any, graph: str, parameters: dict[str, Any], bounds: list[int]
+        self, folder: FilePath, graph: str, parameters: Mapping[str, object], bounds: list[int]
     ) -> None:
-        """A folder that was begun keeps its own bounds."""
+        """Begin a folder, or resume one. A folder that was begun keeps its own bounds."""
         self.folder = Path(folder)
         described = {"version": _VERSION, "graph": graph, "parameters": parameters}
         job = json.loads(json.dumps(described, default=_fingerprint), parse_constant=str)
@@ -105,7 +110,7 @@ class Parts:
     def missing(self) -> list[int]:
         return [at for at, path in enumerate(self.paths) if not _is_whole(path)]
 
-    def write(self, at: int, table: Any) -> None:
+    def write(self, at: int, table: "pa.Table") -> None:
         write_tables([table], self.paths[at])
 
 

@@ -8,13 +8,13 @@ import shutil
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from .._arrays import Nodes, to_host
 from .._checks import one_of, optional, real, whole
-from .._types import DIRECTIONS, METRICS
+from .._types import DIRECTIONS, METRICS, BackendName, Direction, FilePath, LabelsLike, Metric
 from ..backends._protocol import Selection
 from ..errors import BackendError, InputError, InputTypeError
 from ..graph._columns import ColumnChoice, find_columns
@@ -32,7 +32,13 @@ from ..measures._saving import load, names_of
 from . import _blocks
 from ._parts import Parts, digest, graph_digest, split_by_work
 
+if TYPE_CHECKING:
+    from distributed import Client
+
+
 __all__ = ["top_k", "top_k_blocks"]
+
+T = TypeVar("T")
 
 _PART_ROWS = 500_000
 _PARTS_EACH = 8
@@ -40,13 +46,13 @@ _ORIENTATIONS = {"out": (False,), "in": (True,), "both": (False, True)}
 
 
 def top_k(
-    measure: Measure | str | os.PathLike[str],
-    client: Any,
-    folder: str | os.PathLike[str],
+    measure: Measure | FilePath,
+    client: "Client",
+    folder: FilePath,
     k: int = 10,
     *,
-    sources: Any = None,
-    targets: Any = None,
+    sources: LabelsLike = None,
+    targets: LabelsLike = None,
     exclude_neighbors: bool = False,
     min_score: float | None = None,
     parts: int | None = None,
@@ -132,19 +138,19 @@ def _describe_job(
 
 
 def top_k_blocks(
-    edges: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
-    client: Any,
-    folder: str | os.PathLike[str],
+    edges: FilePath | Sequence[FilePath],
+    client: "Client",
+    folder: FilePath,
     k: int = 10,
     *,
-    metric: str = "jaccard",
-    direction: str = "out",
+    metric: Metric = "jaccard",
+    direction: Direction = "out",
     blocks: int = 16,
     min_score: float | None = None,
     source: int | str | None = None,
     target: int | str | None = None,
     weight: int | str | bool | None = None,
-    backend: str | None = None,
+    backend: BackendName | None = None,
 ) -> list[Path]:
     """`Neighborhood` top-k of every node, from Parquet edges that no one process can hold.
 
@@ -193,20 +199,22 @@ def top_k_blocks(
         _build_blocks(client, job, pieces, labels, out.bounds)
         for at, found in _results(client, _blocks.rank, missing, job=job, bounds=out.bounds):
             block = missing[at]
-            sources = np.arange(*out.bounds[block : block + 2])
+            sources = np.arange(out.bounds[block], out.bounds[block + 1], dtype=np.int32)
             out.write(block, TopK(labels, sources, *found).to_arrow())
     shutil.rmtree(scratch, ignore_errors=True)
     return out.paths
 
 
-def _pieces(edges: Any, choice: ColumnChoice) -> tuple[list[_blocks.Piece], tuple[str, ...]]:
+def _pieces(
+    edges: FilePath | Sequence[FilePath], choice: ColumnChoice
+) -> tuple[list[_blocks.Piece], tuple[str, ...]]:
     import pyarrow.dataset as ds
 
-    single = isinstance(edges, str | os.PathLike)
     try:
-        dataset = ds.dataset(
-            os.path.abspath(edges) if single else list(map(os.path.abspath, edges))
-        )
+        if isinstance(edges, str | os.PathLike):
+            dataset = ds.dataset(os.path.abspath(edges))
+        else:
+            dataset = ds.dataset([os.path.abspath(path) for path in edges])
         files = [(x.path, x.num_row_groups) for x in dataset.get_fragments()]
     except OSError as error:
         raise file_error(error, "read", edges) from None
@@ -222,7 +230,11 @@ def _pieces(edges: Any, choice: ColumnChoice) -> tuple[list[_blocks.Piece], tupl
 
 
 def _build_blocks(
-    client: Any, job: _blocks.Job, pieces: list[_blocks.Piece], labels: Labels, bounds: list[int]
+    client: "Client",
+    job: _blocks.Job,
+    pieces: list[_blocks.Piece],
+    labels: Labels,
+    bounds: list[int],
 ) -> None:
     no_edges = Csr(np.zeros(labels.n + 1, np.int64), np.zeros(0, np.int32), None, labels.n)
     Graph(no_edges, labels, False, False).save(job.scratch / "labels")
@@ -241,9 +253,9 @@ def _build_blocks(
 
 
 def _results(
-    client: Any, task: Callable[..., Any], items: Sequence[Any], **shared: Any
-) -> Iterator[tuple[int, Any]]:
-    """Each item's number and result as it finishes. Few run ahead, so results never pile up."""
+    client: "Client", task: Callable[..., T], items: Sequence[object], **shared: object
+) -> Iterator[tuple[int, T]]:
+    """Yield each item's number and result as it finishes. Few run ahead, so none pile up."""
     distributed = optional("distributed", "dask")
     waiting = iter(enumerate(items))
     numbers = {}

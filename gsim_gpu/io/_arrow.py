@@ -1,31 +1,35 @@
 """Arrow columns from NumPy buffers. ``pyarrow.array`` would import pandas, which is slow."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import AnyArray, Integers
 from ..graph._csr import offsets_of
 from ..graph._labels import Labels
 
-_label_texts: WeakKeyDictionary[Labels, Any] = WeakKeyDictionary()
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 
-def number_column(values: Array) -> Any:
+_label_texts: WeakKeyDictionary[Labels, "pa.Array"] = WeakKeyDictionary()
+
+
+def number_column(values: AnyArray) -> "pa.Array":
     import pyarrow as pa
 
     buffers = [None, pa.py_buffer(np.ascontiguousarray(values))]
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), buffers)
 
 
-def is_numeric(kind: Any) -> bool:
+def is_numeric(kind: "pa.DataType") -> bool:
     import pyarrow as pa
 
     return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind))
 
 
-def text_column(texts: list[str]) -> Any:
+def text_column(texts: list[str]) -> "pa.Array":
     import pyarrow as pa
 
     encoded = [text.encode(errors="backslashreplace") for text in texts]
@@ -34,7 +38,7 @@ def text_column(texts: list[str]) -> Any:
     return pa.Array.from_buffers(pa.large_string(), len(texts), buffers)
 
 
-def label_column(labels: Labels, positions: Array) -> Any:
+def label_column(labels: Labels, positions: Integers) -> "pa.Array":
     if labels.integer:
         return number_column(labels.at(positions))
     if len(positions) < labels.n or labels.n < 1000:

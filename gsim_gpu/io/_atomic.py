@@ -5,18 +5,20 @@ import secrets
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
+from .._types import FilePath
 from ..errors import GsimError
 from ._source import file_error
 
 
 @contextmanager
-def replacing(path: Any) -> Iterator[BinaryIO]:
+def replacing(path: FilePath) -> Iterator[BinaryIO]:
     target = os.path.realpath(path)
     temporary = os.path.join(os.path.dirname(target), f".gsim-{secrets.token_hex(6)}.tmp")
     try:
-        if os.path.exists(path) and not os.path.isfile(path):  # a device or a pipe stays one
+        # A device or a pipe is written to directly, and never replaced.
+        if os.path.exists(path) and not os.path.isfile(path):
             with open(path, "wb") as file:
                 yield file
             return

@@ -11,13 +11,14 @@ import mmap
 import os
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import AnyArray
+from .._types import FilePath
 from ..errors import InputError
 from ._atomic import replacing
 from ._source import file_error
@@ -36,14 +37,14 @@ _PIECE = 1 << 20
 class Saved:
     path: str
     metadata: dict[str, Any]
-    arrays: dict[str, Array]  # read-only and memory-mapped
+    arrays: dict[str, AnyArray]  # These are read-only and memory-mapped.
     offsets: dict[str, int]
 
     def damaged(self, what: object) -> InputError:
         return InputError(f"{self.path} is damaged: {what}")
 
-    def pieces(self, name: str) -> Iterator[Array]:
-        """An array a piece at a time, read without the mapping so that none stays resident."""
+    def pieces(self, name: str) -> Iterator[AnyArray]:
+        """Read an array a piece at a time, bypassing the mapping so that none stays resident."""
         array = self.arrays[name]
         with open(self.path, "rb") as file:
             file.seek(self.offsets[name])
@@ -55,14 +56,16 @@ def _padded(size: int) -> int:
     return size + -size % 64
 
 
-def write_container(path: Any, metadata: dict[str, Any], arrays: dict[str, Array]) -> None:
-    contents: list[Array] = []
+def write_container(
+    path: FilePath, metadata: Mapping[str, object], arrays: dict[str, AnyArray]
+) -> None:
+    contents: list[memoryview] = []
     entries, offset = {}, 0
     for name, array in arrays.items():
         array = np.asarray(array, array.dtype.newbyteorder("<"), order="C")
         if array.dtype.str not in _DTYPES:
             raise InputError(f"the array {name} cannot be saved, since it holds {array.dtype}")
-        contents.append(array.reshape(-1).view(np.uint8))
+        contents.append(array.reshape(-1).view(np.uint8).data)
         entries[name] = {
             "dtype": array.dtype.str,
             "shape": array.shape,
@@ -73,14 +76,14 @@ def write_container(path: Any, metadata: dict[str, Any], arrays: dict[str, Array
     header = json.dumps({"metadata": metadata, "arrays": entries}).encode()
     with replacing(path) as file:
         prefix = _PREFIX.pack(MAGIC, VERSION, len(header), zlib.crc32(header))
-        for content in (prefix + header, *contents):
+        for content in (memoryview(prefix + header), *contents):
             file.write(content)
             file.write(bytes(-len(content) % 64))
 
 
-def is_container(path: Any) -> bool:
+def is_container(path: FilePath) -> bool:
     try:
-        if isinstance(path, str | os.PathLike) and os.path.isfile(path):
+        if os.path.isfile(path):
             with open(path, "rb") as file:
                 return file.read(len(MAGIC)) == MAGIC
     except OSError:
@@ -88,8 +91,8 @@ def is_container(path: Any) -> bool:
     return False
 
 
-def open_container(path: Any, with_arrays: bool = True) -> Saved:
-    """Mapping the arrays checks them, which reads the whole file."""
+def open_container(path: FilePath, with_arrays: bool = True) -> Saved:
+    """Open a saved file. Mapping the arrays checks them, which reads the whole file."""
     saved = Saved(os.fspath(path), {}, {}, {})
     try:
         with open(path, "rb") as file:
@@ -120,7 +123,9 @@ def open_container(path: Any, with_arrays: bool = True) -> Saved:
     return saved
 
 
-def _map_array(saved: Saved, content: mmap.mmap, start: int, name: str, entry: Any) -> None:
+def _map_array(
+    saved: Saved, content: mmap.mmap, start: int, name: str, entry: dict[str, Any]
+) -> None:
     if entry["dtype"] not in _DTYPES:
         raise ValueError(f"{name} has an unknown dtype")
     dtype = np.dtype(entry["dtype"])
@@ -132,6 +137,6 @@ def _map_array(saved: Saved, content: mmap.mmap, start: int, name: str, entry: A
     saved.offsets[name] = offset
     checksum = 0
     for piece in saved.pieces(name):
-        checksum = zlib.crc32(piece, checksum)
+        checksum = zlib.crc32(piece.data, checksum)
     if checksum != entry["crc32"]:
         raise ValueError(f"{name} fails its checksum")

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, to_host
+from .._arrays import AnyArray, to_host
+from .._types import Direction
 from ..backends._choose import strengths
 from ..backends.cpu._backend import CpuBackend
 from ..errors import InputError
@@ -15,9 +16,9 @@ from ..graph._labels import Labels, label_array
 from ._container import Saved
 
 
-def graph_to_saved(graph: Graph) -> tuple[dict[str, Any], dict[str, Array]]:
+def graph_to_saved(graph: Graph) -> tuple[dict[str, object], dict[str, AnyArray]]:
     rows, labels = graph.rows.moved(to_host), graph.label_index
-    arrays = {"indptr": rows.indptr, "indices": rows.indices}
+    arrays: dict[str, AnyArray] = {"indptr": rows.indptr, "indices": rows.indices}
     if rows.weights is not None:
         arrays["weights"] = rows.weights
     # Stored so that a local query on a mapped graph never has to read all of it.
@@ -28,7 +29,7 @@ def graph_to_saved(graph: Graph) -> tuple[dict[str, Any], dict[str, Array]]:
         arrays["label_json"] = np.frombuffer(text.encode(), np.uint8)
     elif labels.given is not None:
         arrays["labels"] = labels.given
-    metadata = {
+    metadata: dict[str, object] = {
         "directed": graph.directed,
         "weighted": graph.weighted,
         "ascending": labels.ascending,
@@ -62,12 +63,13 @@ def graph_from_saved(saved: Saved) -> Graph:
     return graph
 
 
-def _stored_strengths(directed: bool, has_weights: bool) -> list[str]:
-    return ["out"] * has_weights + ["in"] * directed
+def _stored_strengths(directed: bool, has_weights: bool) -> list[Direction]:
+    needed: dict[Direction, bool] = {"out": has_weights, "in": directed}
+    return [direction for direction in needed if needed[direction]]
 
 
 def _check_structure(saved: Saved, rows: Csr) -> None:
-    """Kernels trust the offsets and indices, and a checksum can be recomputed."""
+    """Check the offsets and indices, which kernels trust. A checksum alone could be forged."""
     weights = rows.weights
     if [(x.dtype, x.ndim) for x in (rows.indptr, rows.indices)] != [("i8", 1), ("i4", 1)]:
         raise ValueError("the rows have the wrong type")
@@ -84,7 +86,7 @@ def _check_structure(saved: Saved, rows: Csr) -> None:
         raise ValueError("an edge leads outside the graph")
 
 
-def as_json(label: Any) -> Any:
+def as_json(label: object) -> object:
     if isinstance(label, np.generic):
         label = label.item()
     if isinstance(label, tuple):
@@ -94,5 +96,5 @@ def as_json(label: Any) -> Any:
     raise InputError(f"only labels of text, numbers and tuples can be saved, not {label!r}")
 
 
-def from_json(value: Any) -> Any:
+def from_json(value: object) -> Any:
     return tuple(map(from_json, value)) if isinstance(value, list) else value

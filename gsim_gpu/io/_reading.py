@@ -32,7 +32,7 @@ def weight_origin(names: list[str] | None, found: Columns) -> str:
 
 
 def check_claim(n_nodes: int, n_bytes: int, allowance: int = MAX_CLAIMED_NODES) -> None:
-    """Nodes take memory even with no edges, so a small file may not claim very many."""
+    """Refuse a small file that claims very many nodes, which take memory even with no edges."""
     limit = min(max(allowance, n_bytes), MAX_NODES)
     if not 0 <= n_nodes <= limit:
         raise InputError(

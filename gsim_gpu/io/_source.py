@@ -55,7 +55,7 @@ def read_bytes(source: Source) -> bytes:
 
 
 def unpacked(data: bytes, name: str) -> tuple[bytes, str]:
-    """The content of any archive, and the name without the archive's suffix."""
+    """Unpack any archive, and return its content and the name without the archive's suffix."""
     for _ in range(_MAX_LAYERS):
         stem, suffix = os.path.splitext(name)
         name = stem if suffix.lower() in _PACKED_SUFFIXES else name
@@ -99,7 +99,7 @@ def _unpack_once(data: bytes, name: str) -> tuple[bytes, str]:
 
 
 def as_text(data: bytes) -> bytes:
-    """UTF-8 with no byte-order mark, and every line ended by a line feed."""
+    """Convert text to UTF-8 with no byte-order mark, and end every line with a line feed."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     head = data[:256]
     if encoding is None and len(head) > 3 and head.count(0) * 4 > len(head):

@@ -2,11 +2,13 @@
 
 import os
 from collections.abc import Iterable
-from typing import Any, BinaryIO
+from gzip import GzipFile
+from typing import BinaryIO
 
 import pyarrow as pa
 
 from .._checks import printable
+from .._types import FilePath
 from ._atomic import replacing
 
 # A spreadsheet runs a cell that starts so. A leading quote is doubled, to keep this reversible.
@@ -14,22 +16,20 @@ _FORMULA = r"^(\s*[=+\-@]|[\t\r']|\x{ff1d}|\x{ff0b}|\x{ff0d}|\x{ff20})"
 _CONTROL = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x{9f}\x{202a}-\x{202e}\x{2066}-\x{2069}]"
 
 
-def write_tables(tables: Iterable[Any], path: Any, raw_labels: bool = False) -> None:
-    """Parquet if the name says so, else CSV. There is at least one table."""
+def write_tables(tables: Iterable[pa.Table], path: FilePath, raw_labels: bool = False) -> None:
+    """Write one or more tables as Parquet if the name says so, and otherwise as CSV."""
     with replacing(path) as file:
         name = os.fspath(path).lower()
         if name.endswith((".parquet", ".pq")):
             write_parquet(tables, file)
         elif name.endswith(".gz"):
-            import gzip
-
-            with gzip.GzipFile("", "wb", 3, file) as packed:
+            with GzipFile("", "wb", 3, file) as packed:
                 write_csv(tables, packed, raw_labels)
         else:
             write_csv(tables, file, raw_labels, "\t" if name.endswith(".tsv") else ",")
 
 
-def write_parquet(tables: Iterable[Any], file: BinaryIO) -> None:
+def write_parquet(tables: Iterable[pa.Table], file: BinaryIO) -> None:
     import pyarrow.parquet as pq
 
     remaining = iter(tables)
@@ -41,7 +41,9 @@ def write_parquet(tables: Iterable[Any], file: BinaryIO) -> None:
             writer.write_table(table)
 
 
-def write_csv(tables: Iterable[Any], file: Any, raw_labels: bool, separator: str = ",") -> None:
+def write_csv(
+    tables: Iterable[pa.Table], file: BinaryIO | GzipFile, raw_labels: bool, separator: str = ","
+) -> None:
     import pyarrow.compute as pc
 
     from ._arrow import text_column
@@ -59,7 +61,7 @@ def write_csv(tables: Iterable[Any], file: Any, raw_labels: bool, separator: str
     file.flush()
 
 
-def _cells(column: Any, raw_labels: bool) -> Any:
+def _cells(column: pa.Array, raw_labels: bool) -> pa.Array:
     import pyarrow.compute as pc
 
     from ._arrow import text_column

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Floats
 from ..backends._protocol import Backend
 from ..errors import InputError
 
 EPS = float(np.finfo(np.float64).eps)
-_KEPT = 0.7  # of its norm; a vector that loses more is orthogonalised again
-_SPAN = 1 << 14  # columns rotated at a time, so that no second basis is needed
+_KEPT = 0.7  # A vector that keeps less than this share of its norm is orthogonalised again.
+_SPAN = 1 << 14  # This many columns are rotated at a time, so that no second basis is needed.
 
 
 class Basis:
@@ -21,7 +21,7 @@ class Basis:
             old, self.rows = self.rows, self.backend.xp.empty((capacity, self.n))
             self.rows[:used] = old[:used]
 
-    def put(self, at: int, vector: Array, recent: int = 0) -> tuple[Array, float]:
+    def put(self, at: int, vector: Floats, recent: int = 0) -> tuple[Floats, float]:
         """Make row ``at`` from a vector, which is overwritten; return its coordinates and norm.
 
         A vector that the earlier rows already span has norm 0, and a random one takes its place.
@@ -37,7 +37,7 @@ class Basis:
         self.rows[at] = vector
         return coordinates, norm
 
-    def _orthogonalise(self, at: int, vector: Array, recent: int) -> tuple[Array, float]:
+    def _orthogonalise(self, at: int, vector: Floats, recent: int) -> tuple[Floats, float]:
         backend, coordinates = self.backend, np.zeros(at)
         if 0 < recent < at:
             coordinates[-recent:] = backend.dots(self.rows[at - recent : at], vector)
@@ -54,7 +54,7 @@ class Basis:
                 return coordinates, norm
         return coordinates, 0.0
 
-    def rotate(self, first: int, mixing: Array) -> None:
+    def rotate(self, first: int, mixing: Floats) -> None:
         """Replace the rows from ``first`` by the combinations in the columns of ``mixing``."""
         old, new = mixing.shape
         turn = self.backend.array(np.ascontiguousarray(mixing.T))

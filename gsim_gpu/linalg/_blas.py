@@ -9,7 +9,11 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from threadpoolctl import ThreadpoolController
+
 
 _lock = threading.Lock()
 _limits: list[Any] = []
@@ -25,7 +29,7 @@ if hasattr(os, "register_at_fork"):
 
 
 @cache
-def _controller() -> Any:
+def _controller() -> "ThreadpoolController":
     import scipy.linalg  # noqa: F401  (SciPy has a BLAS of its own, found only once it is loaded)
     from threadpoolctl import ThreadpoolController
 

@@ -4,23 +4,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Array, array_module
+from .._arrays import AnyArray, Floats, Nodes, array_module
 from ..graph._csr import Csr, distinct
 from ._operators import Sparse
 
-_SPARSE_SHARE = 50  # a sparse step sorts, which costs this many dense entries for each of its own
+# A sparse step sorts, so each of its entries costs as much as this many dense ones.
+_SPARSE_SHARE = 50
 _SPARSE_OVERHEAD = 2000
 
 
 @dataclass(frozen=True)
 class Block:
-    values: Array  # a row for each node of the support, and a column for each vector
-    support: Array | None = None  # distinct nodes; None for all of them
+    values: AnyArray  # Each column is a vector of floats, with a row for each supported node.
+    support: Nodes | None = None  # These nodes are distinct. None stands for all of them.
 
-    def at_support(self, per_node: Array) -> Array:
+    def at_support(self, per_node: Floats) -> Floats:
         return per_node if self.support is None else per_node[self.support]
 
-    def dense(self, n: int) -> Array:
+    def dense(self, n: int) -> AnyArray:
         if self.support is None:
             return self.values
         out = array_module(self.values).zeros((n, self.values.shape[1]))
@@ -33,14 +34,14 @@ class Block:
         return Block(self.values[rows], nodes)
 
 
-def units(nodes: Array) -> Block:
-    """A unit vector for each node."""
+def units(nodes: Nodes) -> Block:
+    """Make a unit vector for each node."""
     support = distinct(nodes.copy())
     return Block((support[:, None] == nodes).astype(np.float64), support)
 
 
 def apply(operator: Sparse, block: Block, scale: float = 1.0, plus: Block | None = None) -> Block:
-    """``scale * operator @ block + plus``."""
+    """Compute ``scale * operator @ block + plus``."""
     n, xp = operator.shape[0], operator.backend.xp
     if block.support is not None and (plus is None or plus.support is not None):
         columns = operator.T.rows

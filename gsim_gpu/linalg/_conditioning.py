@@ -10,12 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Floats
 from ..errors import ConvergenceError
 from ._operators import Operator, Terms, combined
 from ._solvers import Settings, leading
 
-_LOOSER = 10  # the second solve's tolerance, so that false values cannot agree by stopping alike
+_LOOSER = 10  # The second solve is looser, so that false values cannot agree by stopping alike.
 
 
 def is_symmetric(operator: Operator) -> bool:
@@ -33,12 +33,12 @@ class _Shuffled(Operator):
         self._inner = inner
         self._order, self._back = map(inner.backend.array, (order, np.argsort(order)))
 
-    def __call__(self, x: Array, scale: float = 1.0, *terms: Terms) -> Array:
+    def __call__(self, x: Floats, scale: float = 1.0, *terms: Terms) -> Floats:
         return combined(self._inner(x[self._order])[self._back], scale, terms)
 
 
-def doubt_about(operator: Operator, t: Array, settings: Settings) -> str | None:
-    """Why the eigenvalues of ``t``, a partial Schur form, mean little; None if they are sound."""
+def doubt_about(operator: Operator, t: Floats, settings: Settings) -> str | None:
+    """Say why the eigenvalues of the partial Schur form ``t`` mean little, or return None."""
     if is_symmetric(operator):
         return None
     tol = max(settings.tol, 1e-13)
@@ -59,7 +59,7 @@ def doubt_about(operator: Operator, t: Array, settings: Settings) -> str | None:
 
 
 def _typical_gain(operator: Operator) -> float:
-    """How much longer the matrix makes a random vector."""
+    """Measure how much longer the matrix makes a random vector."""
     probe = operator.backend.array(np.random.default_rng(0).standard_normal(operator.shape[0]))
     image = operator(probe)
     return math.sqrt(float(image @ image) / float(probe @ probe))

@@ -10,14 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Array, to_host
+from .._arrays import Floats, to_host
 from ..errors import ConvergenceError
 from ._basis import EPS, Basis
 from ._operators import Operator
 from ._ritz import lead_with, leading_part, ordered_form
 
-_DOUBT = 1e-4  # the most that a missed eigenvector may make up of the best Ritz vector left
-_PATIENCE = 25  # restarts before the basis grows
+_DOUBT = 1e-4  # A missed eigenvector may make up at most this much of the best Ritz vector left.
+_PATIENCE = 25  # The basis grows after this many restarts.
 _MAX_GROWTH = 8
 _GROWTH_BYTES = 1 << 30
 
@@ -27,9 +27,10 @@ class Search:
     operator: Operator
     k: int
     symmetric: bool
-    allowed: Callable[[Array, float], Array]  # residuals, from Ritz values and the matrix's norm
+    # This gives the residuals that are allowed, from the Ritz values and the matrix's norm.
+    allowed: Callable[[Floats, float], Floats]
     rng: np.random.Generator
-    max_steps: int  # of one round
+    max_steps: int  # This limit is for one round.
 
 
 def basis_size(k: int) -> int:
@@ -41,11 +42,11 @@ class KrylovSchur:
         self.search, self.n = search, search.operator.shape[0]
         self.width = min(basis_size(search.k), self.n)
         self.basis = Basis(search.operator.backend, self.n, self.width + 1, search.rng)
-        self.values = np.zeros(0)  # real parts, of the locked rows
-        self.norm = 0.0  # the matrix's, from below
+        self.values = np.zeros(0)  # These are the real parts of the locked rows' eigenvalues.
+        self.norm = 0.0  # This is a lower bound on the matrix's norm.
 
-    def run(self, start: Array | None, repeated: bool = True) -> Array:
-        """Rows that span the leading invariant subspace; ``repeated`` looks for further copies."""
+    def run(self, start: Floats | None, repeated: bool = True) -> Floats:
+        """Find rows that span the leading invariant subspace. ``repeated`` seeks more copies."""
         for _ in range(2 * self.search.k + 10):
             if not self._round(start) or not repeated:
                 return self.basis.rows[: len(self.values)]
@@ -53,7 +54,7 @@ class KrylovSchur:
             start = None
         raise ConvergenceError("the eigenvalues are too ill-conditioned: each search finds others")
 
-    def _round(self, start: Array | None) -> int:
+    def _round(self, start: Floats | None) -> int:
         search, basis, locked = self.search, self.basis, len(self.values)
         width = min(max(self.width - locked, self.width // 2), self.n - locked)
         widest = min(
@@ -97,16 +98,18 @@ class KrylovSchur:
             residual,
         )
 
-    def _allowed(self, values: Array) -> Array:
+    def _allowed(self, values: Floats) -> Floats:
         return np.maximum(self.search.allowed(values, self.norm), 8 * EPS * self.norm)
 
-    def _wanted(self, values: Array) -> int:
-        """How many Ritz values are among the k largest, ties going to the locked ones."""
+    def _wanted(self, values: Floats) -> int:
+        """Count the Ritz values among the k largest, with ties going to the locked ones."""
         values = np.sort(values)[::-1]
         ahead = (self.values >= (values - 2 * self._allowed(values))[:, None]).sum(axis=1)
         return int(np.count_nonzero(ahead + np.arange(len(values)) < self.search.k))
 
-    def _restart(self, h: Array, t: Array, y: Array, keep: int, width: int) -> tuple[Array, int]:
+    def _restart(
+        self, h: Floats, t: Floats, y: Floats, keep: int, width: int
+    ) -> tuple[Floats, int]:
         basis, locked, size = self.basis, len(self.values), len(t)
         t, y, keep = lead_with(t, y, max(keep, 1), self.search.symmetric)
         basis.rotate(locked, y[:, :keep])

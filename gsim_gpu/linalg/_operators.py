@@ -3,16 +3,33 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Protocol, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 
-from .._arrays import Array, to_host
+from .._arrays import Floats, Numbers, to_host
+from .._types import MatrixLike
 from ..backends._protocol import Backend, SparseProduct
 from ..errors import InputError
 from ..graph._csr import Csr
 
-Terms = tuple[float, Array]
+Terms: TypeAlias = tuple[float, Floats]
+
+
+class LinearOperatorLike(Protocol):
+    """A SciPy LinearOperator, or anything else that multiplies as one does."""
+
+    @property
+    def shape(self) -> tuple[int, int]: ...
+
+    @property
+    def dtype(self) -> DTypeLike: ...
+
+    @property
+    def T(self) -> "LinearOperatorLike": ...
+
+    def __matmul__(self, x: Floats, /) -> Numbers: ...
 
 
 @dataclass(frozen=True)
@@ -31,41 +48,41 @@ class SparsePlusLowRank:
     array([5., 1.])
     """
 
-    sparse: Any
-    left: Array
-    right: Array
+    sparse: MatrixLike
+    left: ArrayLike
+    right: ArrayLike
 
 
 class Operator:
     """``operator(x, scale, *terms)`` is a new array: scale * A @ x plus each factor * array."""
 
-    products = 1  # sparse ones, for each application
+    products = 1  # Each application costs this many sparse products.
 
     def __init__(self, backend: Backend, shape: tuple[int, int]) -> None:
         self.backend, self.shape = backend, shape
 
-    def __call__(self, x: Array, scale: float = 1.0, *terms: Terms) -> Array:
+    def __call__(self, x: Floats, scale: float = 1.0, *terms: Terms) -> Floats:
         raise NotImplementedError
 
     @property
     def T(self) -> "Operator":
         raise NotImplementedError
 
-    def on_rows(self, vectors: Array) -> Array:
-        """The images of a stack of row vectors, as rows."""
+    def on_rows(self, vectors: Floats) -> Floats:
+        """Apply the matrix to a stack of row vectors, and return the images as rows."""
         xp, width = self.backend.xp, self.backend.block_width
         out = xp.empty((len(vectors), self.shape[0]))
         for at in range(0, len(vectors), width):
             out[at : at + width] = self(xp.ascontiguousarray(vectors[at : at + width].T)).T
         return out
 
-    def to_dense(self) -> Array:
-        """On the host."""
+    def to_dense(self) -> Floats:
+        """Form the whole matrix, on the host."""
         return to_host(self(self.backend.array(np.eye(self.shape[1]))))
 
 
-def combined(image: Array, scale: float, terms: tuple[Terms, ...]) -> Array:
-    """The rest of an operator's call, for one that cannot fuse it. ``image`` is overwritten."""
+def combined(image: Floats, scale: float, terms: tuple[Terms, ...]) -> Floats:
+    """Apply the scale and terms for an operator that cannot fuse them, overwriting ``image``."""
     if scale != 1:
         image *= scale
     for factor, array in terms:
@@ -80,8 +97,8 @@ class Sparse(Operator):
         self,
         backend: Backend,
         rows: Csr,
-        left: Array | None = None,
-        right: Array | None = None,
+        left: Floats | None = None,
+        right: Floats | None = None,
         transposed: Callable[[], Csr] | None = None,
     ) -> None:
         super().__init__(backend, (rows.n_rows, rows.n_cols))
@@ -92,7 +109,7 @@ class Sparse(Operator):
     def _product(self) -> SparseProduct:
         return self.backend.sparse_product(self.rows, self.left, self.right, np.float64)
 
-    def __call__(self, x: Array, scale: float = 1.0, *terms: Terms) -> Array:
+    def __call__(self, x: Floats, scale: float = 1.0, *terms: Terms) -> Floats:
         return self._product(x, scale, *terms)
 
     @cached_property
@@ -101,12 +118,12 @@ class Sparse(Operator):
         return Sparse(self.backend, self._transposed(), self.right, self.left, lambda: rows)
 
     def explicit(self) -> Csr:
-        """The rows with their scalings multiplied in."""
+        """Multiply the scalings into the rows."""
         return self.rows.scaled(self.left, self.right)
 
 
 def sparse_operator(backend: Backend, rows: Csr) -> Sparse:
-    """If the values only normalise a pattern by its degrees, a product need not read them."""
+    """Wrap a matrix. If its values only normalise a pattern by degrees, products skip them."""
     if rows.weights is not None and rows.nnz:
         pattern, xp = rows.with_weights(None), backend.xp
         by_row, by_column = (
@@ -123,11 +140,11 @@ def sparse_operator(backend: Backend, rows: Csr) -> Sparse:
 class PlusLowRank(Operator):
     """``base + left.T @ right``; the factors are stacks of rows."""
 
-    def __init__(self, base: Operator, left: Array, right: Array) -> None:
+    def __init__(self, base: Operator, left: Floats, right: Floats) -> None:
         super().__init__(base.backend, base.shape)
         self.base, self.left, self.right = base, left, right
 
-    def __call__(self, x: Array, scale: float = 1.0, *terms: Terms) -> Array:
+    def __call__(self, x: Floats, scale: float = 1.0, *terms: Terms) -> Floats:
         out = self.base(x, scale, *terms)
         if x.ndim == 1:
             self.backend.subtract(out, -scale * self.backend.dots(self.right, x), self.left)
@@ -147,20 +164,21 @@ class Gram(Operator):
         super().__init__(inner.backend, (inner.shape[1],) * 2)
         self.inner, self.outer = inner, inner.T
 
-    def __call__(self, x: Array, scale: float = 1.0, *terms: Terms) -> Array:
+    def __call__(self, x: Floats, scale: float = 1.0, *terms: Terms) -> Floats:
         return self.outer(self.inner(x), scale, *terms)
 
 
 class Foreign(Operator):
     """A caller's own LinearOperator."""
 
-    def __init__(self, backend: Backend, wrapped: Any) -> None:
+    def __init__(self, backend: Backend, wrapped: LinearOperatorLike) -> None:
         super().__init__(backend, wrapped.shape)
         self.wrapped = wrapped
 
-    def __call__(self, x: Array, scale: float = 1.0, *terms: Terms) -> Array:
+    def __call__(self, x: Floats, scale: float = 1.0, *terms: Terms) -> Floats:
         image = self.backend.array(self.wrapped @ to_host(x)).astype(np.float64)
-        if image.shape != (expected := (self.shape[0], *x.shape[1:])):  # kernels trust its length
+        # The kernels trust the product's length.
+        if image.shape != (expected := (self.shape[0], *x.shape[1:])):
             raise InputError(f"the operator's product has the shape {image.shape}, not {expected}")
         return combined(image, scale, terms)
 

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Floats
 from .._checks import notice
 from ..errors import ConvergenceError
 from ._basis import EPS
@@ -20,27 +20,27 @@ from ._ritz import leading_part
 from ._scaling import near_one, scaled_back
 from ._solvers import RESCUE, RESCUE_STEPS, ROUNDING
 
-_LOPSIDED = 30  # times the eigenvalue, the norm from which a matrix is balanced
-_DOUBTFUL = 1000  # and from which its vector gets a notice
+_LOPSIDED = 30  # A matrix is balanced if its norm is this many times its eigenvalue.
+_DOUBTFUL = 1000  # From this ratio on, its vector gets a notice.
 _BALANCINGS = 12
 _LEAST_ENTRY = 1e-100
 
 
 class _Balanced(Operator):
-    def __init__(self, inner: Operator, sizes: Array) -> None:
+    def __init__(self, inner: Operator, sizes: Floats) -> None:
         super().__init__(inner.backend, inner.shape)
         self._inner, self._sizes = inner, sizes
 
-    def __call__(self, x: Array, scale: float = 1.0, *terms: Terms) -> Array:
+    def __call__(self, x: Floats, scale: float = 1.0, *terms: Terms) -> Floats:
         sizes = self._sizes if x.ndim == 1 else self._sizes[:, None]
         return combined(self._inner(x * sizes) / sizes, scale, terms)
 
 
 @single_blas_thread()
 def perron(
-    operator: Operator, start: Array, tol: float, max_steps: int, positive: bool
-) -> tuple[Array, float, float]:
-    """The unit vector, its eigenvalue and its residual.
+    operator: Operator, start: Floats, tol: float, max_steps: int, positive: bool
+) -> tuple[Floats, float, float]:
+    """Find the leading unit vector, its eigenvalue and its residual.
 
     The start must be positive, so that it holds some of that vector. Only a ``positive`` matrix is
     balanced, since another's vector may have zeros.
@@ -69,11 +69,11 @@ def perron(
     return vector, value, residual
 
 
-def _solved(operator: Operator, start: Array, tol: float, max_steps: int) -> tuple[Array, float]:
-    """The vector, and an estimate of the matrix's norm."""
+def _solved(operator: Operator, start: Floats, tol: float, max_steps: int) -> tuple[Floats, float]:
+    """Find the vector, and an estimate of the matrix's norm."""
     backend, n = operator.backend, operator.shape[0]
 
-    def allowed(values: Array, norm: float) -> Array:
+    def allowed(values: Floats, norm: float) -> Floats:
         return np.maximum(tol / 2 * np.minimum(np.abs(values), 1), 16 * EPS * norm)
 
     for attempt in range(3):
@@ -94,8 +94,8 @@ def _solved(operator: Operator, start: Array, tol: float, max_steps: int) -> tup
     )
 
 
-def _judged(operator: Operator, vector: Array) -> tuple[float, float]:
-    """A unit vector's eigenvalue and residual."""
+def _judged(operator: Operator, vector: Floats) -> tuple[float, float]:
+    """Compute a unit vector's eigenvalue and residual."""
     image = operator(vector)
     value = operator.backend.dots(vector[None], image)
     return float(value[0]), operator.backend.subtract(image, value, vector[None])

@@ -1,33 +1,44 @@
 """The solvers on a caller's matrix: checks, the backend, and results on the caller's side."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TypeAlias, TypeGuard
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._arrays import Array, on_device, to_host
+from .._arrays import Floats, on_device, to_host
 from .._checks import notice, real, whole
+from .._types import BackendName, MatrixLike
 from ..backends._choose import choose_backend
 from ..errors import InputError
 from ..graph._build import checked_weights, is_sparse, rows_from_matrix
 from ..graph._graph import Graph
 from ._conditioning import doubt_about, is_symmetric
-from ._operators import Foreign, Operator, PlusLowRank, SparsePlusLowRank, sparse_operator
+from ._operators import (
+    Foreign,
+    LinearOperatorLike,
+    Operator,
+    PlusLowRank,
+    SparsePlusLowRank,
+    sparse_operator,
+)
 from ._scaling import near_one, scaled_back
 from ._solvers import Settings, leading, truncated_svd
 
+SolverInput: TypeAlias = MatrixLike | Graph | SparsePlusLowRank | LinearOperatorLike
+
 
 def eigsh(
-    a: Any,
+    a: SolverInput,
     k: int = 6,
     *,
     tol: float = 1e-10,
-    v0: Array | None = None,
+    v0: ArrayLike | None = None,
     seed: int = 0,
     max_steps: int = 20_000,
-    backend: str | None = None,
+    backend: BackendName | None = None,
     threads: int | None = None,
-) -> tuple[Array, Array]:
+) -> tuple[Floats, Floats]:
     """The ``k`` algebraically largest eigenpairs of a symmetric matrix, repeats included.
 
     Parameters
@@ -67,16 +78,16 @@ def eigsh(
 
 
 def schur(
-    a: Any,
+    a: SolverInput,
     k: int = 6,
     *,
     tol: float = 1e-10,
-    v0: Array | None = None,
+    v0: ArrayLike | None = None,
     seed: int = 0,
     max_steps: int = 20_000,
-    backend: str | None = None,
+    backend: BackendName | None = None,
     threads: int | None = None,
-) -> tuple[Array, Array]:
+) -> tuple[Floats, Floats]:
     """A real partial Schur form ``a @ u = u @ t`` for the ``k`` largest real parts, by Arnoldi.
 
     The parameters are those of `eigsh`. Unless the matrix is symmetric it is solved twice, and a
@@ -108,16 +119,16 @@ def schur(
 
 
 def svds(
-    a: Any,
+    a: SolverInput,
     k: int = 6,
     *,
     tol: float = 1e-10,
-    v0: Array | None = None,
+    v0: ArrayLike | None = None,
     seed: int = 0,
     max_steps: int = 20_000,
-    backend: str | None = None,
+    backend: BackendName | None = None,
     threads: int | None = None,
-) -> tuple[Array, Array, Array]:
+) -> tuple[Floats, Floats, Floats]:
     """The ``k`` largest singular triplets, repeats and zeros included.
 
     The parameters are those of `eigsh`; ``v0`` is as long as the shorter side. A large matrix is
@@ -140,7 +151,9 @@ def svds(
     return deliver(u).T, deliver(scaled_back(values, exponent)), deliver(v)
 
 
-def _as_operator(a: Any, name: str | None, threads: int | None) -> tuple[Operator, Callable]:
+def _as_operator(
+    a: SolverInput, name: BackendName | None, threads: int | None
+) -> tuple[Operator, Callable[[Floats], Floats]]:
     if isinstance(a, SparsePlusLowRank):
         base, deliver = _as_operator(a.sparse, name, threads)
         factors = [base.backend.array(checked_weights(x)) for x in (a.left, a.right)]
@@ -150,7 +163,7 @@ def _as_operator(a: Any, name: str | None, threads: int | None) -> tuple[Operato
         if [x.shape for x in factors] != [(len(factors[0]), size) for size in base.shape]:
             raise InputError(f"the low-rank factors do not fit a matrix of shape {base.shape}")
         return PlusLowRank(base, *factors), deliver
-    if hasattr(a, "matvec") and not is_sparse(a):
+    if _is_linear_operator(a):
         if np.dtype(a.dtype).kind == "c":
             raise InputError("complex operators are not supported")
         return Foreign(choose_backend(name, threads, None), a), to_host
@@ -160,12 +173,18 @@ def _as_operator(a: Any, name: str | None, threads: int | None) -> tuple[Operato
     return sparse_operator(backend, rows.moved(backend.array)), deliver
 
 
+def _is_linear_operator(a: object) -> TypeGuard[LinearOperatorLike]:
+    return hasattr(a, "matvec") and not is_sparse(a)
+
+
 def _require_square(operator: Operator) -> None:
     if operator.shape[0] != operator.shape[1]:
         raise InputError(f"eigenvalues need a square matrix, not the shape {operator.shape}")
 
 
-def _settings(operator: Operator, k: int, tol: float, v0: Any, seed: int, steps: int) -> Settings:
+def _settings(
+    operator: Operator, k: int, tol: float, v0: ArrayLike | None, seed: int, steps: int
+) -> Settings:
     n, start = min(operator.shape), None
     whole("k", k, 1, n)
     if v0 is not None:
@@ -174,7 +193,8 @@ def _settings(operator: Operator, k: int, tol: float, v0: Any, seed: int, steps:
             raise InputError(f"v0 must have {n} rows, not the shape {start.shape}")
         if largest := start.size and float(operator.backend.xp.abs(start).max()):
             start = start / largest
-        start = start.sum(axis=1) if start.ndim == 2 else start  # its Krylov space holds them all
+        # The Krylov space of the columns' sum holds them all.
+        start = start.sum(axis=1) if start.ndim == 2 else start
     return Settings(
         real("tol", tol, 0, 1), whole("seed", seed, 0), whole("max_steps", steps), start
     )

@@ -2,12 +2,12 @@
 
 import math
 
-from .._arrays import Array
+from .._arrays import Floats
 from ._operators import Operator
 
 
 def resolvent_steps(mu: float, error: float, condition: float | None = None) -> tuple[int, bool]:
-    """Products that bring the relative error under ``error``, and whether to accelerate them.
+    """Count the products that bring the relative error under ``error``, and choose the method.
 
     ``condition`` is that of a diagonal scaling that makes A symmetric, if there is one.
     """
@@ -19,7 +19,7 @@ def resolvent_steps(mu: float, error: float, condition: float | None = None) -> 
 
 
 def chebyshev_steps(mu: float, error: float, condition: float) -> int:
-    """Steps of Chebyshev's iteration, or of conjugate gradients, that ensure the relative error.
+    """Count the steps of Chebyshev's iteration, or of conjugate gradients, that ensure ``error``.
 
     ``condition`` is the most by which the norm that matters can overstate the one that they shrink.
     """
@@ -27,8 +27,8 @@ def chebyshev_steps(mu: float, error: float, condition: float) -> int:
     return max(1, math.ceil((math.log(error) - math.log(2 * condition)) / math.log(rate)))
 
 
-def resolve(operator: Operator, b: Array, mu: float, steps: int, accelerated: bool) -> Array:
-    """The Neumann series, or Chebyshev's iteration. Neither waits for a result on the way."""
+def resolve(operator: Operator, b: Floats, mu: float, steps: int, accelerated: bool) -> Floats:
+    """Sum the Neumann series, or run Chebyshev's iteration. Neither waits for a result midway."""
     before, now, weight = None, b, 2.0
     for _ in range(steps):
         if accelerated:

@@ -3,19 +3,19 @@
 import numpy as np
 import scipy.linalg
 
-from .._arrays import Array
+from .._arrays import Floats
 from ..errors import ConvergenceError
 
 
-def ordered_form(matrix: Array, symmetric: bool) -> tuple[Array, Array]:
-    """T and orthogonal Y with ``matrix @ Y = Y @ T``: diagonal and falling, or real Schur."""
+def ordered_form(matrix: Floats, symmetric: bool) -> tuple[Floats, Floats]:
+    """Find T and an orthogonal Y with ``matrix @ Y = Y @ T``. T is diagonal or real Schur."""
     if symmetric:
         values, vectors = np.linalg.eigh(matrix, "U")
         return np.diag(values[::-1]), vectors[:, ::-1]
     return scipy.linalg.schur(matrix)
 
 
-def lead_with(t: Array, y: Array, count: int, symmetric: bool) -> tuple[Array, Array, int]:
+def lead_with(t: Floats, y: Floats, count: int, symmetric: bool) -> tuple[Floats, Floats, int]:
     """Move the ``count`` largest real parts to the front, and one more if that splits a pair."""
     if symmetric or count >= len(t):
         return t, y, min(count, len(t))
@@ -27,12 +27,12 @@ def lead_with(t: Array, y: Array, count: int, symmetric: bool) -> tuple[Array, A
     return t, y, count
 
 
-def leading_part(matrix: Array, count: int, symmetric: bool) -> tuple[Array, Array]:
+def leading_part(matrix: Floats, count: int, symmetric: bool) -> tuple[Floats, Floats]:
     t, y, count = lead_with(*ordered_form(matrix, symmetric), count, symmetric)
     return t[:count, :count], y[:, :count]
 
 
-def solve_stein(h: Array, constant: Array) -> Array:
-    """The symmetric X with ``X = constant + h @ X @ h.T``, directly and in O(k^3)."""
+def solve_stein(h: Floats, constant: Floats) -> Floats:
+    """Solve ``X = constant + h @ X @ h.T`` for a symmetric X, directly and in O(k^3)."""
     x = scipy.linalg.solve_discrete_lyapunov(h, constant, method="bilinear")
     return (x + x.T) / 2

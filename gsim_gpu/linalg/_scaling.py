@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Floats
 from ..errors import InputError
 from ._operators import Operator, Terms, combined
 
-_SAFE_EXPONENT = 60  # a matrix within 2**±60 is solved as it is
+_SAFE_EXPONENT = 60  # A matrix whose size is within 2**±60 is solved as it is.
 _PROBE_EXPONENTS = (0, 500, -500)
 
 
@@ -23,7 +23,7 @@ class Scaled(Operator):
         super().__init__(inner.backend, inner.shape)
         self.inner, self.exponent = inner, exponent
 
-    def __call__(self, x: Array, scale: float = 1.0, *terms: Terms) -> Array:
+    def __call__(self, x: Floats, scale: float = 1.0, *terms: Terms) -> Floats:
         before = self.exponent // 2
         image = self.inner(x * 2.0**-before)
         image *= 2.0 ** (before - self.exponent)
@@ -34,15 +34,15 @@ class Scaled(Operator):
         return Scaled(self.inner.T, self.exponent)
 
 
-def near_one(operator: Operator, probe: Array | None = None) -> tuple[Operator, int]:
-    """An operator that is safe to solve, and the power of two by which the given one is larger.
+def near_one(operator: Operator, probe: Floats | None = None) -> tuple[Operator, int]:
+    """Scale an operator so that it is safe to solve, and return the power of two taken out.
 
     The size is judged from the product with ``probe``, by default a random vector.
     """
     backend = operator.backend
     if probe is None:
         probe = backend.array(np.random.default_rng(0).standard_normal(operator.shape[1]))
-    for shift in _PROBE_EXPONENTS:  # the plain product may itself be 0 or infinite
+    for shift in _PROBE_EXPONENTS:  # The plain product may itself be 0 or infinite.
         with np.errstate(over="ignore", invalid="ignore"):
             size = float(backend.xp.abs(operator(probe * 2.0**shift)).max())
         if 0 < size < math.inf:
@@ -55,8 +55,8 @@ def near_one(operator: Operator, probe: Array | None = None) -> tuple[Operator, 
     return operator, 0
 
 
-def scaled_back(values: Array, exponent: int) -> Array:
-    """Values on the host that were found for the scaled matrix, for the given one."""
+def scaled_back(values: Floats, exponent: int) -> Floats:
+    """Undo the scaling, for values on the host that were found from the scaled matrix."""
     with np.errstate(over="ignore"):
         values = np.ldexp(values, exponent)
     if not np.isfinite(values).all():

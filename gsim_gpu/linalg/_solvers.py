@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Array, to_host
+from .._arrays import Floats, to_host
 from ..errors import ConvergenceError
 from ._basis import EPS, Basis
 from ._blas import single_blas_thread
@@ -14,8 +14,8 @@ from ._krylov import KrylovSchur, Search, basis_size
 from ._operators import Gram, Operator
 from ._ritz import leading_part
 
-_SMALL = 300  # rows up to which LAPACK is the faster way
-RESCUE = 3000  # rows up to which it takes over from an iteration that stalls
+_SMALL = 300  # Up to this many rows, LAPACK is the faster way.
+RESCUE = 3000  # Up to this many rows, LAPACK takes over from an iteration that stalls.
 RESCUE_STEPS = 3000
 _FILTER_FROM = 1000
 ROUNDING = 400 * EPS
@@ -23,10 +23,10 @@ ROUNDING = 400 * EPS
 
 @dataclass(frozen=True)
 class Settings:
-    tol: float = 1e-8  # on each residual, relative to the matrix's norm
+    tol: float = 1e-8  # This bounds each residual, relative to the matrix's norm.
     seed: int = 0
     max_steps: int = 20_000
-    start: Array | None = None
+    start: Floats | None = None
 
 
 def workspace_bytes(n: int, k: int) -> int:
@@ -42,9 +42,9 @@ def leading(
     k: int,
     symmetric: bool,
     settings: Settings,
-    scale: Callable[[Array, float], Array] = lambda values, norm: np.full(len(values), norm),
-) -> tuple[Array, Array]:
-    """T on the host and rows Q, with ``A @ Q.T = Q.T @ T`` for the largest real parts."""
+    scale: Callable[[Floats, float], Floats] = lambda values, norm: np.full(len(values), norm),
+) -> tuple[Floats, Floats]:
+    """Find T on the host and rows Q, with ``A @ Q.T = Q.T @ T`` for the largest real parts."""
     n = operator.shape[0]
     if not _is_small(n, k):
         rescued = n <= RESCUE and settings.max_steps > RESCUE_STEPS
@@ -65,14 +65,14 @@ def _iterated(
     symmetric: bool,
     settings: Settings,
     max_steps: int,
-    scale: Callable[[Array, float], Array],
-) -> tuple[Array, Array]:
+    scale: Callable[[Floats, float], Floats],
+) -> tuple[Floats, Floats]:
     rng, tol = np.random.default_rng(settings.seed), settings.tol
     use_filter = symmetric and operator.shape[0] >= _FILTER_FROM
     sieve: Chebyshev | None = filter_for(operator, k, rng) if use_filter else None
     strictness = 0.5
 
-    def allowed(values: Array, norm: float) -> Array:
+    def allowed(values: Floats, norm: float) -> Floats:
         if sieve is None:
             return strictness * tol * scale(values, norm)
         floor = scale(np.full(len(values), sieve.centre + sieve.radius), sieve.norm)
@@ -95,9 +95,9 @@ def _iterated(
 
 
 def _checked(
-    operator: Operator, rows: Array, k: int, symmetric: bool
-) -> tuple[Array, Array, Array]:
-    """Rayleigh-Ritz on the matrix itself, and the true residuals."""
+    operator: Operator, rows: Floats, k: int, symmetric: bool
+) -> tuple[Floats, Floats, Floats]:
+    """Apply Rayleigh-Ritz to the matrix itself, and compute the true residuals."""
     backend, images = operator.backend, operator.on_rows(rows)
     t, y = leading_part(to_host(rows @ images.T), k, symmetric)
     turn, mixed = backend.array(y.T.copy()), backend.array((y @ t).T.copy())
@@ -110,8 +110,8 @@ def _checked(
     return t, turn @ rows, np.sqrt(to_host(squares))
 
 
-def truncated_svd(operator: Operator, k: int, settings: Settings) -> tuple[Array, Array, Array]:
-    """Rows U, values on the host, and rows V, with A close to ``U.T @ diag(values) @ V``."""
+def truncated_svd(operator: Operator, k: int, settings: Settings) -> tuple[Floats, Floats, Floats]:
+    """Find rows U, values on the host and rows V, with A close to ``U.T @ diag(values) @ V``."""
     backend, (m, n) = operator.backend, operator.shape
     if m < n:
         v, values, u = truncated_svd(operator.T, k, settings)
@@ -120,7 +120,8 @@ def truncated_svd(operator: Operator, k: int, settings: Settings) -> tuple[Array
         u, values, v = np.linalg.svd(operator.to_dense(), full_matrices=False)
         return backend.array(u[:, :k].T.copy()), values[:k], backend.array(v[:k].copy())
 
-    def scale(squares: Array, norm: float) -> Array:  # the triplet's residual is the Gram's / value
+    # A triplet's residual is the Gram matrix's residual divided by the singular value.
+    def scale(squares: Floats, norm: float) -> Floats:
         return np.sqrt(np.maximum(squares, 0) * norm)
 
     t, v = leading(Gram(operator), k, True, settings, scale)

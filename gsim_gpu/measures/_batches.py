@@ -7,8 +7,9 @@ from functools import partial
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .._arrays import ArrayT, Floats, Nodes, Scores, array_module, to_host
+from .._arrays import Floats, Nodes, ScalarT, Scores, array_module, to_host
 from .._checks import real, whole
 from .._types import LabelsLike
 from ..backends._protocol import Selection
@@ -119,7 +120,7 @@ def top_k_batches(scorer: Scorer, k: int | None = None, warn: bool = True) -> It
     return _run(scorer, scorer.source_bytes + _ANSWER_BYTES * width, rank, warn)
 
 
-def _padded(rows: ArrayT, width: int, filler: float) -> ArrayT:
+def _padded(rows: NDArray[ScalarT], width: int, filler: float) -> NDArray[ScalarT]:
     if rows.shape[1] == width:
         return rows
     out = array_module(rows).full((len(rows), width), filler, rows.dtype)

@@ -4,18 +4,20 @@ import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypedDict, TypeVar
+from typing import TYPE_CHECKING, TypedDict, TypeVar, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._arrays import (
     AnyArray,
-    Array,
-    ArrayT,
+    Floats,
     FloatType,
     Integers,
     Nodes,
+    ScalarT,
     Scores,
+    as_array,
     on_device,
     to_host,
 )
@@ -32,7 +34,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 _FREE_SHARE = 0.6
 _PROGRESS_STEPS = 50
-_GROWTH = 7  # a batch that starts small is at most this many times all that came before
+_GROWTH = 7  # A batch that starts small is at most this many times all that came before.
 
 
 class MeasureOptions(TypedDict, total=False):
@@ -72,23 +74,23 @@ class Context:
     def adjacency(self, direction: Direction = "out") -> Csr:
         return adjacency(self.graph, self.backend, direction)
 
-    def strengths(self, direction: Direction) -> Array:
+    def strengths(self, direction: Direction) -> Floats:
         return strengths(self.graph, self.backend, direction)
 
-    def walkable_strengths(self, direction: Direction) -> Array:
-        """The strengths, refused if they cannot be divided by."""
+    def walkable_strengths(self, direction: Direction) -> Floats:
+        """Get the weighted degrees, and refuse any that are too extreme to divide by."""
         sums = self.strengths(direction)
         if not bool((((sums > 1e-300) & (sums < 1e300)) | (sums == 0)).all()):
             raise InputError("a node's weights add up to outside 1e-300 to 1e300: rescale them")
         return sums
 
-    def inverse_strengths(self, direction: Direction) -> Array:
-        """What row-normalises the graph; 0 leaves an empty row empty."""
+    def inverse_strengths(self, direction: Direction) -> Floats:
+        """Get the factors that make each row sum to 1. An empty row gets 0."""
         sums = self.walkable_strengths(direction)
         return (sums > 0) / self.xp.where(sums > 0, sums, 1.0)
 
     def walk(self, direction: Direction) -> "Sparse":
-        """The row-normalised matrix of "out" or "in" edges."""
+        """Make the row-normalised matrix of the "out" or the "in" edges."""
         from ..linalg._operators import Sparse
 
         back: Direction = "in" if direction == "out" else "out"
@@ -124,7 +126,7 @@ class Context:
             raise InputTypeError(f"{owner}.fit must return a dict of arrays, not {arrays!r}")
         fitted = {}
         for name, given in arrays.items():
-            array = given if on_device(given) else np.asarray(given)
+            array = as_array(given)
             if not isinstance(name, str) or array.dtype.kind not in "biufc":
                 raise InputTypeError(
                     f"{owner}.fit must map names to dense arrays of numbers, but it maps "
@@ -133,14 +135,14 @@ class Context:
             fitted[name] = self.backend.array(array)
         return fitted
 
-    def fitted_rows(self, fitted: Mapping[str, ArrayT], name: str) -> ArrayT:
+    def fitted_rows(self, fitted: Mapping[str, NDArray[ScalarT]], name: str) -> NDArray[ScalarT]:
         """Get a fitted array that must have a row for each node."""
         if name not in fitted or fitted[name].shape[:1] != (self.graph.n_nodes,):
             raise InputError(f"the saved fit is damaged: {name} does not match the graph")
         return fitted[name]
 
-    def deliver(self, array: ArrayT) -> ArrayT:
-        """The array on the side where the caller's graph lives."""
+    def deliver(self, array: NDArray[ScalarT]) -> NDArray[ScalarT]:
+        """Move a result to the side where the caller's graph lives."""
         return self.result_xp.asarray(array) if self.device_results else to_host(array)
 
     def budget(self) -> int:
@@ -218,11 +220,11 @@ class Context:
         )
 
     def run_blocks(self, total: int, item_bytes: float, work: Callable[[slice], object]) -> None:
-        """Batches of vectors within a query, which reports the progress itself."""
+        """Run batches of vectors quietly, within a query that reports the progress itself."""
         list(self.batches(total, item_bytes, work, self.backend.block_width, quiet=True))
 
     @contextmanager
-    def reporter(self, quiet: bool = False) -> Iterator[Callable[[Any, int], object]]:
+    def reporter(self, quiet: bool = False) -> Iterator[Callable[..., object]]:
         if quiet or self.progress is not True:
             own = None if quiet else self.progress
             yield own if callable(own) else lambda done, total: None
@@ -239,7 +241,7 @@ class Context:
 def _float_type(dtype: FloatType) -> np.dtype[np.floating]:
     try:
         if np.dtype(dtype) in (np.float32, np.float64):
-            return np.dtype(dtype)
+            return cast("np.dtype[np.floating]", np.dtype(dtype))
     except TypeError:
         pass
     raise InputError(f"dtype must be float32 or float64, not {dtype!r}")

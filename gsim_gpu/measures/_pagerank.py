@@ -3,16 +3,17 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import islice
-from typing import Any
+from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._arrays import Array, to_host
+from .._arrays import Floats, FloatType, Scores, to_host
 from .._checks import real, whole
-from .._types import Progress
+from .._types import BackendName, Label, Progress
 from ..errors import ConvergenceError, InputError
 from ..graph._build import checked_weights
-from ..graph._convert import as_graph
+from ..graph._convert import GraphLike, as_graph
 from ..graph._graph import refuse_negative
 from ..graph._labels import label_array
 from ..linalg._operators import Sparse
@@ -20,26 +21,28 @@ from ..linalg._resolvent import chebyshev_steps
 from ..linalg._solvers import Settings, truncated_svd
 from ._context import Context
 
+Personalization: TypeAlias = Mapping[Any, float] | Sequence[Mapping[Any, float]] | ArrayLike
+
 _MAX_STEPS = 100_000
-_ROUNDING = 2.0**-52  # the L1 error that one step may add
+_ROUNDING = 2.0**-52  # One step may add this much to the L1 error.
 _VECTOR_COPIES = 8
-_NEAR = 30  # times the energy that is surely enough, from which the L1 norm is worth taking
+_NEAR = 30  # The L1 norm is worth taking once the energy is within this factor of what is enough.
 
 
 def pagerank(
-    graph: Any,
+    graph: GraphLike,
     damping: float = 0.85,
-    personalization: Any = None,
+    personalization: Personalization | None = None,
     rank: int | None = None,
     tol: float = 1e-9,
     *,
     seed: int = 0,
-    backend: str | None = None,
-    dtype: Any = np.float64,
+    backend: BackendName | None = None,
+    dtype: FloatType = np.float64,
     threads: int | None = None,
     memory_limit: int | str | None = None,
     progress: Progress = False,
-) -> Array:
+) -> Scores:
     """The vector with ``r = damping * M @ r + (1 - damping) * p``, in node order; it sums to 1.
 
     M spreads each node's rank over its out-edges by weight, and a sink's rank by p.
@@ -81,22 +84,25 @@ def pagerank(
     return out[0] if single else out
 
 
-def _restarts(context: Context, given: Any) -> tuple[Array, bool]:
-    """Rows that sum to 1, and whether the caller gave just one."""
+def _restarts(context: Context, given: Personalization | None) -> tuple[Floats, bool]:
+    """Turn the personalization into rows that sum to 1, and tell whether there was just one."""
     n, labels = context.graph.n_nodes, context.graph.label_index
     if given is None:
         return context.xp.full((1, n), 1 / max(n, 1)), True
-    if hasattr(given, "to_dict") and getattr(given, "ndim", 0) == 1:  # a Series is by label
+    # A pandas Series gives its weights by label.
+    if hasattr(given, "to_dict") and getattr(given, "ndim", 0) == 1:
         given = given.to_dict()
-    several = isinstance(given, Sequence) and len(given) > 0 and isinstance(given[0], Mapping)
-    count = len(given) if several or len(getattr(given, "shape", ())) == 2 else 1
-    context.require(16 * count * n, f"{count:,} PageRank vectors", "ask for fewer at a time", True)
-    if several or isinstance(given, Mapping):
-        weights, single = np.zeros((count, n)), not several
-        for row, mapping in zip(weights, given if several else [given], strict=True):
-            row[labels.positions(label_array(list(mapping)))] = checked_weights(
-                list(mapping.values())
-            )
+    mappings = [given] if isinstance(given, Mapping) else given if _lists_mappings(given) else None
+    shape: tuple[int, ...] = getattr(given, "shape", ())
+    count = len(mappings) if mappings else shape[0] if len(shape) == 2 else 1
+    context.require(
+        16 * count * n, f"{count:,} PageRank vectors", "ask for fewer at a time", is_result=True
+    )
+    if mappings:
+        weights, single = np.zeros((count, n)), isinstance(given, Mapping)
+        for row, mapping in zip(weights, mappings, strict=True):
+            positions = labels.positions(label_array(list(mapping)))
+            row[positions] = checked_weights(list(mapping.values()))
     else:
         weights = checked_weights(given)
         if weights.ndim not in (1, 2) or weights.shape[-1] != n:
@@ -114,10 +120,14 @@ def _restarts(context: Context, given: Any) -> tuple[Array, bool]:
     return weights, single
 
 
+def _lists_mappings(given: object) -> TypeGuard[Sequence[Mapping[Label, float]]]:
+    return isinstance(given, Sequence) and len(given) > 0 and isinstance(given[0], Mapping)
+
+
 def power_steps(
-    context: Context, ranks: Array, p: Array, damping: float, from_sinks: Array | None = None
-) -> Iterator[tuple[Array, Array]]:
-    """Each iterate with the one before, without end. Columns sum to 1."""
+    context: Context, ranks: Floats, p: Floats, damping: float, from_sinks: Floats | None = None
+) -> Iterator[tuple[Floats, Floats]]:
+    """Yield each iterate with the one before it, without end. Their columns sum to 1."""
     spread = context.walk("out").T
     while True:
         before, ranks = ranks, spread(ranks, damping)
@@ -127,8 +137,8 @@ def power_steps(
         yield ranks, before
 
 
-def _iterate(context: Context, p: Array, damping: float, tol: float) -> Array:
-    """Power iteration, which bounds its own error however the start was found.
+def _iterate(context: Context, p: Floats, damping: float, tol: float) -> Floats:
+    """Run power iteration, which bounds its own error however the start was found.
 
     Two vectors that sum to 1 differ by at most 2, and each step shrinks the error by the damping.
     A step's change gives a second bound, which is the smaller one unless the walk is periodic.
@@ -156,8 +166,8 @@ def _iterate(context: Context, p: Array, damping: float, tol: float) -> Array:
     )
 
 
-def _conjugate_gradients(context: Context, p: Array, damping: float, tol: float) -> Array:
-    """On an undirected graph, rank / sqrt(degree) solves a symmetric system in far fewer steps."""
+def _conjugate_gradients(context: Context, p: Floats, damping: float, tol: float) -> Floats:
+    """Solve for rank / sqrt(degree), a symmetric system on an undirected graph, in fewer steps."""
     if not damping:
         return p
     xp, backend, degrees = context.xp, context.backend, context.walkable_strengths("out")
@@ -166,7 +176,8 @@ def _conjugate_gradients(context: Context, p: Array, damping: float, tol: float)
     # From the solution's total, the residual's L1 norm at which the error is under tol.
     total = 1 + (p * (degrees > 0)[:, None]).sum(axis=0) * damping / (1 - damping)
     allowed, ones = max(tol, 1e-15) * (1 - damping) * total, xp.ones(p.shape[1])
-    enough = allowed**2 / (roots * roots).sum()  # energy that ensures it, by Cauchy-Schwarz
+    # By Cauchy-Schwarz, a residual with this energy is surely within what is allowed.
+    enough = allowed**2 / (roots * roots).sum()
     residual = p / roots[:, None]
     solution, direction = xp.zeros(p.shape), residual.copy()
     energy = backend.column_dots(residual, residual)
@@ -187,7 +198,7 @@ def _conjugate_gradients(context: Context, p: Array, damping: float, tol: float)
     return ranks / ranks.sum(axis=0)
 
 
-def _low_rank(context: Context, damping: float, rank: int, seed: int) -> Callable[[Array], Array]:
+def _low_rank(context: Context, damping: float, rank: int, seed: int) -> Callable[[Floats], Floats]:
     backend = context.backend
     context.require_rank(rank)
     u, values, b = truncated_svd(context.walk("out").T, rank, Settings(seed=seed))
@@ -197,7 +208,7 @@ def _low_rank(context: Context, damping: float, rank: int, seed: int) -> Callabl
         raise InputError(f"PageRank is singular at rank {rank}: choose another rank")
     core = backend.array(damping * np.linalg.inv(system))
 
-    def solve(p: Array) -> Array:
+    def solve(p: Floats) -> Floats:
         ranks = context.xp.maximum(p + u.T @ (core @ (b @ p)), 0.0)
         if not bool((ranks > 0).any(axis=0).all()):
             raise InputError(

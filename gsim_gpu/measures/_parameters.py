@@ -103,9 +103,10 @@ def construct(
             del passed[name]
             if name in RUN_OPTIONS and value != RUN_OPTIONS[name]:
                 notice(f"{kind.__name__} takes no **options, so {name}={value!r} is ignored")
+    make: Callable[..., T] = call or kind
     while True:
         try:
-            return (call or kind)(graph, **passed)
+            return make(graph, **passed)
         except TypeError as error:
             # No signature shows that a subclass fixes one of the arguments that it passes on.
             fixed = re.search(r"__init__\(\) got multiple values for .*'(\w+)'$", str(error))

@@ -2,25 +2,30 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._arrays import Array, to_host
+from .._arrays import AnyArray, Nodes, Scores, Texts, to_host
 from .._checks import optional
+from .._types import Label
 from ..errors import UnknownLabelError
 from ..graph._labels import Labels, label_array
 from ..io._arrow import label_column, number_column
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import pyarrow as pa
 
 
 class _Table:
     _labels: Labels
     _LABELLED = ("source", "target")
 
-    def _columns(self) -> dict[str, Array]:
+    def _columns(self) -> dict[str, AnyArray]:
         raise NotImplementedError
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> "pd.DataFrame":
         """The result as a DataFrame of labels and scores, without padding.
 
         Examples
@@ -34,7 +39,7 @@ class _Table:
         columns.update({name: self._labels.at(columns[name]) for name in self._LABELLED})
         return optional("pandas", "pandas").DataFrame(columns)
 
-    def to_arrow(self) -> Any:
+    def to_arrow(self) -> "pa.Table":
         """The same as an Arrow table. Labels other than integers become text.
 
         Examples
@@ -72,7 +77,12 @@ class TopK(_Table):
     """
 
     def __init__(
-        self, labels: Labels, sources: Array, indices: Array, scores: Array, status: Array = None
+        self,
+        labels: Labels,
+        sources: Nodes,
+        indices: Nodes,
+        scores: Scores,
+        status: Texts | None = None,
     ) -> None:
         self._labels = labels
         self.sources, self.indices, self.scores, self.status = sources, indices, scores, status
@@ -90,7 +100,7 @@ class TopK(_Table):
     def _row_of(self) -> dict[int, int]:
         return {source: row for row, source in enumerate(to_host(self.sources).tolist())}
 
-    def __getitem__(self, label: Any) -> list[tuple[Any, float]]:
+    def __getitem__(self, label: Label) -> list[tuple[Any, float]]:
         row = self._row_of.get(int(self._labels.positions(label_array([label]))[0]))
         if row is None:
             raise UnknownLabelError(f"node {label!r} was not a source of this query")
@@ -100,7 +110,7 @@ class TopK(_Table):
             zip(self._labels.at(nodes[found]).tolist(), scores[found].tolist(), strict=True)
         )
 
-    def _columns(self) -> dict[str, Array]:
+    def _columns(self) -> dict[str, AnyArray]:
         indices = to_host(self.indices)
         rows, ranks = np.nonzero(indices >= 0)
         return {
@@ -126,7 +136,7 @@ class TopPairs(_Table):
     [('Javert', 'Valjean', 16.0)]
     """
 
-    def __init__(self, labels: Labels, sources: Array, targets: Array, scores: Array) -> None:
+    def __init__(self, labels: Labels, sources: Nodes, targets: Nodes, scores: Scores) -> None:
         self._labels = labels
         self.sources, self.targets, self.scores = sources, targets, scores
 
@@ -141,6 +151,6 @@ class TopPairs(_Table):
     def __repr__(self) -> str:
         return f"<TopPairs: {len(self):,} pairs>"
 
-    def _columns(self) -> dict[str, Array]:
+    def _columns(self) -> dict[str, AnyArray]:
         arrays = {"source": self.sources, "target": self.targets, "score": self.scores}
         return {name: to_host(array) for name, array in arrays.items()}

@@ -125,7 +125,7 @@ def _class_of(saved: Saved) -> type[Measure]:
             f"{saved.path} holds the unknown measure {name!r}, which is not installed: install or "
             "upgrade the package that provides it, or register its class with register_measure"
         )
-    if defined := [x for x in _subclasses(Measure) if qualified_name(x) == name]:
+    if defined := [x for x in _subclasses(Measure.__subclasses__()) if qualified_name(x) == name]:
         return defined[-1]
     if kind := find_measure(parent) if parent else None:
         notice(f"the class {name} is not defined here, so {saved.path} opens as {kind.__name__}")
@@ -136,10 +136,10 @@ def _class_of(saved: Saved) -> type[Measure]:
     )
 
 
-def _subclasses(kind: type[Measure]) -> Iterator[type[Measure]]:
-    for child in kind.__subclasses__():
-        yield child
-        yield from _subclasses(child)
+def _subclasses(kinds: list[type[Measure]]) -> Iterator[type[Measure]]:
+    for kind in kinds:
+        yield kind
+        yield from _subclasses(kind.__subclasses__())
 
 
 def _as_plain(measure: Measure, parameters: dict[str, Any]) -> dict[str, object]:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from .._arrays import Floats, Integers, Nodes, Numbers, Scores, Texts, on_device
+from .._arrays import Floats, Integers, Nodes, Numbers, Scores, Texts, as_array
 from ..backends._protocol import Candidates, Selection
 from ..errors import InputError, InputTypeError
 from ..graph._build import is_sparse
@@ -116,12 +116,14 @@ class Scorer:
         return None
 
 
-def checked_scores(measure: "Measure", method: str, found: Any, shape: tuple[int, ...]) -> Scores:
+def checked_scores(
+    measure: "Measure", method: str, found: object, shape: tuple[int, ...]
+) -> Scores:
     """Turn whatever a measure's own code returned into floats of this shape, on the backend."""
     where = f"{type(measure).__name__}.{method}"
     if is_sparse(found):
         found = found.toarray()
-    scores = found if on_device(found) else np.asarray(found)
+    scores = as_array(found)
     if scores.dtype.kind not in "biuf":
         kind = type(found).__name__ if scores.dtype == object else scores.dtype
         raise InputTypeError(f"{where} must give an array of real numbers, not {kind}")

@@ -5,9 +5,9 @@ from types import ModuleType
 from typing import Literal
 
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import DTypeLike, NDArray
 
-from ..._arrays import Array, to_host
+from ..._arrays import Floats, Nodes, ScalarT, Scores, to_host
 from ..._checks import whole
 from ...graph._csr import Csr
 from .._protocol import Candidates, ChargeRule, Overlap, Selection, SparseProduct, Spreader
@@ -28,56 +28,56 @@ class CpuBackend:
     def __init__(self, threads: int | None = None) -> None:
         self.threads = _pool.default_threads() if threads is None else whole("threads", threads)
 
-    def array(self, array: Array) -> Array:
+    def array(self, array: NDArray[ScalarT]) -> NDArray[ScalarT]:
         return np.asarray(to_host(array))
 
     def free_memory(self) -> int:
         return _memory.free_memory()
 
-    def row_sums(self, rows: Csr) -> Array:
+    def row_sums(self, rows: Csr) -> Floats:
         return _vectors.row_sums(rows)
 
-    def column_sums(self, rows: Csr) -> Array:
+    def column_sums(self, rows: Csr) -> Floats:
         return _vectors.column_sums(rows)
 
-    def overlap_index(self, overlap: Overlap, targets: Array, budget: int) -> CpuOverlapIndex:
+    def overlap_index(self, overlap: Overlap, targets: Nodes, budget: int) -> CpuOverlapIndex:
         return CpuOverlapIndex(overlap, targets, self.threads)
 
-    def overlap_pairs(self, overlap: Overlap, us: Array, vs: Array) -> Array:
+    def overlap_pairs(self, overlap: Overlap, us: Nodes, vs: Nodes) -> Floats:
         return pair_scores(overlap, us, vs, self.threads)
 
     def select(
-        self, candidates: Candidates, sources: Array, selection: Selection
-    ) -> tuple[Array, Array]:
+        self, candidates: Candidates, sources: Nodes, selection: Selection
+    ) -> tuple[Nodes, Floats]:
         return _best.select(candidates, sources, selection, self.threads)
 
     def spreader(
-        self, rows: Csr, strengths: Array | None, rule: ChargeRule, budget: int
+        self, rows: Csr, strengths: Floats | None, rule: ChargeRule, budget: int
     ) -> Spreader:
         from .walks import CpuSpreader
 
         return CpuSpreader(rows, strengths, rule, self.threads)
 
     def sparse_product(
-        self, rows: Csr, left: Array | None, right: Array | None, dtype: DTypeLike
+        self, rows: Csr, left: Floats | None, right: Floats | None, dtype: DTypeLike
     ) -> SparseProduct:
         from .products import CpuProduct
 
         return CpuProduct(rows, left, right, dtype, self.threads)
 
-    def sandwich(self, rows: Csr, scale: float, diagonal: Array, s: Array, out: Array) -> float:
+    def sandwich(self, rows: Csr, scale: float, diagonal: Floats, s: Scores, out: Scores) -> float:
         from .products import sandwich
 
         return sandwich(rows, scale, diagonal, s, out, self.threads)
 
-    def column_dots(self, a: Array, b: Array) -> Array:
+    def column_dots(self, a: Floats, b: Floats) -> Floats:
         return _vectors.column_dots(a, b)
 
-    def blend(self, block: Array, kept: Array, other: Array, added: Array) -> None:
+    def blend(self, block: Floats, kept: Floats, other: Floats, added: Floats) -> None:
         _vectors.blend(block, kept, other, added)
 
-    def dots(self, basis: Array, vector: Array) -> Array:
+    def dots(self, basis: Floats, vector: Floats) -> Floats:
         return _vectors.dots(basis, vector, self.threads)
 
-    def subtract(self, vector: Array, factors: Array, basis: Array) -> float:
+    def subtract(self, vector: Floats, factors: Floats, basis: Floats) -> float:
         return _vectors.subtract(vector, factors, basis, self.threads)

@@ -5,13 +5,16 @@ that only compiling needs, which is much of a short run. A Numba whose cache is 
 keeps its own.
 """
 
+import inspect
 import zlib
+from collections.abc import Callable, Hashable
 from functools import cache
 from pathlib import Path
-from typing import Any
 
+from numba.core.base import BaseContext
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
+from numba.core.typing import Signature
 
 _USED = ("_index_key", "_load_overload", "_guard_against_spurious_io_errors")
 
@@ -24,18 +27,19 @@ def _helpers_checksum() -> int:
 
 
 class _KernelCache(FunctionCache):
-    def _index_key(self, *arguments: Any) -> Any:
+    def _index_key(self, *arguments: object) -> Hashable:
         return super()._index_key(*arguments), _helpers_checksum()
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def load_overload(self, signature: Signature, context: BaseContext) -> object:
         rtsys.initialize(context)
         with self._guard_against_spurious_io_errors():
             return self._load_overload(signature, context)
 
 
-def enable_cache(dispatcher: Any) -> None:
-    """Raises RuntimeError if there is nowhere to write one."""
+def enable_cache(dispatcher: Callable[..., object]) -> None:
+    """Cache a kernel on disk, or raise RuntimeError if there is nowhere to write."""
     if hasattr(dispatcher, "_cache") and all(hasattr(FunctionCache, name) for name in _USED):
-        dispatcher._cache = _KernelCache(dispatcher.py_func)
+        # Numba has no public way to give a function another kind of cache.
+        vars(dispatcher)["_cache"] = _KernelCache(inspect.unwrap(dispatcher))
     elif hasattr(dispatcher, "enable_caching"):
         dispatcher.enable_caching()

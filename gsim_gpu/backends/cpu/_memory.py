@@ -4,10 +4,11 @@ import math
 import mmap
 import os
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
+
+from ..._arrays import AnyArray
 
 _UNKNOWN = 4 << 30
 
@@ -18,7 +19,8 @@ def free_memory() -> int:
         free = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 2
     with suppress(OSError, IndexError):
         free = int(_read("/proc/meminfo").split(b"MemAvailable:")[1].split(None, 1)[0]) * 1024
-    with suppress(OSError, ValueError, IndexError):  # a container's limit; "max" when it has none
+    # A container may have a limit of its own. If it has none, the file says "max".
+    with suppress(OSError, ValueError, IndexError):
         limit = int(_read("/sys/fs/cgroup/memory.max"))
         held = int(_read("/sys/fs/cgroup/memory.stat").split(b"anon ")[1].split(None, 1)[0])
         free = min(free, limit - held)
@@ -26,18 +28,19 @@ def free_memory() -> int:
 
 
 def _read(path: str) -> bytes:
-    with open(path, "rb", buffering=0) as file:  # every query asks, so no decoding and no buffer
+    # Every query reads this, so it skips decoding and buffering.
+    with open(path, "rb", buffering=0) as file:
         return file.read(4096)
 
 
-def untouched(length: int, dtype: DTypeLike) -> np.ndarray:
-    """Zeros in small pages. NumPy would ask for huge ones, and one touch would then cost 2 MB."""
-    pages: Any = mmap.mmap(-1, length * np.dtype(dtype).itemsize, access=mmap.ACCESS_COPY)
+def untouched(length: int, dtype: DTypeLike) -> AnyArray:
+    """Make zeros in small pages. NumPy would ask for huge ones, where one touch costs 2 MB."""
+    pages = mmap.mmap(-1, length * np.dtype(dtype).itemsize, access=mmap.ACCESS_COPY)
     return np.frombuffer(pages, dtype)
 
 
-def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
-    """An empty array that starts a cache line, so that a vector never straddles two."""
+def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> AnyArray:
+    """Make an empty array that starts a cache line, so that no vector straddles two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.empty(size + 64, np.uint8)
     skip = -raw.__array_interface__["data"][0] % 64

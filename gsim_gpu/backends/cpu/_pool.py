@@ -9,20 +9,20 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
-from ..._arrays import Array
+from ..._arrays import Numbers
 from ...graph._csr import equal_shares
 
 T = TypeVar("T")
 
-_MIN_WORK = 150_000  # steps worth waking another thread for
-_MAX_WORK = 200_000_000  # steps between chances to interrupt
+_MIN_WORK = 150_000  # It is worth waking another thread for this many steps.
+_MAX_WORK = 200_000_000  # Ctrl-C gets a chance after at most this many steps.
 
 _executor: ThreadPoolExecutor
 
 
 def _new_executor() -> None:
     global _executor
-    _executor = ThreadPoolExecutor(1024, "gsim")  # threads start only when needed
+    _executor = ThreadPoolExecutor(1024, "gsim")  # Its threads start only when they are needed.
 
 
 _new_executor()
@@ -39,8 +39,8 @@ def _chunk_count(total: float, threads: int, per_thread: int) -> int:
     return int(max(1, wanted, total // _MAX_WORK))
 
 
-def balanced(running_work: Array, threads: int, per_thread: int = 8) -> list[int]:
-    """Bounds of chunks of equal work, from the work done before each item and after the last."""
+def balanced(running_work: Numbers, threads: int, per_thread: int = 8) -> list[int]:
+    """Cut items into chunks of equal work, given the running total of their work."""
     return equal_shares(running_work, _chunk_count(float(running_work[-1]), threads, per_thread))
 
 

@@ -6,22 +6,22 @@ product that follows. Partial sums cover fixed spans, so the thread count change
 
 import numpy as np
 
-from ..._arrays import Array, Floats
+from ..._arrays import Floats, Int64s
 from ...graph._csr import Csr
 from . import _pool
 from ._jit import Indices, frozen, index, kernel, or_none, reordering_kernel, structure
 
 _SPAN = 2048
-_STRIP = 128  # rows of a block taken as one long row, so that any width is vectorised
+_STRIP = 128  # This many rows are taken as one long row, so that any width is vectorised.
 
 
-def row_sums(rows: Csr) -> Array:
+def row_sums(rows: Csr) -> Floats:
     if rows.weights is None:
         return np.subtract(rows.indptr[1:], rows.indptr[:-1], out=np.empty(rows.n_rows))
     return _sums(rows, by_row=True)
 
 
-def column_sums(rows: Csr) -> Array:
+def column_sums(rows: Csr) -> Floats:
     return _sums(rows, by_row=False)
 
 
@@ -32,51 +32,53 @@ def _sums(rows: Csr, by_row: bool) -> Floats:
 
 
 @kernel
-def _add_up(ptr: Array, columns: Indices, weights: Array | None, by_row: bool, out: Array) -> None:
+def _add_up(
+    ptr: Int64s, columns: Indices, weights: Floats | None, by_row: bool, out: Floats
+) -> None:
     for row in range(index(len(ptr) - 1)):
         for at in range(index(ptr[row]), index(ptr[row + index(1)])):
             out[row if by_row else columns[at]] += 1.0 if weights is None else weights[at]
 
 
-def column_dots(a: Array, b: Array) -> Array:
+def column_dots(a: Floats, b: Floats) -> Floats:
     partial = np.zeros((_STRIP, a.shape[1]))
     _strip_dots(frozen(a).ravel(), frozen(b).ravel(), partial.ravel())
     return partial.sum(axis=0)
 
 
-def blend(block: Array, kept: Array, other: Array, added: Array) -> None:
+def blend(block: Floats, kept: Floats, other: Floats, added: Floats) -> None:
     factors = np.empty((2, _STRIP, block.shape[1]))
     factors[0], factors[1] = kept, added
     _blend(block.reshape(-1), factors[0].ravel(), frozen(other).ravel(), factors[1].ravel())
 
 
 @kernel
-def _strip_dots(a: Array, b: Array, partial: Array) -> None:
+def _strip_dots(a: Floats, b: Floats, partial: Floats) -> None:
     for first in range(index(0), index(len(a)), index(len(partial))):
         for at in range(min(index(len(partial)), index(len(a)) - first)):
             partial[at] += a[first + at] * b[first + at]
 
 
 @kernel
-def _blend(block: Array, kept: Array, other: Array, added: Array) -> None:
+def _blend(block: Floats, kept: Floats, other: Floats, added: Floats) -> None:
     for first in range(index(0), index(len(block)), index(len(kept))):
         for at in range(min(index(len(kept)), index(len(block)) - first)):
             block[first + at] = kept[at] * block[first + at] + added[at] * other[first + at]
 
 
-def _spans(basis: Array, threads: int) -> tuple[int, list[int]]:
+def _spans(basis: Floats, threads: int) -> tuple[int, list[int]]:
     count = -(-basis.shape[1] // _SPAN)
     return count, _pool.even(count, _SPAN * (len(basis) + 1) / 2, threads, 1)
 
 
-def dots(basis: Array, vector: Array, threads: int) -> Array:
+def dots(basis: Floats, vector: Floats, threads: int) -> Floats:
     count, bounds = _spans(basis, threads)
     partial = np.empty((count, len(basis)))
     _pool.run(_dots, bounds, threads, frozen(basis), frozen(vector), partial)
     return partial.sum(axis=0)
 
 
-def subtract(vector: Array, factors: Array, basis: Array, threads: int) -> float:
+def subtract(vector: Floats, factors: Floats, basis: Floats, threads: int) -> float:
     count, bounds = _spans(basis, threads)
     partial = np.empty(count)
     _pool.run(_subtract, bounds, threads, frozen(basis), frozen(factors), vector, partial)
@@ -84,11 +86,11 @@ def subtract(vector: Array, factors: Array, basis: Array, threads: int) -> float
 
 
 @reordering_kernel
-def _dots(start: int, stop: int, basis: Array, vector: Array, partial: Array) -> None:
+def _dots(start: int, stop: int, basis: Floats, vector: Floats, partial: Floats) -> None:
     last = len(basis) - 1
     for span in range(start, stop):
         low, high = index(span * _SPAN), index(min((span + 1) * _SPAN, len(vector)))
-        for row in range(0, len(basis), 4):  # four streams keep the memory busy
+        for row in range(0, len(basis), 4):  # Four streams keep the memory busy.
             r1, r2, r3 = min(row + 1, last), min(row + 2, last), min(row + 3, last)
             a, b, c, d = basis[row], basis[r1], basis[r2], basis[r3]
             s0 = s1 = s2 = s3 = 0.0
@@ -103,7 +105,7 @@ def _dots(start: int, stop: int, basis: Array, vector: Array, partial: Array) ->
 
 @reordering_kernel
 def _subtract(
-    start: int, stop: int, basis: Array, factors: Array, vector: Array, partial: Array
+    start: int, stop: int, basis: Floats, factors: Floats, vector: Floats, partial: Floats
 ) -> None:
     fours = len(basis) - len(basis) % 4
     for span in range(start, stop):

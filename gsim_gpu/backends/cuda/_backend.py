@@ -4,9 +4,9 @@ from collections.abc import Hashable
 from typing import Literal
 
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import DTypeLike, NDArray
 
-from ..._arrays import Array
+from ..._arrays import Floats, Nodes, ScalarT, Scores, to_host
 from ..._checks import whole
 from ...graph._csr import Csr
 from .._protocol import Candidates, ChargeRule, Overlap, Selection
@@ -28,13 +28,13 @@ class CudaBackend:
         self.xp = _device.working_cupy()
         self.key: tuple[Hashable, ...] = ("cuda", self.xp.cuda.runtime.getDevice())
 
-    def array(self, array: Array) -> Array:
+    def array(self, array: NDArray[ScalarT]) -> NDArray[ScalarT]:
         return self.xp.asarray(array)
 
     def free_memory(self) -> int:
         return _device.free_memory(self.xp)
 
-    def row_sums(self, rows: Csr) -> Array:
+    def row_sums(self, rows: Csr) -> Floats:
         if rows.weights is None:
             return rows.degrees().astype(np.float64)
         n, out = rows.n_rows, self.xp.empty(rows.n_rows, np.float64)
@@ -49,46 +49,46 @@ class CudaBackend:
         )
         return out
 
-    def column_sums(self, rows: Csr) -> Array:
+    def column_sums(self, rows: Csr) -> Floats:
         return self.row_sums(rows.transposed())
 
     def overlap_index(
-        self, overlap: Overlap, targets: Array, budget: int
+        self, overlap: Overlap, targets: Nodes, budget: int
     ) -> _overlap.CudaOverlapIndex:
         return _overlap.CudaOverlapIndex(self.xp, overlap, targets, budget)
 
-    def overlap_pairs(self, overlap: Overlap, us: Array, vs: Array) -> Array:
+    def overlap_pairs(self, overlap: Overlap, us: Nodes, vs: Nodes) -> Floats:
         return _overlap.pair_scores(self.xp, overlap, us, vs)
 
     def select(
-        self, candidates: Candidates, sources: Array, selection: Selection
-    ) -> tuple[Array, Array]:
+        self, candidates: Candidates, sources: Nodes, selection: Selection
+    ) -> tuple[Nodes, Floats]:
         return _best.select(self.xp, candidates, sources, selection)
 
     def spreader(
-        self, rows: Csr, strengths: Array | None, rule: ChargeRule, budget: int
+        self, rows: Csr, strengths: Floats | None, rule: ChargeRule, budget: int
     ) -> CudaSpreader:
         return CudaSpreader(self.xp, rows, strengths, rule, budget)
 
     def sparse_product(
-        self, rows: Csr, left: Array | None, right: Array | None, dtype: DTypeLike
+        self, rows: Csr, left: Floats | None, right: Floats | None, dtype: DTypeLike
     ) -> _products.CudaProduct:
         return _products.CudaProduct(self.xp, rows, left, right, dtype)
 
-    def sandwich(self, rows: Csr, scale: float, diagonal: Array, s: Array, out: Array) -> float:
+    def sandwich(self, rows: Csr, scale: float, diagonal: Floats, s: Scores, out: Scores) -> float:
         return _products.sandwich(self.xp, rows, scale, diagonal, s, out)
 
-    def column_dots(self, a: Array, b: Array) -> Array:
+    def column_dots(self, a: Floats, b: Floats) -> Floats:
         return (a * b).sum(axis=0)
 
-    def blend(self, block: Array, kept: Array, other: Array, added: Array) -> None:
+    def blend(self, block: Floats, kept: Floats, other: Floats, added: Floats) -> None:
         block *= kept
         block += added * other
 
-    def dots(self, basis: Array, vector: Array) -> Array:
-        return (basis @ vector).get()
+    def dots(self, basis: Floats, vector: Floats) -> Floats:
+        return to_host(basis @ vector)
 
-    def subtract(self, vector: Array, factors: Array, basis: Array) -> float:
+    def subtract(self, vector: Floats, factors: Floats, basis: Floats) -> float:
         if len(basis):
             vector -= self.xp.asarray(factors) @ basis
         return float(vector @ vector) ** 0.5

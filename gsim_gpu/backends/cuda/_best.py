@@ -9,7 +9,7 @@ from ..._arrays import Floats, Int64s, Nodes
 from .._protocol import Candidates, Selection
 from ._kernels import BLOCK, WARP, blocks_for, launch
 
-_LONG_ROW = 1024  # scores from which a row gets a block
+_LONG_ROW = 1024  # A row with this many scores gets a whole block.
 
 
 class RulesArguments(TypedDict):

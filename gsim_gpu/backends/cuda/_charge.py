@@ -11,7 +11,7 @@ from .._protocol import ChargeRule, Charges
 from ._device import free_memory
 from ._kernels import launch
 
-_TOO_SMALL = 3  # a Status of charge.cu
+_TOO_SMALL = 3  # With this status, charge.cu says that a source's table overflowed.
 _FIRST_CAPACITY = 2048
 _GROWTH = 4
 _SLOT_BYTES = 72

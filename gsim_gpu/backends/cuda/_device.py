@@ -21,7 +21,7 @@ _INSTALL = (
 def working_cupy() -> ModuleType:
     try:
         cupy = import_module("cupy")
-    except Exception as error:  # a broken install raises more than ImportError
+    except Exception as error:  # A broken installation raises more than ImportError.
         raise BackendError(f"the CUDA backend needs CuPy ({_brief(error)}): {_INSTALL}") from error
     try:
         if cupy.cuda.runtime.getDeviceCount() == 0:

@@ -18,15 +18,16 @@ if TYPE_CHECKING:
     from cupy import RawModule
 
 BLOCK, WARP = 256, 32
-MAX_BLOCKS = 4096  # enough to fill a device; kernels stride over the rest
-OPTIONS = ("--std=c++17", "--fmad=false")  # a fused multiply-add would round unlike the CPU
+MAX_BLOCKS = 4096  # This is enough to fill a device, and kernels stride over the rest.
+# A fused multiply-add would round differently from the CPU.
+OPTIONS = ("--std=c++17", "--fmad=false")
 
 _PACKAGE = Path(__file__).parents[2]
 FOLDER = _PACKAGE / "kernels" if (_PACKAGE / "kernels").is_dir() else _PACKAGE.parent / "kernels"
 
 
 def source_of(file: str) -> str:
-    """With its headers pasted in, so that CuPy's cache notices a change to one."""
+    """Read a kernel file with its headers pasted in, so that CuPy's cache notices their changes."""
     seen = set()
 
     def pasted(name: str) -> str:

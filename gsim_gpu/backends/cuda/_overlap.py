@@ -5,20 +5,21 @@ from types import ModuleType
 
 import numpy as np
 
-from ..._arrays import Array, Floats, Int64s, Nodes, Scores
+from ..._arrays import Floats, Int64s, Nodes, Scores
 from .._protocol import Overlap, Selection
 from ._best import rules_of
 from ._device import free_memory
 from ._kernels import BLOCK, WARP, blocks_for, launch
 
-_WARP_WORK = 192  # three quarters of WARP_SLOTS in overlap_top.cu
+_WARP_WORK = 192  # This is three quarters of WARP_SLOTS in overlap_top.cu.
 _BLOCK_SLOTS = 2048
-_BLOCK_WORK = 4 * _BLOCK_SLOTS  # paths often meet, so a shared table is worth a try up to here
+# Paths often meet, so a table in shared memory is worth a try up to this much work.
+_BLOCK_WORK = 4 * _BLOCK_SLOTS
 _MAX_SLABS = 1024
 
 
 class CudaOverlapIndex:
-    def __init__(self, cupy: ModuleType, overlap: Overlap, targets: Array, budget: int) -> None:
+    def __init__(self, cupy: ModuleType, overlap: Overlap, targets: Nodes, budget: int) -> None:
         self._cupy, self._rows, self._budget = cupy, overlap.rows, budget
         self._lists, self._n_targets = overlap.rows.take(targets).transposed(), len(targets)
         self._arguments = {
@@ -31,16 +32,16 @@ class CudaOverlapIndex:
         }
 
     @cached_property
-    def _work(self) -> Array:
+    def _work(self) -> Int64s:
         """The number of two-hop paths from each node."""
         return self._rows.sum_over_rows(self._lists.degrees())
 
     def _slabs(self, n_sources: int, bytes_each: int) -> int:
-        """Blocks that each get a workspace of their own; a halved batch asks for less."""
+        """Choose how many blocks to run, when each needs a workspace of its own."""
         room = min(self._budget, free_memory(self._cupy)) // 4
         return max(1, min(n_sources, _MAX_SLABS, room // max(bytes_each, 1)))
 
-    def top_k(self, sources: Array, selection: Selection) -> tuple[Array, Array]:
+    def top_k(self, sources: Nodes, selection: Selection) -> tuple[Nodes, Floats]:
         cupy, work = self._cupy, self._work[sources]
         rules = rules_of(cupy, selection, len(sources))
         light = work <= _WARP_WORK

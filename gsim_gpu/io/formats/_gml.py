@@ -19,6 +19,6 @@ def read(data: bytes, options: ReadOptions) -> Parsed:
 
 def _parse(data: bytes) -> nx.Graph:
     text = data.decode()
-    if "multigraph" not in text:  # NetworkX refuses a repeated edge otherwise
+    if "multigraph" not in text:  # NetworkX refuses a repeated edge otherwise.
         text = re.sub(r"(?m)^(\s*graph\s*\[)", r"\1 multigraph 1 ", text, count=1)
     return by_label(nx.parse_gml(text, label=None))

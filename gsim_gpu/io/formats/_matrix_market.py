@@ -56,7 +56,7 @@ def read(data: bytes, options: ReadOptions) -> Parsed:
 
 
 def _check_entries(data: bytes, start: int, width: int) -> None:
-    """SciPy reads a number as far as it can and ignores the rest of the line."""
+    """Check every entry, since SciPy reads a number as far as it can and ignores the rest."""
     value = rb"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
     entry = (value, rb"\d+[ \t]+\d+", rb"\d+[ \t]+\d+[ \t]+" + value)[width - 1]
     end = re.compile(rb"(?:[ \t]*(?:" + entry + rb"[ \t]*)?\n)*+").match(data, start)

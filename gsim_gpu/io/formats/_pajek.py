@@ -21,7 +21,7 @@ def read(data: bytes, options: ReadOptions) -> Parsed:
 
 
 def _parse(data: bytes) -> nx.Graph:
-    """NetworkX reads only a full list of vertices and then one section, so that is what it gets."""
+    """Rewrite the file as a full list of vertices and one section, which is all NetworkX reads."""
     sections: dict[str, list[str]] = {}
     n, current = 0, []
     for line in map(str.strip, data.decode().split("\n")):

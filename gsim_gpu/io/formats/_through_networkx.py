@@ -28,7 +28,7 @@ def read_with(
         parsed = parse(data)
     except (InputError, MemoryError):
         raise
-    except Exception as error:  # NetworkX lets many kinds of error out of its parsers
+    except Exception as error:  # NetworkX lets many kinds of error out of its parsers.
         raise InputError(f"not valid {title}: {error or type(error).__name__}") from None
     present = {key.lower(): key for *_, values in parsed.edges(data=True) for key in values}
     wanted = [weight.lower()] if isinstance(weight, str) else ["weight", "value"]

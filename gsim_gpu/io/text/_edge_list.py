@@ -5,9 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..._arrays import Array
+from ..._arrays import Mask
 from ..._checks import notice
 from ...errors import InputError
 from ...graph._columns import Columns, find_columns
@@ -19,7 +20,8 @@ from .._reading import Parsed, ReadOptions, weight_origin
 from ._fields import Fields, as_integers, as_weights, matches, split_line, split_text, to_numpy
 from ._layout import Layout, find_layout
 
-_LARGE = 4 << 20  # bytes from which the compiled parser repays loading it
+# From this many bytes on, the compiled parser repays the time that it takes to load.
+_LARGE = 4 << 20
 _ATTRIBUTES = re.compile(rb"[ \t,;]\{('.*)?\}[ \t]*$", re.M)
 _WEIGHT_ATTRIBUTE = re.compile(rb"'weight': (?:np\.\w+\()?([^,)}]+)")
 
@@ -45,7 +47,7 @@ def read_edge_list(data: bytes, options: ReadOptions) -> Parsed:
 
 
 def _without_attributes(data: bytes) -> bytes:
-    """NetworkX ends each line with a dictionary, of which only the weight matters."""
+    """Replace the dictionary with which NetworkX ends each line by the weight in it."""
     weighted = b"'weight': " in data
 
     def weight_field(match: re.Match[bytes]) -> bytes:
@@ -105,13 +107,13 @@ def _columns(data: bytes, layout: Layout, found: Columns) -> dict[int, Any]:
     return columns
 
 
-def _equal(column: Any, text: str) -> Array:
+def _equal(column: pa.Array, text: str) -> Mask:
     same_length = to_numpy(pc.binary_length(column)) == len(text.encode())
     return same_length & to_numpy(pc.starts_with(column, text))
 
 
 def _refuse_ragged(fields: Fields, width: int, last_used: int) -> None:
-    """Rows may differ only by empty fields at their end."""
+    """Refuse rows that differ in width by more than empty fields at their end."""
     widths = fields.widths
     if (widths == width).all():
         return
@@ -158,7 +160,7 @@ def _starts_with_counts(row: list[str], us: Any, vs: Any) -> bool:
 
 
 def _doubt_first_edge(graph: Graph, layout: Layout, found: Columns) -> None:
-    """Text over text can be a header or an edge. Say so when it stands apart from the graph."""
+    """Warn if the first edge stands apart from the graph, since it may be a header."""
     if graph.label_index.integer or graph.n_edges < max(graph.n_nodes, 10):
         return
     names = [layout.rows[0][found.source], layout.rows[0][found.target]]

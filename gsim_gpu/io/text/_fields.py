@@ -5,19 +5,18 @@ import io
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..._arrays import Array
+from ..._arrays import AnyArray, Floats, Int64s, Mask
 from ...errors import InputError
 from ...graph._csr import offsets_of
 from ...graph._labels import PLAIN_INTEGER
 from .._arrow import number_column, text_column
 
-SPACES = " "  # as a separator: any run of spaces and tabs
+SPACES = " "  # As a separator, this stands for any run of spaces and tabs.
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?=\s|$)|([^ \t]+)')
 _INTEGER = f"^({PLAIN_INTEGER})$"
 _WHOLE_FLOAT = r"^-?((0|[1-9][0-9]*)\.0|[0-9]\.[0-9]{6,}e\+[0-9]{2})$"
@@ -30,19 +29,19 @@ _GROUPED = r"^[+-]?([0-9]+|[1-9][0-9]{0,2}(,[0-9]{3})+)(\.[0-9]+)?$"
 class Fields:
     """Row i, from line ``lines[i]``, owns ``values[offsets[i]:offsets[i + 1]]``."""
 
-    values: Any
-    offsets: Array
-    lines: Array
+    values: pa.Array
+    offsets: Int64s
+    lines: Int64s
 
     @property
-    def widths(self) -> Array:
+    def widths(self) -> Int64s:
         return np.diff(self.offsets)
 
-    def take(self, at: Array) -> Any:
+    def take(self, at: Int64s) -> pa.Array:
         return self.values.take(number_column(at))
 
 
-def to_numpy(column: Any) -> Array:
+def to_numpy(column: pa.Array) -> AnyArray:
     if not len(column):
         return np.zeros(0, bool if column.type == pa.bool_() else np.int64)
     if column.type == pa.bool_():
@@ -50,7 +49,7 @@ def to_numpy(column: Any) -> Array:
     return np.from_dlpack(column)
 
 
-def matches(column: Any, pattern: str) -> Array:
+def matches(column: pa.Array, pattern: str) -> Mask:
     return to_numpy(pc.match_substring_regex(column, pattern))
 
 
@@ -71,7 +70,7 @@ def split_line(line: str, separator: str) -> list[str]:
 def split_text(
     data: bytes, separator: str, start: int = 0, first_line: int = 1, keep_empty: bool = False
 ) -> Fields:
-    """Every row from byte ``start`` on, without comments, and by default without empty rows."""
+    """Split the rows from byte ``start`` on, leaving out comments and by default empty rows."""
     if data.find(b'"', start) >= 0 and not keep_empty:
         return _split_quoted(data[start:].decode(), separator, first_line)
     ends = np.flatnonzero(np.frombuffer(data, np.uint8)[start:] == 10) + (start + 1)
@@ -109,7 +108,7 @@ def _records(text: str, separator: str, first_line: int) -> Iterator[tuple[int, 
             yield number, split_line(line, separator)
             continue
 
-        def record(line: str = line) -> Iterator[str]:  # a quoted field may hold line breaks
+        def record(line: str = line) -> Iterator[str]:  # A quoted field may hold line breaks.
             yield re.sub(rf'" +(?={re.escape(separator)}|$)', '"', line)
             yield from (more for _, more in numbered)
 
@@ -124,8 +123,8 @@ def _records(text: str, separator: str, first_line: int) -> Iterator[tuple[int, 
         yield number, [field.strip() for field in fields]
 
 
-def as_integers(column: Any) -> Array | None:
-    """The column as int64, if that loses nothing. Spreadsheets and NumPy may write 7 as 7.0."""
+def as_integers(column: pa.Array) -> Int64s | None:
+    """Convert a column to int64, if that loses nothing. Spreadsheets may write 7 as 7.0."""
     if matches(column, _INTEGER).all():
         try:
             return to_numpy(column.cast(pa.int64()))
@@ -138,8 +137,8 @@ def as_integers(column: Any) -> Array | None:
     return None
 
 
-def as_weights(column: Any, lines: Array, separator: str) -> Array:
-    def refuse(usable: Array, problem: str) -> InputError:
+def as_weights(column: pa.Array, lines: Int64s, separator: str) -> Floats:
+    def refuse(usable: Mask, problem: str) -> InputError:
         at = int(np.argmin(usable))
         return InputError(f"line {lines[at]}: the weight {column[at].as_py()!r} {problem}")
 

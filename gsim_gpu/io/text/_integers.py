@@ -5,7 +5,7 @@ It gives up at anything else, and the general parser then reads the file or name
 
 import numpy as np
 
-from ..._arrays import Array
+from ..._arrays import Bytes, Int64s
 from ...backends.cpu import _pool
 from ...backends.cpu._jit import helper, index, kernel
 from ...graph._csr import offsets_of
@@ -17,7 +17,7 @@ _MAX_DIGITS = 18
 
 def parse_integers(
     data: bytes, start: int, separator: str, width: int, wanted: list[int]
-) -> list[Array] | None:
+) -> list[Int64s] | None:
     text, threads = np.frombuffer(data, np.uint8), _pool.default_threads()
     cuts = (data.index(b"\n", at) + 1 for at in range(start + _CHUNK, len(data), _CHUNK))
     bounds = sorted({start, *cuts, len(data)})
@@ -34,7 +34,8 @@ def parse_integers(
     if min(ends, default=-1) < 0:
         return None
     filled = 0
-    for first, end in zip(first_rows, ends, strict=False):  # close the gaps that comments left
+    # This closes the gaps that comments left.
+    for first, end in zip(first_rows, ends, strict=False):
         if first != filled:
             out[:, filled : filled + end - first] = out[:, first:end]
         filled += end - first
@@ -42,7 +43,7 @@ def parse_integers(
 
 
 @kernel
-def _count_lines(start: int, stop: int, text: Array) -> int:
+def _count_lines(start: int, stop: int, text: Bytes) -> int:
     count = 0
     for at in range(index(start), index(stop)):
         count += text[at] == _NEWLINE
@@ -50,7 +51,7 @@ def _count_lines(start: int, stop: int, text: Array) -> int:
 
 
 @helper
-def _past_blanks(text: Array, at: int, separator: int) -> int:
+def _past_blanks(text: Bytes, at: int, separator: int) -> int:
     while text[at] == _SPACE or (text[at] == _TAB and separator != _TAB):
         at += index(1)
     return at
@@ -58,9 +59,9 @@ def _past_blanks(text: Array, at: int, separator: int) -> int:
 
 @kernel
 def _parse(
-    start: int, stop: int, text: Array, separator: int, slots: Array, out: Array, row: int
+    start: int, stop: int, text: Bytes, separator: int, slots: Int64s, out: Int64s, row: int
 ) -> int:
-    """Every line ends in a line feed, which stops each inner loop."""
+    """Parse a chunk, or return -1. Every line ends in a line feed, which stops each inner loop."""
     at, one = index(start), index(1)
     while at < index(stop):
         at = _past_blanks(text, at, separator)

@@ -12,13 +12,13 @@ from ._fields import SPACES, is_comment, split_line
 from ._top_rows import MAX_TITLE_ROWS, NUMBER, is_header, may_be_counts, names_ends, title_rows
 
 _SAMPLE_ROWS = 300
-_SEPARATORS = ("\t", ";", ",", "|", SPACES)  # the earlier wins a tie
+_SEPARATORS = ("\t", ";", ",", "|", SPACES)  # The earlier one wins a tie.
 _OPEN_QUOTE = re.compile(r'(^|[,;|\t] ?)"[^"]*$')
 
 
 class Line(NamedTuple):
     number: int
-    start: int  # in bytes
+    start: int  # This is an offset in bytes.
     text: str
 
 
@@ -26,10 +26,10 @@ class Line(NamedTuple):
 class Layout:
     separator: str
     names: list[str] | None
-    rows: list[list[str]]  # a sample of the edges
-    first: Line  # where they begin
-    comments: list[str]  # those above them
-    counts: Line | None = None  # a first line of integers that is not as wide as the rest
+    rows: list[list[str]]  # These are a sample of the edges.
+    first: Line  # The edges begin on this line.
+    comments: list[str]  # These are the comments above the edges.
+    counts: Line | None = None  # This is a first line of integers that is not as wide as the rest.
 
     @property
     def width(self) -> int:
@@ -42,7 +42,7 @@ class Layout:
 def find_layout(
     data: bytes, separator: str | None, header: bool | None, asked: Collection[str] = ()
 ) -> Layout:
-    """A first row that holds one of the ``asked`` column names, casefolded, is a header."""
+    """Judge the layout. A first row with one of the casefolded ``asked`` names is a header."""
     lines, comments = _sample(data)
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?', lines[0].text.strip(" "), re.I)):
         separator, lines = separator or declared[1], lines[1:]
@@ -64,7 +64,7 @@ def find_layout(
     if header:
         names, at = rows[at], at + 1
         if rows[at:] and all(re.fullmatch(r":?-{2,}:?|", field) for field in rows[at]):
-            at += 1  # a rule under the header
+            at += 1  # This skips a rule that is drawn under the header.
     elif header is None and may_be_counts(rows[at], rows[at + 1 :]):
         names, counts, at = None, table[at][0], at + 1
     return Layout(separator, names, rows[at:], table[at][0] if rows[at:] else end, comments, counts)
@@ -77,7 +77,7 @@ def _sample(data: bytes) -> tuple[list[Line], list[str]]:
         end = data.index(b"\n", start)
         text = data[start:end].decode()
         if text.count('"') % 2 and _OPEN_QUOTE.search(text) and not is_comment(text):
-            closing = data.find(b'"', end, end + 4096)  # a quoted label may hold line breaks
+            closing = data.find(b'"', end, end + 4096)  # A quoted label may hold line breaks.
             end = data.index(b"\n", max(closing, end))
             text = data[start:end].decode()
         if is_comment(text):
@@ -112,7 +112,7 @@ def _find_separator(lines: list[str]) -> str:
     if best == "," and agree[SPACES] >= agree[best] and all(len(row) > 2 for row in words):
         commas = [(at, word) for row in words for at, word in enumerate(row) if "," in word]
         if all(at > 1 and NUMBER.fullmatch(word) and word[-1] != "," for at, word in commas):
-            return SPACES  # the commas are decimal
+            return SPACES  # The commas are decimal ones.
     return best
 
 

@@ -1,19 +1,18 @@
 """Small text tables that go with a graph: pairs to score, node types, weights between types."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
 from .._arrow import text_column
-from .._source import as_text, read_bytes, source_name, unpacked
+from .._source import Source, as_text, read_bytes, source_name, unpacked
 from ._fields import as_weights, split_text
 from ._layout import find_layout
 
 
-def read_columns(path: Any, width: int, is_data: Callable[[list[str]], bool]) -> list[list[str]]:
-    """The first columns, as text. A first row that is not data is a header."""
+def read_columns(path: Source, width: int, is_data: Callable[[list[str]], bool]) -> list[list[str]]:
+    """Read the first columns as text. A first row that is not data is taken for a header."""
     try:
         data = as_text(unpacked(read_bytes(path), "")[0])
         layout = find_layout(data, None, False)
@@ -28,7 +27,7 @@ def read_columns(path: Any, width: int, is_data: Callable[[list[str]], bool]) ->
     return [column[headed:] for column in columns]
 
 
-def read_type_weights(path: Any) -> dict[tuple[str, str], float]:
+def read_type_weights(path: Source) -> dict[tuple[str, str], float]:
     firsts, seconds, texts = read_columns(path, 3, lambda row: not row[2][:1].isalpha())
     try:
         weights = as_weights(text_column(texts), np.arange(len(texts)) + 1, ";")

@@ -33,7 +33,7 @@ def _has_numbers(row: list[str]) -> bool:
 
 
 def title_rows(rows: list[list[str]], header: bool | None) -> int:
-    """How many rows stand above the table."""
+    """Count the rows that stand above the table."""
     top = range(min(MAX_TITLE_ROWS + 1, len(rows) - 1))
     for at in top if header is not False else ():
         if _plainly_heads(rows[at], rows[:at], rows[at + 1 :]):
@@ -47,7 +47,7 @@ def title_rows(rows: list[list[str]], header: bool | None) -> int:
 
 
 def _plainly_heads(row: list[str], above: list[list[str]], below: list[list[str]]) -> bool:
-    """Whether the row names both ends of an edge, with no edge above it."""
+    """Tell whether the row names both ends of an edge, with no edge above it."""
     named = names_ends(row) and all(len(name) > 1 for name in row if role_of(name))
     if not named or len(row) != len(below[0]) or _is_like(row, below):
         return False
@@ -56,7 +56,8 @@ def _plainly_heads(row: list[str], above: list[list[str]], below: list[list[str]
 
 def _is_title(row: list[str], below: list[list[str]], width: int, numeric: list[int]) -> bool:
     filled = [field for field in row if field]
-    lacks_an_end = len(row) == width and not all(row[:2])  # then resembling a label is enough
+    # If it lacks an end, resembling a label is enough to make the row data.
+    lacks_an_end = len(row) == width and not all(row[:2])
     if NUMBER.fullmatch(filled[0]) or _is_like(row, below, exactly=not lacks_an_end):
         return False
     above_header = bool(numeric) and not _has_numbers(below[0])
@@ -65,7 +66,7 @@ def _is_title(row: list[str], below: list[list[str]], width: int, numeric: list[
 
 
 def _is_like(row: list[str], body: list[list[str]], exactly: bool = False) -> bool:
-    """Whether the row's first fields recur as labels, or differ from some only in their digits."""
+    """Tell whether the row's first fields recur as labels, or differ from some only in digits."""
 
     def shape(field: str) -> str:
         return field if exactly else re.sub(r"\d+", "0", field)
@@ -75,7 +76,7 @@ def _is_like(row: list[str], body: list[list[str]], exactly: bool = False) -> bo
 
 
 def is_header(row: list[str], body: list[list[str]], line: int) -> bool:
-    if row in (["", "0", "1"], ["", "0", "1", "2"]):  # as pandas writes unnamed columns
+    if row in (["", "0", "1"], ["", "0", "1", "2"]):  # This is how pandas writes unnamed columns.
         return True
     if _has_numbers(row) or len(row) < 2:
         return False

@@ -9,20 +9,20 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..._arrays import Array, to_host
+from ..._arrays import Floats, Int32s, Int64s, Nodes, to_host
 from ..._checks import notice
 from ...backends._protocol import FULL_CHARGE, Charges
 from ...graph._csr import Csr, equal_shares, offsets_of, pack, segment_ids
 from .._context import Context
 
 # A share is off by up to one unit, and an edge carries one share a step.
-_ACCURATE = 2.0**30  # units a step, from which a total is good to nine digits
-USABLE = 2.0**10  # the same, to three digits
+_ACCURATE = 2.0**30  # With this many units a step, a total is good to nine digits.
+USABLE = 2.0**10  # With this many, it is good to three.
 _EDGES_AT_ONCE = 1 << 20
 
 
-def faint_scores(context: Context, sources: Array, found: Charges) -> tuple[Array, Array] | None:
-    """The places in ``found`` whose charge is faint, and their scores; None if there are none."""
+def faint_scores(context: Context, sources: Nodes, found: Charges) -> tuple[Int64s, Floats] | None:
+    """Find the places in ``found`` whose charge is faint, and their scores, if there are any."""
     xp, rows = context.xp, context.adjacency()
     if rows.weights is None:
         return None
@@ -62,9 +62,9 @@ def faint_scores(context: Context, sources: Array, found: Charges) -> tuple[Arra
 
 
 def _senders(
-    context: Context, sources: Array, found: Charges, wanted_rows: Array
-) -> tuple[Array, Array, Array]:
-    """For the sources at ``wanted_rows``: each core node, its source's row, and what it sent."""
+    context: Context, sources: Nodes, found: Charges, wanted_rows: Int64s
+) -> tuple[Nodes, Int32s, Floats]:
+    """List each core node of the wanted sources, with its source's row and what it sent."""
     xp = context.xp
     owners, wanted = segment_ids(found.offsets, len(found.nodes)), xp.zeros(len(sources), bool)
     wanted[wanted_rows] = True
@@ -75,8 +75,8 @@ def _senders(
     return nodes, owners, (found.received[core] - gained) / float(FULL_CHARGE)
 
 
-def count_blurred(sources: Array, found: Charges) -> int:
-    """The sources for which even a sender's charge was faint, which nothing can mend."""
+def count_blurred(sources: Nodes, found: Charges) -> int:
+    """Count the sources for which even a sender's charge was faint, which nothing can mend."""
     owners = segment_ids(found.offsets, len(found.nodes))
     blurred = found.core & (found.received < USABLE * found.steps[owners])
     blurred &= found.nodes != sources[owners]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._arrays import Array
+from ..._arrays import Floats, Nodes
 from ...errors import ConvergenceError
 from ...graph._csr import Csr, distinct
 from ...linalg._blocks import units
@@ -45,29 +45,29 @@ class ExactDiffusion:
             )
         return plan
 
-    def rounded(self, distances: Array) -> Array:
-        """To a grain well under tol, so that rounding errors do not break ties."""
+    def rounded(self, distances: Floats) -> Floats:
+        """Round to a grain well under tol, so that rounding errors do not break ties."""
         return (
             self.context.xp.maximum(self.context.xp.rint(distances / self._grain), 0.0)
             * self._grain
         )
 
-    def columns(self, nodes: Array) -> Array:
+    def columns(self, nodes: Nodes) -> Floats:
         return resolve(self.walk, units(nodes).dense(self.n), self.mu, *self._steps)
 
-    def distances(self, us: Array, vs: Array) -> Array:
+    def distances(self, us: Nodes, vs: Nodes) -> Floats:
         gaps = units(us).dense(self.n) - units(vs).dense(self.n)
         return self.rounded(_column_squares(resolve(self.walk, gaps, self.mu, *self._steps)))
 
-    def partial(self, sources: Array, targets: Array) -> Array:
-        """The distances, less the targets' norms."""
+    def partial(self, sources: Nodes, targets: Nodes) -> Floats:
+        """Compute the distances without the targets' norms."""
         columns = self.columns(sources)
         products = resolve(self.walk.T, columns, self.mu, *self._steps)
         return _column_squares(columns)[:, None] - 2 * self.context.xp.ascontiguousarray(
             products[targets].T
         )
 
-    def norms(self, nodes: Array) -> Array:
+    def norms(self, nodes: Nodes) -> Floats:
         missing = distinct(nodes[self.context.xp.isnan(self._known[nodes])])
 
         def solve(part: slice) -> None:
@@ -76,8 +76,8 @@ class ExactDiffusion:
         self.context.run_blocks(len(missing), self.column_bytes, solve)
         return self._known[nodes]
 
-    def estimated_norms(self, seed: int) -> Array:
-        """Every norm and its standard error: exact for I + mu D, by random signs for the rest."""
+    def estimated_norms(self, seed: int) -> Floats:
+        """Estimate each norm and its standard error. Random signs probe walks beyond one step."""
         backend, xp, mu = self.context.backend, self.context.xp, self.mu
         rows = self.walk.explicit()
         loops = backend.row_sums(
@@ -123,9 +123,9 @@ class _ComponentMeans:
         one_each = Csr(backend.xp.arange(len(component) + 1), self._component, None, count)
         self._sum = Sparse(backend, one_each.transposed())
 
-    def __call__(self, block: Array) -> Array:
+    def __call__(self, block: Floats) -> Floats:
         return self._sum(block)[self._component] / self.sizes[:, None]
 
 
-def _column_squares(block: Array) -> Array:
+def _column_squares(block: Floats) -> Floats:
     return (block * block).sum(axis=0)

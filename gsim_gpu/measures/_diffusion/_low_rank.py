@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._arrays import Array, to_host
+from ..._arrays import Floats, Int32s, Mask, to_host
 from ..._checks import notice
 from ...errors import ConvergenceError
 from ...linalg._conditioning import doubt_about
@@ -10,12 +10,12 @@ from ...linalg._operators import PlusLowRank, Sparse
 from ...linalg._solvers import Settings, leading
 from .._context import Context
 
-_BELOW_SPECTRUM = 2.1  # moves a known eigenvalue from 1 to under -1
+_BELOW_SPECTRUM = 2.1  # Subtracting this moves a known eigenvalue from 1 to under -1.
 _CYCLIC_SHARE = 0.15
-_WIDEST_DEGREES = 1e12  # a distance errs by about this ratio times the rounding
+_WIDEST_DEGREES = 1e12  # A distance errs by about the ratio of the degrees times the rounding.
 
 
-def low_rank_embedding(context: Context, mu: float, rank: int, settings: Settings) -> Array:
+def low_rank_embedding(context: Context, mu: float, rank: int, settings: Settings) -> Floats:
     n = context.graph.n_nodes
     rank = min(rank, n)
     if not n:
@@ -27,14 +27,14 @@ def low_rank_embedding(context: Context, mu: float, rank: int, settings: Setting
     return context.xp.ascontiguousarray(solve(context, mu, rank, settings))
 
 
-def _untruncated(context: Context, mu: float) -> Array:
-    """Any full basis gives the same distances, and the nodes' own loses no digits."""
+def _untruncated(context: Context, mu: float) -> Floats:
+    """Embed at full rank. Every basis gives these distances, and the nodes' own loses no digits."""
     system = np.eye(context.graph.n_nodes) - mu * context.walk("out").to_dense().T
-    return context.backend.array(np.linalg.inv(system))
+    return context.backend.array(np.asarray(np.linalg.inv(system), np.float64))
 
 
-def _components(context: Context, connection: str) -> tuple[Array, Array]:
-    """Each node's component, and whether the node has a self-loop."""
+def _components(context: Context, connection: str) -> tuple[Int32s, Mask]:
+    """Find each node's component, and whether the node has a self-loop."""
     from scipy.sparse.csgraph import connected_components
 
     matrix = context.graph.to_scipy()
@@ -42,7 +42,7 @@ def _components(context: Context, connection: str) -> tuple[Array, Array]:
     return connected_components(matrix, connection=connection)[1], matrix.diagonal() > 0
 
 
-def _symmetric(context: Context, mu: float, rank: int, settings: Settings) -> Array:
+def _symmetric(context: Context, mu: float, rank: int, settings: Settings) -> Floats:
     backend, xp = context.backend, context.xp
     degrees = to_host(context.walkable_strengths("out"))
     component = _components(context, "weak")[0]
@@ -77,7 +77,7 @@ def _symmetric(context: Context, mu: float, rank: int, settings: Settings) -> Ar
     return (rows * roots).T @ backend.array(factor)
 
 
-def _directed(context: Context, mu: float, rank: int, settings: Settings) -> Array:
+def _directed(context: Context, mu: float, rank: int, settings: Settings) -> Floats:
     n = context.graph.n_nodes
     component, has_loop = _components(context, "strong")
     cyclic = np.count_nonzero((np.bincount(component)[component] > 1) | has_loop)

@@ -5,18 +5,21 @@ which takes a solve of its own. Estimated norms pick the targets that are worth 
 """
 
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 
-from ..._arrays import Array
+from ..._arrays import Floats, Mask, Nodes
 from ...backends._protocol import Selection
 from ._exact import ExactDiffusion
 
 _DEVIATIONS = 4
-_TIE_DEVIATIONS = 6  # one of thousands of tied nodes may be estimated this badly
-_SAME_SUM = 1e-4  # nodes tie by having like surroundings, which also give their columns one sum
+_TIE_DEVIATIONS = 6  # One of thousands of tied nodes may be estimated this badly.
+# Nodes tie by having like surroundings, which also give their columns the same sum.
+_SAME_SUM = 1e-4
 
-Select = Callable[[Array, Array, Selection], tuple[Array, Array]]  # of scores, and their nodes
+# This picks the best of some scores, given their nodes.
+Select: TypeAlias = Callable[[Floats, Nodes, Selection], tuple[Nodes, Floats]]
 
 
 class Shortlist:
@@ -25,16 +28,16 @@ class Shortlist:
     def __init__(
         self,
         exact: ExactDiffusion,
-        estimates: Array,
-        targets: Array,
-        partial: Array,
+        estimates: Floats,
+        targets: Nodes,
+        partial: Floats,
         select: Select,
     ) -> None:
         self._exact, self._targets, self._partial, self._select = exact, targets, partial, select
         self._xp = exact.context.xp
         self._guesses, self._deviations = estimates[:, 0], estimates[:, 1]
 
-    def best(self, selection: Selection, width: int) -> tuple[Array, Array]:
+    def best(self, selection: Selection, width: int) -> tuple[Nodes, Floats]:
         xp, targets = self._xp, self._targets
         wide = Selection(width, excluded=selection.excluded, smaller_is_closer=True)
         nodes, guessed = self._select(self._partial + self._guesses[targets], targets, wide)
@@ -52,9 +55,9 @@ class Shortlist:
         return self._with_earliest_ties(nodes, scores, tied, selection, wide)
 
     def _with_earliest_ties(
-        self, nodes: Array, scores: Array, searching: Array, selection: Selection, wide: Selection
-    ) -> tuple[Array, Array]:
-        """When more nodes tie than the shortlist holds, noise chose among them. Order should."""
+        self, nodes: Nodes, scores: Floats, searching: Mask, selection: Selection, wide: Selection
+    ) -> tuple[Nodes, Floats]:
+        """Prefer earlier nodes where more tie than the shortlist holds, since noise chose those."""
         xp, targets, tol = self._xp, self._targets, self._exact.tol
         rows, sums = xp.arange(len(nodes))[:, None], self._exact.column_sums
         least_norms = (self._guesses - _TIE_DEVIATIONS * self._deviations)[targets]
@@ -77,8 +80,8 @@ class Shortlist:
             searching = nodes[:, -1:] != last
         return nodes, scores
 
-    def _distances(self, nodes: Array, chosen: Array) -> Array:
-        """Exact where ``chosen``, and NaN elsewhere."""
+    def _distances(self, nodes: Nodes, chosen: Mask) -> Floats:
+        """Compute exact distances where ``chosen`` is set, and give NaN elsewhere."""
         xp, exact = self._xp, self._exact
         partial = xp.take_along_axis(self._partial, xp.searchsorted(self._targets, nodes), 1)
         scores = xp.full(nodes.shape, np.nan)

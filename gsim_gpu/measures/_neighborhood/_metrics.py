@@ -9,7 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._arrays import Array
+from ..._arrays import Floats, Int32s, Numbers
+from ..._types import Metric
 from ...backends._protocol import Backend, Formula, Overlap, Term
 from ...errors import InputError
 from ...graph._csr import Csr, offsets_of
@@ -23,14 +24,17 @@ _COUNTED = {
     "sorensen": Formula.SORENSEN,
     "weighted_jaccard": Formula.JACCARD,
 }
-_SMALL_DIVISORS = math.lcm(*range(1, 23))  # in the unit, so that sums of small 1/k tie exactly
-_ROUNDING = 2.0**-49  # a few roundings of float64, those of decimal weights included
+# The unit is a multiple of this, so that sums of small fractions 1/k tie exactly.
+_SMALL_DIVISORS = math.lcm(*range(1, 23))
+_ROUNDING = 2.0**-49  # This covers a few roundings of float64, those of decimal weights included.
 
 
 def overlap_of(
-    metric: str, rows: Csr, backend: Backend, whole_graph: tuple[Array, int] | None = None
+    metric: Metric, rows: Csr, backend: Backend, whole_graph: tuple[Numbers, int] | None = None
 ) -> Overlap:
-    """``whole_graph`` gives the column counts and largest degree when ``rows`` is only a part."""
+    """Express a metric in integers. For part of a graph, ``whole_graph`` gives its column counts
+    and its largest degree.
+    """
     if rows.weights is not None and metric in ("cosine", "weighted_jaccard"):
         overlap = (_cosine if metric == "cosine" else _weighted_jaccard)(rows, backend)
         terms = whole_graph[1] if whole_graph else int(rows.degrees().max()) if rows.nnz else 0
@@ -52,12 +56,12 @@ def overlap_of(
     start = [0, 0 if metric == "adamic_adar" else int(unit)]
     bonus = backend.array(np.append(start, table.astype(np.int64)))[counts.astype(np.int64)]
     units = backend.xp.full(rows.n_rows, unit)
-    error = _ROUNDING + 1 / float(table[-1])  # the smallest term is off by under one unit
+    error = _ROUNDING + 1 / float(table[-1])  # The smallest term is off by under one unit.
     return Overlap(rows, Formula.COMMON, Term.BONUS, degrees, units, bonus, error)
 
 
 def _cosine(rows: Csr, backend: Backend) -> Overlap:
-    """Each row is scaled by a power of two, which is exact, to a norm just under 2**31."""
+    """Scale each row by a power of two, which is exact, to a norm just under 2**31."""
     xp, owner = backend.xp, rows.row_ids()
     weights = xp.ldexp(rows.weights, -_exponents(rows, xp.abs(rows.weights), backend)[owner])
     halved = (_exponents(rows, weights * weights, backend) + 1) // 2
@@ -68,20 +72,21 @@ def _cosine(rows: Csr, backend: Backend) -> Overlap:
 
 def _weighted_jaccard(rows: Csr, backend: Backend) -> Overlap:
     xp = backend.xp
-    shifts = xp.minimum(62 - _exponents(rows, rows.weights, backend), 1023)
+    shifts = xp.minimum(62 - _exponents(rows, rows.values(), backend), 1023)
     units = xp.ldexp(xp.ones(rows.n_rows), shifts)
-    sizes = _integer_row_sums(rows, rows.weights * units[rows.row_ids()]) / units
+    sizes = _integer_row_sums(rows, rows.values() * units[rows.row_ids()]) / units
     return Overlap(rows, Formula.JACCARD, Term.MINIMUM, sizes, units)
 
 
-def _exponents(rows: Csr, values: Array, backend: Backend) -> Array:
-    """For each row, the least e for which its values add up to less than 2**e."""
+def _exponents(rows: Csr, values: Floats, backend: Backend) -> Int32s:
+    """Find, for each row, the least e for which its values add up to less than 2**e."""
     sums = backend.row_sums(rows.with_weights(values))
     if not bool((sums < 8e307).all()):
         raise InputError("a node's weights add up to more than float64 can hold: rescale them")
     return backend.xp.frexp(sums)[1]
 
 
-def _integer_row_sums(rows: Csr, values: Array) -> Array:
-    running = offsets_of(values.astype(np.int64))  # may wrap; each row's difference is still exact
+def _integer_row_sums(rows: Csr, values: Floats) -> Floats:
+    # The running total may wrap around, but each row's difference is still exact.
+    running = offsets_of(values.astype(np.int64))
     return (running[rows.indptr[1:]] - running[rows.indptr[:-1]]).astype(np.float64)

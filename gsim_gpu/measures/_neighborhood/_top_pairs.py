@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._arrays import Array, to_host
+from ..._arrays import Floats, Mask, Nodes, to_host
 from ...backends._protocol import OverlapIndex, Selection
 from .._context import Context
 
 _FIRST_K = 8
-_PAIR_BYTES = 48  # a pair, and its share of the final sort
+_PAIR_BYTES = 48  # This covers a pair and its share of the final sort.
 
 
 class _Pool:
@@ -19,9 +19,9 @@ class _Pool:
         self.context, self.limit, self.floor = context, limit, floor
         self.parts = [(np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))]
         self.size = 0
-        self.last_source = np.inf  # of the worst pair, once the pool is full
+        self.last_source = np.inf  # Once the pool is full, this is the source of its worst pair.
 
-    def add(self, sources: Array, nodes: Array, scores: Array) -> None:
+    def add(self, sources: Nodes, nodes: Nodes, scores: Floats) -> None:
         rows, ranks = np.nonzero(nodes >= 0)
         self.parts.append((sources[rows], nodes[rows, ranks], scores[rows, ranks]))
         self.size += len(rows)
@@ -29,12 +29,14 @@ class _Pool:
             us, _, best = self.ordered()
             self.floor, self.last_source = float(best[-1]), us[-1]
         advice = "give top_pairs a smaller n or a higher min_score"
-        self.context.require(self.size * _PAIR_BYTES, f"{self.size:,} pairs or more", advice, True)
+        self.context.require(
+            self.size * _PAIR_BYTES, f"{self.size:,} pairs or more", advice, is_result=True
+        )
 
-    def admits(self, sources: Array, scores: Array) -> Array:
+    def admits(self, sources: Nodes, scores: Floats) -> Mask:
         return (scores > self.floor) | ((scores == self.floor) & (sources <= self.last_source))
 
-    def ordered(self) -> tuple[Array, Array, Array]:
+    def ordered(self) -> tuple[Nodes, Nodes, Floats]:
         us, vs, scores = (np.concatenate(column) for column in zip(*self.parts, strict=True))
         order = np.lexsort((vs, us, -scores))[: self.limit]
         self.parts, self.size = [(us[order], vs[order], scores[order])], len(order)
@@ -43,7 +45,7 @@ class _Pool:
 
 def best_pairs(
     context: Context, index: OverlapIndex, selection: Selection, limit: int | None
-) -> tuple[Array, Array, Array]:
+) -> tuple[Nodes, Nodes, Floats]:
     n = context.graph.n_nodes
     pool = _Pool(context, limit, selection.min_score)
     widest = n if limit is None else min(n, limit)
@@ -51,7 +53,9 @@ def best_pairs(
     while len(pending) and known < widest:
         k = min(widest, max(_FIRST_K, known * 8))
 
-        def widen(part: slice, pending: Array = pending, known: int = known, k: int = k) -> Array:
+        def widen(
+            part: slice, pending: Nodes = pending, known: int = known, k: int = k
+        ) -> tuple[Nodes, Nodes, Floats]:
             wanted = replace(selection, k=k, min_score=pool.floor)
             return pending[part], *index.top_k(context.backend.array(pending[part]), wanted)
 

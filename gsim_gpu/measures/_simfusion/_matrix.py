@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._arrays import Array
+from ..._arrays import Floats, Integers, Nodes
 from ...backends._protocol import Backend
 from ...graph._csr import Csr, distinct, from_keys, pack
 from ...linalg._operators import Operator, Sparse, Terms, combined
@@ -16,7 +16,7 @@ class OneType(Operator):
         self._links, self._weight = Sparse(backend, rows), weight
         self._fill = (rows.degrees() == 0) * (weight / rows.n_rows) + smoothing
 
-    def __call__(self, x: Array, scale: float = 1.0, *terms: Terms) -> Array:
+    def __call__(self, x: Floats, scale: float = 1.0, *terms: Terms) -> Floats:
         if x.ndim == 2:
             fill = 1.0, self._fill[:, None] * x.sum(axis=0)
         else:
@@ -31,7 +31,7 @@ class ManyTypes(Operator):
     """
 
     def __init__(
-        self, backend: Backend, rows: Csr, codes: Array, weights: Array, smoothing: float
+        self, backend: Backend, rows: Csr, codes: Nodes, weights: Floats, smoothing: float
     ) -> None:
         n, count, xp = rows.n_rows, len(weights), backend.xp
         super().__init__(backend, (n, n))
@@ -48,7 +48,7 @@ class ManyTypes(Operator):
             backend, fill.with_weights(xp.where(fill.indices < count, taken_back, 1.0))
         )
 
-    def __call__(self, x: Array, scale: float = 1.0, *terms: Terms) -> Array:
+    def __call__(self, x: Floats, scale: float = 1.0, *terms: Terms) -> Floats:
         sums = self._members(x)
         means = (sums.T / self._sizes).T
         everything = self._weights @ means + self._smoothing * sums.sum(axis=0)
@@ -57,9 +57,9 @@ class ManyTypes(Operator):
 
 
 def unified_matrix(
-    backend: Backend, rows: Csr, codes: Array, weights: Array, smoothing: float
+    backend: Backend, rows: Csr, codes: Integers, weights: Floats, smoothing: float
 ) -> Operator:
-    """``codes`` and ``weights`` are on the host."""
+    """Build the operator, from ``codes`` and ``weights`` on the host."""
     if len(weights) == 1:
         return OneType(backend, rows, float(weights[0, 0]), smoothing)
     return ManyTypes(

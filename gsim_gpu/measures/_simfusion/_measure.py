@@ -25,7 +25,7 @@ from ._matrix import unified_matrix
 from ._node_types import NodeTypes, in_node_order, weight_matrix, weights_by_pair
 
 _MAX_STEPS = 20_000
-_FLOOR = 1e-3  # of a uniform vector, kept in a restart so that no component can hide
+_FLOOR = 1e-3  # A restart keeps this share of a uniform vector, so that no component can hide.
 
 
 @register_measure

@@ -2,11 +2,11 @@
 
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from ..._arrays import Array, LabelArray
+from ..._arrays import Floats, LabelArray, Nodes
+from ..._types import Label, ValuesByNode, WeightsByPair
 from ...errors import InputError
 from ...graph._build import checked_weights
 from ...graph._factorize import factorize
@@ -15,11 +15,11 @@ from ...graph._labels import Labels, label_array
 
 @dataclass(frozen=True)
 class NodeTypes:
-    names: list[Any]  # sorted
-    codes: Array  # int32 on the host, for each node
+    names: list[Label]  # The names are sorted.
+    codes: Nodes  # Each node has the place of its type among the names. This is on the host.
 
     @classmethod
-    def of(cls, types: Any, labels: Labels) -> "NodeTypes":
+    def of(cls, types: ValuesByNode | None, labels: Labels) -> "NodeTypes":
         if types is None:
             return cls([0], np.zeros(labels.n, np.int32))
         names, (codes,) = factorize(in_node_order(types, labels))
@@ -32,7 +32,7 @@ class NodeTypes:
         return label_array(self.names)[self.codes]
 
 
-def in_node_order(types: Any, labels: Labels) -> Array:
+def in_node_order(types: ValuesByNode, labels: Labels) -> LabelArray:
     if hasattr(types, "to_dict"):
         types = types.to_dict()
     if isinstance(types, Mapping):
@@ -49,18 +49,22 @@ def in_node_order(types: Any, labels: Labels) -> Array:
     return types
 
 
-def weights_by_pair(given: Any, names: list[Any]) -> dict[tuple[Any, Any], float]:
-    """From a mapping of pairs, a mapping of mappings, or a matrix in the order of sorted types."""
+def weights_by_pair(
+    given: WeightsByPair, names: list[Label]
+) -> dict[tuple[Hashable, Hashable], float]:
+    """Read a mapping of pairs, a mapping of mappings, or a matrix in the order of sorted types."""
     if isinstance(given, Mapping):
-        if all(isinstance(row, Mapping) for row in given.values()):
-            given = {(a, b): weight for a, row in given.items() for b, weight in row.items()}
+        rows = {a: row for a, row in given.items() if isinstance(row, Mapping)}
+        if len(rows) == len(given):
+            given = {(a, b): weight for a, row in rows.items() for b, weight in row.items()}
         if not all(isinstance(pair, tuple) and len(pair) == 2 for pair in given):
             raise InputError("type_weights must map (type, type) pairs to weights")
         pairs, values = list(given), checked_weights(list(given.values()))
     else:
         values = checked_weights(given)
         if values.ndim == 2 and set(names) <= set(range(len(values))):
-            names = list(range(len(values)))  # integer types index it, even if one is unused
+            # Integer types index the matrix, even if one of them is unused.
+            names = list(range(len(values)))
         if values.shape != (len(names),) * 2:
             raise InputError(
                 f"{len(names)} types need a square type_weights of that size, not {values.shape}"
@@ -71,7 +75,9 @@ def weights_by_pair(given: Any, names: list[Any]) -> dict[tuple[Any, Any], float
     return dict(zip(pairs, map(float, values.ravel()), strict=True))
 
 
-def weight_matrix(weights: Mapping[tuple[Any, Any], float] | None, names: list[Any]) -> Array:
+def weight_matrix(
+    weights: Mapping[tuple[Hashable, Hashable], float] | None, names: list[Label]
+) -> Floats:
     if weights is None:
         return np.full((len(names),) * 2, 1 / max(len(names), 1))
     mentioned = {name for pair in weights for name in pair}

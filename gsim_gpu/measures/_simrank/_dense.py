@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._arrays import Array, Nodes, Scores
+from ..._arrays import Nodes, Scores
 from .._base import Measure
 from .._context import Context
 from .._query import Query
@@ -19,8 +19,10 @@ def dense_bytes(context: Context) -> int:
     return context.backend.sandwich_copies * context.dtype.itemsize * context.graph.n_nodes**2
 
 
-def dense_steps(context: Context, decay: float, form: str) -> Iterator[tuple[Array, Array, float]]:
-    """Each iterate, the one before, and the most that an entry changed. The arrays are reused."""
+def dense_steps(
+    context: Context, decay: float, form: str
+) -> Iterator[tuple[Scores, Scores, float]]:
+    """Yield each iterate, the one before, and the largest change. The arrays are reused."""
     n, xp, rows = context.graph.n_nodes, context.xp, context.walk("in").explicit()
     diagonal = xp.full(n, np.nan if form == "classic" else 1 - decay)
     scores, spare = xp.zeros((n, n), context.dtype), xp.empty((n, n), context.dtype)
@@ -31,9 +33,10 @@ def dense_steps(context: Context, decay: float, form: str) -> Iterator[tuple[Arr
         yield scores, spare, change
 
 
-def dense_scores(context: Context, decay: float, form: str, tol: float) -> Array:
+def dense_scores(context: Context, decay: float, form: str, tol: float) -> Scores:
     context.require(dense_bytes(context), "dense SimRank", "use method='linearized'")
-    enough = math.ceil(math.log(tol) / math.log(decay))  # the steps after t add under decay**t
+    # All the steps after step t add less than decay**t.
+    enough = math.ceil(math.log(tol) / math.log(decay))
     most, xp = max(enough, SEARCH_STEPS), context.xp
     steps, own = dense_steps(context, decay, form), xp.arange(context.graph.n_nodes)
     with context.reporter() as report:

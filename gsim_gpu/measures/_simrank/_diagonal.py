@@ -13,7 +13,7 @@ gets the same care as it would alone.
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from ..._arrays import Array
+from ..._arrays import Floats
 from ...backends.cpu._backend import CpuBackend
 from ...backends.cpu.walks import Equations, Meetings
 from ...errors import ConvergenceError
@@ -21,21 +21,23 @@ from ...graph._csr import Csr
 from ...linalg._blas import single_blas_thread
 
 _FIRST_GRAIN = 1 / 24
-_DEVIATIONS = 2  # of an equation's estimated error, that must fit within tol
-_LOOSEST = 8  # times tol, however little a node matters
+_DEVIATIONS = 2  # This many standard deviations of an equation's error must fit within tol.
+_LOOSEST = 8  # An equation errs by at most this many times tol, however little its node matters.
 # A meeting that the sampled walks missed shows in no variance. It is worth a few grains squared.
 _UNSEEN = 20
 _MAX_ROUNDS = 60
-_FIRST_WIDTH = 16  # terms kept of an equation
-_SPARE_TERMS = 4_000_000  # shared by the equations of one round; they save rounds, not accuracy
-_COARSEST = 0.1  # a coarser sample of the terms could make the rounds diverge
+_FIRST_WIDTH = 16  # At first, an equation keeps this many terms.
+# The equations of one round share this much extra room, which only saves rounds.
+_SPARE_TERMS = 4_000_000
+_COARSEST = 0.1  # A coarser sample of the terms could make the rounds diverge.
 
 
 def classic_diagonal(
     walk: Csr, uniform: bool, decay: float, tol: float, seed: int, threads: int | None
-) -> Array:
+) -> Floats:
     n, backend = walk.n_rows, CpuBackend(threads)
-    diagonal = 1 - decay * backend.row_sums(walk.with_weights(walk.values() ** 2))  # a first guess
+    # This is a first guess.
+    diagonal = 1 - decay * backend.row_sums(walk.with_weights(walk.values() ** 2))
     if not walk.nnz:
         return diagonal
     meetings = Meetings(walk, uniform, decay, tol, backend.threads)
@@ -73,7 +75,7 @@ def classic_diagonal(
 
 
 @single_blas_thread()
-def _solved(backend: CpuBackend, equations: Equations, guess: Array, tol: float) -> Array:
+def _solved(backend: CpuBackend, equations: Equations, guess: Floats, tol: float) -> Floats:
     product, n = backend.sparse_product(equations.terms, None, None, np.float64), len(guess)
     system = LinearOperator((n, n), lambda x: product(x, 1.0, (1.0, x)), dtype=np.float64)
     wanted, limit = 1 - equations.constants, max(tol / 20, 1e-14 * n**0.5)

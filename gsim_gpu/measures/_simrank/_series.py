@@ -12,7 +12,7 @@ from types import ModuleType
 
 import numpy as np
 
-from ..._arrays import Array, Nodes, Scores
+from ..._arrays import Floats, Nodes, Scores
 from ...linalg._blocks import Block, apply, units
 from ...linalg._operators import Sparse
 from .._base import Measure
@@ -21,17 +21,17 @@ from .._query import Query, with_self_score
 from .._scorer import Scorer
 from ._dense import SEARCH_STEPS
 
-_SHARE_OF_TOL = 0.1  # the rest is for the diagonal
+_SHARE_OF_TOL = 0.1  # The rest of tol is left for the diagonal.
 _FEW_NODES = 1024
 
 
 class SimRankSeries:
     def __init__(
-        self, context: Context, walk: Sparse, diagonal: Array, decay: float, tol: float
+        self, context: Context, walk: Sparse, diagonal: Floats, decay: float, tol: float
     ) -> None:
         self._xp, self._walk, self._diagonal, self._decay = context.xp, walk, diagonal, decay
         self._n, self._limit = walk.shape[0], tol * _SHARE_OF_TOL
-        self._stored = np.float32 if tol >= 1e-5 else np.float64
+        self._stored: type[np.floating] = np.float32 if tol >= 1e-5 else np.float64
         self._depth = math.ceil(math.log(self._limit) / math.log(decay))
         entry = np.dtype(self._stored).itemsize
         self.source_bytes = self._n * (self._depth * entry + 40)
@@ -43,16 +43,16 @@ class SimRankSeries:
             sums = self._sum(Block(self._xp.ones((self._n, 1))))
             self._row_sum = float(sums.max()) * 1.01 + self._limit * self._n
 
-    def columns(self, sources: Array) -> Array:
+    def columns(self, sources: Nodes) -> Floats:
         return self._sum(units(sources))
 
-    def _sum(self, walkers: Block) -> Array:
+    def _sum(self, walkers: Block) -> Floats:
         xp, levels = self._xp, []
         alive = xp.ones(walkers.values.shape[1], dtype=bool)
         for step in range(1, max(self._depth, SEARCH_STEPS + 1) + 1):
             level = walkers.values.astype(self._stored)
             level *= walkers.at_support(self._diagonal).astype(self._stored)[:, None]
-            if not bool(alive.all()):  # each source stops for itself, whatever shares its batch
+            if not bool(alive.all()):  # Each source stops for itself, whatever shares its batch.
                 level *= alive
             levels.append(Block(level, walkers.support))
             walkers = apply(self._walk.T, walkers)
@@ -87,8 +87,8 @@ class SeriesScorer(Scorer):
         return with_self_score(self.measure.xp.ascontiguousarray(wanted.T), sources, query, 1.0)
 
 
-def _column_sums_and_peaks(values: Array, xp: ModuleType) -> tuple[Array, Array]:
-    """Folded into wide rows first, since reducing narrow ones is slow."""
+def _column_sums_and_peaks(values: Floats, xp: ModuleType) -> tuple[Floats, Floats]:
+    """Reduce the columns, after folding them into wide rows, since narrow rows are slow."""
     fold, width = 64, values.shape[1]
     cut = len(values) - len(values) % fold
     if not cut:

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...._arrays import Array, Int64s
+from ...._arrays import Int64s
 from ....graph._csr import Csr, offsets_of
 from .. import _pool
 from .._jit import Rows, index, kernel, signed, structure
 from .._simd import MASK_WIDTH
 
-# In list entries: the cost of counting a word, and of having a bitmap at all.
+# Counting a word, and having a bitmap at all, cost as much as this many list entries.
 _WORD_COST, _BITMAP_COST = 2, 48
 
 
@@ -37,11 +37,12 @@ def bitmaps_of(lists: Csr, threads: int) -> Bitmaps:
 
 
 @kernel
-def _best_lengths(start: int, stop: int, lists: Rows, n_words: int, lengths: Array) -> None:
+def _best_lengths(start: int, stop: int, lists: Rows, n_words: int, lengths: Int64s) -> None:
     ptr, slots = lists.ptr, lists.columns
     for z in range(start, stop):
         most, lengths[z], end = _BITMAP_COST, 0, ptr[z + 1]
-        for at in range(end - _BITMAP_COST, ptr[z] - 1, -4):  # every fourth is close enough
+        # Trying every fourth entry is close enough.
+        for at in range(end - _BITMAP_COST, ptr[z] - 1, -4):
             length = n_words - signed(slots[index(at)]) // MASK_WIDTH
             saved = end - at - _WORD_COST * length
             if saved > most:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._arrays import Array, Floats, Int64s
+from ...._arrays import Floats, Int64s, Integers, Nodes
 from ....graph._csr import Csr, offsets_of
 from .. import _pool
 from .._jit import Indices, Rows, frozen, helper, index, kernel, or_empty, signed, structure
@@ -23,20 +23,21 @@ def lists_of(lists: Csr) -> Lists:
     return Lists(frozen(lists.indptr), frozen(lists.indices), or_empty(lists.weights))
 
 
-def walk_lengths(rows: Csr, sources: Array, lists: Csr, threads: int) -> Array:
-    """How many entries each source's neighbours list."""
+def walk_lengths(rows: Csr, sources: Nodes, lists: Csr, threads: int) -> Int64s:
+    """Count the entries in the lists of each source's neighbours."""
     out = np.empty(len(sources), np.int64)
     arguments = frozen(sources), structure(rows), frozen(lists.indptr), out
     _pool.run(_walk_lengths, _pool.even(len(sources), 16, threads), threads, *arguments)
     return out
 
 
-def inverted(rows: Csr, nodes: Array, threads: int) -> Csr:
-    """Row z lists the places in ``nodes`` of those that have z as a neighbour."""
+def inverted(rows: Csr, nodes: Nodes, threads: int) -> Csr:
+    """Build the index, whose row z lists the places in ``nodes`` that have z as a neighbour."""
     arguments = frozen(nodes), structure(rows)
     bounds = _pool.balanced(offsets_of(rows.degrees(nodes)), min(threads, 8), 1)
     tallies = np.zeros((len(bounds) - 1, rows.n_cols), np.min_scalar_type(max(rows.nnz, 2**31)))
-    own = dict(zip(bounds, tallies, strict=False))  # a chunk's counts, and then its cursors
+    # Each chunk has a row of tallies, which holds its counts and later its cursors.
+    own = dict(zip(bounds, tallies, strict=False))
     _pool.run(lambda lo, hi: _tally(lo, hi, *arguments, own[lo]), bounds, threads)
     indptr = np.empty(rows.n_cols + 1, np.int64)
     _place_lists(tallies, indptr)
@@ -48,14 +49,14 @@ def inverted(rows: Csr, nodes: Array, threads: int) -> Csr:
 
 
 @helper
-def prefetch_row(at: int, stop: int, nodes: Array, rows: Rows) -> None:
+def prefetch_row(at: int, stop: int, nodes: Indices, rows: Rows) -> None:
     if at + 8 < stop:
         prefetch(rows.ptr, nodes[at + 8])
         prefetch(rows.columns, rows.ptr[nodes[at + 4]])
 
 
 @kernel
-def _tally(start: int, stop: int, nodes: Array, rows: Rows, tally: Array) -> None:
+def _tally(start: int, stop: int, nodes: Indices, rows: Rows, tally: Integers) -> None:
     ptr, neighbors = rows.ptr, rows.columns
     for slot in range(start, stop):
         prefetch_row(slot, stop, nodes, rows)
@@ -64,11 +65,12 @@ def _tally(start: int, stop: int, nodes: Array, rows: Rows, tally: Array) -> Non
 
 
 @kernel
-def _place_lists(tallies: Array, indptr: Array) -> None:
+def _place_lists(tallies: Integers, indptr: Int64s) -> None:
     total = 0
     for z in range(index(len(indptr) - 1)):
         indptr[z] = total
-        if len(tallies) == 1:  # a small query, most of whose set-up is this loop
+        # This loop is most of a small query's set-up, so one chunk gets a shorter path.
+        if len(tallies) == 1:
             tallies[0, z], total = total, total + signed(tallies[0, z])
             continue
         for chunk in range(index(len(tallies))):
@@ -80,12 +82,12 @@ def _place_lists(tallies: Array, indptr: Array) -> None:
 def _scatter(
     start: int,
     stop: int,
-    nodes: Array,
+    nodes: Indices,
     rows: Rows,
-    weights: Array,
-    slots: Array,
-    slot_weights: Array,
-    cursor: Array,
+    weights: Floats,
+    slots: Nodes,
+    slot_weights: Floats,
+    cursor: Integers,
 ) -> None:
     ptr, neighbors = rows.ptr, rows.columns
     for slot in range(start, stop):
@@ -105,7 +107,7 @@ def _scatter(
 
 @kernel
 def _walk_lengths(
-    start: int, stop: int, sources: Array, rows: Rows, list_ptr: Array, out: Array
+    start: int, stop: int, sources: Indices, rows: Rows, list_ptr: Int64s, out: Int64s
 ) -> None:
     ptr, neighbors = rows.ptr, rows.columns
     for row in range(start, stop):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._arrays import Array, Floats, Int64s, Integers, Scores
+from ...._arrays import Floats, Int64s, Integers, Nodes, Scores
 from ....graph._csr import Csr, offsets_of
 from ..._protocol import Overlap, Term
 from .. import _pool
@@ -26,7 +26,7 @@ from ._metric import (
     weighted_term,
 )
 
-_SPARSE_ROW = 32  # targets for each entry walked, from which only those touched are scored
+_SPARSE_ROW = 32  # With this many targets for each entry walked, only those touched are scored.
 
 
 class _Targets(NamedTuple):
@@ -35,10 +35,11 @@ class _Targets(NamedTuple):
 
 
 def fill_matrix(
-    overlap: Overlap, sources: Array, targets: Array, lists: Csr, out: Array, threads: int
+    overlap: Overlap, sources: Nodes, targets: Nodes, lists: Csr, out: Scores, threads: int
 ) -> None:
     sizes, degrees = overlap.sizes[targets], overlap.rows.degrees(sources)
-    work = degrees * (8 + lists.nnz // max(lists.n_rows, 1)) + lists.n_cols  # roughly
+    # This is only a rough estimate.
+    work = degrees * (8 + lists.nnz // max(lists.n_rows, 1)) + lists.n_cols
     amount = np.int32 if overlap.term == Term.COUNT else np.int64
     _pool.run(
         _fill_rows,
@@ -85,9 +86,9 @@ def _add_up(source: int, rows: Rows, lists: Lists, metric: MetricArrays, amounts
 
 @helper
 def _score_all(
-    formula: int, unit: float, size: float, sizes: Array, amounts: Integers, scores: Scores
+    formula: int, unit: float, size: float, sizes: Floats, amounts: Integers, scores: Scores
 ) -> None:
-    """With a constant formula and unit, this loop is vectorised."""
+    """Score every slot. The loop is vectorised if the formula and the unit are constants."""
     for slot in range(index(len(amounts))):
         scores[slot] = score_of(formula, amounts[slot] / unit, size, sizes[slot])
         amounts[slot] = 0

@@ -67,7 +67,7 @@ def score_of(formula: int, shared: float, a: float, b: float) -> float:
 
 @helper
 def count_needed(formula: int, score: float, a: float, b: float) -> int:
-    """No node of ``b`` or more neighbours reaches ``score`` with fewer shared ones than this."""
+    """Find the fewest shared neighbours with which a size of ``b`` or more reaches ``score``."""
     if score <= 0.0 or formula == TOTAL:
         return 1
     if formula == JACCARD:
@@ -85,7 +85,7 @@ def count_needed(formula: int, score: float, a: float, b: float) -> int:
 
 @helper
 def size_reach(formula: int, score: float, a: float) -> float:
-    """About the most neighbours that a node can have and still reach ``score``."""
+    """Estimate the most neighbours that a node can have and still reach ``score``."""
     if score > 0.0 and formula == JACCARD:
         return a / score
     if score > 0.0 and formula == COSINE:

@@ -5,7 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ...._arrays import Array, Int64s, Nodes
+from ...._arrays import Int64s, Nodes
 from ....graph._csr import offsets_of
 from ..._protocol import Overlap, Selection, Term
 from .. import _pool
@@ -18,15 +18,16 @@ from ._search import Slots, Sources
 from ._top_by_amount import amount_scratch, top_by_amount
 from ._top_by_count import count_scratch, top_by_count
 
-_SOURCE_COST = 64  # of one with no neighbours, in list entries
-_BYTE_COUNTED = 254  # the largest degree of a source whose counters fit a byte
+_SOURCE_COST = 64  # Even a source with no neighbours costs as much as this many list entries.
+_BYTE_COUNTED = 254  # Up to this degree, a source's counters fit in a byte.
 
 
 class Ranker:
-    def __init__(self, overlap: Overlap, targets: Array, threads: int) -> None:
+    def __init__(self, overlap: Overlap, targets: Nodes, threads: int) -> None:
         self._overlap, self._threads = overlap, threads
         degrees = overlap.rows.degrees(targets)
-        narrow = degrees.astype(np.min_scalar_type(degrees.max(initial=0)))  # sorts by radix
+        # NumPy sorts small integer types by radix, which is faster.
+        narrow = degrees.astype(np.min_scalar_type(degrees.max(initial=0)))
         nodes = targets[np.argsort(narrow, kind="stable")[np.count_nonzero(degrees == 0) :]]
         self._lists = inverted(overlap.rows, nodes, threads)
         self._slots = Slots(frozen(nodes), frozen(overlap.sizes[nodes]))

@@ -17,7 +17,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ...._arrays import Array, Int64s
+from ...._arrays import Floats, Int64s
 from .._best import Heap, Results, Rules, allowed, beats, begin, finish, replace_worst
 from .._jit import Indices, Rows, helper, index, kernel, narrow, signed
 from .._memory import aligned
@@ -36,8 +36,8 @@ from ._lists import Lists
 from ._metric import COSINE, JACCARD, SORENSEN, TOTAL, count_needed, score_of, size_reach
 from ._search import Slots, Sources, look_ahead
 
-_SCAN_SHARE = 128  # scan when the work is at least one in this many slots
-_BAND = 4  # the ratio of degrees across a band
+_SCAN_SHARE = 128  # Scanning pays once a source walks one entry for this many slots.
+_BAND = 4  # The largest degree in a band is this many times the smallest.
 _LOST, _KEPT, _BARRED = range(3)
 
 
@@ -84,8 +84,8 @@ def _try_slot(slot: int, count: int, asker: _Asker, slots: Slots, best: Heap) ->
 
 
 @helper
-def _slots_up_to(slot_sizes: Array, size: float) -> int:
-    """A multiple of MASK_WIDTH, from which on every slot is larger than ``size``."""
+def _slots_up_to(slot_sizes: Floats, size: float) -> int:
+    """Find the multiple of MASK_WIDTH from which on every slot is larger than ``size``."""
     low, high = 0, (len(slot_sizes) + MASK_WIDTH - 1) // MASK_WIDTH
     while low < high:
         middle = (low + high) >> 1
@@ -102,14 +102,15 @@ def _count_band(
     slots, word_ptr, words = lists.slots, bitmaps.ptr, bitmaps.words
     counts, cursors, one, two = scratch.counts, scratch.cursors, index(1), index(2)
     n_words = len(counts) // MASK_WIDTH
-    unit = min(n_words, 1)  # 1, but a constant is compiled to slower instructions
+    # This is always 1, but a constant would be compiled to slower instructions.
+    unit = min(n_words, 1)
     for at in range(index(len(neighbors))):
         if at + two < index(len(neighbors)):
             prefetch(slots, cursors[at + two])
             prefetch(slots, cursors[at + two] + 16)
             prefetch(words, word_ptr[neighbors[at + two]])
         z = neighbors[at]
-        origin = word_ptr[z + one] - n_words  # where the word of slot 0 would be
+        origin = word_ptr[z + one] - n_words  # The word for slot 0 would be here.
         limit = min(high, (word_ptr[z] - origin) * MASK_WIDTH)
         entry, end = index(cursors[at]), index(lists.ptr[z + one])
         while entry + index(7) < end and slots[entry + index(7)] < limit:
@@ -192,7 +193,7 @@ def _count_touched(neighbors: Indices, lists: Lists, counts: Counters, touched: 
 
 @helper
 def _bound_of_first(slots: Indices, wanted: int, n_slots: int) -> int:
-    """A slot with ``wanted`` of the given ones below it, and few more."""
+    """Find a slot that has ``wanted`` of the given ones below it, and few more."""
     low, high, below = 0, n_slots, len(slots)
     while below > wanted + 2 and high - low > 1:
         middle, count = (low + high) >> 1, narrow(0)
@@ -210,7 +211,8 @@ def _top_of_touched(
     asker: _Asker, lists: Lists, slots: Slots, scratch: CountScratch, best: Heap
 ) -> None:
     counts, touched, falls = scratch.counts, scratch.touched, _falls_with_size(asker.formula)
-    singles, first_loser = index(0), len(slots.nodes)  # of those that share two
+    # Once a slot that shares two neighbours loses, so does every later one that shares no more.
+    singles, first_loser = index(0), len(slots.nodes)
     for slot in touched[: _count_touched(asker.neighbors, lists, counts, touched)]:
         count, counts[slot] = counts[slot], 0
         if (count == 1) & falls:
@@ -221,7 +223,7 @@ def _top_of_touched(
             first_loser = min(first_loser, signed(slot)) if lost & falls else first_loser
 
     bound, rest = _bound_of_first(touched[:singles], len(best.nodes), first_loser), index(0)
-    for at in range(singles):  # those under the bound go to the front
+    for at in range(singles):  # The slots under the bound move to the front.
         slot = touched[at]
         touched[at], touched[rest] = touched[rest], slot
         rest += index(slot < bound)

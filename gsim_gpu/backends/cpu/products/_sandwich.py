@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._arrays import Array, Scores
+from ...._arrays import Floats, Int64s, Scores
 from ....graph._csr import Csr
 from .. import _pool
 from .._jit import Indices, frozen, helper, index, kernel, structure
@@ -16,7 +16,7 @@ from .._memory import aligned
 from .._simd import LANES, lanes_add, lanes_load, lanes_store, lanes_zero
 
 _STRIP = 2 * LANES
-_SPAN = 256  # columns of a strip that are summed and turned at a time, within the first cache
+_SPAN = 256  # This many columns of a strip fit the first cache, and are summed and turned together.
 
 
 class _Strip(NamedTuple):
@@ -26,7 +26,7 @@ class _Strip(NamedTuple):
 
 
 def sandwich(
-    rows: Csr, scale: float, diagonal: Array, s: Scores, out: Scores, threads: int
+    rows: Csr, scale: float, diagonal: Floats, s: Scores, out: Scores, threads: int
 ) -> float:
     n = rows.n_rows
     changes = _pool.run(
@@ -47,7 +47,7 @@ def _add_rows(
 ) -> None:
     for j in range(index(len(line))):
         line[j] = 0
-    while first + 4 <= end:  # four streams keep the memory busy
+    while first + 4 <= end:  # Four streams keep the memory busy.
         a, b = s[columns[first], left:], s[columns[first + 1], left:]
         c, d = s[columns[first + 2], left:], s[columns[first + 3], left:]
         wa, wb, wc, wd = weights[first], weights[first + 1], weights[first + 2], weights[first + 3]
@@ -64,11 +64,11 @@ def _add_rows(
 def _sandwich(
     start: int,
     stop: int,
-    ptr: Array,
+    ptr: Int64s,
     columns: Indices,
     weights: Scores,
     scale: float,
-    diagonal: Array,
+    diagonal: Floats,
     s: Scores,
     out: Scores,
     scratch: _Strip,

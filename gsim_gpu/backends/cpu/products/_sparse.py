@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ...._arrays import Array, Scores
+from ...._arrays import Floats, Int64s, Scores
 from ....graph._csr import Csr
 from .. import _pool
 from .._jit import Indices, frozen, index, kernel, or_empty, or_none, structure
@@ -15,8 +15,8 @@ from .._simd import LANES, lanes_add, lanes_load, lanes_store, lanes_zero, prefe
 from ._terms import Finish, finished, weight_at
 from ._tiles import Tiles, worth_tiling
 
-_ROW_COST = 6  # of a row, in entries
-_AHEAD = 24  # entries between asking for a row of the block and using it
+_ROW_COST = 6  # A row costs as much as this many entries.
+_AHEAD = 24  # A row of the block is prefetched this many entries before its use.
 
 # An unweighted graph's tiles serve all its scalings.
 _patterns: WeakKeyDictionary[Csr, dict[int, Tiles]] = WeakKeyDictionary()
@@ -24,7 +24,7 @@ _patterns: WeakKeyDictionary[Csr, dict[int, Tiles]] = WeakKeyDictionary()
 
 class CpuProduct:
     def __init__(
-        self, rows: Csr, left: Array | None, right: Array | None, dtype: DTypeLike, threads: int
+        self, rows: Csr, left: Floats | None, right: Floats | None, dtype: DTypeLike, threads: int
     ) -> None:
         weights = None
         if rows.weights is not None:
@@ -38,7 +38,7 @@ class CpuProduct:
         self._bounds = _pool.balanced(self._work, threads, 1)
         self._block_bounds = _pool.balanced(self._work * 4, threads, 4)
 
-    def __call__(self, x: Array, scale: float = 1.0, *terms: tuple[float, Array]) -> Array:
+    def __call__(self, x: Scores, scale: float = 1.0, *terms: tuple[float, Scores]) -> Scores:
         width = x.shape[1] if x.ndim == 2 else 1
         if self._right is not None:
             right = self._right if x.ndim == 1 else self._right[:, None]
@@ -69,7 +69,7 @@ class CpuProduct:
             known[self._threads] = Tiles(self._rows, None, self._threads)
         return known[self._threads]
 
-    def _flat(self, array: Array) -> Array:
+    def _flat(self, array: Scores) -> Scores:
         return frozen(np.asarray(array, self._dtype)).reshape(-1)
 
 
@@ -77,18 +77,18 @@ class CpuProduct:
 def _times_vector(
     start: int,
     stop: int,
-    ptr: Array,
+    ptr: Int64s,
     columns: Indices,
     weights: Scores | None,
-    x: Array,
+    x: Scores,
     finish: Finish,
-    out: Array,
+    out: Scores,
 ) -> None:
     one, two, three, four = index(1), index(2), index(3), index(4)
     for row in range(index(start), index(stop)):
         at, end = index(ptr[row]), index(ptr[row + one])
         s0 = s1 = s2 = s3 = 0.0
-        while at + four <= end:  # four sums hide the latency of adding
+        while at + four <= end:  # Four sums hide the latency of adding.
             s0 += weight_at(weights, at) * x[columns[at]]
             s1 += weight_at(weights, at + one) * x[columns[at + one]]
             s2 += weight_at(weights, at + two) * x[columns[at + two]]
@@ -104,12 +104,12 @@ def _times_vector(
 def _times_block(
     start: int,
     stop: int,
-    ptr: Array,
+    ptr: Int64s,
     columns: Indices,
     weights: Scores | None,
-    x: Array,
+    x: Scores,
     finish: Finish,
-    out: Array,
+    out: Scores,
     width: int,
 ) -> None:
     stride, whole, last = index(width), width - width % LANES, index(len(columns) - 1)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...._arrays import Array, Int64s, Scores
+from ...._arrays import Int64s, Scores
 from ....graph._csr import Csr, equal_shares, offsets_of
 from .. import _pool
 from .._jit import Indices, frozen, helper, index, kernel, or_none, structure
@@ -23,7 +23,7 @@ _SIDE = 1 << _BITS
 _PIECE = 8
 _LENGTHS = np.arange(1, _PIECE + 1)
 _MIN_ENTRIES = 100_000
-_MIN_FILL = 6000  # entries for each tile, under which loading its part of the vector is wasted
+_MIN_FILL = 6000  # With fewer entries in a tile, loading its part of the vector is wasted.
 
 
 class Bins(NamedTuple):
@@ -89,7 +89,7 @@ class Tiles:
 
 @helper
 def _piece_end(columns: Indices, at: int, end: int) -> int:
-    """Every entry is looked at, since a row need not be sorted."""
+    """Find where a piece ends. Every entry is looked at, since a row need not be sorted."""
     tile, stop = columns[at] >> index(_BITS), min(at + index(_PIECE), end)
     while at < stop and columns[at] >> index(_BITS) == tile:
         at += index(1)
@@ -98,7 +98,7 @@ def _piece_end(columns: Indices, at: int, end: int) -> int:
 
 @kernel
 def _count(
-    start: int, stop: int, ptr: Array, columns: Indices, bands: Array, counts: Array
+    start: int, stop: int, ptr: Int64s, columns: Indices, bands: Int64s, counts: Int64s
 ) -> None:
     for band in range(start, stop):
         own = counts[band]
@@ -114,9 +114,9 @@ def _count(
 def _scatter(
     start: int,
     stop: int,
-    ptr: Array,
+    ptr: Int64s,
     columns: Indices,
-    bands: Array,
+    bands: Int64s,
     weights: Scores | None,
     cursors: Bins,
     pieces: Pieces,
@@ -176,9 +176,8 @@ def _multiply(
             if 8 * (first_entry[bins + _PIECE] - first_entry[bins]) > len(part):
                 for line in range(0, len(part), 8):
                     prefetch(part, line)
-            _add_bin(
-                8, bins, layout, weights, part, sums
-            )  # each length is a constant, to be unrolled
+            # Each length is a constant, so that its loop is unrolled.
+            _add_bin(8, bins, layout, weights, part, sums)
             _add_bin(7, bins, layout, weights, part, sums)
             _add_bin(6, bins, layout, weights, part, sums)
             _add_bin(5, bins, layout, weights, part, sums)

@@ -23,8 +23,8 @@ from .._memory import untouched
 
 SETTLED, SATURATED, MAX_STEPS = map(int, Status)
 _LOW = 2**32 - 1
-_TYPICAL_WORK = 50_000  # of a source, which is unknown until it has run
-_ROOM = 1 << 18  # charged nodes that one call of the kernel can hand back, beyond its last source's
+_TYPICAL_WORK = 50_000  # A source's real work is unknown until it has run.
+_ROOM = 1 << 18  # The kernel returns once it has collected this many charged nodes.
 
 
 class _Edges(NamedTuple):
@@ -183,7 +183,8 @@ def _run(source: int, edges: _Edges, rule: ChargeRule, frontier: _Frontier) -> t
                 sent += share
                 touched[index(n_touched)] = target
                 n_touched += (before == 0) & (share > 0)
-                if index(threshold - before) < index(share):  # before <= threshold < after
+                # This tests ``before <= threshold < before + share`` in one comparison.
+                if index(threshold - before) < index(share):
                     active[n_risen] = target
                     n_risen += 1
             remainder = amount - sent
@@ -213,7 +214,7 @@ def _spread(
         n_touched, steps, status = _run(sources[row], edges, rule, frontier)
         outcomes.counts[row], outcomes.steps[row], outcomes.status[row] = n_touched, steps, status
         for node in frontier.touched[:n_touched]:
-            slot = core_slot[node]  # slot 0 stands for having sent nothing
+            slot = core_slot[node]  # Slot 0 stands for having sent nothing.
             gained = charge[node] - (FULL_CHARGE if node == sources[row] else 0)
             low = frontier.sent_low[slot] + (gained & _LOW)
             high = frontier.sent_high[slot] + (gained >> 32) + (low >> 32)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._arrays import Array, Int64s
+from ...._arrays import Floats, Int64s, Nodes
 from ....graph._csr import Csr, offsets_of
 from .._jit import Indices, frozen, helper, kernel, structure
 
@@ -20,13 +20,13 @@ from .._jit import Indices, frozen, helper, kernel, structure
 class Slots(NamedTuple):
     """Room for the equations that are being written, with a row for each."""
 
-    offsets: Array
-    columns: Array
-    terms: Array
-    counts: Array  # how much of the row's room is used
-    units: Array
-    sampled_mass: Array  # the sum of the terms that the sample stands for
-    constants: Array
+    offsets: Int64s
+    columns: Nodes
+    terms: Floats
+    counts: Int64s  # This much of each row's room is used.
+    units: Floats
+    sampled_mass: Floats  # This is the sum of the terms that the sample stands for.
+    constants: Floats
 
 
 class Equations:
@@ -37,8 +37,8 @@ class Equations:
         self.constants, self._units, self._sampled_mass = np.zeros((3, n))
 
     @contextmanager
-    def rewriting(self, nodes: Array, widths: Array) -> Iterator[Slots]:
-        """Slots to fill with `store`, which then replace the equations of ``nodes``."""
+    def rewriting(self, nodes: Nodes, widths: Int64s) -> Iterator[Slots]:
+        """Give slots to fill with `store`, which then replace the equations of ``nodes``."""
         offsets, rows = offsets_of(widths + 1), len(nodes)
         room = np.empty(offsets[-1], np.int32), np.empty(offsets[-1])
         slots = Slots(offsets, *room, np.zeros(rows, np.int64), *np.zeros((3, rows)))
@@ -55,12 +55,12 @@ class Equations:
         _copy_rows(slots.counts, offsets, *room, starts[nodes], *new)
         self.terms = Csr(starts, *new, old.n_cols)
 
-    def coarseness(self) -> Array:
-        """For each equation, the most that its sample errs (one deviation) if d moves by 1."""
+    def coarseness(self) -> Floats:
+        """Bound each equation's standard error from its sample, if the diagonal moves by 1."""
         return np.sqrt(self._units * self._sampled_mass)
 
-    def drift(self, change: Array) -> Array:
-        """For each equation, the standard error that this change of d adds through its sample."""
+    def drift(self, change: Floats) -> Floats:
+        """Find the standard error that this change of the diagonal adds to each equation."""
         out, squares = np.zeros(len(change)), change**2
         _sampled_sums(
             *structure(self.terms), frozen(self.terms.values()), self._units, squares, out
@@ -71,11 +71,17 @@ class Equations:
 
 @helper
 def store(
-    slots: Slots, row: int, met: Indices, terms: Array, floor: float, diagonal: Array, chance: float
+    slots: Slots,
+    row: int,
+    met: Indices,
+    terms: Floats,
+    floor: float,
+    diagonal: Floats,
+    chance: float,
 ) -> None:
     """Move ``terms[met]`` to a row, with a unit of at least ``floor``. ``chance`` is in [0, 1)."""
     first, unit = slots.offsets[row], floor
-    width = slots.offsets[row + 1] - first - 1  # one place is spare, for rounding
+    width = slots.offsets[row + 1] - first - 1  # One place is kept spare, for rounding.
     while len(met) > width:
         needed = 0.0
         for other in met:
@@ -103,13 +109,13 @@ def store(
 
 @kernel
 def _copy_rows(
-    counts: Array,
-    starts: Array,
-    columns: Array,
-    terms: Array,
-    new_starts: Array,
-    new_columns: Array,
-    new_terms: Array,
+    counts: Int64s,
+    starts: Int64s,
+    columns: Nodes,
+    terms: Floats,
+    new_starts: Int64s,
+    new_columns: Nodes,
+    new_terms: Floats,
 ) -> None:
     for row in range(len(counts)):
         for at in range(counts[row]):
@@ -119,7 +125,7 @@ def _copy_rows(
 
 @kernel
 def _sampled_sums(
-    offsets: Int64s, columns: Indices, terms: Array, units: Array, values: Array, out: Array
+    offsets: Int64s, columns: Indices, terms: Floats, units: Floats, values: Floats, out: Floats
 ) -> None:
     for row in range(len(out)):
         for at in range(offsets[row], offsets[row + 1]):

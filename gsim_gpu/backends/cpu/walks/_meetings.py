@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._arrays import Array, Floats, Int64s
+from ...._arrays import Floats, Int64s, Nodes
 from ....graph._csr import Csr, offsets_of
 from .. import _pool
 from .._jit import Indices, frozen, helper, index, kernel, or_empty, signed, structure
@@ -60,14 +60,14 @@ class Meetings:
         self._accuracy = _Accuracy(decay, depth, floor=tol / 10)
         self.equations, self.deviations = Equations(walk.n_rows), np.zeros(walk.n_rows)
 
-    def largest_steps(self) -> tuple[Array, Array]:
-        """For each node, the largest chance of stepping onto it, and the second largest."""
+    def largest_steps(self) -> tuple[Floats, Floats]:
+        """Find the largest and the second largest chance of stepping onto each node."""
         largest, second = np.zeros((2, self._walk.n_cols))
         _two_largest(frozen(self._walk.indices), frozen(self._walk.values()), largest, second)
         return largest, second
 
     def estimate(
-        self, nodes: Array, grains: Array, widths: Array, diagonal: Array, seed: int
+        self, nodes: Nodes, grains: Floats, widths: Int64s, diagonal: Floats, seed: int
     ) -> None:
         """Walk from ``nodes``, and keep about ``widths`` terms of each one's equation."""
         n = len(grains)
@@ -105,7 +105,7 @@ def _two_largest(columns: Indices, values: Floats, largest: Floats, second: Floa
 
 @helper
 def _uniform(key: int) -> float:
-    """A number in [0, 1) that depends on the key alone, so on no thread or batch."""
+    """Draw a number in [0, 1) that depends on the key alone, and so on no thread or batch."""
     bits = index(key) * index(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> index(30))) * index(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> index(27))) * index(0x94D049BB133111EB)
@@ -114,7 +114,7 @@ def _uniform(key: int) -> float:
 
 @helper
 def _edge_at(walk: _Walk, first: int, end: int, place: float) -> int:
-    """The edge that covers ``place``, from 0 to 1, of a row's total."""
+    """Find the edge that covers ``place``, which runs from 0 to 1 along a row's total weight."""
     weights, running = walk.weights, walk.running
     if len(weights) == 0:
         return min(first + int(place * (end - first)), end - 1)
@@ -134,8 +134,8 @@ def _step(
     grain: float,
     key: int,
     frontier: Indices,
-    masses: Array,
-    landed: Array,
+    masses: Floats,
+    landed: Floats,
     reached: Indices,
 ) -> int:
     """Move both copies of a walk one step, and return the number of nodes reached."""
@@ -151,7 +151,7 @@ def _step(
             if mass == 0 or first == end:
                 continue
             if len(weights) and running[end - 1] - running[first] + weights[first] < 0.5:
-                continue  # every weight is 0
+                continue  # Every weight in this row is 0.
             if mass >= grain * (end - first) or (end - first == 1 and 2 * mass >= grain):
                 # The variance goes along in proportion, since what is split may join again.
                 share, noise = mass / (end - first), masses[at, _VARIANCE + copy] / mass
@@ -185,11 +185,11 @@ def _estimate(
     nodes: Indices,
     walk: _Walk,
     accuracy: _Accuracy,
-    grains: Array,
-    diagonal: Array,
+    grains: Floats,
+    diagonal: Floats,
     seed: int,
     slots: Slots,
-    deviations: Array,
+    deviations: Floats,
     scratch: _Scratch,
 ) -> None:
     landed, masses, terms, met = scratch.landed, scratch.masses, scratch.terms, scratch.met
@@ -202,7 +202,8 @@ def _estimate(
         node_key = signed(_uniform((seed << 32) + node) * 2.0**53)
         for step in range(accuracy.depth):
             weight *= accuracy.decay
-            grain = grains[node] / math.sqrt(weight) if step else 1e-300  # the first step is exact
+            # The tiny grain makes the first step exact.
+            grain = grains[node] / math.sqrt(weight) if step else 1e-300
             key = signed(_uniform(node_key + 1 + step) * 2.0**53)
             frontier, reached = scratch.frontiers[step % 2], scratch.frontiers[1 - step % 2]
             size, variance = _step(walk, grain, key, frontier[:size], masses, landed, reached), 0.0
@@ -219,7 +220,8 @@ def _estimate(
                     )
                 for column in range(_ROW):
                     masses[at, column], there[column] = there[column], 0.0
-            deviation += weight * math.sqrt(variance)  # one step's error lasts into the next
+            # Deviations add up rather than variances, since one step's error lasts into the next.
+            deviation += weight * math.sqrt(variance)
             if size == 0:
                 break
         store(slots, row, met[:n_met], terms, accuracy.floor, diagonal, _uniform(node_key))
