@@ -174,3 +174,16 @@ def test_the_cliff_of_email_eu_core():
     assert gs.ChargeSpreading(graph, epsilon=0.001).spread(0).steps < 400
     with pytest.warns(gs.GsimWarning, match="max_steps=10,000.*with epsilon=0.002,"):
         gs.ChargeSpreading(graph, epsilon=0.0011).top_k(0)
+
+
+def test_a_batch_that_is_retried_reports_each_source_once(monkeypatch):
+    measure = gs.ChargeSpreading(gs.generators.grid(4, 4), epsilon=0.2)
+    expected, select = measure.top_k(), measure.context.backend.select
+
+    def short_of_memory(candidates, sources, selection):
+        if len(sources) > 2:
+            raise MemoryError
+        return select(candidates, sources, selection)
+
+    monkeypatch.setattr(measure.context.backend, "select", short_of_memory)
+    assert measure.top_k().status.tolist() == expected.status.tolist()

@@ -15,6 +15,15 @@ from .. import reference
 from ..shapes import DEGENERATE
 from ..support import edges, quietly, random_graph
 
+
+class DegreeProduct(gs.Measure):
+    """A measure of one's own, with nothing but the required method."""
+
+    def scores(self, sources, targets):
+        degrees = self.xp.asarray(self.graph.to_scipy().sum(axis=1)).ravel()
+        return degrees[sources][:, None] * degrees[targets]
+
+
 MEASURES = {
     "jaccard": gs.Neighborhood,
     "charge": partial(gs.ChargeSpreading, epsilon=0.08),
@@ -24,13 +33,14 @@ MEASURES = {
     "simrank-linearized": partial(gs.SimRank, method="linearized"),
     "simrank-rank": partial(gs.SimRank, rank=4),
     "simfusion": gs.SimFusion,
+    "own": DegreeProduct,
 }
 every_measure = pytest.mark.parametrize("make", MEASURES.values(), ids=MEASURES)
 GRAPH = random_graph(7, 24, directed=False)
 
 
 def related(measure, scores):
-    if isinstance(measure, gs.Diffusion | gs.SimFusion):
+    if isinstance(measure, gs.Diffusion | gs.SimFusion | DegreeProduct):
         return np.ones(scores.shape, bool)
     return scores > 0
 
@@ -59,6 +69,27 @@ def test_the_queries_agree_with_each_other(backend, make):
             found = np.nonzero(indices >= 0)
             assert allowed[found[0], best.indices[found]].all()
             assert_allclose(scores[found[0], best.indices[found]], top[found], atol=1e-7)
+
+
+@every_measure
+@pytest.mark.parametrize(
+    "options",
+    [{"k": 3}, {"k": 30, "sources": [5, 0] * 9, "targets": [9, 2], "exclude_neighbors": True}],
+)
+def test_batches_join_up_to_the_whole_result(backend, make, options):
+    measure = make(GRAPH)
+    whole, scores = measure.top_k(**options), measure.matrix()
+    measure.context._limit = 8000
+    batches = list(measure.iter_top_k(**options))
+    assert len(batches) > 1 and not list(measure.iter_top_k([]))
+    for field in ("sources", "indices", "scores", "status")[: 3 + (whole.status is not None)]:
+        joined = np.concatenate([getattr(batch, field) for batch in batches])
+        (assert_allclose if field == "scores" else assert_array_equal)(
+            joined, getattr(whole, field)
+        )
+    assert_allclose(np.concatenate(list(measure.iter_matrix())), scores, atol=1e-12)
+    with pytest.raises(KeyError):  # at the call, and not at the first batch
+        measure.iter_top_k("nobody")
 
 
 @every_measure
@@ -129,7 +160,7 @@ def test_the_callers_matrix_is_left_alone_and_measures_pickle(backend, make):
     assert_array_equal(before, [matrix.row, matrix.col, matrix.data])
 
 
-@pytest.mark.parametrize("make", [*list(MEASURES.values())[1:], gs.pagerank])
+@pytest.mark.parametrize("make", [*list(MEASURES.values())[1:-1], gs.pagerank])
 def test_negative_weights_are_refused_by_edge(make):
     with pytest.raises(ValueError, match="'b' -> 'c' weighs -2"):
         make(edges(("a", "b", 1), ("b", "c", -2)))
