@@ -74,7 +74,8 @@ def adjacency(graph: Graph, backend: Backend, direction: Direction = "out") -> C
     if direction == "in":
         return graph.derived.once(("in", backend.key), rows.transposed)
     return graph.derived.once(
-        ("both", backend.key), lambda: rows_from_keys(rows.keys(), rows.weights, rows.n_rows, False)
+        ("both", backend.key),
+        lambda: rows_from_keys(rows.keys(), rows.weights, rows.n_rows, directed=False),
     )
 
 

@@ -21,14 +21,14 @@ def skewed_graph(weighted: bool) -> gs.Graph:
     )
     weights = rng.random(len(us)) + 0.1 if weighted else None
     return gs.Graph.from_edges(
-        np.minimum(us, vs), np.maximum(us, vs), weights, False, nodes=np.arange(n)
+        np.minimum(us, vs), np.maximum(us, vs), weights, directed=False, nodes=np.arange(n)
     )
 
 
 def queries() -> dict[str, tuple[Callable[[BackendName], Scores], float]]:
     """List each query by name, as a function of the backend with the difference allowed."""
-    plain, weighted, small = skewed_graph(False), skewed_graph(True), gs.generators.rmat(5, 4)
-    few = np.arange(8)
+    plain, weighted = skewed_graph(weighted=False), skewed_graph(weighted=True)
+    small, few = gs.generators.rmat(5, 4), np.arange(8)
 
     def top(measure: gs.Measure, sources: LabelsLike = few) -> Scores:
         best = measure.top_k(sources, 3, exclude_neighbors=True)

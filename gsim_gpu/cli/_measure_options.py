@@ -15,7 +15,7 @@ import click
 from .._types import METRICS, ValuesByNode, WeightsByPair
 from ..measures._parameters import REQUIRED, Parameter
 from ..measures._registry import BY_METRIC, added_measures, find_measure, measure_names
-from ._measure_source import Description, describe, describe_built_in
+from ._measure_source import Description, describe, describe_built_in, may_be_extended
 from ._options import Options, spelled
 
 DEFAULT_MEASURE = "jaccard"
@@ -67,6 +67,8 @@ class MeasureCommand(click.Command):
             for measures in ((), describe_built_in()):
                 with suppress(click.NoSuchOption):
                     return parse(measures)
+        elif not may_be_extended():
+            return parse(describe_built_in())
         return parse(_every_measure())
 
     def _params_for(self, measures: list[Description]) -> list[click.Parameter]:

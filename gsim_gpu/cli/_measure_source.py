@@ -5,12 +5,15 @@ that what is read here is what the imported classes say.
 """
 
 import ast
+import os
+import sys
 from collections.abc import Iterator, Mapping
+from glob import glob
 from typing import TYPE_CHECKING, NamedTuple
 
 from .. import _types
 from ..measures._parameters import REQUIRED, RUN_OPTIONS, Parameter, evaluated, parameters_of
-from ..measures._registry import FOLDER
+from ..measures._registry import ENTRY_POINTS, FOLDER
 
 if TYPE_CHECKING:
     from ..measures._base import Measure
@@ -30,13 +33,24 @@ def describe(kind: "type[Measure]") -> Description:
 
 
 def describe_built_in() -> Iterator[Description]:
-    for path in sorted(FOLDER.rglob("*.py")):
-        text = path.read_text(encoding="utf-8")
+    for text in _texts(FOLDER, "**/*.py"):
         for node in ast.parse(text).body if "\n@register_measure\n" in text else ():
             if isinstance(node, ast.ClassDef) and "register_measure" in map(
                 ast.unparse, node.decorator_list
             ):
                 yield _described(node)
+
+
+def may_be_extended() -> bool:
+    """Look for our entry points by name, which is far quicker than importing importlib.metadata."""
+    listings = (text for folder in sys.path for text in _texts(folder, "*-info/entry_points.txt"))
+    return any(ENTRY_POINTS in text for text in listings)
+
+
+def _texts(folder: str, pattern: str) -> Iterator[str]:
+    for name in sorted(glob(pattern, root_dir=folder or ".", recursive=True)):
+        with open(os.path.join(folder, name), encoding="utf-8", errors="replace") as file:
+            yield file.read()
 
 
 def _described(definition: ast.ClassDef) -> Description:

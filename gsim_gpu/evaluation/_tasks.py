@@ -64,7 +64,9 @@ def planted_duplicates(graph: Graph, count: int, rng: np.random.Generator) -> Ri
                 added.append((other, copy, weight) if inward else (copy, other, weight))
     copies = np.arange(n, n + len(originals))
     return (
-        Riddle(graph.with_edges(added, add_nodes=copies), copies, originals, False)
+        Riddle(
+            graph.with_edges(added, add_nodes=copies), copies, originals, exclude_neighbors=False
+        )
         if added
         else None
     )
@@ -81,7 +83,7 @@ def held_out_edges(graph: Graph, count: int, rng: np.random.Generator) -> Riddle
             left[[source] if graph.directed else [source, removed[source]]] -= 1
     sources, answers = np.array(list(removed)), np.array(list(removed.values()))
     return (
-        Riddle(graph.with_edges(remove=removed.items()), sources, answers, True)
+        Riddle(graph.with_edges(remove=removed.items()), sources, answers, exclude_neighbors=True)
         if removed
         else None
     )

@@ -66,7 +66,7 @@ def from_rows(rows: Csr, labels: Labels, directed: bool | None) -> Graph:
         raise InputError(f"an adjacency matrix must be square, not {rows.n_rows} x {rows.n_cols}")
     if directed is None:
         return graph_of(rows, labels, not rows.equals(rows.transposed()))
-    return with_direction(graph_of(rows, labels, True), directed)
+    return with_direction(graph_of(rows, labels, directed=True), directed)
 
 
 def with_direction(graph: Graph, directed: bool | None) -> Graph:

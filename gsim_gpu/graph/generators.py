@@ -40,7 +40,7 @@ def random_connected(n_nodes: int, n_edges: int, seed: int = 0) -> Graph:
     order = rng.permutation(n)
     us, vs = order[1:], order[rng.integers(0, np.arange(1, n))]
     tree = pack(np.minimum(us, vs), np.maximum(us, vs))
-    return _graph(_filled(tree, n, n_edges, False, rng), n, False)
+    return _graph(_filled(tree, n, n_edges, directed=False, rng=rng), n, directed=False)
 
 
 def rmat(scale: int, edge_factor: int = 16, directed: bool = False, seed: int = 0) -> Graph:
@@ -77,7 +77,7 @@ def grid(height: int, width: int) -> Graph:
     """
     ids = np.arange(whole("height", height) * whole("width", width)).reshape(height, width)
     across, down = pack(ids[:, :-1], ids[:, 1:]), pack(ids[:-1], ids[1:])
-    return _graph(np.append(across, down), ids.size, False)
+    return _graph(np.append(across, down), ids.size, directed=False)
 
 
 def _filled(keys: Int64s, n: int, count: int, directed: bool, rng: np.random.Generator) -> Int64s:

@@ -6,6 +6,7 @@ Each block becomes a file of rows, and meets every other block in turn.
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -23,10 +24,13 @@ from ..graph._labels import Labels
 from ..io._atomic import replacing
 from ..io._container import open_container, write_container
 from ..io._graph_file import graph_from_saved
-from ..measures._neighborhood import overlap_of
+from ..measures._neighborhood import WholeGraph, overlap_of
 from ._parts import digest, label_bytes
 
-Piece = tuple[str, int]  # A piece is a file and one of its row groups.
+
+class Piece(NamedTuple):
+    path: str
+    row_group: int
 
 
 @dataclass(frozen=True)
@@ -41,14 +45,15 @@ class Job:
 
 
 def _read(job: Job, piece: Piece) -> tuple[Labels, list[Integers], Floats | None]:
-    table = pq.ParquetFile(piece[0]).read_row_group(piece[1], list(job.columns), use_threads=False)
+    file = pq.ParquetFile(piece.path)
+    table = file.read_row_group(piece.row_group, list(job.columns), use_threads=False)
     try:
         weights = checked_weights(table[job.columns[2]]) if len(job.columns) > 2 else None
         if job.metric == "weighted_jaccard" and weights is not None and (weights < 0).any():
             raise InputError(f"weighted_jaccard needs weights of 0 or more, not {weights.min():g}")
         return *factorize(table[job.columns[0]], table[job.columns[1]]), weights
     except InputError as error:
-        raise InputError(f"{piece[0]}: {error}") from None
+        raise InputError(f"{piece.path}: {error}") from None
 
 
 def scan(piece: Piece, job: Job) -> tuple[LabelArray, Int64s, str]:
@@ -61,11 +66,12 @@ def scan(piece: Piece, job: Job) -> tuple[LabelArray, Int64s, str]:
 
 def deal(numbered: tuple[int, Piece], job: Job, bounds: list[int]) -> None:
     """Write a piece's entries in sorted order, with the places where each block begins."""
-    number, (labels, ends, weights) = numbered[0], _read(job, numbered[1])
+    number, piece = numbered
+    labels, ends, weights = _read(job, piece)
     every_label = graph_from_saved(open_container(job.scratch / "labels")).label_index
     positions, arrays = every_label.find(labels.values), dict[str, AnyArray]()
     if (positions < 0).any():
-        raise InputError(f"{numbered[1][0]} changed while it was being read")
+        raise InputError(f"{piece.path} changed while it was being read")
     for way, flipped in enumerate(job.orientations):
         keys, summed = coalesce(
             pack(positions[ends[flipped]], positions[ends[not flipped]]), weights
@@ -129,7 +135,7 @@ def rank(block: int, job: Job, bounds: list[int]) -> tuple[Nodes, Floats]:
         pair = [block] if other == block else [block, other]
         rows = _stacked(job, pair, bounds[-1], facts.metadata["weighted"])
         backend, first = choose_backend(job.backend, 1, rows), 0 if other == block else size
-        whole_graph = backend.array(facts.arrays["counts"]), facts.metadata["largest"]
+        whole_graph = WholeGraph(backend.array(facts.arrays["counts"]), facts.metadata["largest"])
         overlap = overlap_of(job.metric, rows.moved(backend.array), backend, whole_graph)
         targets = backend.xp.arange(first, rows.n_rows, dtype=np.int32)
         index = backend.overlap_index(overlap, targets, backend.free_memory() // 2)

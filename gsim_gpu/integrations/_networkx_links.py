@@ -15,7 +15,7 @@ from .._types import Metric
 from ..backends._choose import choose_backend
 from ..graph._csr import distinct, from_keys, pack
 from ..graph._networkx import lengths, positions_of
-from ..measures._neighborhood import overlap_of
+from ..measures._neighborhood import WholeGraph, overlap_of
 
 Pair = tuple[Hashable, Hashable]
 Scored = Iterator[tuple[Hashable, Hashable, float]]
@@ -69,7 +69,7 @@ def _scorer(
         total = overlap_of("total", whole, backend)
     else:
         degrees = np.fromiter((degree for _, degree in graph.degree(column_of)), np.int64)
-        counts = backend.array(degrees), int(degrees.max(initial=0))
+        counts = WholeGraph(backend.array(degrees), int(degrees.max(initial=0)))
         shared = overlap_of(metric, loopless, backend, counts)
 
     def score(us: Nodes, vs: Nodes) -> Floats:

@@ -220,7 +220,7 @@ def _pieces(
         raise file_error(error, "read", edges) from None
     except ValueError as error:
         raise InputError(f"{edges} is not a Parquet edge list: {error}") from None
-    pieces = [(path, group) for path, count in files for group in range(count)]
+    pieces = [_blocks.Piece(path, group) for path, count in files for group in range(count)]
     if not pieces:
         raise InputError(f"{edges} holds no Parquet edges")
     names, types = dataset.schema.names, dataset.schema.types
@@ -237,7 +237,7 @@ def _build_blocks(
     bounds: list[int],
 ) -> None:
     no_edges = Csr(np.zeros(labels.n + 1, np.int64), np.zeros(0, np.int32), None, labels.n)
-    Graph(no_edges, labels, False, False).save(job.scratch / "labels")
+    Graph(no_edges, labels, directed=False, weighted=False).save(job.scratch / "labels")
     list(_results(client, _blocks.deal, list(enumerate(pieces)), job=job, bounds=bounds))
     counts, facts = np.zeros(labels.n, np.int32), {"largest": 0, "weighted": False}
     built = _results(

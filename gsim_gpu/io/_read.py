@@ -83,7 +83,9 @@ def read_graph(
         except MemoryError:
             raise MemoryLimitError(f"{name}: there is not enough memory to read it") from None
     if weight is False and graph.weighted and relation_weights is None:
-        graph = Graph(graph.rows.with_weights(None), graph.label_index, graph.directed, False)
+        graph = Graph(
+            graph.rows.with_weights(None), graph.label_index, graph.directed, weighted=False
+        )
     if graph.weighted and origin:
         graph.derived["weight origin"] = origin
     return graph

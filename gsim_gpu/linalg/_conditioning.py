@@ -44,7 +44,7 @@ def doubt_about(operator: Operator, t: Floats, settings: Settings) -> str | None
     tol = max(settings.tol, 1e-13)
     again = replace(settings, tol=min(_LOOSER * tol, 0.5), start=None)
     try:
-        other = leading(_Shuffled(operator, settings.seed + 1), len(t), False, again)[0]
+        other, _ = leading(_Shuffled(operator, settings.seed + 1), len(t), again, symmetric=False)
     except ConvergenceError:
         return "a second solve could not find them again"
     # The diagonal holds the real parts. The imaginary ones may differ where the cut splits a tie.

@@ -77,14 +77,18 @@ def _solved(operator: Operator, start: Floats, tol: float, max_steps: int) -> tu
         return np.maximum(tol / 2 * np.minimum(np.abs(values), 1), 16 * EPS * norm)
 
     for attempt in range(3):
+        rng = np.random.default_rng(0)
         steps = min(max_steps, RESCUE_STEPS) if n <= RESCUE else max_steps
-        solver = KrylovSchur(Search(operator, 1, False, allowed, np.random.default_rng(0), steps))
+        solver = KrylovSchur(
+            Search(operator, k=1, symmetric=False, allowed=allowed, rng=rng, max_steps=steps)
+        )
         try:
             vector = solver.run(start, repeated=False)[0]
         except ConvergenceError:
             if n > RESCUE or attempt:
                 raise
-            vector = backend.array(leading_part(operator.to_dense(), 1, False)[1][:, 0].copy())
+            _, columns = leading_part(operator.to_dense(), 1, symmetric=False)
+            vector = backend.array(columns[:, 0].copy())
         start = backend.xp.abs(vector)
         value, residual = _judged(operator, start)
         if residual <= max(tol * min(value, 1), ROUNDING * solver.norm):

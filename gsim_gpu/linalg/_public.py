@@ -73,7 +73,7 @@ def eigsh(
     operator, exponent = near_one(operator)
     if not is_symmetric(operator):
         raise InputError("eigsh needs a symmetric matrix: for others use schur or svds")
-    t, rows = leading(operator, k, True, settings)
+    t, rows = leading(operator, k, settings, symmetric=True)
     return deliver(scaled_back(np.diag(t), exponent)), deliver(rows).T
 
 
@@ -109,7 +109,7 @@ def schur(
     _require_square(operator)
     settings = _settings(operator, k, tol, v0, seed, max_steps)
     operator, exponent = near_one(operator)
-    t, rows = leading(operator, k, False, settings)
+    t, rows = leading(operator, k, settings, symmetric=False)
     if doubt := doubt_about(operator, t, settings):
         notice(
             f"the eigenvalues are ill-conditioned and mean little ({doubt}), as on a nearly "

@@ -1,21 +1,27 @@
 """Solving x = b + mu A x where A, or its transpose, has rows that sum to at most 1."""
 
 import math
+from typing import NamedTuple
 
 from .._arrays import Floats
 from ._operators import Operator
 
 
-def resolvent_steps(mu: float, error: float, condition: float | None = None) -> tuple[int, bool]:
+class Plan(NamedTuple):
+    steps: int
+    accelerated: bool
+
+
+def resolvent_steps(mu: float, error: float, condition: float | None = None) -> Plan:
     """Count the products that bring the relative error under ``error``, and choose the method.
 
     ``condition`` is that of a diagonal scaling that makes A symmetric, if there is one.
     """
     plain = max(1, math.ceil(math.log(error) / math.log(mu)))
     if condition is None:
-        return plain, False
+        return Plan(plain, accelerated=False)
     accelerated = chebyshev_steps(mu, error, condition)
-    return min(plain, accelerated), accelerated < plain
+    return Plan(min(plain, accelerated), accelerated < plain)
 
 
 def chebyshev_steps(mu: float, error: float, condition: float) -> int:

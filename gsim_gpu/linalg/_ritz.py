@@ -1,7 +1,7 @@
 """The small dense problems, which LAPACK solves on the host."""
 
 import numpy as np
-import scipy.linalg
+import scipy  # SciPy loads scipy.linalg on first use, so a run that needs none starts sooner.
 
 from .._arrays import Floats
 from ..errors import ConvergenceError

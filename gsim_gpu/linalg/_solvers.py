@@ -40,8 +40,9 @@ def _is_small(n: int, k: int) -> bool:
 def leading(
     operator: Operator,
     k: int,
-    symmetric: bool,
     settings: Settings,
+    *,
+    symmetric: bool,
     scale: Callable[[Floats, float], Floats] = lambda values, norm: np.full(len(values), norm),
 ) -> tuple[Floats, Floats]:
     """Find T on the host and rows Q, with ``A @ Q.T = Q.T @ T`` for the largest real parts."""
@@ -124,7 +125,7 @@ def truncated_svd(operator: Operator, k: int, settings: Settings) -> tuple[Float
     def scale(squares: Floats, norm: float) -> Floats:
         return np.sqrt(np.maximum(squares, 0) * norm)
 
-    t, v = leading(Gram(operator), k, True, settings, scale)
+    t, v = leading(Gram(operator), k, settings, symmetric=True, scale=scale)
     images, values = operator.on_rows(v), np.sqrt(np.maximum(np.diag(t), 0))
     if values[-1] > 1e-2 * values[0]:
         images /= backend.array(values)[:, None]

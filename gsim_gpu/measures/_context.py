@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 _FREE_SHARE = 0.6
+_SURELY_FITS = 4096  # Asking for the free memory would be much of such a small query's time.
 _PROGRESS_STEPS = 50
 _GROWTH = 7  # A batch that starts small is at most this many times all that came before.
 
@@ -149,6 +150,9 @@ class Context:
         return self._limit or int(self.backend.free_memory() * _FREE_SHARE)
 
     def require(self, n_bytes: float, what: str, advice: str, is_result: bool = False) -> None:
+        """Raise an error that names ``what`` and gives the ``advice``, if it would not fit."""
+        if n_bytes <= _SURELY_FITS and not self._limit:
+            return
         limit = self.budget()
         if is_result and not self._limit and not self.device_results and self.xp is not np:
             limit = int(choose_backend("cpu", None, None).free_memory() * _FREE_SHARE)

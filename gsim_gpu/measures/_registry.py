@@ -6,10 +6,10 @@ module imports nothing heavy, since the command's help reads it.
 """
 
 import inspect
+import os
 import re
 from functools import cache
 from importlib import import_module
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import gsim_gpu
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 MeasureT = TypeVar("MeasureT", bound="Measure")
 
 ENTRY_POINTS = "gsim_gpu.measures"
-FOLDER = Path(__file__).parent
+FOLDER = os.path.dirname(__file__)
 BY_METRIC = "neighborhood"  # Users choose this measure by the name of one of its metrics.
 
 _registered: dict[str, type["Measure"]] = {}
@@ -77,7 +77,7 @@ def may_use_name(kind: type["Measure"]) -> bool:
 
 @cache
 def _own_modules() -> frozenset[str]:
-    return frozenset(path.stem for path in FOLDER.glob("_[!_]*"))
+    return frozenset(name.removesuffix(".py") for name in os.listdir(FOLDER) if name[:2] != "__")
 
 
 def _known(name: str) -> type["Measure"] | None:

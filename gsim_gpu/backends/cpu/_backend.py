@@ -10,10 +10,17 @@ from numpy.typing import DTypeLike, NDArray
 from ..._arrays import Floats, Nodes, ScalarT, Scores, to_host
 from ..._checks import whole
 from ...graph._csr import Csr
-from .._protocol import Candidates, ChargeRule, Overlap, Selection, SparseProduct, Spreader
+from .._protocol import (
+    Candidates,
+    ChargeRule,
+    Overlap,
+    OverlapIndex,
+    Selection,
+    SparseProduct,
+    Spreader,
+)
 from . import _best, _memory, _pool, _vectors
 from ._simd import LANES
-from .overlap import CpuOverlapIndex, pair_scores
 
 
 class CpuBackend:
@@ -40,10 +47,14 @@ class CpuBackend:
     def column_sums(self, rows: Csr) -> Floats:
         return _vectors.column_sums(rows)
 
-    def overlap_index(self, overlap: Overlap, targets: Nodes, budget: int) -> CpuOverlapIndex:
+    def overlap_index(self, overlap: Overlap, targets: Nodes, budget: int) -> OverlapIndex:
+        from .overlap import CpuOverlapIndex
+
         return CpuOverlapIndex(overlap, targets, self.threads)
 
     def overlap_pairs(self, overlap: Overlap, us: Nodes, vs: Nodes) -> Floats:
+        from .overlap import pair_scores
+
         return pair_scores(overlap, us, vs, self.threads)
 
     def select(

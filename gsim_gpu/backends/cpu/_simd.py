@@ -102,7 +102,7 @@ def mask_at_least(
             flags = builder.icmp_unsigned(">=", loaded, _splat(builder, limit, width))
             bits = builder.zext(builder.bitcast(flags, ir.IntType(width)), _I64)
             # The empty assembly stops LLVM from joining the pieces into one wide instruction.
-            bits = builder.asm(_SAME, "", "=r,0", [bits], False)
+            bits = builder.asm(_SAME, "", "=r,0", [bits], side_effect=False)
             mask = builder.or_(mask, builder.shl(bits, _I64(first)))
         return mask
 

@@ -23,7 +23,7 @@ def matrix_graph(rows: Csr, options: EdgeOptions, base: int, symmetric: bool = F
             graph_of(rows_from_keys(keys, rows.weights, labels.n, directed), labels, directed),
             _ORIGIN,
         )
-    labels = Labels(rows.n_rows, np.arange(1, rows.n_rows + 1) if base else None, True)
+    labels = Labels(rows.n_rows, np.arange(1, rows.n_rows + 1) if base else None, ascending=True)
     if symmetric:
         return Parsed(graph_of(rows, labels, bool(options.directed)), _ORIGIN)
     return Parsed(from_rows(rows, labels, options.directed), _ORIGIN)

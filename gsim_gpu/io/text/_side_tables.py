@@ -15,7 +15,7 @@ def read_columns(path: Source, width: int, is_data: Callable[[list[str]], bool])
     """Read the first columns as text. A first row that is not data is taken for a header."""
     try:
         data = as_text(unpacked(read_bytes(path), "")[0])
-        layout = find_layout(data, None, False)
+        layout = find_layout(data, separator=None, header=False)
         fields = split_text(data, layout.separator, layout.first.start, layout.first.number)
         if (short := fields.widths < width).any():
             raise InputError(f"line {fields.lines[short][0]} has fewer than {width} fields")

@@ -9,7 +9,7 @@ from ...errors import ConvergenceError
 from ...graph._csr import Csr, distinct
 from ...linalg._blocks import units
 from ...linalg._operators import Sparse
-from ...linalg._resolvent import resolve, resolvent_steps
+from ...linalg._resolvent import Plan, resolve, resolvent_steps
 from .._context import Context
 
 _PROBES = 256
@@ -36,11 +36,11 @@ class ExactDiffusion:
         largest = (float(self.column_sums.max()) + 1 if self.n else 1) / (1 - mu)
         self._steps = self._plan(max(tol / (10 * largest), 1e-17))
 
-    def _plan(self, error: float) -> tuple[int, bool]:
+    def _plan(self, error: float) -> Plan:
         plan = resolvent_steps(self.mu, error, self._condition)
-        if plan[0] > _MAX_STEPS:
+        if plan.steps > _MAX_STEPS:
             raise ConvergenceError(
-                f"mu={self.mu} needs {plan[0]:,} steps to reach tol, over the limit of "
+                f"mu={self.mu} needs {plan.steps:,} steps to reach tol, over the limit of "
                 f"{_MAX_STEPS:,}: lower mu, or give a rank"
             )
         return plan
@@ -86,7 +86,7 @@ class ExactDiffusion:
         near = (
             1 + 2 * mu * loops + mu**2 * backend.column_sums(rows.with_weights(rows.values() ** 2))
         )
-        plan, sums = self._plan(_PROBE_ERROR), xp.zeros((2, self.n))
+        plan, total, squares = self._plan(_PROBE_ERROR), xp.zeros(self.n), xp.zeros(self.n)
         means = _ComponentMeans(self.context) if mu >= _LONG_WALKS else None
 
         def probe(part: slice) -> None:
@@ -98,11 +98,12 @@ class ExactDiffusion:
             whole = resolve(self.walk.T, signs - means(signs) if means else signs, mu, *plan)
             first = self.walk.T(signs, mu, (1.0, signs))
             gaps = whole * whole - first * first
-            sums[...] += xp.stack([gaps.sum(axis=1), (gaps * gaps).sum(axis=1)])
+            total[...] += gaps.sum(axis=1)
+            squares[...] += (gaps * gaps).sum(axis=1)
 
         self.context.run_blocks(_PROBES, self.column_bytes, probe)
-        mean = sums[0] / _PROBES
-        deviation = xp.sqrt(xp.maximum(sums[1] / _PROBES - mean * mean, 0.0) / _PROBES)
+        mean = total / _PROBES
+        deviation = xp.sqrt(xp.maximum(squares / _PROBES - mean * mean, 0.0) / _PROBES)
         norms = near + mean
         deviation += _PROBE_ERROR * xp.abs(norms)
         if means:  # The probes left out each column's mean, whose noise would drown the rest.

@@ -57,7 +57,7 @@ def _symmetric(context: Context, mu: float, rank: int, settings: Settings) -> Fl
     if missing := rank - len(known):
         normalised = Sparse(backend, context.adjacency(), 1 / roots, 1 / roots)
         deflated = PlusLowRank(normalised, -_BELOW_SPECTRUM * rows, rows)
-        t, found = leading(deflated, missing + 1, True, settings)
+        t, found = leading(deflated, missing + 1, settings, symmetric=True)
         rows = xp.concatenate([rows, found[:missing]])
         values = np.append(values, np.diag(t)[:missing])
         following = t[-1, -1]
@@ -82,7 +82,7 @@ def _directed(context: Context, mu: float, rank: int, settings: Settings) -> Flo
     component, has_loop = _components(context, "strong")
     cyclic = np.count_nonzero((np.bincount(component)[component] > 1) | has_loop)
     try:
-        t, rows = leading(context.walk("out"), rank, False, settings)
+        t, rows = leading(context.walk("out"), rank, settings, symmetric=False)
     except ConvergenceError as error:
         raise ConvergenceError(f"{error}; rank=None needs no eigenvalues", error.residual) from None
     if len(t) < n and cyclic < max(rank, _CYCLIC_SHARE * n):

@@ -137,10 +137,9 @@ class Neighborhood(Measure):
         if type(self).scores is not Neighborhood.scores:
             raise InputError(f"top_pairs cannot search the scores of {type(self).__name__}")
         n = None if n is None else whole("n", n, 0)
-        selection = self._overlap.forgiving(selection_of(self, 1, False, min_score))
-        us, vs, scores = best_pairs(
-            self.context, self._whole_index, replace(selection, later_only=True), n
-        )
+        wanted = selection_of(self, k=1, exclude_neighbors=False, min_score=min_score)
+        selection = replace(self._overlap.forgiving(wanted), later_only=True)
+        us, vs, scores = best_pairs(self.context, self._whole_index, selection, n)
         deliver, labels = self.context.deliver, self.graph.label_index
         return TopPairs(labels, deliver(us), deliver(vs), deliver(scores.astype(self.dtype)))
 

@@ -6,6 +6,7 @@ reorder near ties. So each shared neighbour adds an integer, scaled so that no s
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,15 +30,20 @@ _SMALL_DIVISORS = math.lcm(*range(1, 23))
 _ROUNDING = 2.0**-49  # This covers a few roundings of float64, those of decimal weights included.
 
 
+class WholeGraph(NamedTuple):
+    """What a metric needs to know about the whole graph, when it is given only some rows."""
+
+    column_counts: Numbers
+    largest_degree: int
+
+
 def overlap_of(
-    metric: Metric, rows: Csr, backend: Backend, whole_graph: tuple[Numbers, int] | None = None
+    metric: Metric, rows: Csr, backend: Backend, whole_graph: WholeGraph | None = None
 ) -> Overlap:
-    """Express a metric in integers. For part of a graph, ``whole_graph`` gives its column counts
-    and its largest degree.
-    """
+    """Express a metric in integers."""
     if rows.weights is not None and metric in ("cosine", "weighted_jaccard"):
         overlap = (_cosine if metric == "cosine" else _weighted_jaccard)(rows, backend)
-        terms = whole_graph[1] if whole_graph else int(rows.degrees().max()) if rows.nnz else 0
+        terms = whole_graph.largest_degree if whole_graph else _largest_degree(rows)
         # Each term is cut to a whole unit, and weights of both signs can cancel their roundings.
         return replace(overlap, absolute_error=_ROUNDING + terms * 2.0**-58)
     rows = rows.with_weights(None)
@@ -58,6 +64,10 @@ def overlap_of(
     units = backend.xp.full(rows.n_rows, unit)
     error = _ROUNDING + 1 / float(table[-1])  # The smallest term is off by under one unit.
     return Overlap(rows, Formula.COMMON, Term.BONUS, degrees, units, bonus, error)
+
+
+def _largest_degree(rows: Csr) -> int:
+    return int(rows.degrees().max()) if rows.nnz else 0
 
 
 def _cosine(rows: Csr, backend: Backend) -> Overlap:

@@ -33,7 +33,12 @@ def sandwich(
         _sandwich,
         _pool.even(-(-n // _STRIP), _STRIP * (rows.nnz + n), threads, 16),
         threads,
-        *(*structure(rows), frozen(rows.values().astype(s.dtype)), scale, diagonal, s, out),
+        *structure(rows),
+        frozen(rows.values().astype(s.dtype)),
+        scale,
+        diagonal,
+        s,
+        out,
         scratch=lambda: _Strip(
             aligned((_STRIP, _SPAN), s.dtype), *aligned((2, n * _STRIP), s.dtype)
         ),

@@ -33,7 +33,7 @@ class CpuProduct:
         self._left, self._right = or_empty(left), None if right is None else right.astype(dtype)
         self._dtype, self._threads, self._n = dtype, threads, rows.n_rows
         self._rows = rows
-        self._nothing = or_empty(None, dtype)
+        self._no_term = 0.0, or_empty(None, dtype)
         self._work = rows.indptr + _ROW_COST * np.arange(rows.n_rows + 1)
         self._bounds = _pool.balanced(self._work, threads, 1)
         self._block_bounds = _pool.balanced(self._work * 4, threads, 4)
@@ -44,10 +44,9 @@ class CpuProduct:
             right = self._right if x.ndim == 1 else self._right[:, None]
             x = np.multiply(x, right, out=aligned(x.shape, self._dtype))
         out = aligned((self._n, *x.shape[1:]), self._dtype)
-        (a, first), (b, second) = (*terms, (0, self._nothing), (0, self._nothing))[:2]
-        finish = Finish(
-            self._left, float(scale), float(a), self._flat(first), float(b), self._flat(second)
-        )
+        added = [(float(factor), self._flat(array)) for factor, array in terms]
+        (a, first), (b, second) = [*added, self._no_term, self._no_term][:2]
+        finish = Finish(self._left, float(scale), a, first, b, second)
         flat_x, flat_out = self._flat(x), out.reshape(-1)
         arguments = *self._pattern, self._weights, flat_x, finish, flat_out
         if width == 1 and self._tiles:
