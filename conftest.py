@@ -8,6 +8,7 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 import gsim_gpu as gs
+from gsim_gpu.measures import _registry
 
 ROOT = Path(__file__).parent
 os.environ["GSIM_BACKEND"] = "cpu"  # the `backend` fixture chooses the others
@@ -40,3 +41,13 @@ def _example_names(request, doctest_namespace):
         doctest_namespace.update(gs=gs, np=np, lesmis=fixture("lesmis"), folder=fixture("tmp_path"))
         if "client" in request.node.dtest.docstring:
             doctest_namespace["client"] = fixture("client")
+
+
+@pytest.fixture(autouse=True)
+def _forget_measures():
+    """Forgets the measures that a test or an example registers."""
+    _registry.measure_names()  # the built-in ones register only once, on import
+    before = dict(_registry._registered)
+    yield
+    _registry._registered.clear()
+    _registry._registered.update(before)

@@ -1,7 +1,5 @@
 import pytest
 
-from gsim_gpu.measures import _registry
-
 from .ladder import stand_in
 from .support import has_gpu, needs_compiler
 
@@ -13,16 +11,6 @@ def emulated(monkeypatch):
     monkeypatch.setenv("GSIM_BACKEND", "cuda")
     with stand_in.installed() as device:
         yield device
-
-
-@pytest.fixture
-def registry():
-    """Forgets the measures that a test registers."""
-    _registry.measure_names()  # the built-in ones register only once, on import
-    before = dict(_registry._registered)
-    yield
-    _registry._registered.clear()
-    _registry._registered.update(before)
 
 
 @pytest.fixture(params=["cpu", "emulated", "gpu"])

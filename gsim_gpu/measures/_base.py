@@ -105,8 +105,9 @@ class Measure(ABC):
         _first_release.adapt(cls)
         # A parent's faster paths give the parent's scores, so new scores must not inherit them.
         for method in _SHORTCUTS:
-            newest = next(vars(x) for x in cls.__mro__ if {method, "scores"} & vars(x).keys())
-            if method not in newest:
+            owner = next(x for x in cls.__mro__ if method in vars(x))
+            written_for = getattr(owner, "scores", Measure.scores)
+            if written_for not in (cls.scores, Measure.scores):
                 setattr(cls, method, getattr(Measure, method))
 
     @property

@@ -17,7 +17,6 @@ from gsim_gpu.io._container import open_container, write_container
 from .. import reference
 from ..support import EXAMPLE, random_graph, run_python
 
-pytestmark = pytest.mark.usefixtures("registry")
 GRAPH = random_graph(7, 24, directed=False)
 GAPS = abs(np.arange(24)[:, None] - np.arange(24))
 
@@ -137,6 +136,14 @@ def test_new_scores_replace_a_parents_faster_paths(backend, parent, tmp_path):
     if parent is gs.Neighborhood:
         with pytest.raises(gs.GsimError, match="cannot search the scores of Tilted"):
             measure.top_pairs(1)
+
+
+def test_a_faster_path_that_was_written_for_no_scores_is_kept():
+    class Family(gs.Measure):
+        def pair_scores(self, us, vs):
+            return us + vs
+
+    assert type("Member", (Family,), {"scores": Gap.scores})(GRAPH).pairs(2, 5) == 7
 
 
 def test_a_subclass_may_fix_one_parameter_and_pass_on_another(tmp_path):

@@ -40,7 +40,7 @@ def workers(site):
 
 
 @pytest.fixture
-def installed(site, monkeypatch, registry):
+def installed(site, monkeypatch):
     monkeypatch.syspath_prepend(site)
 
 

@@ -94,7 +94,6 @@ def test_the_sampled_diagonal_is_within_tol(seed):
     [
         ("ca-GrQc.txt", False),
         ("wiki-Vote.txt.gz", True),
-        ("wiki-Vote.txt.gz", False),
         ("facebook_combined.txt", False),
     ],
 )

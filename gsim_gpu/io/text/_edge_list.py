@@ -2,13 +2,13 @@
 
 import re
 from dataclasses import replace
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..._arrays import Mask
+from ..._arrays import Mask, Numbers
 from ..._checks import notice
 from ...errors import InputError
 from ...graph._columns import Columns, find_columns
@@ -21,6 +21,8 @@ from ._fields import Fields, as_integers, as_weights, matches, split_line, split
 from ._layout import Layout, find_layout
 
 # From this many bytes on, the compiled parser repays the time that it takes to load.
+Column: TypeAlias = "pa.Array | Numbers"  # A column is text until it is known to hold numbers.
+
 _LARGE = 4 << 20
 _ATTRIBUTES = re.compile(rb"[ \t,;]\{('.*)?\}[ \t]*$", re.M)
 _WEIGHT_ATTRIBUTE = re.compile(rb"'weight': (?:np\.\w+\()?([^,)}]+)")
@@ -68,7 +70,7 @@ def _as_declared(layout: Layout, options: EdgeOptions) -> EdgeOptions:
     return replace(options, directed=directed, bipartite=bipartite)
 
 
-def _large_integer_columns(data: bytes, layout: Layout, found: Columns) -> dict[int, Any] | None:
+def _large_integer_columns(data: bytes, layout: Layout, found: Columns) -> dict[int, Column] | None:
     plain = all(re.fullmatch("-?[0-9]+", field) for row in layout.rows for field in row)
     if len(data) - layout.first.start < _LARGE or not plain or found.relation is not None:
         return None
@@ -79,7 +81,7 @@ def _large_integer_columns(data: bytes, layout: Layout, found: Columns) -> dict[
     return dict(zip(wanted, parsed, strict=True)) if parsed else None
 
 
-def _columns(data: bytes, layout: Layout, found: Columns) -> dict[int, Any]:
+def _columns(data: bytes, layout: Layout, found: Columns) -> dict[int, Column]:
     fields = split_text(data, layout.separator, layout.first.start, layout.first.number)
     wanted = [at for at in vars(found).values() if at is not None]
     _refuse_ragged(fields, layout.width, max(wanted))
@@ -129,7 +131,9 @@ def _refuse_ragged(fields: Fields, width: int, last_used: int) -> None:
         )
 
 
-def _without_counts(columns: dict[int, Any], layout: Layout, found: Columns) -> dict[int, Any]:
+def _without_counts(
+    columns: dict[int, Column], layout: Layout, found: Columns
+) -> dict[int, Column]:
     """Drop a first line that holds the numbers of nodes and edges."""
     us, vs = columns[found.source], columns[found.target]
     if layout.counts is not None:
@@ -148,7 +152,7 @@ def _without_counts(columns: dict[int, Any], layout: Layout, found: Columns) -> 
     return columns
 
 
-def _starts_with_counts(row: list[str], us: Any, vs: Any) -> bool:
+def _starts_with_counts(row: list[str], us: Column, vs: Column) -> bool:
     if len(us) < 3 or not all(re.fullmatch("[1-9][0-9]{0,18}", field) for field in row):
         return False
     (n_nodes, n_edges), listed = map(int, row), len(us) - 1
