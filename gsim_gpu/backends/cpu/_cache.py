@@ -1,8 +1,8 @@
-"""Numba's cache of compiled kernels, with two changes.
+"""Numba's cache of compiled kernels, with three changes.
 
-It notices a change to a helper in another file. And loading from it skips importing everything
-that only compiling needs, which is much of a short run. A Numba whose cache is built otherwise
-keeps its own.
+It notices a change to a helper in another file. It refuses code that was compiled for other types.
+And loading from it skips importing everything that only compiling needs, which is much of a short
+run. A Numba whose cache is built otherwise keeps its own.
 """
 
 import inspect
@@ -14,7 +14,7 @@ from pathlib import Path
 from numba.core.base import BaseContext
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
-from numba.core.typing import Signature
+from numba.core.types import Type
 
 _USED = ("_index_key", "_load_overload", "_guard_against_spurious_io_errors")
 
@@ -30,10 +30,15 @@ class _KernelCache(FunctionCache):
     def _index_key(self, *arguments: object) -> Hashable:
         return super()._index_key(*arguments), _helpers_checksum()
 
-    def load_overload(self, signature: Signature, context: BaseContext) -> object:
+    def load_overload(self, signature: tuple[Type, ...], context: BaseContext) -> object:
         rtsys.initialize(context)
         with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, context)
+            loaded = self._load_overload(signature, context)
+            # Two processes that compile one kernel for different types at once, as Dask's workers
+            # may, can pick the same file. Compiling again then overwrites the wrong code.
+            if loaded is not None and tuple(loaded.signature.args) == tuple(signature):
+                return loaded
+        return None
 
 
 def enable_cache(dispatcher: Callable[..., object]) -> None:
