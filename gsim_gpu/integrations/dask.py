@@ -18,7 +18,7 @@ from .._types import DIRECTIONS, METRICS, BackendName, Direction, FilePath, Labe
 from ..backends._protocol import Selection
 from ..errors import BackendError, InputError, InputTypeError
 from ..graph._columns import ColumnChoice, find_columns
-from ..graph._csr import Csr, distinct
+from ..graph._csr import Csr
 from ..graph._factorize import factorize
 from ..graph._graph import Graph
 from ..graph._labels import Labels
@@ -90,9 +90,9 @@ def top_k(
     if not isinstance(fitted, Measure):
         raise InputTypeError(f"expected a measure or a saved measure, not {type(fitted).__name__}")
     refuse_min_score(fitted, min_score)
-    scorer = fitted.scorer(top_k_query(fitted, sources, k, targets, exclude_neighbors, min_score))
-    labels, rows = fitted.graph.label_index, to_host(scorer.query.sources)
-    columns = None if targets is None else distinct(labels.positions(targets))
+    query = top_k_query(fitted, sources, k, targets, exclude_neighbors, min_score)
+    scorer, labels, rows = fitted.scorer(query), fitted.graph.label_index, to_host(query.sources)
+    columns = None if query.everyone else to_host(query.targets)
     question = Question(k, exclude_neighbors, min_score)
     count = max(_PARTS_EACH * len(client.nthreads()), len(rows) * k // _PART_ROWS, 1)
     bounds = split_by_work(scorer.work(), count if parts is None else whole("parts", parts))

@@ -30,6 +30,13 @@ def test_equals_one_process(client, tmp_path, lesmis, make):
     )
 
 
+def test_sources_and_targets_may_be_iterators(client, tmp_path, lesmis):
+    measure, sources, targets = gs.Neighborhood(lesmis), lesmis.labels[:20], lesmis.labels[10:]
+    top_k(measure, client, tmp_path, 3, sources=iter(sources), targets=iter(targets))
+    expected = measure.top_k(sources, 3, targets).to_arrow()
+    assert len(expected) and pq.read_table(tmp_path) == expected
+
+
 def test_a_saved_measure_is_mapped_and_statuses_come_back(client, tmp_path):
     measure = gs.ChargeSpreading(edges((0, 1), (1, 2), (2, 3)), max_steps=2)
     measure.save(tmp_path / "fit")
