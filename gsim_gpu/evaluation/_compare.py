@@ -87,8 +87,8 @@ def evaluate(
     graph : anything that `as_graph` accepts
     measures : sequence of names, or mapping
         Names as for the command, such as "jaccard", "simrank" or a registered measure's. A
-        mapping gives your own names to functions
-        that make a measure from a graph, whose nodes are labelled by position.
+        mapping gives your own names to functions that make a measure from a graph, whose nodes are
+        labelled by position.
     ranks : sequence of int
         Also try each measure that takes a ``rank`` at these ranks, against its exact form.
     node_labels : mapping or sequence, optional

@@ -20,9 +20,9 @@ from .._reading import Parsed, ReadOptions, weight_origin
 from ._fields import Fields, as_integers, as_weights, matches, split_line, split_text, to_numpy
 from ._layout import Layout, find_layout
 
-# From this many bytes on, the compiled parser repays the time that it takes to load.
 Column: TypeAlias = "pa.Array | Numbers"  # A column is text until it is known to hold numbers.
 
+# From this many bytes on, the compiled parser repays the time that it takes to load.
 _LARGE = 4 << 20
 _ATTRIBUTES = re.compile(rb"[ \t,;]\{('.*)?\}[ \t]*$", re.M)
 _WEIGHT_ATTRIBUTE = re.compile(rb"'weight': (?:np\.\w+\()?([^,)}]+)")
