@@ -6,10 +6,11 @@ that what is read here is what the imported classes say.
 
 import ast
 import os
+import re
 import sys
 from collections.abc import Iterator, Mapping
 from glob import glob
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 from .. import _types
 from ..measures._parameters import REQUIRED, RUN_OPTIONS, Parameter, evaluated, parameters_of
@@ -17,6 +18,8 @@ from ..measures._registry import ENTRY_POINTS, FOLDER
 
 if TYPE_CHECKING:
     from ..measures._base import Measure
+
+_CONSTRUCTOR = re.compile(r"\n    def __init__\(.*?\) -> None:", re.S)
 
 
 class Description(NamedTuple):
@@ -34,11 +37,11 @@ def describe(kind: "type[Measure]") -> Description:
 
 def describe_built_in() -> Iterator[Description]:
     for text in _texts(FOLDER, "**/*.py"):
-        for node in ast.parse(text).body if "\n@register_measure\n" in text else ():
-            if isinstance(node, ast.ClassDef) and "register_measure" in map(
-                ast.unparse, node.decorator_list
-            ):
-                yield _described(node)
+        for source in text.split("\n@register_measure\n")[1:]:
+            # Parsing is most of the cost, so it stops where the constructor's signature ends.
+            if constructor := _CONSTRUCTOR.search(source):
+                source = source[: constructor.end()] + " ..."
+            yield _described(cast("ast.ClassDef", ast.parse(source).body[0]))
 
 
 def may_be_extended() -> bool:
