@@ -28,6 +28,8 @@ def notice(message: str) -> None:
 
 
 def whole(name: str, value: object, low: int = 1, high: float = math.inf) -> int:
+    if type(value) is int and low <= value <= high:
+        return value
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise InputTypeError(f"{name} must be an integer, not {value!r}")
     if not low <= int(value) <= high:

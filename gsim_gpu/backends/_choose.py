@@ -72,7 +72,7 @@ def adjacency(graph: Graph, backend: Backend, direction: Direction = "out") -> C
     if direction == "out" or not graph.directed:
         return rows
     if direction == "in":
-        return graph.derived.once(("in", backend.key), rows.transposed)
+        return graph.derived.once(("in", backend.key), lambda: backend.transposed(rows))
     return graph.derived.once(
         ("both", backend.key),
         lambda: rows_from_keys(rows.keys(), rows.weights, rows.n_rows, directed=False),

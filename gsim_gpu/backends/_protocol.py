@@ -41,6 +41,10 @@ class Status(IntEnum):
     MAX_STEPS = 2
 
 
+NORM_BITS = 31
+LARGEST_SUM = 8e307  # A row's weights must add up to less than this.
+
+
 @dataclass(frozen=True)
 class Overlap:
     """A neighbourhood metric in integer terms, so that the order of a sum cannot matter."""
@@ -123,8 +127,21 @@ class OverlapIndex(Protocol):
     def matrix(self, sources: Nodes, out: Scores) -> None: ...
 
 
+class PairScorer(Protocol):
+    def __call__(self, us: Nodes, vs: Nodes) -> Floats: ...
+
+
 class Spreader(Protocol):
     def __call__(self, sources: Nodes) -> Charges: ...
+
+
+class Sweeper(Protocol):
+    def __call__(self, block: Floats, damping: float, residual: float, most: int) -> Floats | None:
+        """Solve ``x = b + damping * walk.T @ x`` for each column b, which has no negative entry.
+
+        The residual's L1 norm is at most ``residual`` times the sum of x. If ``most`` sweeps do
+        not achieve that, the result is None.
+        """
 
 
 class SparseProduct(Protocol):
@@ -158,9 +175,18 @@ class Backend(Protocol):
     def column_sums(self, rows: Csr) -> Floats:
         """Add each column from top to bottom, so that every backend gives the same bits."""
 
+    def transposed(self, rows: Csr) -> Csr: ...
+
+    def scaled_to_norm(self, rows: Csr) -> tuple[Floats, Floats]:
+        """Scale each row by a power of two, which is exact, to a norm just under 2**NORM_BITS.
+
+        Return the weights, and for each row the sum of their squares, each cut to a whole number.
+        That is infinite for a row whose weights are too large. Every backend gives the same bits.
+        """
+
     def overlap_index(self, overlap: Overlap, targets: Nodes, budget: int) -> OverlapIndex: ...
 
-    def overlap_pairs(self, overlap: Overlap, us: Nodes, vs: Nodes) -> Floats: ...
+    def pair_scorer(self, overlap: Overlap) -> PairScorer: ...
 
     def select(
         self, candidates: Candidates, sources: Nodes, selection: Selection
@@ -170,6 +196,9 @@ class Backend(Protocol):
     def spreader(
         self, rows: Csr, strengths: Floats | None, rule: ChargeRule, budget: int
     ) -> Spreader: ...
+
+    def sweeper(self, rows: Csr, scaling: Floats) -> Sweeper | None:
+        """Prepare to sweep the walk ``diag(scaling) @ rows``, unless products would be quicker."""
 
     def sparse_product(
         self, rows: Csr, left: Floats | None, right: Floats | None, dtype: DTypeLike

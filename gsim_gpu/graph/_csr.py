@@ -69,6 +69,9 @@ class Csr:
             return self.indptr[1:] - self.indptr[:-1]
         return self.indptr[rows + 1] - self.indptr[rows]
 
+    def degree(self, row: int) -> int:
+        return int(self.indptr.item(row + 1) - self.indptr.item(row))
+
     def values(self) -> Floats:
         return self.xp.ones(self.nnz) if self.weights is None else self.weights
 
@@ -109,7 +112,12 @@ class Csr:
 
     def sum_over_rows(self, column_values: Int64s) -> Int64s:
         """Add up, for each row and exactly, an integer that belongs to each of its columns."""
-        running = offsets_of(column_values[self.indices])
+        return self.whole_sums(column_values[self.indices])
+
+    def whole_sums(self, values: Numbers) -> Int64s:
+        """Add up, for each row and exactly, the whole part of a value for each of its entries."""
+        # The running total may wrap around, but each row's difference is still exact.
+        running = offsets_of(values.astype(np.int64, copy=False))
         return running[self.indptr[1:]] - running[self.indptr[:-1]]
 
     def equals(self, other: "Csr") -> bool:

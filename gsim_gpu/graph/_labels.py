@@ -110,10 +110,29 @@ class Labels:
             found = self._sorter[found]
         return np.where(self.given[found] == labels, found, -1)
 
+    def quick_position(self, label: object) -> int:
+        """Find one plain label without the cost of arrays. With -1 it is left to `find`."""
+        if not self.integer:
+            return self._table.get(label, -1) if type(label) in (str, int) else -1
+        if type(label) is not int and type(label) is not np.int64 and type(label) is not np.int32:
+            return -1
+        if self.given is None:
+            return int(label) if 0 <= label < self.n else -1
+        if not self.n or not -(2**63) <= label < 2**63:
+            return -1
+        at = int(label) - self.given.item(0)  # This is right if the labels are consecutive.
+        if not (0 <= at < self.n and self.given.item(at) == label):
+            at = min(int(self.given.searchsorted(label, sorter=self._sorter)), self.n - 1)
+            at = at if self._sorter is None else self._sorter.item(at)
+        return at if self.given.item(at) == label else -1
+
     def positions(self, labels: LabelsLike) -> Nodes:
         """Find the positions of one label or of a sequence of them. None means every node."""
         if labels is None:
             return np.arange(self.n, dtype=np.int32)
+        only = labels[0] if type(labels) is list and len(labels) == 1 else labels
+        if (position := self.quick_position(only)) >= 0:
+            return np.array([position], np.int32)
         labels = label_array([labels] if self._is_single(labels) else labels)
         found = self.find(labels)
         if len(found) and found.min() < 0:

@@ -20,7 +20,7 @@ from ..graph._graph import Graph
 from ..graph._labels import Labels
 from ..graph._networkx import Adjacency
 from ..measures._context import Context
-from ..measures._pagerank import power_steps
+from ..measures._pagerank_solvers import power_steps
 from ..measures._simrank import SimRank, dense_bytes, dense_steps
 from ._networkx_links import Pair, Scored, predictions
 
@@ -179,7 +179,7 @@ class Interface:
         context = _context(graph, weight)
         start, p = (_shares(graph, given, context.backend) for given in (nstart, personalization))
         from_sinks = None if dangling is None else _shares(graph, dangling, context.backend)
-        steps = power_steps(context, start, p, alpha, from_sinks)
+        steps = power_steps(context.walk("out").T, start, p, alpha, from_sinks)
         for ranks, before in islice(steps, max(max_iter, 0)):
             if float(context.xp.abs(ranks - before).sum()) < len(ranks) * tol:
                 return dict(zip(graph, to_host(ranks)[:, 0].tolist(), strict=True))

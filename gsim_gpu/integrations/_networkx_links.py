@@ -74,9 +74,9 @@ def _scorer(
 
     def score(us: Nodes, vs: Nodes) -> Floats:
         us, vs = backend.array(us), backend.array(vs)
-        scores = to_host(backend.overlap_pairs(shared, us, vs))
+        scores = to_host(backend.pair_scorer(shared)(us, vs))
         if total is not None:
-            scores /= np.maximum(to_host(backend.overlap_pairs(total, us, vs)), 1)
+            scores /= np.maximum(to_host(backend.pair_scorer(total)(us, vs)), 1)
         return scores
 
     return score

@@ -74,7 +74,11 @@ def refuse_min_score(measure: "Measure", min_score: float | None) -> None:
 
 
 def _run(
-    scorer: Scorer, source_bytes: float, work: Callable[[slice], T], warn: bool = True
+    scorer: Scorer,
+    source_bytes: float,
+    work: Callable[[slice], T],
+    warn: bool = True,
+    large: bool = False,
 ) -> Iterator[T]:
     """Run ``work`` on slices of the query's sources, and let the scorer warn as it goes."""
 
@@ -94,12 +98,15 @@ def _run(
         attempt,
         scorer.unit,
         start_small=scorer.starts_small,
+        large=large,
     )
     if warn:
         scorer.finish()
 
 
-def top_k_batches(scorer: Scorer, k: int | None = None, warn: bool = True) -> Iterator[TopK]:
+def top_k_batches(
+    scorer: Scorer, k: int | None = None, warn: bool = True, large: bool = False
+) -> Iterator[TopK]:
     """Answer batch by batch. Rows are padded to ``k``, or else are no wider than the targets."""
     measure, sources, width = scorer.measure, scorer.query.sources, k or scorer.selection.k
     context = measure.context
@@ -117,7 +124,7 @@ def top_k_batches(scorer: Scorer, k: int | None = None, warn: bool = True) -> It
             scorer.status(scorer.notes[known:]),
         )
 
-    return _run(scorer, scorer.source_bytes + _ANSWER_BYTES * width, rank, warn)
+    return _run(scorer, scorer.source_bytes + _ANSWER_BYTES * width, rank, warn, large)
 
 
 def _padded(rows: NDArray[ScalarT], width: int, filler: float) -> NDArray[ScalarT]:
@@ -137,12 +144,13 @@ def whole_top_k(measure: "Measure", query: Query, k: int) -> TopK:
     context, sources = measure.context, query.sources
     shape, xp = (len(sources), k), context.result_xp
     _require_answers(context, *shape, "use iter_top_k, or fewer sources at a time or a smaller k")
-    indices, scores, done = xp.empty(shape, np.int32), xp.empty(shape, context.dtype), 0
-    scorer = measure.scorer(query)
-    for batch in top_k_batches(scorer):
+    scorer, done = measure.scorer(query), 0
+    batches = top_k_batches(scorer, large=scorer.prefers_one_batch)
+    indices, scores = xp.empty(shape, np.int32), xp.empty(shape, context.dtype)
+    for batch in batches:
         if batch.indices.shape == shape:  # This is the only batch, so it needs no copy.
-            indices, scores = batch.indices, batch.scores
-            continue
+            next(batches, None)  # The scorer may still have to warn.
+            return batch
         part, width = slice(done, done + len(batch)), batch.indices.shape[1]
         indices[part, :width], scores[part, :width] = batch.indices, batch.scores
         indices[part, width:], scores[part, width:] = -1, np.nan

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import partial
 from typing import TYPE_CHECKING, TypedDict, TypeVar, cast
 
@@ -33,8 +33,9 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 _FREE_SHARE = 0.6
-_SURELY_FITS = 4096  # Asking for the free memory would be much of such a small query's time.
+_SURELY_FITS = 1 << 18  # Asking for the free memory would be much of such a small query's time.
 _PROGRESS_STEPS = 50
+_SILENCE = nullcontext(lambda done, total: None)
 _GROWTH = 7  # A batch that starts small is at most this many times all that came before.
 
 
@@ -112,7 +113,8 @@ class Context:
         nodes, n = self.backend.array(positions), self.graph.n_nodes
         if nodes.ndim != 1 or (len(nodes) and nodes.dtype.kind not in "iu"):
             raise InputTypeError("positions must be a one-dimensional array of integers")
-        if len(nodes) and not 0 <= int(nodes.min()) <= int(nodes.max()) < n:
+        ends = (nodes[0],) if len(nodes) == 1 else (nodes.min(), nodes.max()) if len(nodes) else ()
+        if ends and not 0 <= int(ends[0]) <= int(ends[-1]) < n:
             raise UnknownLabelError(f"positions must be from 0 to {n - 1:,}")
         return nodes.astype(np.int32, copy=False)
 
@@ -144,6 +146,8 @@ class Context:
 
     def deliver(self, array: NDArray[ScalarT]) -> NDArray[ScalarT]:
         """Move a result to the side where the caller's graph lives."""
+        if self.xp is np and not self.device_results:
+            return array
         return self.result_xp.asarray(array) if self.device_results else to_host(array)
 
     def budget(self) -> int:
@@ -176,18 +180,15 @@ class Context:
         unit: int = 1,
         quiet: bool = False,
         start_small: bool = False,
+        large: bool = False,
     ) -> Iterator[T]:
         """Run ``work`` on consecutive slices sized to memory, which shrink if memory runs out.
 
         A batch is a multiple of ``unit`` items wherever the limit allows one. With
-        ``start_small`` the first is one unit, and the others grow from there.
+        ``start_small`` the first is one unit, and the others grow from there. With ``large`` they
+        may exceed the size that the backend prefers.
         """
-        item_bytes, room = max(item_bytes, 1), self.budget() // 2
-        size = int(min(room, self.backend.batch_bytes) // item_bytes)
-        if self.progress:
-            size = min(size, max(total // _PROGRESS_STEPS, 64 * unit))
-        size = max(1, size - size % unit, min(unit, int(room // item_bytes)))
-        done = 0
+        size, done = self._batch_size(total, max(item_bytes, 1), unit, large), 0
         with self.reporter(quiet) as report:
             while done < total:
                 most = min(size, max(unit, _GROWTH * done)) if start_small else size
@@ -205,6 +206,16 @@ class Context:
                 report(done, total)
                 yield result
 
+    def _batch_size(self, total: int, item_bytes: float, unit: int, large: bool) -> int:
+        small = total * item_bytes <= _SURELY_FITS and not self._limit and not self.progress
+        if small or total == 1:
+            return total
+        room = self.budget() // 2
+        size = int((room if large else min(room, self.backend.batch_bytes)) // item_bytes)
+        if self.progress:
+            size = min(size, max(total // _PROGRESS_STEPS, 64 * unit))
+        return max(1, size - size % unit, min(unit, int(room // item_bytes)))
+
     def run_batches(
         self, total: int, item_bytes: float, work: Callable[[slice], T], unit: int | None = None
     ) -> list[T]:
@@ -219,27 +230,28 @@ class Context:
         unit: int | None = None,
     ) -> Scores:
         """Run all the batches, and put their results end to end."""
-        return self.xp.concatenate(
-            self.run_batches(total, item_bytes, work, unit) or [self.xp.zeros(0)]
-        )
+        parts = self.run_batches(total, item_bytes, work, unit)
+        return parts[0] if len(parts) == 1 else self.xp.concatenate(parts or [self.xp.zeros(0)])
 
     def run_blocks(self, total: int, item_bytes: float, work: Callable[[slice], object]) -> None:
         """Run batches of vectors quietly, within a query that reports the progress itself."""
         list(self.batches(total, item_bytes, work, self.backend.block_width, quiet=True))
 
-    @contextmanager
-    def reporter(self, quiet: bool = False) -> Iterator[Callable[..., object]]:
-        if quiet or self.progress is not True:
-            own = None if quiet else self.progress
-            yield own if callable(own) else lambda done, total: None
-            return
-        from rich.console import Console
-        from rich.progress import Progress as Bar
+    def reporter(self, quiet: bool = False) -> AbstractContextManager[Callable[..., object]]:
+        if quiet or self.progress is None or self.progress is False:
+            return _SILENCE
+        return nullcontext(self.progress) if callable(self.progress) else _progress_bar()
 
-        console = Console(file=sys.stderr)
-        with Bar(console=console, redirect_stdout=False, redirect_stderr=False) as bar:
-            task = bar.add_task("working", total=None)
-            yield lambda done, total: bar.update(task, completed=done, total=total)
+
+@contextmanager
+def _progress_bar() -> Iterator[Callable[..., object]]:
+    from rich.console import Console
+    from rich.progress import Progress as Bar
+
+    console = Console(file=sys.stderr)
+    with Bar(console=console, redirect_stdout=False, redirect_stderr=False) as bar:
+        task = bar.add_task("working", total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
 def _float_type(dtype: FloatType) -> np.dtype[np.floating]:

@@ -1,8 +1,6 @@
 """PageRank, by iteration or from a truncated SVD."""
 
-import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import islice
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
@@ -11,22 +9,18 @@ from numpy.typing import ArrayLike
 from .._arrays import Floats, FloatType, Scores, to_host
 from .._checks import real, whole
 from .._types import BackendName, Label, Progress
-from ..errors import ConvergenceError, InputError
+from ..errors import InputError
 from ..graph._build import checked_weights
 from ..graph._convert import GraphLike, as_graph
 from ..graph._graph import refuse_negative
 from ..graph._labels import label_array
-from ..linalg._operators import Sparse
-from ..linalg._resolvent import chebyshev_steps
 from ..linalg._solvers import Settings, truncated_svd
 from ._context import Context
+from ._pagerank_solvers import exact_solver
 
 Personalization: TypeAlias = Mapping[Any, float] | Sequence[Mapping[Any, float]] | ArrayLike
 
-_MAX_STEPS = 100_000
-_ROUNDING = 2.0**-52  # One step may add this much to the L1 error.
-_VECTOR_COPIES = 8
-_NEAR = 30  # The L1 norm is worth taking once the energy is within this factor of what is enough.
+_VECTOR_COPIES = 10
 
 
 def pagerank(
@@ -72,15 +66,18 @@ def pagerank(
     refuse_negative(context.graph, "pagerank")
     n, (restarts, single) = context.graph.n_nodes, _restarts(context, personalization)
     out = context.result_xp.empty((len(restarts), n), context.dtype)
-    solve = _low_rank(context, damping, min(rank, n), seed) if rank and n else None
+    if not n:
+        return out[0] if single else out
+    if rank:
+        solve = _low_rank(context, damping, min(rank, n), seed)
+    else:
+        solve = exact_solver(context, damping, tol)
 
     def fill(part: slice) -> None:
         p = context.xp.ascontiguousarray(context.backend.array(restarts[part]).T)
-        ranks = solve(p) if solve else _iterate(context, p, damping, tol)
-        out[part] = context.deliver(ranks.T)
+        out[part] = context.deliver(solve(p).T)
 
-    if n:
-        context.run_batches(len(restarts), 8 * n * _VECTOR_COPIES, fill)
+    context.run_batches(len(restarts), 8 * n * _VECTOR_COPIES, fill)
     return out[0] if single else out
 
 
@@ -122,80 +119,6 @@ def _restarts(context: Context, given: Personalization | None) -> tuple[Floats, 
 
 def _lists_mappings(given: object) -> TypeGuard[Sequence[Mapping[Label, float]]]:
     return isinstance(given, Sequence) and len(given) > 0 and isinstance(given[0], Mapping)
-
-
-def power_steps(
-    context: Context, ranks: Floats, p: Floats, damping: float, from_sinks: Floats | None = None
-) -> Iterator[tuple[Floats, Floats]]:
-    """Yield each iterate with the one before it, without end. Their columns sum to 1."""
-    spread = context.walk("out").T
-    while True:
-        before, ranks = ranks, spread(ranks, damping)
-        if from_sinks is not None:
-            ranks += (damping - ranks.sum(axis=0)) * from_sinks
-        ranks += (1 - ranks.sum(axis=0)) * p
-        yield ranks, before
-
-
-def _iterate(context: Context, p: Floats, damping: float, tol: float) -> Floats:
-    """Run power iteration, which bounds its own error however the start was found.
-
-    Two vectors that sum to 1 differ by at most 2, and each step shrinks the error by the damping.
-    A step's change gives a second bound, which is the smaller one unless the walk is periodic.
-    """
-    xp, every = context.xp, context.backend.check_every
-    start = p if context.graph.directed else _conjugate_gradients(context, p, damping, tol)
-    per_change = damping / (1 - damping)
-    # A step changes at most 2 * damping**steps, so by this one even the second bound is under tol.
-    enough = math.ceil(math.log(tol / 4 / per_change, damping)) if damping else 0
-    most, error = min(max(enough, 0) + every + 1, _MAX_STEPS), 2.0
-    for step, (ranks, before) in enumerate(islice(power_steps(context, start, p, damping), most)):
-        error = damping * error + _ROUNDING
-        if step % every == 0:
-            change = ranks - before
-            error = min(error, per_change * float(xp.abs(change, out=change).sum(axis=0).max()))
-        if error <= tol:
-            return xp.maximum(ranks, 0.0)
-    cause = (
-        f"damping={damping} needs more than {most:,} steps; lower it, or raise tol"
-        if most == _MAX_STEPS
-        else "rounding allows no less; raise tol"
-    )
-    raise ConvergenceError(
-        f"PageRank stopped at an error of {error:.2g}, above tol={tol:g}: {cause}", error
-    )
-
-
-def _conjugate_gradients(context: Context, p: Floats, damping: float, tol: float) -> Floats:
-    """Solve for rank / sqrt(degree), a symmetric system on an undirected graph, in fewer steps."""
-    if not damping:
-        return p
-    xp, backend, degrees = context.xp, context.backend, context.walkable_strengths("out")
-    roots = xp.sqrt(xp.where(degrees > 0, degrees, 1.0))
-    normalised = Sparse(backend, context.adjacency(), 1 / roots, 1 / roots)
-    # From the solution's total, the residual's L1 norm at which the error is under tol.
-    total = 1 + (p * (degrees > 0)[:, None]).sum(axis=0) * damping / (1 - damping)
-    allowed, ones = max(tol, 1e-15) * (1 - damping) * total, xp.ones(p.shape[1])
-    # By Cauchy-Schwarz, a residual with this energy is surely within what is allowed.
-    enough = allowed**2 / (roots * roots).sum()
-    residual = p / roots[:, None]
-    solution, direction = xp.zeros(p.shape), residual.copy()
-    energy = backend.column_dots(residual, residual)
-    # Chebyshev's bound on the steps that shrink the residual's norm from here to what is enough.
-    shrinkage = max(float((enough / energy).min()) ** 0.5, 1e-100)
-    most = chebyshev_steps(damping, shrinkage, math.sqrt((1 + damping) / (1 - damping)))
-    for step in range(1, min(most, _MAX_STEPS) + 1):
-        image = normalised(direction, -damping, (1.0, direction))
-        length = energy / xp.maximum(backend.column_dots(direction, image), 1e-300)
-        backend.blend(solution, ones, direction, length)
-        backend.blend(residual, ones, image, -length)
-        before, energy = energy, backend.column_dots(residual, residual)
-        near = step % backend.check_every == 0 and not bool((energy > _NEAR * enough).any())
-        if near and not bool((xp.abs(residual * roots[:, None]).sum(axis=0) > allowed).any()):
-            break
-        backend.blend(direction, energy / xp.maximum(before, 1e-300), residual, ones)
-    ranks = xp.maximum(solution * roots[:, None], 0.0)
-    return ranks / ranks.sum(axis=0)
 
 
 def _low_rank(context: Context, damping: float, rank: int, seed: int) -> Callable[[Floats], Floats]:

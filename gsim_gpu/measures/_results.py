@@ -101,14 +101,16 @@ class TopK(_Table):
         return {source: row for row, source in enumerate(to_host(self.sources).tolist())}
 
     def __getitem__(self, label: Label) -> list[tuple[Any, float]]:
-        row = self._row_of.get(int(self._labels.positions(label_array([label]))[0]))
+        position = self._labels.quick_position(label)
+        if position < 0:
+            position = int(self._labels.positions(label_array([label]))[0])
+        row = self._row_of.get(position)
         if row is None:
             raise UnknownLabelError(f"node {label!r} was not a source of this query")
         nodes, scores = to_host(self.indices[row]), to_host(self.scores[row])
-        found = nodes >= 0
-        return list(
-            zip(self._labels.at(nodes[found]).tolist(), scores[found].tolist(), strict=True)
-        )
+        # The padding's label is looked up with the rest, which is quicker than leaving it out.
+        found = zip(nodes.tolist(), self._labels.at(nodes).tolist(), scores.tolist(), strict=True)
+        return [(label, score) for node, label, score in found if node >= 0]
 
     def _columns(self) -> dict[str, AnyArray]:
         indices = to_host(self.indices)

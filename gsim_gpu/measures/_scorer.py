@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from ._base import Measure
 
 Best: TypeAlias = tuple[Nodes, Floats]  # These are each source's best nodes, and their scores.
+_FLOAT = np.dtype(np.float64)
 
 
 class Scorer:
@@ -53,6 +54,7 @@ class Scorer:
     """
 
     starts_small = False  # A short first batch lets `review` warn early.
+    prefers_one_batch = False  # If so, only memory limits a batch of a result that is kept whole.
 
     def __init__(self, measure: "Measure", query: Query) -> None:
         self.measure, self.query = measure, query
@@ -120,6 +122,12 @@ def checked_scores(
     measure: "Measure", method: str, found: object, shape: tuple[int, ...]
 ) -> Scores:
     """Turn whatever a measure's own code returned into floats of this shape, on the backend."""
+    if (
+        type(found) is np.ndarray
+        and measure.xp is np
+        and (found.shape, found.dtype) == (shape, _FLOAT)
+    ):
+        return found
     where = f"{type(measure).__name__}.{method}"
     if is_sparse(found):
         found = found.toarray()

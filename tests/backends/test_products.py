@@ -61,3 +61,26 @@ def test_tiles_take_a_row_in_any_order():
     )
     assert product._tiles
     assert_allclose(product(x), rows.to_scipy() @ x, rtol=1e-12)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_a_long_vector_is_multiplied_in_passes_unless_the_entries_are_local(weighted):
+    rng, n = np.random.default_rng(0), 1_100_000
+    x, term, weights = rng.random((3, n))
+    for columns, tiled in (
+        (rng.integers(0, n, n, np.int32), True),
+        (np.arange(n, dtype="i4"), False),
+    ):
+        rows = Csr(np.arange(n + 1), columns, weights if weighted else None, n)
+        product = choose_backend("cpu", 2, None).sparse_product(rows, None, None, "f8")
+        assert bool(product._tiles) == tiled
+        assert_allclose(
+            product(x, 3.0, (2.0, term)), 3 * (rows.to_scipy() @ x) + 2 * term, rtol=1e-12
+        )
+
+
+@pytest.mark.parametrize("name", ["tiled and weighted", "tiled and skewed", "mostly empty rows"])
+def test_transposing_by_counting_equals_scipy(name):
+    matrix = sp.csr_array(MATRICES[name]())
+    transposed = choose_backend("cpu", 3, None).transposed(rows_from_matrix(matrix))
+    assert transposed.equals(rows_from_matrix(sp.csr_array(matrix.T)))

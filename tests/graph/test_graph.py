@@ -163,3 +163,17 @@ def test_generators_are_seeded_and_have_their_shape():
     assert nx.is_isomorphic(nx.Graph(make.grid(3, 4).to_scipy()), nx.grid_2d_graph(3, 4))
     degrees = make.rmat(12).to_scipy().sum(axis=1)
     assert degrees.max() > 20 * degrees.mean()
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [[0, 1, 2], [5, 6, 7], [-(2**63), 3, 2**63 - 1], [7, 9, 8], [9, -4, 2], ["a", 1, (2, 3)]],
+)
+def test_one_label_is_found_as_many_are(labels):
+    index = gs.Graph.from_edges(labels[:1], labels[1:2], nodes=labels).label_index
+    for label in (*labels, *index.values):
+        assert index.positions(label) == index.positions([label]) == index.positions([label] * 2)[0]
+        assert index.values[index.positions(label)[0]] == label
+    for unknown in (4, np.int32(4), -1, 10, 2**63, -(2**70), "b"):
+        with pytest.raises(gs.errors.UnknownLabelError):
+            index.positions(unknown)

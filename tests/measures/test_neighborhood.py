@@ -5,8 +5,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gsim_gpu as gs
 from gsim_gpu._types import METRICS
-from gsim_gpu.backends.cpu.overlap._bitmaps import bitmaps_of
-from gsim_gpu.backends.cpu.overlap._lists import inverted
 
 from .. import reference
 from ..shapes import DEGENERATE, complete_bipartite, star
@@ -56,7 +54,6 @@ def test_pruning_loses_nothing_on_skewed_graphs(metric, k):
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("metric", ["jaccard", "cosine", "sorensen", "overlap", "common", "total"])
 def test_pruning_loses_nothing_among_many_targets(seed, metric):
-    """With many targets, light sources list the slots they touch instead of scanning."""
     graph = [
         gs.generators.rmat(15, 2, seed=seed),
         gs.generators.uniform(40_000, 120_000, seed=seed),
@@ -73,19 +70,18 @@ def test_pruning_loses_nothing_among_many_targets(seed, metric):
 
 @pytest.mark.parametrize("n_targets", [63, 64, 65, 255, 256, 257, 700])
 @pytest.mark.parametrize("metric", ["jaccard", "common"])
-def test_long_lists_are_counted_exactly_from_bitmaps(metric, n_targets):
-    """Degrees fall on both sides of a byte's range, and targets end on both sides of a word."""
+def test_long_lists_are_counted_exactly(metric, n_targets):
+    """Degrees fall on both sides of a byte's range, and targets end on both sides of a block."""
     rng = np.random.default_rng(n_targets)
     graph = gs.as_graph(rng.random((700, 700)) < rng.random((700, 1)) ** 2 + 0.01)
     targets = rng.permutation(700)[:n_targets]
-    assert len(bitmaps_of(inverted(graph.rows, targets, 1), 1).words) > 0 or n_targets < 100
     expected, sharing = reference.neighborhood(graph, metric)
     best = gs.Neighborhood(graph, metric, backend="cpu").top_k(k=7, targets=targets)
     eligible = sharing & np.isin(np.arange(700), targets)
     assert_array_equal(best.indices, reference.ranked(expected, 7, eligible)[0])
 
 
-def test_bitmaps_fill_counters_of_32_bits():
+def test_long_lists_fill_counters_of_32_bits():
     matrix = np.random.default_rng(0).random((130, 66_000)) < 0.9
     matrix[:2] = True
     us, vs = np.nonzero(matrix)

@@ -15,12 +15,16 @@ from .._protocol import (
     ChargeRule,
     Overlap,
     OverlapIndex,
+    PairScorer,
     Selection,
     SparseProduct,
     Spreader,
+    Sweeper,
 )
 from . import _best, _memory, _pool, _vectors
-from ._simd import LANES
+from .simd import LANES
+
+_FEW_ENTRIES = 50_000  # Sorting this many takes less time than loading a kernel.
 
 
 class CpuBackend:
@@ -36,7 +40,7 @@ class CpuBackend:
         self.threads = _pool.default_threads() if threads is None else whole("threads", threads)
 
     def array(self, array: NDArray[ScalarT]) -> NDArray[ScalarT]:
-        return np.asarray(to_host(array))
+        return array if type(array) is np.ndarray else np.asarray(to_host(array))
 
     def free_memory(self) -> int:
         return _memory.free_memory()
@@ -47,15 +51,27 @@ class CpuBackend:
     def column_sums(self, rows: Csr) -> Floats:
         return _vectors.column_sums(rows)
 
+    def transposed(self, rows: Csr) -> Csr:
+        if rows.nnz < _FEW_ENTRIES:
+            return rows.transposed()
+        from ._transpose import inverted
+
+        return inverted(rows, np.arange(rows.n_rows, dtype=np.int32), self.threads)
+
+    def scaled_to_norm(self, rows: Csr) -> tuple[Floats, Floats]:
+        from .overlap import scaled_to_norm
+
+        return scaled_to_norm(rows, self.threads)
+
     def overlap_index(self, overlap: Overlap, targets: Nodes, budget: int) -> OverlapIndex:
         from .overlap import CpuOverlapIndex
 
         return CpuOverlapIndex(overlap, targets, self.threads)
 
-    def overlap_pairs(self, overlap: Overlap, us: Nodes, vs: Nodes) -> Floats:
-        from .overlap import pair_scores
+    def pair_scorer(self, overlap: Overlap) -> PairScorer:
+        from .overlap import CpuPairScorer
 
-        return pair_scores(overlap, us, vs, self.threads)
+        return CpuPairScorer(overlap, self.threads)
 
     def select(
         self, candidates: Candidates, sources: Nodes, selection: Selection
@@ -68,6 +84,11 @@ class CpuBackend:
         from .walks import CpuSpreader
 
         return CpuSpreader(rows, strengths, rule, self.threads)
+
+    def sweeper(self, rows: Csr, scaling: Floats) -> Sweeper | None:
+        from .walks import sweeper_for
+
+        return sweeper_for(rows, scaling, self.threads)
 
     def sparse_product(
         self, rows: Csr, left: Floats | None, right: Floats | None, dtype: DTypeLike

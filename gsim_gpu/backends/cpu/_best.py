@@ -11,10 +11,12 @@ import numpy as np
 from ..._arrays import Floats, Int64s, Nodes, Scores
 from .._protocol import Candidates, Selection
 from . import _pool
-from ._jit import Indices, frozen, helper, index, kernel, or_empty
+from ._jit import Indices, frozen, helper, index, kernel, or_empty, structure
+from ._shortlist import beats
 
 _NOBODY = 2**31 - 1
 _SHORT = 32
+_NOTHING = or_empty(None, np.int64), or_empty(None, np.int32)
 
 
 class Heap(NamedTuple):
@@ -47,11 +49,6 @@ class _Scored(NamedTuple):
     offsets: Int64s
     nodes: Indices
     shared_nodes: bool
-
-
-@helper
-def beats(score: float, node: int, other_score: float, other_node: int) -> bool:
-    return (score > other_score) | ((score == other_score) & (node < other_node))
 
 
 @helper
@@ -111,7 +108,8 @@ def finish(best: Heap, sign: float) -> None:
 
 @helper
 def allowed(node: int, source: int, rules: Rules) -> bool:
-    if node == source or (rules.later_only and node < source):
+    """Tell whether the rules let a source keep a node. They say nothing of the source itself."""
+    if rules.later_only and node <= source:
         return False
     if len(rules.excluded_ptr) == 0:
         return True
@@ -129,18 +127,14 @@ def allowed(node: int, source: int, rules: Rules) -> bool:
 
 @helper
 def offer(best: Heap, node: int, score: float, source: int, rules: Rules) -> None:
-    if beats(score, node, best.scores[0], best.nodes[0]) and allowed(node, source, rules):
+    wins = beats(score, node, best.scores[0], best.nodes[0])
+    if wins and node != source and allowed(node, source, rules):
         replace_worst(best, node, score)
 
 
 def rules_of(selection: Selection) -> Rules:
-    excluded = selection.excluded
-    return Rules(
-        min_score=float(selection.min_score),
-        later_only=selection.later_only,
-        excluded_ptr=or_empty(excluded.indptr if excluded else None, np.int64),
-        excluded=or_empty(excluded.indices if excluded else None, np.int32),
-    )
+    excluded = _NOTHING if selection.excluded is None else structure(selection.excluded)
+    return Rules(float(selection.min_score), selection.later_only, *excluded)
 
 
 def blank_results(n_sources: int, k: int) -> Results:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.dispatcher import Dispatcher
 from numpy.typing import DTypeLike, NDArray
 
 from ..._arrays import AnyArray, Int64s
@@ -18,6 +19,8 @@ Indices: TypeAlias = NDArray[np.uint32]  # These are int32 positions as `frozen`
 # Kernels allocate nothing, so they run without reference counts, which cost more than small
 # helpers do. NumPy's error model makes 0 / 0 a NaN.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+
+_INT32, _UINT32 = np.dtype(np.int32), np.dtype(np.uint32)
 
 # Within a kernel these only choose a machine integer, so a type checker may take them for int.
 index = cast("type[int]", np.uint64)  # An unsigned subscript skips Numba's test for negative ones.
@@ -50,6 +53,20 @@ def helper(function: Function) -> Function:
     return _compiled(function, forceinline=True)
 
 
+def routine(function: Function) -> Function:
+    """Compile a function that kernels call, and that is too long to copy into each caller."""
+    return _compiled(function)
+
+
+def without_dispatch(function: Callable[..., None], *arguments: object) -> Callable[..., None]:
+    """Get a kernel's code for the types of these arguments, which it then takes on trust.
+
+    Telling the types of some dozens of arrays would be a third of a small query's time.
+    """
+    signature = tuple(map(numba.typeof, arguments))
+    return cast("Callable[..., None]", cast("Dispatcher", function).compile(signature))
+
+
 def _compiled(function: Function, **options: Any) -> Function:
     return cast("Function", numba.njit(**{**_OPTIONS, **options})(function))
 
@@ -59,8 +76,9 @@ def frozen(array: AnyArray) -> AnyArray:
 
     Memory-mapped and ordinary arrays then have one type, and share their compiled code.
     """
-    view = np.ascontiguousarray(array).view(np.uint32 if array.dtype == np.int32 else array.dtype)
-    view.flags.writeable = False
+    view = np.ascontiguousarray(array)
+    view = view.view(_UINT32) if view.dtype == _INT32 else view.view()
+    view.setflags(write=False)
     return view
 
 

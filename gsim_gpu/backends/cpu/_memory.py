@@ -3,6 +3,7 @@
 import math
 import mmap
 import os
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
@@ -39,9 +40,11 @@ def untouched(length: int, dtype: DTypeLike) -> AnyArray:
     return np.frombuffer(pages, dtype)
 
 
-def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> AnyArray:
-    """Make an empty array that starts a cache line, so that no vector straddles two."""
+def aligned(
+    shape: tuple[int, ...], dtype: DTypeLike, make: Callable[..., AnyArray] = np.empty
+) -> AnyArray:
+    """Make an array that starts a cache line, so that no vector straddles two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.empty(size + 64, np.uint8)
+    raw = make(size + 64, np.uint8)
     skip = -raw.__array_interface__["data"][0] % 64
     return raw[skip : skip + size].view(dtype).reshape(shape)

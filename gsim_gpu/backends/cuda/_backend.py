@@ -1,6 +1,7 @@
 """The backend protocol, on CuPy arrays."""
 
 from collections.abc import Hashable
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -9,7 +10,15 @@ from numpy.typing import DTypeLike, NDArray
 from ..._arrays import Floats, Nodes, ScalarT, Scores, to_host
 from ..._checks import whole
 from ...graph._csr import Csr
-from .._protocol import Candidates, ChargeRule, Overlap, Selection
+from .._protocol import (
+    LARGEST_SUM,
+    NORM_BITS,
+    Candidates,
+    ChargeRule,
+    Overlap,
+    PairScorer,
+    Selection,
+)
 from . import _best, _device, _overlap, _products
 from ._charge import CudaSpreader
 from ._kernels import blocks_for, launch
@@ -52,13 +61,27 @@ class CudaBackend:
     def column_sums(self, rows: Csr) -> Floats:
         return self.row_sums(rows.transposed())
 
+    def transposed(self, rows: Csr) -> Csr:
+        return rows.transposed()
+
+    def scaled_to_norm(self, rows: Csr) -> tuple[Floats, Floats]:
+        xp, owner = self.xp, rows.row_ids()
+        sums = self.row_sums(rows.with_weights(xp.abs(rows.values())))
+        if not bool((sums < LARGEST_SUM).all()):
+            return rows.values(), xp.where(sums < LARGEST_SUM, sums, np.inf)
+        # The first scaling keeps the squares from overflowing or vanishing.
+        weights = xp.ldexp(rows.values(), -xp.frexp(sums)[1][owner])
+        halved = (xp.frexp(self.row_sums(rows.with_weights(weights * weights)))[1] + 1) // 2
+        weights = xp.ldexp(weights, (NORM_BITS - halved)[owner])
+        return weights, rows.whole_sums(weights * weights).astype(np.float64)
+
     def overlap_index(
         self, overlap: Overlap, targets: Nodes, budget: int
     ) -> _overlap.CudaOverlapIndex:
         return _overlap.CudaOverlapIndex(self.xp, overlap, targets, budget)
 
-    def overlap_pairs(self, overlap: Overlap, us: Nodes, vs: Nodes) -> Floats:
-        return _overlap.pair_scores(self.xp, overlap, us, vs)
+    def pair_scorer(self, overlap: Overlap) -> PairScorer:
+        return partial(_overlap.pair_scores, self.xp, overlap)
 
     def select(
         self, candidates: Candidates, sources: Nodes, selection: Selection
@@ -69,6 +92,9 @@ class CudaBackend:
         self, rows: Csr, strengths: Floats | None, rule: ChargeRule, budget: int
     ) -> CudaSpreader:
         return CudaSpreader(self.xp, rows, strengths, rule, budget)
+
+    def sweeper(self, rows: Csr, scaling: Floats) -> None:
+        """A sweep takes one node after another, which would leave a device idle."""
 
     def sparse_product(
         self, rows: Csr, left: Floats | None, right: Floats | None, dtype: DTypeLike

@@ -9,7 +9,7 @@ import numpy as np
 from ..._arrays import Floats, FloatType, Int64s, Nodes, Scores, to_host
 from ..._checks import one_of, whole
 from ..._types import DIRECTIONS, METRICS, BackendName, Direction, LabelsLike, Metric, Progress
-from ...backends._protocol import Overlap, OverlapIndex
+from ...backends._protocol import Overlap, OverlapIndex, PairScorer
 from ...errors import InputError
 from ...graph._convert import GraphLike
 from ...graph._graph import refuse_negative
@@ -149,11 +149,8 @@ class Neighborhood(Measure):
 
     def pair_scores(self, us: Nodes, vs: Nodes) -> Scores:
         us, vs = self.context.checked_pairs(us, vs)
-
-        def score(part: slice) -> Floats:
-            return self.context.backend.overlap_pairs(self._overlap, us[part], vs[part])
-
-        return self.context.joined(len(us), _PAIR_BYTES, score, _UNIT)
+        score = self._pair_scorer
+        return self.context.joined(len(us), _PAIR_BYTES, lambda at: score(us[at], vs[at]), _UNIT)
 
     def scorer(self, query: Query) -> Scorer:
         def index() -> OverlapIndex:
@@ -163,6 +160,10 @@ class Neighborhood(Measure):
 
     def _new_index(self, targets: Nodes) -> OverlapIndex:
         return self.context.backend.overlap_index(self._overlap, targets, self.context.budget())
+
+    @cached_property
+    def _pair_scorer(self) -> PairScorer:
+        return self.context.backend.pair_scorer(self._overlap)
 
     @cached_property
     def _whole_index(self) -> OverlapIndex:
@@ -177,12 +178,15 @@ class _OverlapScorer(Scorer):
     ) -> None:
         super().__init__(measure, query)
         self.source_bytes, self.unit = 256, _UNIT
+        self.prefers_one_batch = query.selection is not None
         self._overlap, self._make_index = overlap, index
+        self._built: OverlapIndex | None = None
 
-    @cached_property
+    @property
     def _index(self) -> OverlapIndex:
         # It is built within the first batch, where running out of memory is handled.
-        return self._make_index()
+        self._built = self._built or self._make_index()
+        return self._built
 
     def scores(self, sources: Nodes) -> Floats:
         out = self.measure.xp.empty((len(sources), self.query.size))

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import Floats, Int32s, Numbers
+from ..._arrays import Floats, Numbers
 from ..._types import Metric
-from ...backends._protocol import Backend, Formula, Overlap, Term
+from ...backends._protocol import LARGEST_SUM, Backend, Formula, Overlap, Term
 from ...errors import InputError
-from ...graph._csr import Csr, offsets_of
+from ...graph._csr import Csr
 
 _COUNTED = {
     "common": Formula.COMMON,
@@ -71,32 +71,19 @@ def _largest_degree(rows: Csr) -> int:
 
 
 def _cosine(rows: Csr, backend: Backend) -> Overlap:
-    """Scale each row by a power of two, which is exact, to a norm just under 2**31."""
-    xp, owner = backend.xp, rows.row_ids()
-    weights = xp.ldexp(rows.weights, -_exponents(rows, xp.abs(rows.weights), backend)[owner])
-    halved = (_exponents(rows, weights * weights, backend) + 1) // 2
-    weights = xp.ldexp(weights, (31 - halved)[owner])
-    sizes = _integer_row_sums(rows, weights * weights)
+    weights, sizes = backend.scaled_to_norm(rows)
+    _refuse_overflow(sizes)
     return Overlap(rows.with_weights(weights), Formula.COSINE, Term.PRODUCT, sizes)
 
 
 def _weighted_jaccard(rows: Csr, backend: Backend) -> Overlap:
-    xp = backend.xp
-    shifts = xp.minimum(62 - _exponents(rows, rows.values(), backend), 1023)
-    units = xp.ldexp(xp.ones(rows.n_rows), shifts)
-    sizes = _integer_row_sums(rows, rows.values() * units[rows.row_ids()]) / units
+    xp, sums = backend.xp, backend.row_sums(rows)
+    _refuse_overflow(sums)
+    units = xp.ldexp(xp.ones(rows.n_rows), xp.minimum(62 - xp.frexp(sums)[1], 1023))
+    sizes = rows.whole_sums(rows.values() * units[rows.row_ids()]) / units
     return Overlap(rows, Formula.JACCARD, Term.MINIMUM, sizes, units)
 
 
-def _exponents(rows: Csr, values: Floats, backend: Backend) -> Int32s:
-    """Find, for each row, the least e for which its values add up to less than 2**e."""
-    sums = backend.row_sums(rows.with_weights(values))
-    if not bool((sums < 8e307).all()):
+def _refuse_overflow(sums: Floats) -> None:
+    if not bool((sums < LARGEST_SUM).all()):
         raise InputError("a node's weights add up to more than float64 can hold: rescale them")
-    return backend.xp.frexp(sums)[1]
-
-
-def _integer_row_sums(rows: Csr, values: Floats) -> Floats:
-    # The running total may wrap around, but each row's difference is still exact.
-    running = offsets_of(values.astype(np.int64))
-    return (running[rows.indptr[1:]] - running[rows.indptr[:-1]]).astype(np.float64)

@@ -1,6 +1,7 @@
 """Kernels for the neighbourhood metrics: top k, score matrices and single pairs."""
 
 from ._index import CpuOverlapIndex
-from ._pairs import pair_scores
+from ._norms import scaled_to_norm
+from ._pairs import CpuPairScorer
 
-__all__ = ["CpuOverlapIndex", "pair_scores"]
+__all__ = ["CpuOverlapIndex", "CpuPairScorer", "scaled_to_norm"]

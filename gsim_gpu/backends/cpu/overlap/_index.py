@@ -5,7 +5,7 @@ from functools import cached_property
 from ...._arrays import Floats, Nodes, Scores
 from ....graph._csr import Csr
 from ..._protocol import Overlap, Selection
-from ._lists import inverted
+from .._transpose import inverted
 from ._matrix import fill_matrix
 from ._ranker import Ranker
 

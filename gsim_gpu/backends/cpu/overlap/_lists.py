@@ -2,13 +2,9 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from ...._arrays import Floats, Int64s, Integers, Nodes
-from ....graph._csr import Csr, offsets_of
-from .. import _pool
-from .._jit import Indices, Rows, frozen, helper, index, kernel, or_empty, signed, structure
-from .._simd import prefetch
+from ...._arrays import Floats, Int64s
+from ....graph._csr import Csr
+from .._jit import Indices, frozen, or_empty
 
 
 class Lists(NamedTuple):
@@ -21,97 +17,3 @@ class Lists(NamedTuple):
 
 def lists_of(lists: Csr) -> Lists:
     return Lists(frozen(lists.indptr), frozen(lists.indices), or_empty(lists.weights))
-
-
-def walk_lengths(rows: Csr, sources: Nodes, lists: Csr, threads: int) -> Int64s:
-    """Count the entries in the lists of each source's neighbours."""
-    out = np.empty(len(sources), np.int64)
-    arguments = frozen(sources), structure(rows), frozen(lists.indptr), out
-    _pool.run(_walk_lengths, _pool.even(len(sources), 16, threads), threads, *arguments)
-    return out
-
-
-def inverted(rows: Csr, nodes: Nodes, threads: int) -> Csr:
-    """Build the index, whose row z lists the places in ``nodes`` that have z as a neighbour."""
-    arguments = frozen(nodes), structure(rows)
-    bounds = _pool.balanced(offsets_of(rows.degrees(nodes)), min(threads, 8), 1)
-    tallies = np.zeros((len(bounds) - 1, rows.n_cols), np.min_scalar_type(max(rows.nnz, 2**31)))
-    # Each chunk has a row of tallies, which holds its counts and later its cursors.
-    own = dict(zip(bounds, tallies, strict=False))
-    _pool.run(lambda lo, hi: _tally(lo, hi, *arguments, own[lo]), bounds, threads)
-    indptr = np.empty(rows.n_cols + 1, np.int64)
-    _place_lists(tallies, indptr)
-    slots = np.empty(indptr[-1], np.int32)
-    weights = np.empty(0 if rows.weights is None else len(slots))
-    arrays = or_empty(rows.weights), slots, weights
-    _pool.run(lambda lo, hi: _scatter(lo, hi, *arguments, *arrays, own[lo]), bounds, threads)
-    return Csr(indptr, slots, None if rows.weights is None else weights, len(nodes))
-
-
-@helper
-def prefetch_row(at: int, stop: int, nodes: Indices, rows: Rows) -> None:
-    if at + 8 < stop:
-        prefetch(rows.ptr, nodes[at + 8])
-        prefetch(rows.columns, rows.ptr[nodes[at + 4]])
-
-
-@kernel
-def _tally(start: int, stop: int, nodes: Indices, rows: Rows, tally: Integers) -> None:
-    ptr, neighbors = rows.ptr, rows.columns
-    for slot in range(start, stop):
-        prefetch_row(slot, stop, nodes, rows)
-        for at in range(index(ptr[nodes[slot]]), index(ptr[nodes[slot] + 1])):
-            tally[neighbors[at]] += 1
-
-
-@kernel
-def _place_lists(tallies: Integers, indptr: Int64s) -> None:
-    total = 0
-    for z in range(index(len(indptr) - 1)):
-        indptr[z] = total
-        # This loop is most of a small query's set-up, so one chunk gets a shorter path.
-        if len(tallies) == 1:
-            tallies[0, z], total = total, total + signed(tallies[0, z])
-            continue
-        for chunk in range(index(len(tallies))):
-            tallies[chunk, z], total = total, total + signed(tallies[chunk, z])
-    indptr[len(indptr) - 1] = total
-
-
-@kernel
-def _scatter(
-    start: int,
-    stop: int,
-    nodes: Indices,
-    rows: Rows,
-    weights: Floats,
-    slots: Nodes,
-    slot_weights: Floats,
-    cursor: Integers,
-) -> None:
-    ptr, neighbors = rows.ptr, rows.columns
-    for slot in range(start, stop):
-        prefetch_row(slot, stop, nodes, rows)
-        if slot + 2 < stop:
-            for at in range(index(ptr[nodes[slot + 2]]), index(ptr[nodes[slot + 2] + 1])):
-                prefetch(cursor, neighbors[at])
-            for at in range(index(ptr[nodes[slot + 1]]), index(ptr[nodes[slot + 1] + 1])):
-                prefetch(slots, cursor[neighbors[at]])
-        for at in range(index(ptr[nodes[slot]]), index(ptr[nodes[slot] + 1])):
-            place = index(cursor[neighbors[at]])
-            cursor[neighbors[at]] += 1
-            slots[place] = slot
-            if len(weights):
-                slot_weights[place] = weights[at]
-
-
-@kernel
-def _walk_lengths(
-    start: int, stop: int, sources: Indices, rows: Rows, list_ptr: Int64s, out: Int64s
-) -> None:
-    ptr, neighbors = rows.ptr, rows.columns
-    for row in range(start, stop):
-        total = 0
-        for at in range(index(ptr[sources[row]]), index(ptr[sources[row] + 1])):
-            total += list_ptr[neighbors[at] + index(1)] - list_ptr[neighbors[at]]
-        out[row] = total

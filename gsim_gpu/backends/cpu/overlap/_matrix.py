@@ -9,7 +9,7 @@ from ....graph._csr import Csr, offsets_of
 from ..._protocol import Overlap, Term
 from .. import _pool
 from .._jit import Indices, Rows, frozen, helper, index, kernel, structure
-from .._simd import prefetch
+from ..simd import prefetch
 from ._lists import Lists, lists_of
 from ._metric import (
     BONUS,

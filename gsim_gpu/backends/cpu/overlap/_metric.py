@@ -7,7 +7,7 @@ import numpy as np
 
 from ...._arrays import Floats, Int64s
 from ..._protocol import Formula, Overlap, Term
-from .._jit import frozen, helper, or_empty, signed
+from .._jit import frozen, helper, kernel, or_empty, signed
 
 COMMON, TOTAL, JACCARD, COSINE, OVERLAP, SORENSEN = map(int, Formula)
 COUNT, BONUS, PRODUCT, MINIMUM = map(int, Term)
@@ -66,28 +66,19 @@ def score_of(formula: int, shared: float, a: float, b: float) -> float:
 
 
 @helper
-def count_needed(formula: int, score: float, a: float, b: float) -> int:
-    """Find the fewest shared neighbours with which a size of ``b`` or more reaches ``score``."""
-    if score <= 0.0 or formula == TOTAL:
-        return 1
-    if formula == JACCARD:
-        needed = score * (a + b) / (1.0 + score)
-    elif formula == COSINE:
-        needed = score * math.sqrt(a * b)
-    elif formula == SORENSEN:
-        needed = score * (a + b) * 0.5
-    elif formula == OVERLAP:
-        needed = score * min(a, b)
-    else:
-        needed = score
-    return int(min(needed * (1.0 - 1e-12), a)) + 1
+def falls_with_size(formula: int) -> bool:
+    """Tell whether a score from counts is low whenever the two degrees are far apart."""
+    return (formula == JACCARD) | (formula == COSINE) | (formula == SORENSEN)
 
 
-@helper
-def size_reach(formula: int, score: float, a: float) -> float:
-    """Estimate the most neighbours that a node can have and still reach ``score``."""
-    if score > 0.0 and formula == JACCARD:
-        return a / score
-    if score > 0.0 and formula == COSINE:
-        return a / (score * score)
-    return 2.0 * a / score - a if score > 0.0 and formula == SORENSEN else np.inf
+@kernel
+def size_range(formula: int, score: float, a: float) -> tuple[float, float]:
+    """Bound the degrees that can reach ``score`` with a degree of ``a``, where it falls with size.
+
+    The lower limit also bounds the number of neighbours that such a pair shares.
+    """
+    score = min(max(score, 1e-100), 1.0)
+    ratio = score / (2 - score)
+    ratio = score if formula == JACCARD else score * score if formula == COSINE else ratio
+    ratio *= 1 - 1e-12
+    return a * ratio, a / ratio

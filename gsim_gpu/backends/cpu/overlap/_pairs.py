@@ -12,7 +12,7 @@ from ...._arrays import Bytes, Floats, Nodes
 from ..._protocol import Overlap
 from .. import _pool
 from .._jit import Indices, Rows, frozen, index, kernel, structure
-from ._lists import prefetch_row
+from .._transpose import prefetch_row
 from ._metric import (
     BONUS,
     COUNT,
@@ -25,6 +25,7 @@ from ._metric import (
 )
 
 _ROW_COST = 64  # Even a pair with no neighbours costs as much as this many list entries.
+_FIRST_PLACE = frozen(np.zeros(1, np.int32))
 
 
 class _Pairs(NamedTuple):
@@ -40,21 +41,36 @@ class _Marks(NamedTuple):
     place: Indices
 
 
-def pair_scores(overlap: Overlap, us: Nodes, vs: Nodes, threads: int) -> Floats:
-    rows, out = overlap.rows, np.empty(len(us))
-    keys = us.astype(np.int64) << 32 | np.arange(len(us))
-    keys.sort()
-    order = keys.astype(np.int32)
-    pairs = _Pairs(frozen((keys >> 32).astype(np.int32)), frozen(vs[order]), frozen(order))
-    bounds = _pool.even(len(us), _ROW_COST + rows.nnz / max(rows.n_rows, 1), threads, 16)
+class CpuPairScorer:
+    def __init__(self, overlap: Overlap, threads: int) -> None:
+        self._rows, self._threads = overlap.rows, threads
+        self._shared = structure(overlap.rows), metric_of(overlap)
+        # Single pairs reuse their workspace, since making it would be most of their time.
+        self._spare: list[_Marks] = []
 
-    def marks() -> _Marks:
-        return _Marks(np.zeros(rows.n_cols, np.uint8), np.empty(rows.n_cols, np.uint32))
+    def __call__(self, us: Nodes, vs: Nodes) -> Floats:
+        rows, threads, out = self._rows, self._threads, np.empty(len(us))
+        if len(us) == 1:
+            marks = self._spare_marks()
+            _score(0, 1, _Pairs(frozen(us), frozen(vs), _FIRST_PLACE), *self._shared, out, marks)
+            self._spare.append(marks)
+            return out
+        keys = us.astype(np.int64) << 32 | np.arange(len(us))
+        keys.sort()
+        order = keys.astype(np.int32)
+        pairs = _Pairs(frozen((keys >> 32).astype(np.int32)), frozen(vs[order]), frozen(order))
+        bounds = _pool.even(len(us), _ROW_COST + rows.nnz / max(rows.n_rows, 1), threads, 16)
+        _pool.run(_score, bounds, threads, pairs, *self._shared, out, scratch=self._new_marks)
+        return out
 
-    _pool.run(
-        _score, bounds, threads, pairs, structure(rows), metric_of(overlap), out, scratch=marks
-    )
-    return out
+    def _new_marks(self) -> _Marks:
+        return _Marks(np.zeros(self._rows.n_cols, np.uint8), np.empty(self._rows.n_cols, np.uint32))
+
+    def _spare_marks(self) -> _Marks:
+        try:
+            return self._spare.pop()
+        except IndexError:
+            return self._new_marks()
 
 
 @kernel

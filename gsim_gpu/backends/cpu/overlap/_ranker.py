@@ -1,62 +1,101 @@
-"""Top-k of a neighbourhood metric: puts the targets in order of degree, and runs a kernel."""
+"""Top k of a neighbourhood metric: picks a search, and shares the sources among threads."""
 
 from collections.abc import Callable
 from functools import cached_property, partial
 
 import numpy as np
 
-from ...._arrays import Int64s, Nodes
+from ...._arrays import Nodes
 from ....graph._csr import offsets_of
-from ..._protocol import Overlap, Selection, Term
+from ..._protocol import Formula, Overlap, Selection, Term
 from .. import _pool
 from .._best import Results, blank_results, rules_of
-from .._jit import frozen, structure
-from ._bitmaps import Bitmaps, bitmaps_of
-from ._lists import inverted, lists_of, walk_lengths
-from ._metric import metric_of
-from ._search import Slots, Sources
-from ._top_by_amount import amount_scratch, top_by_amount
-from ._top_by_count import count_scratch, top_by_count
+from .._jit import frozen, without_dispatch
+from ._answers import Sources
+from ._by_prefix import PrefixSearch
+from ._order import Order, order_of, popularity_of
+from ._searches import Search, search_for
 
-_SOURCE_COST = 64  # Even a source with no neighbours costs as much as this many list entries.
-_BYTE_COUNTED = 254  # Up to this degree, a source's counters fit in a byte.
+_SOURCE_COST, _ANSWER_COST = 256, 16  # Each costs as much as this many two-hop paths.
+# From these thresholds on, a pair has to share half its neighbours, so prefixes are short.
+_HIGH_SCORES = {Formula.JACCARD: 0.5, Formula.COSINE: 0.7, Formula.SORENSEN: 0.66}
+_FEW_SOURCES = 1 / 8  # Prefixes are indexed once this share of the nodes has asked for them.
+_FIRST_ROW = np.zeros(1, np.int64)
+
+_code: dict[tuple[object, object], Callable[..., None]] = {}
+
+
+def _call(kernel: Callable[..., None], amount: type[np.integer], *arguments: object) -> None:
+    """Run a search's kernel, whose types all follow from that of its amounts."""
+    if (kernel, amount) not in _code:
+        _code[kernel, amount] = without_dispatch(kernel, *arguments)
+    _code[kernel, amount](*arguments)
 
 
 class Ranker:
     def __init__(self, overlap: Overlap, targets: Nodes, threads: int) -> None:
-        self._overlap, self._threads = overlap, threads
-        degrees = overlap.rows.degrees(targets)
-        # NumPy sorts small integer types by radix, which is faster.
-        narrow = degrees.astype(np.min_scalar_type(degrees.max(initial=0)))
-        nodes = targets[np.argsort(narrow, kind="stable")[np.count_nonzero(degrees == 0) :]]
-        self._lists = inverted(overlap.rows, nodes, threads)
-        self._slots = Slots(frozen(nodes), frozen(overlap.sizes[nodes]))
-        self._rows, self._walked = structure(overlap.rows), lists_of(self._lists)
+        self._overlap, self._rows = overlap, overlap.rows
+        self._targets, self._threads = targets, threads
+        self._popularity = popularity_of(overlap.rows, targets)
+        self._high_score = _HIGH_SCORES.get(overlap.formula) if overlap.term == Term.COUNT else None
+        self._prefixes: PrefixSearch | None = None
+        self._asked_high = 0
+        # Single sources reuse their workspace, since making it would be most of their time.
+        self._spare: dict[type[np.integer], object] = {}
 
     @cached_property
-    def _bitmaps(self) -> Bitmaps:
-        return bitmaps_of(self._lists, self._threads)
+    def _order(self) -> Order:
+        return order_of(self._rows, self._targets, self._popularity, self._threads)
+
+    @cached_property
+    def _search(self) -> Search:
+        return search_for(self._overlap, self._order, self._popularity, self._threads)
 
     def top_k(self, sources: Nodes, selection: Selection) -> Results:
-        overlap, lists, threads = self._overlap, self._lists, self._threads
         out = blank_results(len(sources), selection.k)
-        shared = self._rows, self._walked, self._slots, rules_of(selection), out
-        work = walk_lengths(overlap.rows, sources, lists, threads)
-
-        def run(
-            task: Callable[..., None], places: Int64s, scratch: Callable[[], object], *own: object
-        ) -> None:
-            bounds = _pool.balanced(offsets_of(work[places] + _SOURCE_COST), threads, 16)
-            chosen = Sources(frozen(sources[places]), places)
-            _pool.run(task, bounds, threads, chosen, *shared, *own, scratch=scratch)
-
-        if overlap.term != Term.COUNT:
-            amounts = partial(amount_scratch, lists.n_cols)
-            run(top_by_amount, np.arange(len(sources)), amounts, metric_of(overlap))
+        if len(sources) > 1 and self._fill_by_prefix(sources, selection, out):
             return out
-        degrees = overlap.rows.degrees(sources)
-        for places in map(np.flatnonzero, (degrees <= _BYTE_COUNTED, degrees > _BYTE_COUNTED)):
-            if len(places):
-                counts = partial(count_scratch, lists.n_cols, int(degrees[places].max()))
-                run(top_by_count, places, counts, self._bitmaps, int(overlap.formula), work[places])
+        shared = self._search.index, rules_of(selection), out, *self._search.extras(selection)
+        if len(sources) == 1:
+            self._rank_one(sources, shared)
+        else:
+            self._rank_many(sources, shared, out)
         return out
+
+    def _fill_by_prefix(self, sources: Nodes, selection: Selection, out: Results) -> bool:
+        score, search = selection.min_score, self._prefixes
+        if self._high_score is None or score < self._high_score:
+            return False
+        if search is None or search.min_score != score:
+            self._asked_high += len(sources)
+            if self._asked_high >= _FEW_SOURCES * self._rows.n_rows:
+                given = self._overlap, self._targets, self._popularity
+                self._prefixes = search = PrefixSearch(*given, score, self._threads)
+                self._asked_high = 0
+        if search is None or search.min_score > score:
+            return False
+        return search.fill(sources, selection, out, indexed="_search" in vars(self))
+
+    def _rank_one(self, sources: Nodes, shared: tuple[object, ...]) -> None:
+        search, degree = self._search, self._rows.degree(sources.item())
+        amount = next(amount for bits, amount in search.amounts if degree < 1 << bits)
+        scratch = self._spare.pop(amount, None) or search.scratch(amount)
+        _call(search.kernel, amount, 0, 1, Sources(frozen(sources), _FIRST_ROW), *shared, scratch)
+        self._spare[amount] = scratch
+
+    def _rank_many(self, sources: Nodes, shared: tuple[object, ...], out: Results) -> None:
+        search, order, threads = self._search, self._order, self._threads
+        if not np.array_equal(sources, self._targets):
+            order = order_of(self._rows, sources, self._popularity, threads)
+        if len(order.nodes) < len(sources):
+            alone = np.flatnonzero(self._rows.degrees(sources) == 0)
+            out.nodes[alone], out.scores[alone] = -1, np.nan
+        extra, end = _SOURCE_COST + _ANSWER_COST * out.nodes.shape[1], 0
+        for bits, amount in search.amounts:
+            first, end = end, order.classes[bits]
+            if first < end:
+                chosen = Sources(frozen(order.nodes[first:end]), order.places[first:end])
+                bounds = _pool.balanced(offsets_of(order.paths[first:end] + extra), threads, 16)
+                scratch = partial(search.scratch, amount)
+                task = partial(_call, search.kernel, amount)
+                _pool.run(task, bounds, threads, chosen, *shared, scratch=scratch)

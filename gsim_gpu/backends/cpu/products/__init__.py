@@ -2,5 +2,6 @@
 
 from ._sandwich import sandwich
 from ._sparse import CpuProduct
+from ._terms import weight_at
 
-__all__ = ["CpuProduct", "sandwich"]
+__all__ = ["weight_at", "CpuProduct", "sandwich"]

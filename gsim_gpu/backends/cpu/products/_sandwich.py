@@ -13,7 +13,7 @@ from ....graph._csr import Csr
 from .. import _pool
 from .._jit import Indices, frozen, helper, index, kernel, structure
 from .._memory import aligned
-from .._simd import LANES, lanes_add, lanes_load, lanes_store, lanes_zero
+from ..simd import LANES, lanes_add, lanes_load, lanes_store, lanes_zero
 
 _STRIP = 2 * LANES
 _SPAN = 256  # This many columns of a strip fit the first cache, and are summed and turned together.

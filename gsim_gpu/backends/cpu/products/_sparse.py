@@ -11,7 +11,7 @@ from ....graph._csr import Csr
 from .. import _pool
 from .._jit import Indices, frozen, index, kernel, or_empty, or_none, structure
 from .._memory import aligned
-from .._simd import LANES, lanes_add, lanes_load, lanes_store, lanes_zero, prefetch
+from ..simd import LANES, lanes_add, lanes_load, lanes_store, lanes_zero, prefetch
 from ._terms import Finish, finished, weight_at
 from ._tiles import Tiles, worth_tiling
 

@@ -3,6 +3,9 @@
 Within a tile, both vectors stay in a core's own cache, and rows and columns fit 16 bits. Each row's
 part of a tile is cut into *pieces* of up to eight entries, which are kept in a bin for each length.
 A bin's loop is then unrolled, and no branch depends on the length of a row.
+
+A vector too long for the cache that the cores share is taken in *passes*, a few columns of tiles at
+a time. That pays even when the tiles are nearly empty, unless the entries are local anyway.
 """
 
 from itertools import pairwise
@@ -15,7 +18,7 @@ from ...._arrays import Int64s, Scores
 from ....graph._csr import Csr, equal_shares, offsets_of
 from .. import _pool
 from .._jit import Indices, frozen, helper, index, kernel, or_none, structure
-from .._simd import prefetch
+from ..simd import prefetch
 from ._terms import Finish, finished, weight_at
 
 _BITS = 15
@@ -23,7 +26,10 @@ _SIDE = 1 << _BITS
 _PIECE = 8
 _LENGTHS = np.arange(1, _PIECE + 1)
 _MIN_ENTRIES = 100_000
-_MIN_FILL = 6000  # With fewer entries in a tile, loading its part of the vector is wasted.
+_DENSE_FILL = 6000  # With fewer entries in a tile, loading its whole part of the vector is wasted.
+_PASS = 32  # This many tiles' parts of the vector make 8 MB.
+_SPARSE_FILL = 500  # With fewer, a pass has too little to add to the sums that it has to load.
+_SAMPLE = 1024
 
 
 class Bins(NamedTuple):
@@ -50,7 +56,13 @@ class Layout(NamedTuple):
 
 def worth_tiling(rows: Csr) -> bool:
     count = -(-rows.n_rows // _SIDE) * -(-rows.n_cols // _SIDE)
-    return rows.nnz >= max(_MIN_ENTRIES, _MIN_FILL * count)
+    if rows.nnz >= max(_MIN_ENTRIES, _DENSE_FILL * count):
+        return True
+    if rows.n_cols <= _PASS * _SIDE or rows.nnz < max(_MIN_ENTRIES, _SPARSE_FILL * count):
+        return False
+    sample = np.linspace(0, rows.nnz - 1, _SAMPLE).astype(np.int64)
+    diagonal = np.searchsorted(rows.indptr, sample) * (rows.n_cols / rows.n_rows)
+    return bool(np.median(np.abs(rows.indices[sample] - diagonal)) > _SIDE)
 
 
 class Tiles:
@@ -61,7 +73,8 @@ class Tiles:
             [*(x for low, high in spans for x in range(low, high, _SIDE)), rows.n_rows]
         )
         self._bounds, self._threads = _pool.balanced(rows.indptr[bands], threads, 4), threads
-        counts = np.zeros((len(bands) - 1, -(-rows.n_cols // _SIDE), _PIECE), np.int64)
+        self._across = -(-rows.n_cols // _SIDE)
+        counts = np.zeros((len(bands) - 1, self._across, _PIECE), np.int64)
         _pool.run(_count, self._bounds, threads, *structure(rows), bands, counts)
         starts = Bins(offsets_of(counts.ravel()), offsets_of((counts * _LENGTHS).ravel()))
         cursors = Bins(*(x[:-1].reshape(counts.shape).copy() for x in starts))
@@ -82,9 +95,10 @@ class Tiles:
         self._weights = or_none(moved)
 
     def multiply(self, x: Scores, finish: Finish, out: Scores) -> None:
-        _pool.run(
-            _multiply, self._bounds, self._threads, self._layout, self._weights, x, finish, out
-        )
+        for first in range(0, self._across, _PASS):
+            tiles = first, min(first + _PASS, self._across)
+            arguments = tiles, self._layout, self._weights, x, finish, out
+            _pool.run(_multiply, self._bounds, self._threads, *arguments)
 
 
 @helper
@@ -158,6 +172,7 @@ def _add_bin(
 def _multiply(
     start: int,
     stop: int,
+    tiles: tuple[int, int],
     layout: Layout,
     weights: Scores | None,
     x: Scores,
@@ -168,9 +183,16 @@ def _multiply(
     across = (len(first_entry) - 1) // (len(bands) - 1) // _PIECE
     for band in range(start, stop):
         sums = out[bands[band] : bands[band + 1]]
-        for row in range(index(len(sums))):
-            sums[row] = 0
-        for tile in range(across):
+        if tiles[0] == 0:
+            for row in range(index(len(sums))):
+                sums[row] = 0
+        elif (
+            first_entry[(band * across + tiles[1]) * _PIECE]
+            > first_entry[(band * across + tiles[0]) * _PIECE]
+        ):
+            for line in range(0, len(sums), 8):
+                prefetch(sums, line)
+        for tile in range(tiles[0], tiles[1]):
             part = x[tile * _SIDE : (tile + 1) * _SIDE]
             bins = (band * across + tile) * _PIECE
             if 8 * (first_entry[bins + _PIECE] - first_entry[bins]) > len(part):
@@ -185,5 +207,6 @@ def _multiply(
             _add_bin(3, bins, layout, weights, part, sums)
             _add_bin(2, bins, layout, weights, part, sums)
             _add_bin(1, bins, layout, weights, part, sums)
-        for row in range(index(bands[band]), index(bands[band + 1])):
-            out[row] = finished(out[row], row, row, finish)
+        if tiles[1] == across:
+            for row in range(index(bands[band]), index(bands[band + 1])):
+                out[row] = finished(out[row], row, row, finish)

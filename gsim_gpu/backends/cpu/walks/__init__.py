@@ -3,5 +3,6 @@
 from ._charge import CpuSpreader
 from ._equations import Equations
 from ._meetings import Meetings
+from ._sweeps import sweeper_for
 
-__all__ = ["CpuSpreader", "Equations", "Meetings"]
+__all__ = ["sweeper_for", "CpuSpreader", "Equations", "Meetings"]

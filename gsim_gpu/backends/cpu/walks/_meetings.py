@@ -15,7 +15,7 @@ from ...._arrays import Floats, Int64s, Nodes
 from ....graph._csr import Csr, offsets_of
 from .. import _pool
 from .._jit import Indices, frozen, helper, index, kernel, or_empty, signed, structure
-from .._simd import prefetch
+from ..simd import prefetch
 from ._equations import Equations, Slots, store
 
 # A row of masses holds one for each of the two copies of a walk, and then the variance of each.

@@ -1,0 +1,123 @@
+"""Adding up what one source shares with each target, a block of targets at a time.
+
+The amounts are counts of neighbours or products of short weights, which are exact in 8 to 32 bits.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._arrays import Bytes, Floats, Int64s, Integers
+from .._jit import Indices, Rows, helper, index
+from .._memory import aligned
+from ..simd import MASK_WIDTH, add_mask, add_multiple, element_bytes, prefetch
+from ._answers import Slots
+from ._blocks import Blocks, first_entry_from
+from ._estimates import Singles
+from ._metric import MetricArrays
+from ._short_weights import ShortWeights
+
+_AHEAD = 4  # A list is prefetched this many neighbours before it is walked.
+_LINE = 64
+
+
+class Least(NamedTuple):
+    """The least of each block's slots."""
+
+    nodes: Indices
+    sizes: Floats
+    scales: Singles
+
+
+class BlockIndex(NamedTuple):
+    rows: Rows
+    metric: MetricArrays
+    slots: Slots
+    blocks: Blocks
+    least: Least
+    classes: Int64s  # The degrees from 2**i on begin at the slot ``classes[i]``.
+    short: ShortWeights
+    slot_steps: Floats  # These are the steps of the short weights, for each slot.
+
+
+class Tally(NamedTuple):
+    """What a walk leaves behind. Between sources, the amounts and the marks are all 0."""
+
+    amounts: Integers
+    marks: Bytes  # This tells for each block whether it was met.
+    met: Indices
+
+
+def tally_for(n_slots: int, amount: type[np.integer]) -> Tally:
+    amounts, n_blocks = aligned((n_slots,), amount, np.zeros), n_slots // MASK_WIDTH
+    return Tally(amounts, np.zeros(n_blocks, np.uint8), np.empty(n_blocks + 1, np.uint32))
+
+
+@helper
+def only_counts(targets: BlockIndex, tally: Tally) -> bool:
+    # Bytes never hold weights, and saying so spares their kernel the code for those.
+    return element_bytes(tally.amounts) == 1 or len(targets.slot_steps) == 0
+
+
+@helper
+def _prefetch_list(z: int, targets: BlockIndex, tally: Tally) -> None:
+    blocks = targets.blocks
+    for line in range(3):
+        prefetch(blocks.entries, 2 * blocks.ptr[z] + _LINE // 4 * line)
+    if not only_counts(targets, tally):
+        for line in range(6):
+            prefetch(blocks.values, MASK_WIDTH * blocks.ptr[z] + _LINE * line)
+
+
+@helper
+def look_ahead(row: int, stop: int, sources: Indices, targets: BlockIndex, tally: Tally) -> None:
+    """Start loading the lists of the next sources, which are scattered in memory."""
+    ptr, neighbors = targets.rows
+    if row + 2 < stop:
+        source = sources[row + 2]
+        for at in range(index(ptr[source]), index(min(ptr[source + 1], ptr[source] + 32))):
+            prefetch(targets.blocks.ptr, neighbors[at])
+        first, last = ptr[sources[row + 1]], ptr[sources[row + 1] + 1] - 1
+        for step in range(_AHEAD):
+            _prefetch_list(neighbors[index(min(first + step, last))], targets, tally)
+
+
+@helper
+def _add_entries(
+    first: int, end: int, weight: int, blocks: Blocks, tally: Tally, n_met: int
+) -> int:
+    """Walk part of one list. A weight of 0 means counting."""
+    entries, width = blocks.entries, index(MASK_WIDTH)
+    for place in range(first, end):
+        block = index(entries[place + place])
+        if weight:
+            prefetch(blocks.values, (place + index(12)) * width)
+            add_multiple(tally.amounts, block * width, blocks.values, place * width, weight)
+        else:
+            add_mask(tally.amounts, block * width, entries[place + place + index(1)])
+        before = tally.marks[block]
+        tally.marks[block], tally.met[n_met] = 1, block
+        n_met += index(1 - before)
+    return n_met
+
+
+@helper
+def walk(source: int, low: int, high: int, targets: BlockIndex, tally: Tally) -> int:
+    """Add up what the source shares with a range of blocks, and return how many it met."""
+    rows, blocks, n_met = targets.rows, targets.blocks, index(0)
+    stop = index(rows.ptr[source + 1])
+    for at in range(index(rows.ptr[source]), stop):
+        if at + index(_AHEAD) < stop:
+            _prefetch_list(rows.columns[at + index(_AHEAD)], targets, tally)
+        z = rows.columns[at]
+        first, end = index(blocks.ptr[z]), index(blocks.ptr[z + index(1)])
+        if low > 0:
+            first = first_entry_from(blocks.entries, first, end, low)
+        if high < len(tally.marks):
+            end = first_entry_from(blocks.entries, first, end, high)
+        if only_counts(targets, tally):
+            n_met = _add_entries(first, end, 0, blocks, tally, n_met)
+        else:
+            weight = max(targets.short.multiples[at], 1)
+            n_met = _add_entries(first, end, weight, blocks, tally, n_met)
+    return n_met

@@ -1,0 +1,135 @@
+"""An order of nodes in which those that share neighbours stand together.
+
+Nodes are sorted by their class of degree, then by their two most popular neighbours, and then by a
+hash of their row, which makes identical rows adjacent. The order affects only the speed.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._arrays import Bytes, Int64s, Nodes
+from ....graph._csr import Csr
+from .. import _pool
+from .._jit import Indices, Rows, frozen, helper, index, kernel, signed, structure
+from ..simd import MASK_WIDTH, prefetch
+
+_CLASS_BITS, _SECOND_BITS = 5, 14
+_CLASS_KEYS = np.arange(1, 32, dtype=np.uint64) << 64 - _CLASS_BITS
+GOLDEN = 0x9E3779B97F4A7C15  # Multiplying by this spreads any pattern over the high bits.
+_SAMPLE = 24
+_ROW_COST = 16  # Even an empty row costs as much as this many entries.
+
+
+class Order(NamedTuple):
+    """The given nodes that have a neighbour, in order."""
+
+    places: Int64s  # Each was at this place among the given nodes.
+    nodes: Nodes
+    paths: Int64s  # This many two-hop paths lead from each to the targets.
+    classes: Int64s  # The degrees from 2**i on begin at ``classes[i]``.
+
+
+def popularity_of(rows: Csr, targets: Nodes) -> Indices:
+    """Count, for each node, the targets that have it as a neighbour."""
+    counts = np.zeros(rows.n_cols, np.uint32)
+    _count_columns(frozen(targets), structure(rows), counts)
+    return counts
+
+
+def order_of(rows: Csr, nodes: Nodes, popularity: Indices, threads: int) -> Order:
+    keys, paths = np.empty(len(nodes), np.uint64), np.empty(len(nodes), np.int64)
+    place_bits, column_bits = len(nodes).bit_length(), rows.n_cols.bit_length()
+    bounds = _pool.even(len(nodes), _ROW_COST + rows.nnz / max(rows.n_rows, 1), threads)
+    arguments = frozen(nodes), structure(rows), popularity, place_bits, column_bits, keys, paths
+    _pool.run(_sort_keys, bounds, threads, *arguments)
+    keys.sort()
+    classes = np.searchsorted(keys, _CLASS_KEYS)
+    places = keys[classes[0] :].view(np.int64)
+    places &= (1 << place_bits) - 1
+    return Order(
+        places, nodes.take(places), paths.take(places), np.append(classes, len(keys)) - classes[0]
+    )
+
+
+def mean_fill(rows: Csr, order: Order, popularity: Indices) -> float:
+    """Estimate how many two-hop paths an entry of `Blocks` would stand for.
+
+    A few blocks are sampled, each with a chance in proportion to its paths.
+    """
+    if not len(order.nodes):
+        return 1.0
+    running = np.cumsum(np.add.reduceat(order.paths, np.arange(0, len(order.paths), MASK_WIDTH)))
+    blocks = np.searchsorted(running, (np.arange(_SAMPLE) + 0.5) / _SAMPLE * running[-1])
+    last_seen = np.zeros(rows.n_cols, np.uint8)
+    return _mean_fill(frozen(order.nodes), blocks, structure(rows), popularity, last_seen)
+
+
+@kernel
+def _mean_fill(
+    nodes: Indices, blocks: Int64s, rows: Rows, popularity: Indices, last_seen: Bytes
+) -> float:
+    total, paths, entries = 0.0, 1, 1
+    for at, block in enumerate(blocks):
+        if at == 0 or block != blocks[at - 1]:
+            paths = entries = 0
+            for node in nodes[block * MASK_WIDTH : (block + 1) * MASK_WIDTH]:
+                for z in rows.columns[rows.ptr[node] : rows.ptr[node + 1]]:
+                    paths += popularity[z]
+                    entries += popularity[z] * (last_seen[z] != at + 1)
+                    last_seen[z] = at + 1
+        total += entries / paths
+    return len(blocks) / total
+
+
+@kernel
+def _count_columns(nodes: Indices, rows: Rows, counts: Indices) -> None:
+    ptr, columns, at, end = rows.ptr, rows.columns, 0, 0
+    for place in range(index(len(nodes) + 1)):
+        # Rows that follow one another are counted in one loop, which saves a branch for each.
+        if place == len(nodes) or ptr[nodes[place]] != end:
+            for entry in range(index(at), index(end)):
+                counts[columns[entry]] += 1
+            if place == len(nodes):
+                return
+            at = ptr[nodes[place]]
+        end = ptr[nodes[place] + index(1)]
+
+
+@helper
+def _bit_length(value: int) -> int:
+    length = 0
+    for shift in (16, 8, 4, 2, 1):
+        length += shift * (value >> (length + shift) > 0)
+    return length + (value > 0)
+
+
+@kernel
+def _sort_keys(
+    start: int,
+    stop: int,
+    nodes: Indices,
+    rows: Rows,
+    popularity: Indices,
+    place_bits: int,
+    column_bits: int,
+    keys: Int64s,
+    paths: Int64s,
+) -> None:
+    ptr, columns, last = rows.ptr, rows.columns, index(max(len(rows.columns) - 1, 0))
+    for place in range(index(start), index(stop)):
+        begin, end = index(ptr[nodes[place]]), index(ptr[nodes[place] + index(1)])
+        first, second, total, mixed = index(0), index(0), 0, index(0)
+        for at in range(begin, end):
+            prefetch(popularity, columns[min(at + index(32), last)])
+            count = popularity[columns[at]]
+            # Among equally popular neighbours, the earliest comes first.
+            ranked = index(count) << index(32) | index(~columns[at])
+            first, second = max(first, ranked), max(second, min(first, ranked))
+            total, mixed = total + count, mixed + ranked * ranked
+        # The fields are pushed in from the top, the least significant first.
+        key = mixed * index(GOLDEN) >> index(_SECOND_BITS) | ~second << index(64 - _SECOND_BITS)
+        key = key >> index(column_bits) | ~first << index(64 - column_bits)
+        size_class = index(_bit_length(signed(end - begin)))
+        key = key >> index(_CLASS_BITS) | size_class << index(64 - _CLASS_BITS)
+        keys[place], paths[place] = key >> index(place_bits) << index(place_bits) | place, total

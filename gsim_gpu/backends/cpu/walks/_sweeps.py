@@ -1,0 +1,132 @@
+"""Solving x = b + damping * walk.T @ x, one strongly connected component at a time.
+
+A node on no cycle is final once all that lead to it are, so it costs one pass over its edges. A
+component with cycles is solved by sweeps over its own edges only.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._arrays import Floats
+from ....graph._csr import Csr
+from .. import _pool
+from .._jit import Indices, Rows, frozen, helper, index, kernel, or_none, signed, structure
+from ..products import weight_at
+from ._components import Components, components_of
+from ._settle import GROUP, Goal, Vectors, settle, vectors_for
+
+# A component with more than this share of the graph, and this many nodes and edges, is left to
+# sparse products, which use every thread.
+_LARGEST_SHARE, _SURELY_SMALL = 0.5, 8_000_000
+_MOST_WORK = 2_000_000_000  # Ctrl-C has to wait for a solution, so it may take only so many steps.
+_PASSES = 10  # A solution costs about this many passes over the graph.
+
+
+class _Plan(NamedTuple):
+    rows: Rows
+    scaling: Floats
+    components: Components
+    inner: Rows  # These are the edges within components, between places in each.
+
+
+def sweeper_for(rows: Csr, scaling: Floats, threads: int) -> "CpuSweeper | None":
+    components = components_of(
+        rows, max(int(_LARGEST_SHARE * (rows.nnz + rows.n_rows)), _SURELY_SMALL)
+    )
+    return components and CpuSweeper(rows, scaling, components, threads)
+
+
+class CpuSweeper:
+    def __init__(self, rows: Csr, scaling: Floats, components: Components, threads: int) -> None:
+        n, self._threads = rows.n_rows, threads
+        self._largest = int(np.diff(components.ptr).max(initial=0))
+        # Pages that are never written take no memory, so these cost only what is on cycles.
+        room = rows.nnz + GROUP * n
+        inner = Rows(np.empty(n + 1, np.int64), np.empty(room, np.uint32))
+        self._weights = or_none(rows.weights), None if rows.weights is None else np.empty(room)
+        self._plan = _Plan(structure(rows), frozen(scaling), components, inner)
+        self._n_inner = _copy_inner(self._plan, *self._weights, np.full(n, n, np.uint32))
+
+    def __call__(self, block: Floats, damping: float, residual: float, most: int) -> Floats | None:
+        out, n = np.array(block.T, order="C"), len(block)
+        most = min(most, _MOST_WORK // max(self._n_inner, 1))
+        work = _PASSES * (n + len(self._plan.rows.columns))
+        solved = _pool.run(
+            _solve,
+            _pool.even(len(out), work, self._threads),
+            self._threads,
+            self._plan,
+            *self._weights,
+            Goal(damping, residual, most),
+            out,
+            scratch=lambda: vectors_for(self._largest),
+        )
+        return out.T if all(solved) else None
+
+
+@kernel
+def _copy_inner(
+    plan: _Plan, weights: Floats | None, inner_weights: Floats | None, places: Indices
+) -> int:
+    (ptr, columns), (nodes, bounds, cyclic), count = plan.rows, plan.components, index(0)
+    for component in range(len(cyclic)):
+        if not cyclic[component]:
+            continue
+        first, end = bounds[component], bounds[component + 1]
+        for place in range(first, end):
+            places[nodes[place]] = place
+        for place in range(first, end):
+            plan.inner.ptr[place] = count
+            for at in range(index(ptr[nodes[place]]), index(ptr[nodes[place] + 1])):
+                plan.inner.columns[count] = other = index(places[columns[at]] - first)
+                if inner_weights is not None:
+                    inner_weights[count] = weight_at(weights, at)
+                count += index(other < index(end - first))
+            for spare in range(GROUP - 1):
+                plan.inner.columns[count + index(spare)] = end - first + spare
+                if inner_weights is not None:
+                    inner_weights[count + index(spare)] = 0.0
+            count += -count % index(GROUP)
+        plan.inner.ptr[end] = count
+    return signed(count)
+
+
+@helper
+def _hand_on(amount: float, row: int, rows: Rows, weights: Floats | None, to: Floats) -> None:
+    for at in range(index(rows.ptr[row]), index(rows.ptr[row + index(1)])):
+        to[rows.columns[at]] += amount * weight_at(weights, at)
+
+
+@kernel
+def _solve(
+    start: int,
+    stop: int,
+    plan: _Plan,
+    weights: Floats | None,
+    inner_weights: Floats | None,
+    goal: Goal,
+    out: Floats,
+    vectors: Vectors,
+) -> bool:
+    """Turn each row of ``out`` from b into x."""
+    nodes, bounds, cyclic = plan.components
+    for x in out[start:stop]:
+        for component in range(len(cyclic) - 1, -1, -1):
+            first, end = bounds[component], bounds[component + 1]
+            if not cyclic[component]:
+                node = nodes[first]
+                _hand_on(goal.damping * plan.scaling[node] * x[node], node, plan.rows, weights, x)
+                continue
+            own, inner = nodes[first:end], Rows(plan.inner.ptr[first : end + 1], plan.inner.columns)
+            for place, node in enumerate(own):
+                vectors.inflow[place] = x[node]
+                vectors.scaling[place] = goal.damping * plan.scaling[node]
+            if not settle(inner, inner_weights, goal, vectors):
+                return False
+            for place, node in enumerate(own):
+                amount = vectors.scaling[place] * vectors.solution[place]
+                _hand_on(amount, node, plan.rows, weights, x)
+            for place, node in enumerate(own):
+                x[node] = vectors.solution[place]
+    return True

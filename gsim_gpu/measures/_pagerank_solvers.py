@@ -1,0 +1,162 @@
+"""Finding PageRank to within a proven L1 error.
+
+Up to its scale, PageRank is the x that solves ``x = p + damping * walk.T @ x``, in which a sink
+simply loses what it has. If the residual of that system is r, the scaled x is off by at most
+``2 |r| / ((1 - damping) |x|)``.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from itertools import islice
+
+import numpy as np
+
+from .._arrays import Floats, array_module
+from ..errors import ConvergenceError
+from ..linalg._operators import Sparse
+from ..linalg._resolvent import chebyshev_steps
+from ._context import Context
+
+_MAX_STEPS = 100_000
+_ROUNDING = 2.0**-52  # One step may add this much to the L1 error.
+_LEAST_RESIDUAL = 2e-14  # A solver's running record of a smaller residual could be mere rounding.
+_NEAR = 30  # The L1 norm is worth taking once the energy is within this factor of what is enough.
+_LAG = 1e4  # BiCGSTAB gives up when it is behind plain iteration's worst case by this factor.
+
+
+def exact_solver(context: Context, damping: float, tol: float) -> Callable[[Floats], Floats]:
+    """Make a function from a block of restarts, each of which sums to 1, to their PageRanks."""
+    residual, directed, sweeper = tol * (1 - damping) / 2.5, context.graph.directed, None
+    hurries = damping > 0 and (residual >= _LEAST_RESIDUAL or not directed)
+    if directed and hurries:
+        sweeper = context.backend.sweeper(context.adjacency(), context.inverse_strengths("out"))
+
+    def solve(p: Floats) -> Floats:
+        if sweeper:
+            most = min(2 * math.ceil(math.log(residual * (1 - damping), damping)), _MAX_STEPS)
+            if (swept := sweeper(p, damping, residual, most)) is not None:
+                return _shares(swept)
+        spread, start = context.walk("out").T, p
+        if hurries and directed:
+            start = _bicgstab(spread, p, damping, residual)
+        elif hurries:
+            start = _conjugate_gradients(context, p, damping, tol)
+        return _iterate(spread, start, p, damping, tol)
+
+    return solve
+
+
+def _shares(x: Floats) -> Floats:
+    ranks = array_module(x).maximum(x, 0.0)
+    ranks /= ranks.sum(axis=0)
+    return ranks
+
+
+def power_steps(
+    spread: Sparse, ranks: Floats, p: Floats, damping: float, from_sinks: Floats | None = None
+) -> Iterator[tuple[Floats, Floats]]:
+    """Yield each iterate with the one before it, without end. Their columns sum to 1."""
+    while True:
+        before, ranks = ranks, spread(ranks, damping)
+        if from_sinks is not None:
+            ranks += (damping - ranks.sum(axis=0)) * from_sinks
+        ranks += (1 - ranks.sum(axis=0)) * p
+        yield ranks, before
+
+
+def _iterate(spread: Sparse, start: Floats, p: Floats, damping: float, tol: float) -> Floats:
+    """Run power iteration, which bounds its own error however the start was found.
+
+    Two vectors that sum to 1 differ by at most 2, and each step shrinks the error by the damping.
+    A step's change gives a second bound, which is the smaller one unless the walk is periodic.
+    """
+    xp, every = spread.backend.xp, spread.backend.check_every
+    per_change = damping / (1 - damping)
+    # A step changes at most 2 * damping**steps, so by this one even the second bound is under tol.
+    enough = math.ceil(math.log(tol / 4 / per_change, damping)) if damping else 0
+    most, error = min(max(enough, 0) + every + 1, _MAX_STEPS), 2.0
+    for step, (ranks, before) in enumerate(islice(power_steps(spread, start, p, damping), most)):
+        error = damping * error + _ROUNDING
+        if step % every == 0:
+            change = ranks - before
+            error = min(error, per_change * float(xp.abs(change, out=change).sum(axis=0).max()))
+        if error <= tol:
+            return xp.maximum(ranks, 0.0)
+    cause = (
+        f"damping={damping} needs more than {most:,} steps; lower it, or raise tol"
+        if most == _MAX_STEPS
+        else "rounding allows no less; raise tol"
+    )
+    raise ConvergenceError(
+        f"PageRank stopped at an error of {error:.2g}, above tol={tol:g}: {cause}", error
+    )
+
+
+def _conjugate_gradients(context: Context, p: Floats, damping: float, tol: float) -> Floats:
+    """Solve for rank / sqrt(degree), a symmetric system on an undirected graph, in fewer steps."""
+    xp, backend, degrees = context.xp, context.backend, context.walkable_strengths("out")
+    roots = xp.sqrt(xp.where(degrees > 0, degrees, 1.0))
+    normalised = Sparse(backend, context.adjacency(), 1 / roots, 1 / roots)
+    # From the solution's total, the residual's L1 norm at which the error is under tol.
+    total = 1 + (p * (degrees > 0)[:, None]).sum(axis=0) * damping / (1 - damping)
+    allowed, ones = max(tol, 1e-15) * (1 - damping) * total, xp.ones(p.shape[1])
+    # By Cauchy-Schwarz, a residual with this energy is surely within what is allowed.
+    enough = allowed**2 / (roots * roots).sum()
+    residual = p / roots[:, None]
+    solution, direction = xp.zeros(p.shape), residual.copy()
+    energy = backend.column_dots(residual, residual)
+    # Chebyshev's bound on the steps that shrink the residual's norm from here to what is enough.
+    shrinkage = max(float((enough / energy).min()) ** 0.5, 1e-100)
+    most = chebyshev_steps(damping, shrinkage, math.sqrt((1 + damping) / (1 - damping)))
+    for step in range(1, min(most, _MAX_STEPS) + 1):
+        image = normalised(direction, -damping, (1.0, direction))
+        length = energy / xp.maximum(backend.column_dots(direction, image), 1e-300)
+        backend.blend(solution, ones, direction, length)
+        backend.blend(residual, ones, image, -length)
+        before, energy = energy, backend.column_dots(residual, residual)
+        near = step % backend.check_every == 0 and not bool((energy > _NEAR * enough).any())
+        if near and not bool((xp.abs(residual * roots[:, None]).sum(axis=0) > allowed).any()):
+            break
+        backend.blend(direction, energy / xp.maximum(before, 1e-300), residual, ones)
+    return _shares(solution * roots[:, None])
+
+
+def _bicgstab(spread: Sparse, p: Floats, damping: float, allowed: float) -> Floats:
+    """Solve a directed graph's system in fewer products (van der Vorst 1992), or get part way."""
+    backend = spread.backend
+    xp, dots, blend, ones = (
+        backend.xp,
+        backend.column_dots,
+        backend.blend,
+        backend.xp.ones(p.shape[1]),
+    )
+    solution, residual, direction = xp.zeros(p.shape), p.copy(), p.copy()
+    # The usual shadow, p itself, is at right angles to every later residual on many graphs.
+    shadow = backend.array(np.random.default_rng(0).random((len(p), 1))) * ones
+    overlap, size, every = dots(shadow, residual), ones, -(-backend.check_every // 2)
+    for step in range(1, _MAX_STEPS // 2):
+        image = spread(direction, -damping, (1.0, direction))
+        length = _ratio(overlap, dots(shadow, image))
+        blend(solution, ones, direction, length)
+        blend(residual, ones, image, -length)
+        second = spread(residual, -damping, (1.0, residual))
+        weight = _ratio(dots(second, residual), dots(second, second))
+        blend(solution, ones, residual, weight)
+        blend(residual, ones, second, -weight)
+        if step % every == 0:
+            size = xp.abs(residual, out=second).sum(axis=0)
+            going = size > allowed * solution.sum(axis=0)
+            lagging = ~(size < _LAG * damping ** (2 * step)) & ~(size <= allowed)
+            if not bool(going.any()) or bool(lagging.any()):
+                break
+        before, overlap = overlap, dots(shadow, residual)
+        kept = _ratio(overlap * length, before * weight)
+        blend(direction, ones, image, -weight)
+        blend(direction, kept, residual, ones)
+    return _shares(xp.where(size < 0.5, solution, p))
+
+
+def _ratio(a: Floats, b: Floats) -> Floats:
+    """Divide, but give 0 for a column that is solved already or has broken down."""
+    usable = abs(b) > 1e-30 * abs(a) + 1e-300
+    return a * usable / (b + ~usable)

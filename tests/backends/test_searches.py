@@ -1,0 +1,187 @@
+"""Each of the CPU's top-k searches, forced in turn, against a ranking of every score."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from numpy.testing import assert_array_equal
+
+import gsim_gpu as gs
+from gsim_gpu._types import METRICS
+from gsim_gpu.backends.cpu._jit import kernel
+from gsim_gpu.backends.cpu._shortlist import shortlist_for, sort_best
+from gsim_gpu.backends.cpu.overlap import _by_prefix, _searches
+
+from .. import reference, shapes
+
+COUNTED = ["common", "total", "jaccard", "cosine", "overlap", "sorensen"]
+
+
+@pytest.fixture(params=["by block", "by slot"])
+def search(request, monkeypatch):
+    for name in ("_FILL_FOR_COUNTS", "_FILL_FOR_WEIGHTS"):
+        monkeypatch.setattr(_searches, name, 0 if request.param == "by block" else np.inf)
+    return _searches.BlockSearch if request.param == "by block" else _searches.SlotSearch
+
+
+def ranker_of(measure):
+    return measure._whole_index._ranker
+
+
+def check(measure, k, sample=None, targets=None, exclude=False, min_score=None):
+    """Rank every source, and compare some rows with the matrix, which another kernel fills."""
+    graph, a = measure.graph, measure.graph.to_scipy()
+    sample = np.arange(graph.n_nodes) if sample is None else sample
+    a.data[:] = 1
+    scores, eligible = measure.matrix(sample), (a[sample] @ a.T).toarray() > 0
+    if targets is not None:
+        eligible &= np.isin(np.arange(graph.n_nodes), targets)
+    if exclude:
+        eligible &= a[sample].toarray() == 0
+    if min_score is not None:
+        eligible &= scores >= min_score * (1 - 1e-14)
+    best = measure.top_k(None, k, targets, exclude, min_score)
+    indices, expected = reference.ranked(scores, k, eligible, sample)
+    assert_array_equal(best.indices[sample], indices)
+    assert_array_equal(best.scores[sample], expected)
+
+
+@pytest.mark.parametrize("shape", shapes.SHAPES)
+def test_every_shape_metric_and_rule(search, shape):
+    graph, rng = shapes.SHAPES[shape](500, 1), np.random.default_rng(0)
+    for metric in METRICS:
+        measure = gs.Neighborhood(graph, metric, backend="cpu")
+        check(measure, rng.choice([1, 10, 100]))
+        targets = rng.choice(graph.n_nodes, 200) if rng.random() < 0.5 else None
+        check(measure, 5, None, targets, rng.random() < 0.7, rng.choice([None, 0.2]))
+
+
+@pytest.mark.parametrize("metric", COUNTED)
+def test_guesses_rounds_and_ranges_of_degree_lose_nothing(metric):
+    """Hubs' lists are long enough here to be searched, and to be sifted in several rounds."""
+    graph = gs.generators.rmat(15, 8, seed=3)
+    measure, rng = gs.Neighborhood(graph, metric, backend="cpu"), np.random.default_rng(0)
+    sample = np.append(rng.choice(graph.n_nodes, 150), np.argsort(graph.rows.degrees())[-300::10])
+    check(measure, 10, sample, exclude=metric == "cosine")
+    assert isinstance(ranker_of(measure)._search, _searches.BlockSearch)
+
+
+@pytest.mark.parametrize("metric", ["jaccard", "cosine", "common", "overlap"])
+def test_ties_among_many_leaves_go_to_the_earliest(metric):
+    leaves = np.random.default_rng(0).permutation(30_000)
+    graph = gs.Graph.from_edges(
+        np.tile(leaves, 2), np.append(0 * leaves, 1 + leaves % 7000) + 30_000
+    )
+    check(gs.Neighborhood(graph, metric, backend="cpu"), 10, leaves[:40])
+
+
+def test_twins_do_not_share_what_they_exclude(search):
+    """Nodes 0 to 3 have the same in-neighbour, but other out-neighbours."""
+    graph = gs.Graph.from_edges([4, 4, 4, 4, 0, 1, 1, 2], [0, 1, 2, 3, 5, 5, 6, 5])
+    graph = graph.with_edges(add=[(0, 2)], remove=[(4, 2)]).with_edges(add=[(3, 1)])
+    measure = gs.Neighborhood(graph, "common", "in", backend="cpu")
+    together = measure.top_k(k=3, exclude_neighbors=True).indices
+    alone = [measure.top_k(node, 3, exclude_neighbors=True).indices[0] for node in range(7)]
+    assert_array_equal(together, alone)
+    assert together[0].tolist() == [1, 3, -1] and together[3].tolist() == [0, -1, -1]
+
+
+@pytest.mark.parametrize(
+    ("weights", "short"),
+    [
+        ([0.5, 1, 4.5, 5], True),
+        ([1, 255], True),
+        ([3 * 2.0**-900, 2.0**-900], True),
+        ([1, 256], False),
+        ([0.1, 0.3], False),
+        ([0, 1, 2], False),
+        ([-1, 1, 2], False),
+    ],
+)
+def test_only_short_weights_are_added_in_blocks(weights, short):
+    rng = np.random.default_rng(0)
+    us, vs = np.nonzero(rng.random((200, 3000)) < rng.random((200, 1)) ** 4)
+    graph = gs.Graph.from_edges(us, vs, rng.choice(weights, len(us)), nodes=np.arange(3000))
+    measure = gs.Neighborhood(graph, "cosine", backend="cpu")
+    check(measure, 7, np.arange(200))
+    assert isinstance(ranker_of(measure)._search, _searches.BlockSearch) == short
+
+
+@pytest.mark.parametrize("degree", [2047, 2048, 2621, 2622])
+def test_products_of_ratings_do_not_wrap(search, degree):
+    ratings = np.full((40, degree), 5)
+    ratings[:, 0] = np.arange(40) % 4 + 1
+    graph = gs.as_graph(sp.vstack([ratings, sp.csr_array((degree - 40, degree))]))
+    check(gs.Neighborhood(graph, "cosine", backend="cpu"), 12, np.arange(40))
+
+
+@pytest.mark.parametrize("spread", [1e-7, 1e-12])
+@pytest.mark.parametrize("metric", ["cosine", "weighted_jaccard"])
+def test_scores_that_float32_cannot_tell_apart_are_ranked_exactly(metric, spread):
+    weights = 1 + spread * np.random.default_rng(0).random((300, 6)) + np.arange(6)
+    graph = gs.as_graph(sp.hstack([weights, sp.csr_array((300, 294))]))
+    check(gs.Neighborhood(graph, metric, backend="cpu"), 10)
+
+
+def test_sizes_beyond_the_range_of_float32():
+    matrix = shapes.SHAPES["rated"](256, 0).to_scipy()
+    scaled = sp.diags_array(10.0 ** np.random.default_rng(0).integers(-60, 60, 256)) @ matrix
+    check(gs.Neighborhood(scaled, "weighted_jaccard", backend="cpu"), 5)
+
+
+@pytest.mark.parametrize("metric", ["jaccard", "cosine", "sorensen"])
+@pytest.mark.parametrize("min_score", [0.71, 0.75, 0.8, 0.9, 1, 1.5])
+def test_prefixes_find_every_pair_above_a_high_threshold(monkeypatch, metric, min_score):
+    monkeypatch.setattr(_by_prefix, "_MEETING_COST", 0)
+    rng = np.random.default_rng(0)
+    originals = rng.random((40, 400)) < rng.random((40, 1)) ** 4
+    copies = np.repeat(originals, 10, axis=0)
+    graph = gs.as_graph(copies & (rng.random(copies.shape) < 0.93), directed=True)
+    measure = gs.Neighborhood(graph, metric, backend="cpu")
+    check(measure, 4, min_score=min_score, exclude=True)
+    check(measure, 4, targets=np.arange(0, 400, 3), min_score=min_score)
+    scores, sharing = reference.neighborhood(graph, metric)
+    expected = np.triu(sharing & (scores >= min_score - 1e-12), 1)
+    found = measure.top_pairs(min_score=min_score)
+    assert sorted(zip(found.sources, found.targets, strict=True)) == list(
+        map(tuple, np.argwhere(expected))
+    )
+    assert expected.any() == (min_score <= 1) and "_search" not in vars(ranker_of(measure))
+
+
+def test_a_lower_threshold_is_not_answered_from_shorter_prefixes():
+    measure = gs.Neighborhood(shapes.cliques(600, 0), backend="cpu")
+    for min_score in (0.9, 0.6, 0.95):
+        check(measure, 5, min_score=min_score)
+    few = measure.top_k([3, 4, 5], 5, min_score=0.5)
+    assert_array_equal(few.indices, measure.top_k(k=5, min_score=0.5).indices[3:6])
+
+
+def test_single_sources_leave_their_workspace_clean(search):
+    graph = shapes.users_and_items(900, 0)
+    for metric in ("jaccard", "cosine"):
+        measure = gs.Neighborhood(graph, metric, backend="cpu")
+        for exclude in (True, False):
+            alone = [measure.top_k(node, 6, None, exclude).indices[0] for node in range(900)]
+            assert_array_equal(alone, measure.top_k(None, 6, None, exclude).indices)
+        assert isinstance(ranker_of(measure)._search, search)
+        singly = [measure.pairs(node, 899 - node)[0] for node in range(900)]
+        assert_array_equal(singly, measure.pairs(np.arange(900), 899 - np.arange(900)))
+
+
+@kernel
+def sort(found, count, wanted):
+    sort_best(found, count, wanted)
+
+
+@pytest.mark.parametrize("count", [0, 1, 2, 15, 16, 17, 18, 100, 5000])
+@pytest.mark.parametrize("distinct", [1, 3, 10**9])
+def test_a_shortlist_sorts_as_lexsort_does(count, distinct):
+    rng, found = np.random.default_rng(count), shortlist_for(count)
+    for nodes in (rng.permutation(count), np.arange(count), np.arange(count)[::-1]):
+        for wanted in (1, 16, 17, count):
+            scores = rng.integers(0, distinct, count) - 1.0
+            found.nodes[:count], found.scores[:count] = nodes, scores
+            sort(found, count, wanted)
+            order = np.lexsort((nodes, -scores))[:wanted]
+            assert_array_equal(found.nodes[: len(order)], nodes[order])
+            assert_array_equal(found.scores[: len(order)], scores[order])
