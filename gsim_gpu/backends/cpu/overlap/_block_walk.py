@@ -19,6 +19,7 @@ from ._short_weights import ShortWeights
 
 _AHEAD = 4  # A list is prefetched this many neighbours before it is walked.
 _LINE = 64
+_CROWDED = 12  # From this many entries for each block, listing those met costs more than it saves.
 
 
 class Least(NamedTuple):
@@ -75,26 +76,37 @@ def look_ahead(row: int, stop: int, sources: Indices, targets: BlockIndex, tally
     ptr, neighbors = targets.rows
     if row + 2 < stop:
         source = sources[row + 2]
+        prefetch(targets.metric.sizes, source)
+        prefetch(targets.short.steps, source)
         for at in range(index(ptr[source]), index(min(ptr[source + 1], ptr[source] + 32))):
             prefetch(targets.blocks.ptr, neighbors[at])
         first, last = ptr[sources[row + 1]], ptr[sources[row + 1] + 1] - 1
-        for step in range(_AHEAD):
+        for step in range(_AHEAD if first <= last else 0):
             _prefetch_list(neighbors[index(min(first + step, last))], targets, tally)
 
 
 @helper
+def _add_entry(place: int, weight: int, blocks: Blocks, tally: Tally) -> int:
+    """Add one entry, and return its block. A weight of 0 means counting."""
+    block, width = index(blocks.entries[place + place]), index(MASK_WIDTH)
+    if weight:
+        prefetch(blocks.values, (place + index(12)) * width)
+        add_multiple(tally.amounts, block * width, blocks.values, place * width, weight)
+    else:
+        add_mask(tally.amounts, block * width, blocks.entries[place + place + index(1)])
+    return block
+
+
+@helper
 def _add_entries(
-    first: int, end: int, weight: int, blocks: Blocks, tally: Tally, n_met: int
+    span: tuple[int, int], weight: int, tracks: bool, blocks: Blocks, tally: Tally, n_met: int
 ) -> int:
-    """Walk part of one list. A weight of 0 means counting."""
-    entries, width = blocks.entries, index(MASK_WIDTH)
-    for place in range(first, end):
-        block = index(entries[place + place])
-        if weight:
-            prefetch(blocks.values, (place + index(12)) * width)
-            add_multiple(tally.amounts, block * width, blocks.values, place * width, weight)
-        else:
-            add_mask(tally.amounts, block * width, entries[place + place + index(1)])
+    if not tracks:
+        for place in range(span[0], span[1]):
+            _add_entry(place, weight, blocks, tally)
+        return n_met
+    for place in range(span[0], span[1]):
+        block = _add_entry(place, weight, blocks, tally)
         before = tally.marks[block]
         tally.marks[block], tally.met[n_met] = 1, block
         n_met += index(1 - before)
@@ -102,10 +114,13 @@ def _add_entries(
 
 
 @helper
-def walk(source: int, low: int, high: int, targets: BlockIndex, tally: Tally) -> int:
-    """Add up what the source shares with a range of blocks, and return how many it met."""
+def walk(source: int, low: int, high: int, n_entries: int, targets: BlockIndex, tally: Tally) -> int:
+    """Add up what the source shares with a range of blocks, and return how many it met.
+
+    Its lists have ``n_entries`` in all. If that is many, it is taken to meet every block.
+    """
     rows, blocks, n_met = targets.rows, targets.blocks, index(0)
-    stop = index(rows.ptr[source + 1])
+    stop, tracks = index(rows.ptr[source + 1]), n_entries < _CROWDED * (high - low)
     for at in range(index(rows.ptr[source]), stop):
         if at + index(_AHEAD) < stop:
             _prefetch_list(rows.columns[at + index(_AHEAD)], targets, tally)
@@ -116,8 +131,11 @@ def walk(source: int, low: int, high: int, targets: BlockIndex, tally: Tally) ->
         if high < len(tally.marks):
             end = first_entry_from(blocks.entries, first, end, high)
         if only_counts(targets, tally):
-            n_met = _add_entries(first, end, 0, blocks, tally, n_met)
+            n_met = _add_entries((first, end), 0, tracks, blocks, tally, n_met)
         else:
             weight = max(targets.short.multiples[at], 1)
-            n_met = _add_entries(first, end, weight, blocks, tally, n_met)
+            n_met = _add_entries((first, end), weight, tracks, blocks, tally, n_met)
+    if not tracks:
+        for block in range(low, high):
+            tally.met[n_met], n_met = block, n_met + index(1)
     return n_met

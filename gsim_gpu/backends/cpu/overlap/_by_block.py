@@ -18,8 +18,8 @@ from ._estimates import gauge_of
 from ._metric import COMMON, falls_with_size, size_range
 from ._sieve import Quest, Sieve, sift
 
-_LONG_LIST = 128  # From this mean number of entries, searching the lists for a range pays.
-_CAUTION = 0.85  # A guess is this share of the last source's score, since one too high costs more.
+_LONG_LIST = 160  # From this mean number of entries, searching the lists for a range pays.
+_CAUTION = 0.75  # A guess is this share of the last source's score, since one too high costs more.
 
 
 @helper
@@ -32,11 +32,11 @@ def _flip_barred(source: int, rules: Rules, slot_of: Nodes, barred: Indices) -> 
 
 
 @helper
-def _has_long_lists(neighbors: Indices, blocks: Blocks) -> bool:
-    total, ptr = 0, blocks.ptr
+def _count_entries(neighbors: Indices, blocks: Blocks) -> int:
+    total = 0
     for z in neighbors:
-        total += ptr[z + index(1)] - ptr[z]
-    return total > _LONG_LIST * len(neighbors)
+        total += blocks.ptr[z + index(1)] - blocks.ptr[z]
+    return total
 
 
 @helper
@@ -59,9 +59,9 @@ def _best(
     rows, formula, tally = targets.rows, targets.metric.formula, sieve.tally
     neighbors = rows.columns[rows.ptr[source] : rows.ptr[source + 1]]
     size, step, banded = float(len(neighbors)), 1.0, False
+    n_entries = _count_entries(neighbors, targets.blocks)
     if only_counts(targets, tally):
-        banded = falls_with_size(formula) and len(tally.marks) > _LONG_LIST
-        banded = banded and _has_long_lists(neighbors, targets.blocks)
+        banded = falls_with_size(formula) and n_entries > _LONG_LIST * len(neighbors)
     else:
         size, step = targets.metric.sizes[source], targets.short.steps[source]
     least_node = signed(source) + 1 if rules.later_only else 0
@@ -78,7 +78,7 @@ def _best(
                 low, high = first, end
             first, end = (high, end) if band == 1 else (first, low) if band == 2 else (low, high)
         if first < end:
-            met = tally.met[: walk(source, first, end, targets, tally)]
+            met = tally.met[: walk(source, first, end, n_entries, targets, tally)]
             standing = sift(met, guess, quest, standing, targets, sieve)
         guess = -np.inf
     return standing

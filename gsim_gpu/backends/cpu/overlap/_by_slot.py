@@ -207,6 +207,8 @@ def top_by_slot(
     for row in range(start, stop):
         prefetch_sources(row, stop, sources, targets.rows, out)
         _look_ahead(row, stop, sources.nodes, targets.rows, targets.lists)
+        prefetch(targets.metric.sizes, sources.nodes[min(row + 1, stop - 1)])
+        prefetch(targets.metric.units, sources.nodes[min(row + 1, stop - 1)])
         if row == start or not is_twin(sources.nodes, row, targets.rows, targets.metric, rules):
             length = _best(sources.nodes[row], wanted, targets, rules, scratch).length
         write_row(scratch.found, length, sources, row, out)

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._arrays import Bytes, Int64s, Nodes
+from ...._arrays import Bytes, Floats, Int64s, Nodes
 from ....graph._csr import Csr
 from .. import _pool
-from .._jit import Indices, Rows, frozen, helper, index, kernel, signed, structure
+from .._jit import Indices, Rows, frozen, helper, index, kernel, or_empty, signed, structure
 from ..simd import MASK_WIDTH, prefetch
 
 _CLASS_BITS, _SECOND_BITS = 5, 14
@@ -22,12 +22,17 @@ _ROW_COST = 16  # Even an empty row costs as much as this many entries.
 
 
 class Order(NamedTuple):
-    """The given nodes that have a neighbour, in order."""
+    """The given nodes in order, which puts those without a neighbour first."""
 
     places: Int64s  # Each was at this place among the given nodes.
     nodes: Nodes
     paths: Int64s  # This many two-hop paths lead from each to the targets.
     classes: Int64s  # The degrees from 2**i on begin at ``classes[i]``.
+
+    def linked(self) -> "Order":
+        """Leave out the nodes without a neighbour."""
+        first = self.classes[0]
+        return Order(self.places[first:], self.nodes[first:], self.paths[first:], self.classes - first)
 
 
 def popularity_of(rows: Csr, targets: Nodes) -> Indices:
@@ -41,15 +46,13 @@ def order_of(rows: Csr, nodes: Nodes, popularity: Indices, threads: int) -> Orde
     keys, paths = np.empty(len(nodes), np.uint64), np.empty(len(nodes), np.int64)
     place_bits, column_bits = len(nodes).bit_length(), rows.n_cols.bit_length()
     bounds = _pool.even(len(nodes), _ROW_COST + rows.nnz / max(rows.n_rows, 1), threads)
-    arguments = frozen(nodes), structure(rows), popularity, place_bits, column_bits, keys, paths
-    _pool.run(_sort_keys, bounds, threads, *arguments)
+    given = frozen(nodes), structure(rows), or_empty(rows.weights), popularity
+    _pool.run(_sort_keys, bounds, threads, *given, place_bits, column_bits, keys, paths)
     keys.sort()
     classes = np.searchsorted(keys, _CLASS_KEYS)
-    places = keys[classes[0] :].view(np.int64)
+    places = keys.view(np.int64)
     places &= (1 << place_bits) - 1
-    return Order(
-        places, nodes.take(places), paths.take(places), np.append(classes, len(keys)) - classes[0]
-    )
+    return Order(places, nodes.take(places), paths.take(places), np.append(classes, len(keys)))
 
 
 def mean_fill(rows: Csr, order: Order, popularity: Indices) -> float:
@@ -110,6 +113,7 @@ def _sort_keys(
     stop: int,
     nodes: Indices,
     rows: Rows,
+    weights: Floats,
     popularity: Indices,
     place_bits: int,
     column_bits: int,
@@ -127,6 +131,8 @@ def _sort_keys(
             ranked = index(count) << index(32) | index(~columns[at])
             first, second = max(first, ranked), max(second, min(first, ranked))
             total, mixed = total + count, mixed + ranked * ranked
+        for at in range(begin, end if len(weights) else begin):
+            mixed += np.float32(weights[at]).view(np.uint32)
         # The fields are pushed in from the top, the least significant first.
         key = mixed * index(GOLDEN) >> index(_SECOND_BITS) | ~second << index(64 - _SECOND_BITS)
         key = key >> index(column_bits) | ~first << index(64 - column_bits)

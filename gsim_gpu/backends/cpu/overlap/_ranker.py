@@ -49,7 +49,7 @@ class Ranker:
 
     @cached_property
     def _search(self) -> Search:
-        return search_for(self._overlap, self._order, self._popularity, self._threads)
+        return search_for(self._overlap, self._order.linked(), self._popularity, self._threads)
 
     def top_k(self, sources: Nodes, selection: Selection) -> Results:
         out = blank_results(len(sources), selection.k)
@@ -87,9 +87,6 @@ class Ranker:
         search, order, threads = self._search, self._order, self._threads
         if not np.array_equal(sources, self._targets):
             order = order_of(self._rows, sources, self._popularity, threads)
-        if len(order.nodes) < len(sources):
-            alone = np.flatnonzero(self._rows.degrees(sources) == 0)
-            out.nodes[alone], out.scores[alone] = -1, np.nan
         extra, end = _SOURCE_COST + _ANSWER_COST * out.nodes.shape[1], 0
         for bits, amount in search.amounts:
             first, end = end, order.classes[bits]

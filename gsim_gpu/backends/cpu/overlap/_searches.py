@@ -24,7 +24,8 @@ from ._short_weights import NOT_SHORT, ShortWeights, short_weights
 from ._sieve import sieve_for
 
 # Blocks pay once an entry stands for this many two-hop paths.
-_FILL_FOR_COUNTS, _FILL_FOR_WEIGHTS = 1.6, 2.6
+_FILL_FOR_COUNTS = 1.6
+_FILL_FOR_WEIGHTS = 2.6
 _NO_SLOTS = np.zeros(0, np.int32)
 
 

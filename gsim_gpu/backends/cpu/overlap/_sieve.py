@@ -38,7 +38,7 @@ from ._estimates import (
     records_for,
     start_records,
 )
-from ._metric import TOTAL, score_of
+from ._metric import TOTAL, falls_with_size, score_of, size_range
 
 _CELLS = MASK_WIDTH // LANES
 _ROUND = 256  # Blocks are sifted this many at a time, so that early finds narrow the later ones.
@@ -73,6 +73,7 @@ class _Hurdle(NamedTuple):
 
     estimate: np.float32
     base: np.float32
+    least: int  # An amount of this or less is too little for a target of any size.
     most: np.float32
 
 
@@ -92,19 +93,22 @@ def sieve_for(tally: Tally) -> Sieve:
 
 
 @helper
-def _hurdle(score: float, gauge: Gauge, tally: Tally) -> _Hurdle:
-    estimate, most = np.float32(0), np.float32(0)
+def _hurdle(score: float, gauge: Gauge, targets: BlockIndex, tally: Tally) -> _Hurdle:
+    estimate, least, most = np.float32(0), 0, np.float32(0)
     if gauge.formula != TOTAL and score > 0:
         estimate = np.float32(min(estimate_of(gauge, score), 2.0**31) * (1 - _ROUNDING))
         largest = min((1 << 8 * element_bytes(tally.amounts)) - 1, 1 << 30)
         most = np.float32(min(estimate * gauge.cap, largest) if estimate else 0)
-    return _Hurdle(estimate, np.float32(gauge.base), most)
+        if only_counts(targets, tally) and falls_with_size(gauge.formula):
+            least = signed(size_range(gauge.formula, score, gauge.size)[0])
+    return _Hurdle(estimate, np.float32(gauge.base), least, most)
 
 
 @helper
 def _too_little(block: int, hurdle: _Hurdle, targets: BlockIndex) -> int:
     """Find an amount with which no slot of the block clears the hurdle."""
-    return signed(min(hurdle.estimate * (hurdle.base + targets.least.scales[block]), hurdle.most))
+    amount = min(hurdle.estimate * (hurdle.base + targets.least.scales[block]), hurdle.most)
+    return max(signed(amount), hurdle.least)
 
 
 @helper
@@ -122,7 +126,12 @@ def _keep_large(
     Return the number of blocks listed, and of slots kept.
     """
     gauge, tally, least, width = quest.gauge, sieve.tally, targets.least, index(MASK_WIDTH)
-    hurdle, n_blocks, count = _hurdle(score, gauge, tally), index(0), 0
+    hurdle, n_blocks, count = _hurdle(score, gauge, targets, tally), index(0), 0
+    if hurdle.least:  # Most blocks fail this test, which is the quicker one.
+        for block in met:
+            sieve.blocks[n_blocks] = block
+            n_blocks += index(any_above(tally.amounts, block * width, hurdle.least))
+        met, n_blocks = sieve.blocks[:n_blocks], index(0)
     for block in met:
         sieve.blocks[n_blocks] = block
         n_blocks += index(
@@ -138,7 +147,7 @@ def _keep_large(
             too_little += best <= standing.score
         mask = mask_above(tally.amounts, block * width, too_little)
         if tried > -np.inf:
-            too_little = _too_little(block, _hurdle(tried, gauge, tally), targets)
+            too_little = _too_little(block, _hurdle(tried, gauge, targets, tally), targets)
             mask &= ~mask_above(tally.amounts, block * width, too_little)
         if quest.has_rules:
             mask &= mask_above(targets.slots.nodes, block * width, quest.least_node - 1)
