@@ -74,6 +74,11 @@ def test_to_100m_edges(race, tmp_path):
     mapped(race, tmp_path)
 
 
+@pytest.mark.on(rmat16=None, rmat20=None)
+def test_top_k_among_hubs(race):
+    top_k(race)
+
+
 @pytest.mark.on(uniform100k10=None, uniform1000k10=None)
 def test_simrank(race):
     bench_walks.test_simrank_linearized(race)

@@ -1,58 +1,10 @@
-from importlib import import_module
-
 import numpy as np
 import pytest
-import scipy.sparse as sp
 
 import gsim_gpu as gs
 
 from . import graphs, peers, verify
 from .race import unchanged
-
-
-@pytest.mark.on(twitter=4, enron=4, rmat16=4, uniform1000k=2, grid300=None)
-@pytest.mark.parametrize("metric", ["jaccard", "cosine"])
-def test_top_k(race, metric):
-    matrix, sources = sp.csr_matrix(race.matrix, dtype=np.float32), race.sample(40)
-
-    def ten_best(found):  # a peer keeps 11, since it counts the source
-        found, scores = sp.csr_array(found), np.zeros((matrix.shape[0], 10))
-        for source in sources:
-            row = found[[source]]
-            best = np.sort(row.data[row.indices != source])[::-1][:10]
-            scores[source, : len(best)] = best
-        return scores
-
-    def similaripy():
-        function = getattr(import_module("similaripy"), metric)
-        options = {
-            "k": 11,
-            "binary": metric == "jaccard",
-            "verbose": False,
-            "num_threads": race.threads,
-        }
-        return lambda: function(matrix, format_output="csr", **options), ten_best
-
-    def sparse_dot_topn():
-        product = import_module("sparse_dot_topn").sp_matmul_topn
-
-        def work():
-            norms = np.sqrt(np.asarray(matrix.multiply(matrix).sum(axis=1)).ravel())
-            unit = sp.csr_matrix(sp.diags(1 / np.where(norms > 0, norms, 1)) @ matrix)
-            return product(unit, unit.T.tocsr(), top_n=11, n_threads=race.threads)
-
-        def convert(found):  # it has no Jaccard, so its cosine is checked and timed for both
-            verify.top_scores(race.matrix, "cosine", sources)(ten_best(found))
-            return gs.Neighborhood(race.graph, metric).top_k().scores
-
-        return work, convert
-
-    race.run(
-        f"top 10 of all, {metric}",
-        lambda graph, options: gs.Neighborhood(graph, metric, **options).top_k().scores,
-        verify.top_scores(race.matrix, metric, sources),
-        {"similaripy": similaripy, "sparse_dot_topn": sparse_dot_topn},
-    )
 
 
 @pytest.mark.on(twitter=3, rmat16=3, uniform200k=None, grid300=None)

@@ -13,7 +13,11 @@ from .race import host, seconds_of
 _TOLERANCES = (1e-9, 2e-10, 4e-11)
 
 
-@pytest.mark.on(rmat19=4, twitter=4, uniform200k=None, grid300=None)
+@pytest.mark.on(
+    **dict.fromkeys([*graphs.REAL, *graphs.GENERATED, "uniform200k", "grid300"])
+    | {"twitter": 4, "rmat19": 4, "hepph": 1.5, "vote": 1.5, "citations200k": 1.5}
+    | {"twitter_directed": 3, "enron_directed": 3, "directed_core130k": 3}
+)
 def test_pagerank(race):
     loops = race.graph.labels[race.matrix.diagonal() != 0]  # the peers disagree on what they weigh
     race.graph = race.graph.with_edges(remove=zip(loops, loops, strict=True))

@@ -15,7 +15,7 @@ from gsim_gpu.backends.cuda._device import describe_devices
 from .race import device
 
 PACKAGES = "gsim_gpu numpy scipy numba pyarrow pandas networkx "
-PACKAGES += "similaripy sparse_dot_topn igraph networkit scikit-network"
+PACKAGES += "similaripy sparse_dot_topn sp-matmul-rs igraph networkit scikit-network"
 
 
 def machine(threads):

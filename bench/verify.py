@@ -1,6 +1,7 @@
 """Checks of a timed result by another route, in plain SciPy. Each returns what it found."""
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 from .peers import row_normalised
@@ -11,8 +12,16 @@ def within(error, limit, what):
     return f"{what} {error:.0e}" if error else "exact"
 
 
+def rarity(matrix):
+    """What sharing each column adds to Adamic and Adar's index."""
+    counts = np.bincount(matrix.indices, minlength=matrix.shape[1])
+    return (counts > 1) / np.log(np.maximum(counts, 2))
+
+
 def overlap_rows(matrix, metric, sources):
     a = matrix if metric == "cosine" else (matrix != 0).astype(float)
+    if metric == "adamic_adar":
+        return (a[sources] @ sp.diags_array(rarity(a)) @ a.T).toarray()
     shared, sizes = (a[sources] @ a.T).toarray(), (a * a).sum(axis=1)
     with np.errstate(all="ignore"):
         if metric == "cosine":
@@ -20,14 +29,14 @@ def overlap_rows(matrix, metric, sources):
         return shared / (sizes[sources, None] + sizes - shared) if metric == "jaccard" else shared
 
 
-def top_scores(matrix, metric, sources):
-    """A check of the ten best scores of sampled rows. Peers work in float32."""
+def top_scores(matrix, metric, sources, k=10):
+    """A check of the k best scores of sampled rows. Peers work in float32."""
     scores = np.nan_to_num(overlap_rows(matrix, metric, sources))
     scores[np.arange(len(sources)), sources] = 0
-    expected = -np.sort(np.partition(-scores, 10, axis=1)[:, :10], axis=1)
+    expected = -np.sort(np.partition(-scores, k, axis=1)[:, :k], axis=1)
 
     def check(found):
-        assert_allclose(np.nan_to_num(found[sources]), expected, atol=1e-5)
+        assert_allclose(np.nan_to_num(found[sources]), expected, rtol=1e-4, atol=1e-5)
         return f"{len(sources)} rows"
 
     return check

@@ -42,3 +42,15 @@ def test_cached_code_for_other_types_is_compiled_again(tmp_path, monkeypatch):
     mended = kernel(first_value)
     assert mended(state_of(np.float64)) == 3
     assert sum(mended.stats.cache_hits.values()) == 1
+
+
+def test_cached_code_for_a_type_that_is_gone_is_compiled_again(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    kernel(first_value)(state_of(np.int64))
+    (index,) = tmp_path.rglob("*.nbi")
+    index.write_bytes(index.read_bytes().replace(b"WithLongNames", b"OfLastRelease"))
+
+    assert kernel(first_value)(state_of(np.int64)) == 3
+    mended = kernel(first_value)
+    assert mended(state_of(np.int64)) == 3
+    assert sum(mended.stats.cache_hits.values()) == 1

@@ -1,8 +1,8 @@
 """Numba's cache of compiled kernels, with three changes.
 
-It notices a change to a helper in another file. It refuses code that was compiled for other types.
-And loading from it skips importing everything that only compiling needs, which is much of a short
-run. A Numba whose cache is built otherwise keeps its own.
+It notices a change to a helper in another file. It refuses code that was compiled for other types,
+or for types that no longer exist. And loading from it skips importing everything that only
+compiling needs, which is much of a short run. A Numba whose cache is built otherwise keeps its own.
 """
 
 import inspect
@@ -33,7 +33,11 @@ class _KernelCache(FunctionCache):
     def load_overload(self, signature: tuple[Type, ...], context: BaseContext) -> object:
         rtsys.initialize(context)
         with self._guard_against_spurious_io_errors():
-            loaded = self._load_overload(signature, context)
+            try:
+                loaded = self._load_overload(signature, context)
+            except (ImportError, AttributeError):  # An older version's types no longer exist.
+                self.flush()
+                return None
             # Two processes that compile one kernel for different types at once, as Dask's workers
             # may, can pick the same file. Compiling again then overwrites the wrong code.
             if loaded is not None and tuple(loaded.signature.args) == tuple(signature):

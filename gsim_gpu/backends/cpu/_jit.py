@@ -18,7 +18,9 @@ Indices: TypeAlias = NDArray[np.uint32]  # These are int32 positions as `frozen`
 
 # Kernels allocate nothing, so they run without reference counts, which cost more than small
 # helpers do. NumPy's error model makes 0 / 0 a NaN.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+# Unpacking Python's objects would be much of the code to compile for a function of many arrays.
+_INNER = {"no_cpython_wrapper": True}
 
 _INT32, _UINT32 = np.dtype(np.int32), np.dtype(np.uint32)
 
@@ -49,13 +51,13 @@ def reordering_kernel(function: Function) -> Function:
 
 
 def helper(function: Function) -> Function:
-    """Compile a function that kernels call, and that is inlined into them."""
-    return _compiled(function, forceinline=True)
+    """Compile a function that only kernels may call, and that is inlined into them."""
+    return _compiled(function, forceinline=True, **_INNER)
 
 
 def routine(function: Function) -> Function:
-    """Compile a function that kernels call, and that is too long to copy into each caller."""
-    return _compiled(function)
+    """Compile a function that only kernels may call, and that is too long to inline."""
+    return _compiled(function, **_INNER)
 
 
 def without_dispatch(function: Callable[..., None], *arguments: object) -> Callable[..., None]:

@@ -114,7 +114,9 @@ def _add_entries(
 
 
 @helper
-def walk(source: int, low: int, high: int, n_entries: int, targets: BlockIndex, tally: Tally) -> int:
+def walk(
+    source: int, low: int, high: int, n_entries: int, targets: BlockIndex, tally: Tally
+) -> int:
     """Add up what the source shares with a range of blocks, and return how many it met.
 
     Its lists have ``n_entries`` in all. If that is many, it is taken to meet every block.

@@ -32,7 +32,9 @@ class Order(NamedTuple):
     def linked(self) -> "Order":
         """Leave out the nodes without a neighbour."""
         first = self.classes[0]
-        return Order(self.places[first:], self.nodes[first:], self.paths[first:], self.classes - first)
+        return Order(
+            self.places[first:], self.nodes[first:], self.paths[first:], self.classes - first
+        )
 
 
 def popularity_of(rows: Csr, targets: Nodes) -> Indices:
