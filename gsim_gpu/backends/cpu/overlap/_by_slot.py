@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._arrays import Int64s, Integers
-from .._best import Results, Rules, allowed
+from ...._arrays import Int64s, Integers, Nodes
+from .._best import Results, Rules
 from .._jit import Indices, Rows, helper, index, kernel, signed
 from .._shortlist import Shortlist, shortlist_for
 from ..simd import LANES, MASK_WIDTH, element_bytes, lanes_load, prefetch
@@ -137,13 +137,20 @@ def _walk_any(source: int, targets: SlotIndex, scratch: SlotScratch) -> int:
 
 
 @helper
-def _drop_barred(count: int, source: int, slots: Slots, rules: Rules, scratch: SlotScratch) -> int:
-    touched, kept = scratch.touched.slots, index(0)
+def _drop_barred(
+    count: int, source: int, slots: Slots, rules: Rules, slot_of: Nodes, scratch: SlotScratch
+) -> int:
+    amounts, touched, kept = scratch.amounts, scratch.touched.slots, index(0)
+    if len(rules.excluded_ptr):
+        for node in rules.excluded[rules.excluded_ptr[source] : rules.excluded_ptr[source + 1]]:
+            if slot_of[node] >= 0:
+                amounts[slot_of[node]] = _untouched(scratch)
+    if rules.later_only:
+        for slot in touched[:count]:
+            amounts[slot] = amounts[slot] if slots.nodes[slot] > source else _untouched(scratch)
     for slot in touched[:count]:
-        if not allowed(slots.nodes[slot], source, rules):
-            scratch.amounts[slot] = _untouched(scratch)
-        else:
-            touched[kept], kept = slot, kept + index(1)
+        touched[kept] = slot
+        kept += index(amounts[slot] != _untouched(scratch))
     return kept
 
 
@@ -161,12 +168,12 @@ def _collect(count: int, targets: SlotIndex, scratch: SlotScratch) -> None:
 
 @helper
 def _best(
-    source: int, wanted: int, targets: SlotIndex, rules: Rules, scratch: SlotScratch
+    source: int, wanted: int, targets: SlotIndex, rules: Rules, slot_of: Nodes, scratch: SlotScratch
 ) -> Standing:
     metric, slots, (_, touched, records, found) = targets.metric, targets.slots, scratch
     count = signed(_walk_any(source, targets, scratch))
     if rules.later_only or len(rules.excluded_ptr):
-        count = signed(_drop_barred(count, source, slots, rules, scratch))
+        count = signed(_drop_barred(count, source, slots, rules, slot_of, scratch))
     _collect(count, targets, scratch)
     size, unit = metric.sizes[source], unit_of(metric, source)
     if count > wanted + FEW:
@@ -201,6 +208,7 @@ def top_by_slot(
     targets: SlotIndex,
     rules: Rules,
     out: Results,
+    slot_of: Nodes,
     scratch: SlotScratch,
 ) -> None:
     wanted, length = out.nodes.shape[1] + (not rules.later_only), 0
@@ -210,5 +218,5 @@ def top_by_slot(
         prefetch(targets.metric.sizes, sources.nodes[min(row + 1, stop - 1)])
         prefetch(targets.metric.units, sources.nodes[min(row + 1, stop - 1)])
         if row == start or not is_twin(sources.nodes, row, targets.rows, targets.metric, rules):
-            length = _best(sources.nodes[row], wanted, targets, rules, scratch).length
+            length = _best(sources.nodes[row], wanted, targets, rules, slot_of, scratch).length
         write_row(scratch.found, length, sources, row, out)

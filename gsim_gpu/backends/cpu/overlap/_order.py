@@ -134,7 +134,7 @@ def _sort_keys(
             first, second = max(first, ranked), max(second, min(first, ranked))
             total, mixed = total + count, mixed + ranked * ranked
         for at in range(begin, end if len(weights) else begin):
-            mixed += np.float32(weights[at]).view(np.uint32)
+            mixed += index(np.float32(weights[at]).view(np.uint32))
         # The fields are pushed in from the top, the least significant first.
         key = mixed * index(GOLDEN) >> index(_SECOND_BITS) | ~second << index(64 - _SECOND_BITS)
         key = key >> index(column_bits) | ~first << index(64 - column_bits)

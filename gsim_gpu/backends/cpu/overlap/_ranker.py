@@ -20,7 +20,7 @@ _SOURCE_COST, _ANSWER_COST = 256, 16  # Each costs as much as this many two-hop 
 # From these thresholds on, a pair has to share half its neighbours, so prefixes are short.
 _HIGH_SCORES = {Formula.JACCARD: 0.5, Formula.COSINE: 0.7, Formula.SORENSEN: 0.66}
 _FEW_SOURCES = 1 / 8  # Prefixes are indexed once this share of the nodes has asked for them.
-_FIRST_ROW = np.zeros(1, np.int64)
+_FIRST_ROW, _NO_SLOTS = np.zeros(1, np.int64), np.zeros(0, np.int32)
 
 _code: dict[tuple[object, object], Callable[..., None]] = {}
 
@@ -51,11 +51,18 @@ class Ranker:
     def _search(self) -> Search:
         return search_for(self._overlap, self._order.linked(), self._popularity, self._threads)
 
+    @cached_property
+    def _slot_of(self) -> Nodes:
+        slots = np.full(self._rows.n_rows, -1, np.int32)
+        slots[self._search.nodes] = np.arange(len(self._search.nodes))
+        return slots
+
     def top_k(self, sources: Nodes, selection: Selection) -> Results:
         out = blank_results(len(sources), selection.k)
         if len(sources) > 1 and self._fill_by_prefix(sources, selection, out):
             return out
-        shared = self._search.index, rules_of(selection), out, *self._search.extras(selection)
+        slot_of = _NO_SLOTS if selection.excluded is None else self._slot_of
+        shared = self._search.index, rules_of(selection), out, slot_of
         if len(sources) == 1:
             self._rank_one(sources, shared)
         else:

@@ -1,13 +1,12 @@
 """The two ways to search a metric's targets, each with its index, and the choice between them."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from ...._arrays import AnyArray, Nodes
-from ..._protocol import Overlap, Selection, Term
+from ..._protocol import Overlap, Term
 from .._jit import Indices, frozen, structure
 from .._transpose import inverted
 from ..simd import MASK_WIDTH
@@ -26,20 +25,18 @@ from ._sieve import sieve_for
 # Blocks pay once an entry stands for this many two-hop paths.
 _FILL_FOR_COUNTS = 1.6
 _FILL_FOR_WEIGHTS = 2.6
-_NO_SLOTS = np.zeros(0, np.int32)
 
 
 class Search(Protocol):
-    """An index, with a kernel that takes sources, it, rules, results, extras and scratch."""
+    """An index of the targets, and a kernel that searches it."""
 
+    nodes: Nodes  # This is the target in each slot.
     kernel: Callable[..., None]
     # A source takes the first type of amounts whose number of bits its degree does not exceed.
     amounts: list[tuple[int, type[np.integer]]]
 
     @property
     def index(self) -> object: ...
-
-    def extras(self, selection: Selection) -> tuple[object, ...]: ...
 
     def scratch(self, amount: type[np.integer]) -> object: ...
 
@@ -76,7 +73,7 @@ class SlotSearch:
             # In order of degree, nearly every block has one scale, and those fit the cache.
             degrees = np.minimum(overlap.sizes.take(nodes), 0xFF).astype(np.uint8)
             nodes = nodes.take(np.argsort(degrees, kind="stable"))
-        padded, unit = _padded(nodes), size_unit(overlap)
+        self.nodes, padded, unit = nodes, _padded(nodes), size_unit(overlap)
         sizes = overlap.sizes.take(padded)
         scales = scales_of(overlap.formula, sizes, unit)
         even = np.full(len(padded) // MASK_WIDTH, overlap.term == Term.BONUS, np.float32)
@@ -91,9 +88,6 @@ class SlotSearch:
             even_scales=even,
         )
 
-    def extras(self, selection: Selection) -> tuple[object, ...]:
-        return ()
-
     def scratch(self, amount: type[np.integer]) -> object:
         return slot_scratch(len(self.index.slots.nodes), amount)
 
@@ -103,7 +97,7 @@ class BlockSearch:
         self.kernel: Callable[..., None] = top_by_block
         bits = (0xFFFF // short.largest**2 + 1).bit_length() - 1
         self.amounts: list[tuple[int, type[np.integer]]] = [(bits, np.uint16), (31, np.uint32)]
-        self._nodes, self._n_rows = order.nodes, overlap.rows.n_rows
+        self.nodes = order.nodes
         padded, steps = _padded(order.nodes), short.steps
         sizes = overlap.sizes.take(padded)
         if overlap.term == Term.COUNT:
@@ -122,15 +116,6 @@ class BlockSearch:
             short=short,
             slot_steps=steps,
         )
-
-    @cached_property
-    def _slot_of(self) -> Nodes:
-        slots = np.full(self._n_rows, -1, np.int32)
-        slots[self._nodes] = np.arange(len(self._nodes))
-        return slots
-
-    def extras(self, selection: Selection) -> tuple[object, ...]:
-        return (_NO_SLOTS if selection.excluded is None else self._slot_of,)
 
     def scratch(self, amount: type[np.integer]) -> object:
         return sieve_for(tally_for(len(self.index.slots.nodes), amount))

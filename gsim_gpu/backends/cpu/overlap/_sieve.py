@@ -42,6 +42,7 @@ from ._metric import TOTAL, falls_with_size, score_of, size_range
 
 _CELLS = MASK_WIDTH // LANES
 _ROUND = 256  # Blocks are sifted this many at a time, so that early finds narrow the later ones.
+_TIED_DEGREE = 2  # A source with so few neighbours has many ties, so its rounds are shorter.
 _ROUNDING = 1e-6  # This covers a few roundings of float32.
 
 
@@ -209,7 +210,10 @@ def sift(
     met: Indices, guess: float, quest: Quest, standing: Standing, targets: BlockIndex, sieve: Sieve
 ) -> Standing:
     """Merge the best of the blocks that were met into the shortlist, and clear the tally."""
-    size = len(met) if len(met) <= 2 * _ROUND else _ROUND
+    size = _ROUND
+    if quest.gauge.size <= _TIED_DEGREE:
+        size = min(_ROUND // 16 + quest.wanted // 8, _ROUND)
+    size = len(met) if len(met) <= 2 * size else size
     done, tried, first_guess = 0, -np.inf, guess
     while done < len(met):
         part, score = met[done : done + size], max(standing.score, guess)
