@@ -18,8 +18,8 @@ COUNTED = ["common", "total", "jaccard", "cosine", "overlap", "sorensen"]
 
 @pytest.fixture(params=["by block", "by slot"])
 def search(request, monkeypatch):
-    for name in ("_FILL_FOR_COUNTS", "_FILL_FOR_WEIGHTS"):
-        monkeypatch.setattr(_searches, name, 0 if request.param == "by block" else np.inf)
+    for name in ("_FILL_FOR_COUNTS", "_FILL_FOR_WEIGHTS", "_FEWEST_PATHS"):
+        monkeypatch.setattr(_searches, name, 0 if request.param == "by block" else 10**9)
     return _searches.BlockSearch if request.param == "by block" else _searches.SlotSearch
 
 

@@ -25,6 +25,7 @@ from ._sieve import sieve_for
 # Blocks pay once an entry stands for this many two-hop paths.
 _FILL_FOR_COUNTS = 1.6
 _FILL_FOR_WEIGHTS = 2.6
+_FEWEST_PATHS = 250  # With fewer for each target, sifting blocks costs more than it saves.
 
 
 class Search(Protocol):
@@ -42,7 +43,8 @@ class Search(Protocol):
 
 
 def search_for(overlap: Overlap, order: Order, popularity: Indices, threads: int) -> Search:
-    if overlap.term in (Term.COUNT, Term.PRODUCT):
+    busy = order.paths.sum() >= _FEWEST_PATHS * len(order.nodes)
+    if busy and overlap.term in (Term.COUNT, Term.PRODUCT):
         fill = mean_fill(overlap.rows, order, popularity)
         if overlap.term == Term.COUNT and fill >= _FILL_FOR_COUNTS:
             return BlockSearch(overlap, order, NOT_SHORT, threads)
