@@ -128,6 +128,12 @@ def test_sizes_beyond_the_range_of_float32():
     check(gs.Neighborhood(scaled, "weighted_jaccard", backend="cpu"), 5)
 
 
+def test_a_row_of_zeros_among_huge_weights_still_has_its_answers():
+    graph = gs.Graph.from_edges(np.arange(1, 41), np.zeros(40, int), [0] + [1e300] * 39)
+    best = gs.Neighborhood(graph, "weighted_jaccard", backend="cpu").top_k(1, 2)
+    assert best[1] == [(2, 0), (3, 0)]
+
+
 @pytest.mark.parametrize("metric", ["jaccard", "cosine", "sorensen"])
 @pytest.mark.parametrize("min_score", [0.71, 0.75, 0.8, 0.9, 1, 1.5])
 def test_prefixes_find_every_pair_above_a_high_threshold(monkeypatch, metric, min_score):

@@ -72,7 +72,7 @@ def test_products_take_over_when_the_sweeps_run_out(monkeypatch, products):
 @pytest.mark.parametrize(("graph", "most"), [(directed("grid", 900), 70), (shapes.cycle(900), 220)])
 def test_a_large_core_takes_few_products(monkeypatch, products, graph, most):
     """Plain iteration takes 130 on both. No Krylov method does better on a cycle."""
-    monkeypatch.setattr(_sweeps, "_SURELY_SMALL", 0)
+    monkeypatch.setattr(_sweeps, "_LARGEST", 100)
     ranks, p = gs.pagerank(graph, personalization={0: 1}, backend="cpu"), np.eye(900)[0]
     assert np.abs(ranks - reference.pagerank(graph, 0.85, p)).sum() <= 1e-9
     assert 0 < len(products) <= most

@@ -90,7 +90,7 @@ def gauge_of(formula: int, size: float, size_unit: float, unit: float) -> Gauge:
         return Gauge(formula, size, 0.0, np.inf, unit * math.sqrt(size))
     if formula == OVERLAP:
         return Gauge(formula, size, 0.0, size, unit)
-    return Gauge(formula, size, size / size_unit, np.inf, unit * size_unit)
+    return Gauge(formula, size, size / size_unit, np.inf, min(unit * size_unit, _MOST))
 
 
 @helper

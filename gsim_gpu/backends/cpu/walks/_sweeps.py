@@ -16,10 +16,10 @@ from ..products import weight_at
 from ._components import Components, components_of
 from ._settle import GROUP, Goal, Vectors, settle, vectors_for
 
-# A component with more than this share of the graph, and this many nodes and edges, is left to
-# sparse products, which use every thread.
-_LARGEST_SHARE, _SURELY_SMALL = 0.5, 8_000_000
-_MOST_WORK = 2_000_000_000  # Ctrl-C has to wait for a solution, so it may take only so many steps.
+# A graph with a component of more nodes and edges than this is left to sparse products, which use
+# every thread.
+_LARGEST = 8_000_000
+_MOST_WORK = 2_000_000_000  # Ctrl-C has to wait, so a component may take only so many steps.
 _PASSES = 10  # A solution costs about this many passes over the graph.
 
 
@@ -31,9 +31,7 @@ class _Plan(NamedTuple):
 
 
 def sweeper_for(rows: Csr, scaling: Floats, threads: int) -> "CpuSweeper | None":
-    components = components_of(
-        rows, max(int(_LARGEST_SHARE * (rows.nnz + rows.n_rows)), _SURELY_SMALL)
-    )
+    components = components_of(rows, _LARGEST)
     return components and CpuSweeper(rows, scaling, components, threads)
 
 
@@ -50,7 +48,7 @@ class CpuSweeper:
 
     def __call__(self, block: Floats, damping: float, residual: float, most: int) -> Floats | None:
         out, n = np.array(block.T, order="C"), len(block)
-        most = min(most, _MOST_WORK // max(self._n_inner, 1))
+        most = min(most, _MOST_WORK // min(self._n_inner + 1, _LARGEST))
         work = _PASSES * (n + len(self._plan.rows.columns))
         solved = _pool.run(
             _solve,
