@@ -37,10 +37,10 @@ def exact_solver(context: Context, damping: float, tol: float) -> Callable[[Floa
             if (swept := sweeper(p, damping, residual, most)) is not None:
                 return _shares(swept)
         spread, start = context.walk("out").T, p
-        if hurries and directed:
-            start = _bicgstab(spread, p, damping, residual)
-        elif hurries:
+        if hurries and not directed:
             start = _conjugate_gradients(context, p, damping, tol)
+        elif hurries and context.backend.check_every == 1:  # It has to be watched at every step.
+            start = _bicgstab(spread, p, damping, residual)
         return _iterate(spread, start, p, damping, tol)
 
     return solve
@@ -133,7 +133,7 @@ def _bicgstab(spread: Sparse, p: Floats, damping: float, allowed: float) -> Floa
     solution, residual, direction = xp.zeros(p.shape), p.copy(), p.copy()
     # The usual shadow, p itself, is at right angles to every later residual on many graphs.
     shadow = backend.array(np.random.default_rng(0).random((len(p), 1))) * ones
-    overlap, size, every = dots(shadow, residual), ones, -(-backend.check_every // 2)
+    overlap, size = dots(shadow, residual), ones
     for step in range(1, _MAX_STEPS // 2):
         image = spread(direction, -damping, (1.0, direction))
         length = _ratio(overlap, dots(shadow, image))
@@ -143,12 +143,11 @@ def _bicgstab(spread: Sparse, p: Floats, damping: float, allowed: float) -> Floa
         weight = _ratio(dots(second, residual), dots(second, second))
         blend(solution, ones, residual, weight)
         blend(residual, ones, second, -weight)
-        if step % every == 0:
-            size = xp.abs(residual, out=second).sum(axis=0)
-            going = size > allowed * solution.sum(axis=0)
-            lagging = ~(size < _LAG * damping ** (2 * step)) & ~(size <= allowed)
-            if not bool(going.any()) or bool(lagging.any()):
-                break
+        size = xp.abs(residual, out=second).sum(axis=0)
+        going = size > allowed * solution.sum(axis=0)
+        lagging = ~(size < _LAG * damping ** (2 * step)) & ~(size <= allowed)
+        if not bool(going.any()) or bool(lagging.any()):
+            break
         before, overlap = overlap, dots(shadow, residual)
         kept = _ratio(overlap * length, before * weight)
         blend(direction, ones, image, -weight)
