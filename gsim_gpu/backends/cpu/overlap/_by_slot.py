@@ -39,7 +39,7 @@ from ._lists import Lists
 from ._metric import BONUS, COUNT, MINIMUM, PRODUCT, MetricArrays, score_of, unit_of, weighted_term
 
 _UNTOUCHED = -(2**63)  # An amount of weights can be 0 or less, but it is never this.
-_AHEAD = 4  # A list is prefetched this many neighbours before it is walked.
+_AHEAD = 32  # A list is prefetched this many neighbours before it is walked.
 
 
 class SlotIndex(NamedTuple):
@@ -95,10 +95,10 @@ def _look_ahead(row: int, stop: int, sources: Indices, rows: Rows, lists: Lists)
     ptr, neighbors = rows
     if row + 2 < stop:
         source = sources[row + 2]
-        for at in range(index(ptr[source]), index(min(ptr[source + 1], ptr[source] + 32))):
+        for at in range(index(ptr[source]), index(min(ptr[source + 1], ptr[source] + _AHEAD))):
             prefetch(lists.ptr, neighbors[at])
         source = sources[row + 1]
-        for at in range(index(ptr[source]), index(min(ptr[source + 1], ptr[source] + 32))):
+        for at in range(index(ptr[source]), index(min(ptr[source + 1], ptr[source] + _AHEAD))):
             _prefetch_list(neighbors[at], lists)
 
 
@@ -109,8 +109,8 @@ def _walk(term: int, source: int, targets: SlotIndex, scratch: SlotScratch) -> i
     amounts, touched, unit = scratch.amounts, scratch.touched.slots, unit_of(metric, source)
     stop, untouched = index(rows.ptr[source + 1]), _untouched(scratch)
     for at in range(index(rows.ptr[source]), stop):
-        if at + index(32) < stop:
-            _prefetch_list(rows.columns[at + index(32)], lists)
+        if at + index(_AHEAD) < stop:
+            _prefetch_list(rows.columns[at + index(_AHEAD)], lists)
         z = rows.columns[at]
         gain = metric.bonus[z] if term == BONUS else 1
         weight = metric.weights[at] if term >= PRODUCT else 0.0
