@@ -67,7 +67,7 @@ class Csr:
     def degrees(self, rows: Integers | None = None) -> Int64s:
         if rows is None:
             return self.indptr[1:] - self.indptr[:-1]
-        return self.indptr[rows + 1] - self.indptr[rows]
+        return self.indptr[1:][rows] - self.indptr[rows]
 
     def degree(self, row: int) -> int:
         return int(self.indptr.item(row + 1) - self.indptr.item(row))

@@ -9,17 +9,18 @@ import gsim_gpu as gs
 from gsim_gpu._types import METRICS
 from gsim_gpu.backends.cpu._jit import kernel
 from gsim_gpu.backends.cpu._shortlist import shortlist_for, sort_best
-from gsim_gpu.backends.cpu.overlap import _by_prefix, _searches
+from gsim_gpu.backends.cpu.overlap import _by_prefix, _ranker, _searches
 
 from .. import reference, shapes
 
 COUNTED = ["common", "total", "jaccard", "cosine", "overlap", "sorensen"]
 
 
-@pytest.fixture(params=["by block", "by slot"])
+@pytest.fixture(params=["by block", "by slot", "by degree"])
 def search(request, monkeypatch):
-    for name in ("_FILL_FOR_COUNTS", "_FILL_FOR_WEIGHTS", "_FEWEST_PATHS"):
+    for name in ("_FILL_FOR_COUNTS", "_FILL_FOR_WEIGHTS"):
         monkeypatch.setattr(_searches, name, 0 if request.param == "by block" else 10**9)
+    monkeypatch.setattr(_ranker, "_FEWEST_PATHS", 10**9 if request.param == "by degree" else 0)
     return _searches.BlockSearch if request.param == "by block" else _searches.SlotSearch
 
 
@@ -112,6 +113,15 @@ def test_products_of_ratings_do_not_wrap(search, degree):
     ratings[:, 0] = np.arange(40) % 4 + 1
     graph = gs.as_graph(sp.vstack([ratings, sp.csr_array((degree - 40, degree))]))
     check(gs.Neighborhood(graph, "cosine", backend="cpu"), 12, np.arange(40))
+
+
+@pytest.mark.parametrize("degree", [255, 256, 510, 511, 766])
+def test_counts_gathered_in_bytes_do_not_wrap(search, degree):
+    rows = np.arange(degree) < degree - np.arange(70)[:, None] % 5
+    graph = gs.as_graph(sp.vstack([rows, sp.csr_array((degree - 70, degree))]))
+    best = gs.Neighborhood(graph, "common", backend="cpu").top_k(np.arange(70), 3)
+    assert best[0] == [(5, degree), (10, degree), (15, degree)]
+    assert best[69] == [(0, degree - 4), (1, degree - 4), (2, degree - 4)]
 
 
 @pytest.mark.parametrize("spread", [1e-7, 1e-12])

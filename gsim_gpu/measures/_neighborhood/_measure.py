@@ -180,13 +180,11 @@ class _OverlapScorer(Scorer):
         self.source_bytes, self.unit = 256, _UNIT
         self.prefers_one_batch = query.selection is not None
         self._overlap, self._make_index = overlap, index
-        self._built: OverlapIndex | None = None
 
-    @property
+    @cached_property
     def _index(self) -> OverlapIndex:
         # It is built within the first batch, where running out of memory is handled.
-        self._built = self._built or self._make_index()
-        return self._built
+        return self._make_index()
 
     def scores(self, sources: Nodes) -> Floats:
         out = self.measure.xp.empty((len(sources), self.query.size))

@@ -10,7 +10,7 @@ import numpy as np
 from ...._arrays import Bytes, Floats, Int64s, Integers
 from .._jit import Indices, Rows, helper, index
 from .._memory import aligned
-from ..simd import MASK_WIDTH, add_mask, add_multiple, element_bytes, prefetch
+from ..simd import MASK_WIDTH, add_mask, add_multiple, clear_block, element_bytes, prefetch
 from ._answers import Slots
 from ._blocks import Blocks, first_entry_from
 from ._estimates import Singles
@@ -19,7 +19,6 @@ from ._short_weights import ShortWeights
 
 _AHEAD = 4  # A list is prefetched this many neighbours before it is walked.
 _LINE = 64
-_CROWDED = 12  # From this many entries for each block, listing those met costs more than it saves.
 
 
 class Least(NamedTuple):
@@ -47,11 +46,13 @@ class Tally(NamedTuple):
     amounts: Integers
     marks: Bytes  # This tells for each block whether it was met.
     met: Indices
+    recent: Bytes  # Wide counts are gathered here first, since bytes are twice as quick to add to.
 
 
 def tally_for(n_slots: int, amount: type[np.integer]) -> Tally:
     amounts, n_blocks = aligned((n_slots,), amount, np.zeros), n_slots // MASK_WIDTH
-    return Tally(amounts, np.zeros(n_blocks, np.uint8), np.empty(n_blocks + 1, np.uint32))
+    recent = aligned((0 if amount is np.uint8 else n_slots,), np.uint8, np.zeros)
+    return Tally(amounts, np.zeros(n_blocks, np.uint8), np.empty(n_blocks + 1, np.uint32), recent)
 
 
 @helper
@@ -114,15 +115,27 @@ def _add_entries(
 
 
 @helper
-def walk(
-    source: int, low: int, high: int, n_entries: int, targets: BlockIndex, tally: Tally
-) -> int:
+def _add_recent(span: tuple[int, int], blocks: Blocks, tally: Tally) -> None:
+    for place in range(span[0], span[1]):
+        first = index(blocks.entries[place + place]) * index(MASK_WIDTH)
+        add_mask(tally.recent, first, blocks.entries[place + place + index(1)])
+
+
+@helper
+def _move_recent(low: int, high: int, tally: Tally) -> None:
+    for first in range(low * MASK_WIDTH, high * MASK_WIDTH, MASK_WIDTH):
+        add_multiple(tally.amounts, first, tally.recent, first, 1)
+        clear_block(tally.recent, first)
+
+
+@helper
+def walk(source: int, low: int, high: int, tracks: bool, targets: BlockIndex, tally: Tally) -> int:
     """Add up what the source shares with a range of blocks, and return how many it met.
 
-    Its lists have ``n_entries`` in all. If that is many, it is taken to meet every block.
+    Unless it ``tracks`` them, it is taken to meet every block.
     """
     rows, blocks, n_met = targets.rows, targets.blocks, index(0)
-    stop, tracks = index(rows.ptr[source + 1]), n_entries < _CROWDED * (high - low)
+    stop = index(rows.ptr[source + 1])
     for at in range(index(rows.ptr[source]), stop):
         if at + index(_AHEAD) < stop:
             _prefetch_list(rows.columns[at + index(_AHEAD)], targets, tally)
@@ -132,7 +145,11 @@ def walk(
             first = first_entry_from(blocks.entries, first, end, low)
         if high < len(tally.marks):
             end = first_entry_from(blocks.entries, first, end, high)
-        if only_counts(targets, tally):
+        if element_bytes(tally.amounts) > 1 and only_counts(targets, tally) and not tracks:
+            _add_recent((first, end), blocks, tally)
+            if (stop - at) % index(0xFF) == 1:
+                _move_recent(low, high, tally)
+        elif only_counts(targets, tally):
             n_met = _add_entries((first, end), 0, tracks, blocks, tally, n_met)
         else:
             weight = max(targets.short.multiples[at], 1)

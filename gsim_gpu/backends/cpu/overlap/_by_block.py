@@ -19,6 +19,10 @@ from ._metric import COMMON, falls_with_size, size_range
 from ._sieve import Quest, Sieve, sift
 
 _LONG_LIST = 160  # From this mean number of entries, searching the lists for a range pays.
+# From this many entries for each block, listing those met costs more than it saves. Long lists are
+# spread more evenly, so they get there sooner.
+_CROWDED = 12
+_CROWDED_IF_LONG = 3
 _CAUTION = 0.75  # A guess is this share of the last source's score, since one too high costs more.
 
 
@@ -78,7 +82,8 @@ def _best(
                 low, high = first, end
             first, end = (high, end) if band == 1 else (first, low) if band == 2 else (low, high)
         if first < end:
-            met = tally.met[: walk(source, first, end, n_entries, targets, tally)]
+            tracks = n_entries < (_CROWDED_IF_LONG if banded else _CROWDED) * (end - first)
+            met = tally.met[: walk(source, first, end, tracks, targets, tally)]
             standing = sift(met, guess, quest, standing, targets, sieve)
         guess = -np.inf
     return standing

@@ -21,6 +21,7 @@ from .._transpose import inverted
 from ..simd import bit_count, prefetch
 from ._answers import NOBODY, Sources, Standing, offer, write_row
 from ._metric import score_of, size_range
+from ._order import rising
 from ._prefixes import Prefixes, prefixes_of
 
 # Each of these costs as much as this many two-hop paths.
@@ -62,10 +63,7 @@ class PrefixSearch:
         needed = np.ceil(degrees * size_range(formula, min_score, 1.0)[0])
         lengths = np.minimum(degrees - needed + 1, degrees).astype(np.int64)
         prefixes = prefixes_of(rows, lengths, popularity, threads)
-        own = degrees.take(targets)
-        # NumPy sorts small integer types by radix, which is faster.
-        own = own.astype(np.min_scalar_type(int(own.max(initial=0))))
-        nodes = targets.take(np.argsort(own, kind="stable"))
+        nodes = targets.take(rising(degrees.take(targets)))
         ptr, columns = prefixes.rows
         lists = inverted(Csr(ptr, columns.view(np.int32), None, rows.n_cols), nodes, threads)
         nodes = nodes.take(lists.indices)

@@ -36,7 +36,7 @@ Singles: TypeAlias = NDArray[np.float32]
 # Two estimates round at most five times each. The margin, in their last bit, is well above that.
 _MARGIN = 64
 _LEAST = 2.0**-60  # No scale is less, so that an empty row gives no NaN.
-FEW = 6  # Up to this many more candidates than are wanted, estimating them saves nothing.
+FEW = 10  # Up to this many more candidates than are wanted, estimating them saves nothing.
 _MOST_GROUPS = 8192
 _MOST = 2.0**126
 _WIDEST = 2.0**100  # Sizes that differ by more than this factor do not fit float32.

@@ -1,14 +1,15 @@
-"""An order of nodes in which those that share neighbours stand together.
+"""Orders of nodes in which the searches run fastest. An order affects only the speed.
 
-Nodes are sorted by their class of degree, then by their two most popular neighbours, and then by a
-hash of their row, which makes identical rows adjacent. The order affects only the speed.
+Where lists are short, nodes are sorted by degree alone. Elsewhere it pays to put those that share
+neighbours together: nodes are sorted by their class of degree, then by their two most popular
+neighbours, and then by a hash of their row, which makes identical rows adjacent.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ...._arrays import Bytes, Floats, Int64s, Nodes
+from ...._arrays import Bytes, Floats, Int64s, Nodes, Numbers
 from ....graph._csr import Csr
 from .. import _pool
 from .._jit import Indices, Rows, frozen, helper, index, kernel, or_empty, signed, structure
@@ -16,6 +17,7 @@ from ..simd import MASK_WIDTH, prefetch
 
 _CLASS_BITS, _SECOND_BITS = 5, 14
 _CLASS_KEYS = np.arange(1, 32, dtype=np.uint64) << 64 - _CLASS_BITS
+_LEAST_DEGREES = 1 << np.arange(32)
 GOLDEN = 0x9E3779B97F4A7C15  # Multiplying by this spreads any pattern over the high bits.
 _SAMPLE = 24
 _ROW_COST = 16  # Even an empty row costs as much as this many entries.
@@ -44,7 +46,24 @@ def popularity_of(rows: Csr, targets: Nodes) -> Indices:
     return counts
 
 
-def order_of(rows: Csr, nodes: Nodes, popularity: Indices, threads: int) -> Order:
+def rising(degrees: Numbers) -> Int64s:
+    """Sort degrees stably, and return their places."""
+    # NumPy sorts small integer types by radix, which is faster.
+    return np.argsort(
+        degrees.astype(np.min_scalar_type(int(degrees.max(initial=0)))), kind="stable"
+    )
+
+
+def order_by_degree(rows: Csr, nodes: Nodes, mean_list: int) -> Order:
+    """Sort without reading any row. The paths are estimated from the mean length of a list."""
+    degrees = rows.degrees(nodes)
+    places = rising(degrees)
+    degrees = degrees.take(places)
+    classes = np.searchsorted(degrees, _LEAST_DEGREES)
+    return Order(places, nodes.take(places), degrees * mean_list, classes)
+
+
+def order_by_neighbors(rows: Csr, nodes: Nodes, popularity: Indices, threads: int) -> Order:
     keys, paths = np.empty(len(nodes), np.uint64), np.empty(len(nodes), np.int64)
     place_bits, column_bits = len(nodes).bit_length(), rows.n_cols.bit_length()
     bounds = _pool.even(len(nodes), _ROW_COST + rows.nnz / max(rows.n_rows, 1), threads)

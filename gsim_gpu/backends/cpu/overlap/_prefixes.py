@@ -69,10 +69,8 @@ def _take_rarest(
         if length:
             bound = _bound_of_least(keys[: len(neighbors)], length)
             for key in keys[: len(neighbors)]:
-                found.nodes[count], found.scores[count] = (
-                    key,
-                    0.0,
-                )  # With equal scores, keys decide.
+                # With equal scores, the keys decide.
+                found.nodes[count], found.scores[count] = key, 0.0
                 count += index(key <= bound)
         if signed(count) > length:
             sort_best(found, signed(count), length)

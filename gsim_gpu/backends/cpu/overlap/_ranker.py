@@ -13,13 +13,14 @@ from .._best import Results, blank_results, rules_of
 from .._jit import frozen, without_dispatch
 from ._answers import Sources
 from ._by_prefix import PrefixSearch
-from ._order import Order, order_of, popularity_of
-from ._searches import Search, search_for
+from ._order import Order, order_by_degree, order_by_neighbors, popularity_of
+from ._searches import Search, SlotSearch, search_for
 
 _SOURCE_COST, _ANSWER_COST = 256, 16  # Each costs as much as this many two-hop paths.
 # From these thresholds on, a pair has to share half its neighbours, so prefixes are short.
 _HIGH_SCORES = {Formula.JACCARD: 0.5, Formula.COSINE: 0.7, Formula.SORENSEN: 0.66}
 _FEW_SOURCES = 1 / 8  # Prefixes are indexed once this share of the nodes has asked for them.
+_FEWEST_PATHS = 250  # With fewer for each target, looking for similar targets does not pay.
 _FIRST_ROW, _NO_SLOTS = np.zeros(1, np.int64), np.zeros(0, np.int32)
 
 _code: dict[tuple[object, object], Callable[..., None]] = {}
@@ -44,12 +45,29 @@ class Ranker:
         self._spare: dict[type[np.integer], object] = {}
 
     @cached_property
+    def _short_list(self) -> int | None:
+        """The mean length of the lists that the targets walk, or None if they have many paths."""
+        degrees, lengths = self._rows.degrees(self._targets), self._popularity
+        paths = np.einsum("i,i", lengths, lengths, dtype=np.float64)
+        if paths >= _FEWEST_PATHS * np.count_nonzero(degrees):
+            return None
+        return round(paths / degrees.sum())
+
+    def _order_of(self, nodes: Nodes) -> Order:
+        if self._short_list is None:
+            return order_by_neighbors(self._rows, nodes, self._popularity, self._threads)
+        return order_by_degree(self._rows, nodes, self._short_list)
+
+    @cached_property
     def _order(self) -> Order:
-        return order_of(self._rows, self._targets, self._popularity, self._threads)
+        return self._order_of(self._targets)
 
     @cached_property
     def _search(self) -> Search:
-        return search_for(self._overlap, self._order.linked(), self._popularity, self._threads)
+        order = self._order.linked()
+        if self._short_list is None:
+            return search_for(self._overlap, order, self._popularity, self._threads)
+        return SlotSearch(self._overlap, order.nodes, self._threads)
 
     @cached_property
     def _slot_of(self) -> Nodes:
@@ -93,7 +111,7 @@ class Ranker:
     def _rank_many(self, sources: Nodes, shared: tuple[object, ...], out: Results) -> None:
         search, order, threads = self._search, self._order, self._threads
         if not np.array_equal(sources, self._targets):
-            order = order_of(self._rows, sources, self._popularity, threads)
+            order = self._order_of(sources)
         extra, end = _SOURCE_COST + _ANSWER_COST * out.nodes.shape[1], 0
         for bits, amount in search.amounts:
             first, end = end, order.classes[bits]

@@ -18,14 +18,13 @@ from ._by_slot import SlotIndex, slot_scratch, top_by_slot
 from ._estimates import scales_of, size_unit
 from ._lists import lists_of
 from ._metric import metric_of
-from ._order import Order, mean_fill
+from ._order import Order, mean_fill, rising
 from ._short_weights import NOT_SHORT, ShortWeights, short_weights
 from ._sieve import sieve_for
 
 # Blocks pay once an entry stands for this many two-hop paths.
 _FILL_FOR_COUNTS = 1.6
 _FILL_FOR_WEIGHTS = 2.6
-_FEWEST_PATHS = 250  # With fewer for each target, sifting blocks costs more than it saves.
 
 
 class Search(Protocol):
@@ -43,8 +42,8 @@ class Search(Protocol):
 
 
 def search_for(overlap: Overlap, order: Order, popularity: Indices, threads: int) -> Search:
-    busy = order.paths.sum() >= _FEWEST_PATHS * len(order.nodes)
-    if busy and overlap.term in (Term.COUNT, Term.PRODUCT):
+    """Choose for targets with long lists, which are ordered by their neighbours."""
+    if overlap.term in (Term.COUNT, Term.PRODUCT):
         fill = mean_fill(overlap.rows, order, popularity)
         if overlap.term == Term.COUNT and fill >= _FILL_FOR_COUNTS:
             return BlockSearch(overlap, order, NOT_SHORT, threads)
@@ -53,7 +52,11 @@ def search_for(overlap: Overlap, order: Order, popularity: Indices, threads: int
             and (short := short_weights(overlap, threads)) is not NOT_SHORT
         ):
             return BlockSearch(overlap, order, short, threads)
-    return SlotSearch(overlap, order.nodes, threads)
+    nodes = order.nodes
+    if overlap.term == Term.COUNT:
+        # In order of degree, nearly every block has one scale, and those fit the cache.
+        nodes = nodes.take(rising(np.minimum(overlap.sizes.take(nodes), 0xFF)))
+    return SlotSearch(overlap, nodes, threads)
 
 
 def _padded(nodes: Nodes) -> Nodes:
@@ -72,9 +75,6 @@ class SlotSearch:
         self.amounts: list[tuple[int, type[np.integer]]] = [(31, np.int64)]
         if overlap.term == Term.COUNT:
             self.amounts.insert(0, (8, np.uint8))
-            # In order of degree, nearly every block has one scale, and those fit the cache.
-            degrees = np.minimum(overlap.sizes.take(nodes), 0xFF).astype(np.uint8)
-            nodes = nodes.take(np.argsort(degrees, kind="stable"))
         self.nodes, padded, unit = nodes, _padded(nodes), size_unit(overlap)
         sizes = overlap.sizes.take(padded)
         scales = scales_of(overlap.formula, sizes, unit)

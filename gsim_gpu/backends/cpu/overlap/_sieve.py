@@ -128,6 +128,7 @@ def _keep_large(
     """
     gauge, tally, least, width = quest.gauge, sieve.tally, targets.least, index(MASK_WIDTH)
     hurdle, n_blocks, count = _hurdle(score, gauge, targets, tally), index(0), 0
+    earlier, many = _hurdle(tried, gauge, targets, tally), min(4 * quest.wanted, len(met) - 1)
     if hurdle.least:  # Most blocks fail this test, which is the quicker one.
         for block in met:
             sieve.blocks[n_blocks] = block
@@ -139,7 +140,7 @@ def _keep_large(
             any_above(tally.amounts, block * width, _too_little(block, hurdle, targets))
         )
     # Very many targets can tie, as the leaves of a hub do. Then only the earliest matter.
-    crowded = standing.length > 0 and hurdle.estimate > 0 and n_blocks > 4 * quest.wanted
+    crowded = standing.length > 0 and hurdle.estimate > 0 and n_blocks > many
     skips_ties = crowded and only_counts(targets, tally)
     for block in sieve.blocks[:n_blocks]:
         too_little = _too_little(block, hurdle, targets)
@@ -148,7 +149,7 @@ def _keep_large(
             too_little += best <= standing.score
         mask = mask_above(tally.amounts, block * width, too_little)
         if tried > -np.inf:
-            too_little = _too_little(block, _hurdle(tried, gauge, targets, tally), targets)
+            too_little = _too_little(block, earlier, targets)
             mask &= ~mask_above(tally.amounts, block * width, too_little)
         if quest.has_rules:
             mask &= mask_above(targets.slots.nodes, block * width, quest.least_node - 1)
