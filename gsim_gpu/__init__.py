@@ -15,6 +15,7 @@ __all__ = [
     "GsimWarning",
     "Measure",
     "Neighborhood",
+    "PersonalizedPageRank",
     "Scorer",
     "SimFusion",
     "SimRank",
@@ -45,6 +46,7 @@ _HOMES = {
     "Diffusion": "measures._diffusion",
     "SimRank": "measures._simrank",
     "SimFusion": "measures._simfusion",
+    "PersonalizedPageRank": "measures._ppr",
     "pagerank": "measures._pagerank",
     "TopK": "measures._results",
     "TopPairs": "measures._results",
@@ -77,6 +79,7 @@ if TYPE_CHECKING:
     from .measures._diffusion import Diffusion
     from .measures._neighborhood import Neighborhood
     from .measures._pagerank import pagerank
+    from .measures._ppr import PersonalizedPageRank
     from .measures._registry import register_measure
     from .measures._results import TopK, TopPairs
     from .measures._saving import load, save

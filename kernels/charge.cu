@@ -13,8 +13,6 @@ enum Status { SETTLED, SATURATED, MAX_STEPS, TOO_SMALL };
 
 constexpr i64 FULL_CHARGE = 1LL << 62;
 constexpr i64 LOW_WORD = 0xffffffffLL;
-constexpr int HUB_DEGREE = 4 * BLOCK;
-constexpr int PATIENCE = 128;
 
 struct Counters {
     i64 excess;
@@ -83,7 +81,7 @@ extern "C" __global__ void spread_charge(
     i64 *charge = words, *sent_high = words + plane, *sent_low = words + 2 * plane;
     int *senders = lists + plane, *sender_nodes = lists + 2 * plane;
     const Spread spread{ptr, neighbors, weights, strengths, threshold,
-                        Table{keys, capacity, capacity >= n_nodes, PATIENCE},
+                        Table{keys, capacity, capacity >= n_nodes, MOST_PROBES},
                         charge, words + 3 * plane, words + 4 * plane, lists, &counters};
     const int me = threadIdx.x, source = sources[blockIdx.x];
     if (me == 0) {

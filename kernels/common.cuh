@@ -10,6 +10,8 @@ constexpr int BLOCK = 256;  // threads in every launch; _kernels.py agrees
 constexpr int WARPS = BLOCK / WARP;
 constexpr unsigned EVERY_LANE = 0xffffffffu;
 constexpr int EMPTY = -1;
+constexpr int HUB_DEGREE = 4 * BLOCK;  // a whole block shares out the edges of a larger node
+constexpr int MOST_PROBES = 128;  // a table that can grow is full after this many probes
 
 // SIZE threads that work on one row: a warp or a whole block.
 template <int SIZE>

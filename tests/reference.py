@@ -128,6 +128,13 @@ def walks_meet(graph, steps):
     return met
 
 
+def reachable(graph):
+    reached, steps = np.eye(graph.n_nodes), (dense(graph)[0] > 0) + np.eye(graph.n_nodes)
+    for _ in range(graph.n_nodes.bit_length()):
+        reached = steps = (steps @ steps > 0).astype(float)
+    return reached > 0
+
+
 def pagerank(graph, damping=0.85, p=None):
     walk = normalised(dense(graph)[0])
     p = np.ones(len(walk)) / len(walk) if p is None else p / p.sum()

@@ -145,6 +145,42 @@ def test_simrank(case, decay, method):
     check_queries(case, measure, sources, expected[sources], scores[sources] > 0, tol)
 
 
+def ppr_rows(graph, damping, sources):
+    return np.array([reference.pagerank(graph, damping, p) for p in np.eye(graph.n_nodes)[sources]])
+
+
+def test_personalized_pagerank(case):
+    graph, damping = case.graph(), case.pick(1e-4, 0.85, 0.99)
+    measure, sources = gs.PersonalizedPageRank(graph, damping), case.sources(graph)
+    expected, scores = ppr_rows(graph, damping, sources), measure.matrix(sources)
+    assert np.abs(scores - expected).sum(axis=1).max() <= 1e-9
+    assert not scores[~reference.reachable(graph)[sources]].any()
+    check_queries(case, measure, sources, expected, scores > 0, 1e-9)
+
+
+@pytest.mark.parametrize("name", ["ppr", "diffusion", "simrank"])
+def test_a_small_epsilon_gives_the_exact_answer(case, backend, name):
+    graph, local = case.graph(), {"method": "local", "epsilon": 1e-9}
+    sources = case.sources(graph, 1)
+    factor = case.pick(1e-4, 0.5, 0.8, 0.99) if backend == "cpu" else case.pick(1e-4, 0.3)
+    if name == "ppr":
+        measure, atol = (
+            gs.PersonalizedPageRank(graph, factor, **local),
+            1e-9 * graph.rows.nnz + 1e-9,
+        )
+        expected = ppr_rows(graph, factor, sources)
+    elif name == "diffusion":
+        measure = gs.Diffusion(graph, factor, **local)
+        expected, atol = reference.diffusion(graph, factor)[sources], 1e-6 / (1 - factor) ** 2
+    else:
+        form = case.pick("classic", "linear")
+        measure, atol = gs.SimRank(graph, factor, form, **local), 1e-3
+        expected = reference.simrank(graph, factor, form)[sources]
+    distances = name == "diffusion"
+    related = (measure.matrix(sources) > 0) | distances
+    check_queries(case, measure, sources, expected, related, atol, smaller=distances)
+
+
 def test_simrank_of_full_rank(case):
     graph, decay = case.graph(), case.pick(1e-4, 0.8, 0.99)
     scores = gs.SimRank(graph, decay, "linear", rank=10**6).matrix()

@@ -7,6 +7,7 @@ from enum import IntEnum
 from types import ModuleType
 from typing import Literal, NamedTuple, Protocol
 
+import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from .._arrays import AnyArray, Floats, Int32s, Int64s, Mask, Nodes, ScalarT, Scores
@@ -92,6 +93,7 @@ class Candidates:
 
 
 FULL_CHARGE = 1 << 62
+ENTRY_BYTES = 12  # A sparse vector takes this much for each of its nodes.
 
 
 class ChargeRule(NamedTuple):
@@ -118,6 +120,44 @@ class Charges:
     status: Int32s
 
 
+class PushRule(NamedTuple):
+    """How mass moves. A node sends all that it holds, once that is over its threshold.
+
+    Each neighbour gets the amount times ``factor``, the edge's weight and a scale. Mass is counted
+    in whole units, so that the order of a sum cannot matter.
+    """
+
+    rows: Csr
+    scales: Floats | None  # A scale times a weight is at most 1.
+    scales_receivers: bool  # The scale is the sender's, unless this is set.
+    costs: NDArray[np.float32] | None  # A node's threshold is its vector's times this.
+    factor: float
+    repeats: bool  # If so, the result is all that each node ever held. If not, it is one step.
+    largest: float  # No node ever holds more than this.
+    squares: bool = False  # If so, a vector's total is the sum of its squares.
+
+    def units(self) -> tuple[float, float]:
+        """Give the whole numbers that stand for 1 in an amount, and in a vector's total."""
+        largest_total = max(self.rows.n_cols, 1) * self.largest ** (1 + self.squares)
+        return 2.0 ** (61 - math.frexp(self.largest)[1]), 2.0 ** (61 - math.frexp(largest_total)[1])
+
+
+class Push(NamedTuple):
+    """A batch of sparse vectors to push. A vector is a row, whose nodes may be in any order."""
+
+    starts: Csr
+    thresholds: Floats  # This and the next have an entry for each vector.
+    least: Floats  # A result keeps only the entries that reach this.
+    added: Csr | None = None  # This is added to the result, and is not pushed.
+    floors: Csr | None = None  # The result then has these nodes, with at least these values.
+    bias: Floats | None = None  # Each node's entry gains this, before it is compared with `least`.
+
+
+class Pushed(NamedTuple):
+    vectors: Csr
+    totals: Floats  # These leave out the bias, and count the entries that were not kept.
+
+
 class OverlapIndex(Protocol):
     """The targets that have each node as a neighbour."""
 
@@ -133,6 +173,11 @@ class PairScorer(Protocol):
 
 class Spreader(Protocol):
     def __call__(self, sources: Nodes) -> Charges: ...
+
+
+class Pusher(Protocol):
+    def __call__(self, push: Push) -> Pushed:
+        """Push each vector. Raise MemoryError if the results of several outgrow the budget."""
 
 
 class Sweeper(Protocol):
@@ -196,6 +241,8 @@ class Backend(Protocol):
     def spreader(
         self, rows: Csr, strengths: Floats | None, rule: ChargeRule, budget: int
     ) -> Spreader: ...
+
+    def pusher(self, rule: PushRule, budget: int) -> Pusher: ...
 
     def sweeper(self, rows: Csr, scaling: Floats) -> Sweeper | None:
         """Prepare to sweep the walk ``diag(scaling) @ rows``, unless products would be quicker."""

@@ -30,6 +30,12 @@ from ._output import say, show_table
     multiple=True,
     help="Also try the measures that have a rank at this one; repeatable.",
 )
+@click.option(
+    "--method",
+    type=click.Choice(["exact", "local"]),
+    help="With local, also try the local method of each measure that has one.",
+)
+@click.option("--epsilon", type=float, help="The threshold of those local methods.")
 @click.option("--labels", metavar="FILE", help="Rows of node and class, to measure agreement with.")
 @click.option("-k", default=10, show_default=True, help="Answers for each source.")
 @click.option("--samples", default=200, show_default=True, help="Sources to sample.")
@@ -52,7 +58,8 @@ def evaluate(**options: Any) -> None:
     """Compare measures on this graph, with time beside quality.
 
     The columns are shares from 0 to 1: planted duplicates found, held-out edges found, answers
-    with the source's label, and for a rank the precision and displacement against the exact form.
+    with the source's label, and for a rank or a local method the precision and displacement against
+    the exact form.
 
     \b
     gsim evaluate edges.csv --labels classes.csv --rank 8 --rank 32 --plot quality.png
@@ -70,11 +77,15 @@ def evaluate(**options: Any) -> None:
         node_labels=node_values(graph, options["labels"]) if options["labels"] else None,
         time_limit=limit,
         progress=progress,
-        **given(options, ("measures", "ranks", "k", "samples", "seed", *RUNNING)),
+        **given(
+            options, ("measures", "ranks", "method", "epsilon", "k", "samples", "seed", *RUNNING)
+        ),
     )
     if options["as_json"]:
         click.echo(report.to_json())
     else:
+        from ..evaluation._trial import title_of
+
         names = [name for name in report.columns if name != "notes"]
         shown = [
             {k: round(v, 3) if isinstance(v, float) else v for k, v in row.items()}
@@ -83,6 +94,6 @@ def evaluate(**options: Any) -> None:
         show_table(names, shown)
         for row in report.rows:
             for note in row["notes"]:
-                say(f"{row['measure']}: {note}")
+                say(f"{title_of(row)}: {note}")
     if options["plot"]:
         report.plot(options["plot"])

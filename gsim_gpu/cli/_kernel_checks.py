@@ -1,6 +1,7 @@
 """Queries that between them launch every CUDA kernel, each compared with the CPU's answer."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -39,6 +40,15 @@ def queries() -> dict[str, tuple[Callable[[BackendName], Scores], float]]:
     ) -> gs.Neighborhood:
         return gs.Neighborhood(graph, metric, backend=backend, dtype=dtype)
 
+    def local(
+        make: Callable[..., gs.Measure], graph: gs.Graph, backend: BackendName, epsilon: float
+    ) -> Scores:
+        # The fit pushes from many nodes, so it is done once, on the CPU.
+        fitted = make(graph, method="local", epsilon=epsilon, backend="cpu").fitted
+        return top(
+            make(graph, method="local", epsilon=epsilon, backend=backend, fitted=fitted), [0, 2, 4]
+        )
+
     return {
         "top_k, counts": (lambda b: top(overlap(plain, "jaccard", b)), 0),
         "top_k, weights": (lambda b: top(overlap(weighted, "cosine", b)), 0),
@@ -48,6 +58,11 @@ def queries() -> dict[str, tuple[Callable[[BackendName], Scores], float]]:
         "charge": (lambda b: top(gs.ChargeSpreading(plain, epsilon=0.1, backend=b), [0, 4]), 0),
         "charge, weights": (
             lambda b: top(gs.ChargeSpreading(weighted, epsilon=0.1, backend=b), [2, 7]),
+            0,
+        ),
+        "push, repeated": (lambda b: local(gs.Diffusion, weighted, b, 0.01), 0),
+        "push, single steps": (
+            lambda b: local(partial(gs.SimRank, form="linear"), plain, b, 1e-3),
             0,
         ),
         "simrank": (lambda b: gs.SimRank(small, backend=b).matrix(), 1e-9),

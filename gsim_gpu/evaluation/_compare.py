@@ -4,12 +4,12 @@ import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 
 from .._arrays import FloatType, Int64s, to_host
-from .._checks import real, whole
+from .._checks import one_of, real, whole
 from .._types import BackendName, FilePath, Progress, ValuesByNode
 from ..errors import InputError
 from ..graph._convert import GraphLike, as_graph
@@ -17,7 +17,8 @@ from ..graph._graph import Graph
 from ..graph._labels import Labels, label_array
 from ..measures._base import Measure
 from ..measures._context import Context, MeasureOptions
-from ..measures._parameters import accepts
+from ..measures._local import checked_epsilon
+from ..measures._parameters import accepts, parameters_of
 from ..measures._registry import make_measure, measure_class
 from ._plots import plot_quality
 from ._trial import COLUMNS, Entry, Maker, Trial
@@ -27,14 +28,15 @@ _DEFAULT = ("jaccard", "cosine", "adamic_adar", "charge", "diffusion", "simrank"
 
 @dataclass(frozen=True)
 class Report:
-    """A row for each measure and rank; a score that does not apply is None.
+    """A row for each measure and form; a score that does not apply is None.
 
     Attributes
     ----------
     rows : list of dict
         ``seconds`` is the fit plus the top k of the sampled sources. ``duplicates``, ``held_out``
         and ``labels`` are shares found in the top k. ``precision`` and ``displacement`` compare a
-        rank with the exact form. ``notes`` holds warnings, or why the measure could not run.
+        ``rank``, or the local ``method``, with the exact form. ``notes`` holds warnings, or why the
+        measure could not run.
     """
 
     rows: list[dict[str, Any]]
@@ -42,7 +44,7 @@ class Report:
     @property
     def columns(self) -> list[str]:
         """Those that hold anything."""
-        return [name for name in COLUMNS if any(row[name] is not None for row in self.rows)]
+        return [name for name in COLUMNS if any(row.get(name) is not None for row in self.rows)]
 
     def to_json(self) -> str:
         """The rows as JSON text.
@@ -69,6 +71,8 @@ def evaluate(
     measures: Sequence[str] | Mapping[str, Callable[[Graph], Measure]] = _DEFAULT,
     *,
     ranks: Sequence[int] = (),
+    method: Literal["exact", "local"] = "exact",
+    epsilon: float | None = None,
     node_labels: ValuesByNode | None = None,
     k: int = 10,
     samples: int = 200,
@@ -91,6 +95,10 @@ def evaluate(
         labelled by position.
     ranks : sequence of int
         Also try each measure that takes a ``rank`` at these ranks, against its exact form.
+    method : {"exact", "local"}
+        With "local", also try each local method, against the exact form of its measure.
+    epsilon : float, optional
+        The threshold of those local methods.
     node_labels : mapping or sequence, optional
         A class for some nodes by label, or for all in node order.
     k, samples : int
@@ -115,7 +123,9 @@ def evaluate(
     options = MeasureOptions(
         backend=context.backend.name, dtype=dtype, threads=threads, memory_limit=memory_limit
     )
-    entries = _entries(measures, [whole("rank", rank) for rank in ranks], options)
+    local = {"method": method, "epsilon": checked_epsilon(epsilon, method)}
+    local = local if one_of("method", method, ("exact", "local")) == "local" else {}
+    entries = _entries(measures, [whole("rank", rank) for rank in ranks], local, options)
     trial = Trial(graph, _classes(node_labels, given), k, samples, whole("seed", seed, 0))
     rows: list[dict[str, Any]] = []
     with context.reporter() as report:
@@ -131,7 +141,10 @@ def evaluate(
 
 
 def _entries(
-    measures: Sequence[str] | Mapping[str, Maker], ranks: list[int], options: MeasureOptions
+    measures: Sequence[str] | Mapping[str, Maker],
+    ranks: list[int],
+    local: Mapping[str, object],
+    options: MeasureOptions,
 ) -> list[Entry]:
     entries: list[Entry] = []
     if isinstance(measures, Mapping):
@@ -140,11 +153,23 @@ def _entries(
         for name in [measures] if isinstance(measures, str) else measures:
             make = partial(make_measure, name, **options)
             entries.append(Entry(name, None, make))
+            if local and _has_local_method(measure_class(name)):
+                entries.append(Entry(name, None, partial(make, **local), "local"))
             if accepts(measure_class(name), "rank"):
                 entries += [Entry(name, x, partial(make, rank=x)) for x in sorted(set(ranks))]
     if ranks and not any(entry.rank for entry in entries):
         raise InputError("ranks apply only to measures with a rank, such as diffusion and simrank")
+    if local and not any(entry.method for entry in entries):
+        raise InputError(
+            "only some measures have a local method, such as diffusion, ppr and simrank"
+        )
     return entries
+
+
+def _has_local_method(kind: type[Measure]) -> bool:
+    if not (accepts(kind, "method") and accepts(kind, "epsilon")):
+        return False
+    return "local" in get_args(parameters_of(kind)["method"].annotation)
 
 
 def _classes(node_labels: ValuesByNode | None, graph: Graph) -> Int64s | None:

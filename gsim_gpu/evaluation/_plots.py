@@ -51,6 +51,7 @@ def plot_quality(rows: list[dict[str, Any]], path: FilePath) -> None:
     filled = [name for name in _TITLES if any(row[name] is not None for row in rows)]
     by_time = [("seconds", name) for name in filled if name in list(_TITLES)[:3]]
     by_rank = [("rank", name) for name in filled if name not in list(_TITLES)[:3]]
+    by_rank = by_rank if any(row["rank"] for row in rows) else []
     grid = [panels for panels in (by_time, by_rank) if panels]
     if not grid:
         raise InputError("there is nothing to plot: no measure has a score")
@@ -79,7 +80,8 @@ def plot_quality(rows: list[dict[str, Any]], path: FilePath) -> None:
                 axes.set_xticks(ticks, map(str, ticks))
             axes.minorticks_off()
             axes.grid(alpha=0.3)
-    title = "hollow: low rank" if by_rank else None
+    keys = {"rank": "hollow: low rank", "method": "half filled: local"}
+    title = "\n".join(text for name, text in keys.items() if any(x.get(name) for x in rows)) or None
     figure.legend(legend.values(), legend, loc="outside right upper", title=title)
     _save(figure, path)
 
@@ -92,10 +94,12 @@ def _draw_measure(
         "marker": _MARKERS[at % len(_MARKERS)],
         "markersize": 7,
     }
-    ranked, exact = (
-        [(x[across], x[up]) for x in rows if bool(x["rank"]) == low] for low in (True, False)
+    ranked, local, exact = (
+        [(x[across], x[up]) for x in rows if (bool(x["rank"]), bool(x.get("method"))) == form]
+        for form in ((True, False), (False, True), (False, False))
     )
     axes.plot(*np.reshape(ranked, (-1, 2)).T, markerfacecolor="white", linewidth=1, **style)
+    axes.plot(*np.reshape(local, (-1, 2)).T, fillstyle="left", linestyle="", **style)
     return axes.plot(*np.reshape(exact, (-1, 2)).T, linestyle="", alpha=0.85, **style)[0]
 
 

@@ -19,6 +19,7 @@ Maker = Callable[[Graph], Measure]
 
 COLUMNS = (
     "measure",
+    "method",
     "rank",
     "seconds",
     "duplicates",
@@ -31,11 +32,16 @@ COLUMNS = (
 
 
 class Entry(NamedTuple):
-    """One measure to compare, at one rank."""
+    """One measure to compare, in its exact form or in an approximate one."""
 
     name: str
     rank: int | None
     make: Maker
+    method: str | None = None
+
+    @property
+    def approximate(self) -> bool:
+        return bool(self.rank or self.method)
 
 
 class Trial:
@@ -56,7 +62,7 @@ class Trial:
             ),
             "held_out": _tasks.held_out_edges(graph, samples, rng),
         }
-        # This is the latest measure without a rank, and the number of sources that it answered.
+        # This is the latest measure in its exact form, and the number of sources that it answered.
         self.exact: tuple[Measure, int] | None = None
 
     def row(
@@ -65,25 +71,26 @@ class Trial:
         time_limit: float | None,
         report: Callable[[float], object],
     ) -> dict[str, Any]:
-        name, rank, make = entry
-        row: dict[str, Any] = {**dict.fromkeys(COLUMNS), "measure": name, "rank": rank}
-        self.exact = self.exact if rank else None
+        row: dict[str, Any] = dict.fromkeys(COLUMNS)
+        row.update(measure=entry.name, method=entry.method, rank=entry.rank)
+        self.exact = self.exact if entry.approximate else None
         tasks = sum(map(bool, self.riddles.values())) + 1 + bool(self.exact)
         with warnings.catch_warnings(record=True) as caught, clock_without_compiling() as clock:
             warnings.simplefilter("always", GsimWarning)
             budget = Budget(time_limit, tasks, clock, report)
             try:
-                self._fill(row, make, budget)
+                self._fill(row, entry, budget)
                 failure = []
             except (InputError, ConvergenceError, MemoryLimitError) as error:
                 failure = [f"stopped: {error}"]
         notes = [*_one_of_each_kind([str(x.message) for x in caught]), *failure]
         if shortfall := budget.shortfall():
             notes.append(shortfall)
-            notice(f"{name}{f' at rank {rank}' if rank else ''}: {shortfall}")
+            notice(f"{title_of(row)}: {shortfall}")
         return {**row, "notes": notes}
 
-    def _fill(self, row: dict[str, Any], make: Maker, budget: Budget) -> None:
+    def _fill(self, row: dict[str, Any], entry: Entry, budget: Budget) -> None:
+        make = entry.make
         # The riddles go first, so that the time below does not include loading kernels.
         for task, riddle in self.riddles.items():
             if riddle and budget.start(task):
@@ -99,13 +106,20 @@ class Trial:
         row["seconds"] = fitted - start + (budget.clock() - fitted) * scale
         if self.classes is not None:
             row["labels"] = _tasks.label_agreement(best, self.classes)
-        if row["rank"] is None:
+        if not entry.approximate:
             self.exact = measure, len(best.sources)
         elif self.exact and budget.start("the comparison with the exact form"):
             (exact, answered), rng = self.exact, np.random.default_rng(self.seed)
             best = best.first(answered)  # The exact form has no time for more.
             row["precision"] = _tasks.precision(best, exact)
             row["displacement"] = _tasks.displacement(measure, exact, best.sources, rng)
+
+
+def title_of(row: dict[str, Any]) -> str:
+    """Name a row's measure and its form. A report from an earlier release has no methods."""
+    if row["rank"]:
+        return f"{row['measure']} at rank {row['rank']}"
+    return f"{row['measure']}, {row['method']}" if row.get("method") else str(row["measure"])
 
 
 def _one_of_each_kind(messages: list[str]) -> list[str]:

@@ -42,6 +42,7 @@ T = TypeVar("T")
 
 _PART_ROWS = 500_000
 _PARTS_EACH = 8
+_UNSAID = (("method", "exact"), ("epsilon", None))
 _ORIENTATIONS = {"out": (False,), "in": (True,), "both": (False, True)}
 
 
@@ -128,6 +129,8 @@ def _describe_job(
     parameters, arrays = measure.state()
     # Fitted floats may differ by rounding between runs, so only the exact arrays identify a job.
     exact = [array for array in arrays.values() if array.dtype.kind == "i"]
+    # Folders that were written before a measure had a local method name neither of these.
+    parameters = {x: value for x, value in parameters.items() if (x, value) not in _UNSAID}
     names = names_of(type(measure))
     own = {
         "measure": names.get("parent", names["measure"]),

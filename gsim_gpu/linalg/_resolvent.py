@@ -4,7 +4,10 @@ import math
 from typing import NamedTuple
 
 from .._arrays import Floats
+from ..errors import ConvergenceError
 from ._operators import Operator
+
+_MAX_STEPS = 200_000
 
 
 class Plan(NamedTuple):
@@ -22,6 +25,16 @@ def resolvent_steps(mu: float, error: float, condition: float | None = None) -> 
         return Plan(plain, accelerated=False)
     accelerated = chebyshev_steps(mu, error, condition)
     return Plan(min(plain, accelerated), accelerated < plain)
+
+
+def checked(plan: Plan, setting: str, advice: str) -> Plan:
+    """Refuse a plan that would never end, and name the setting that is the cause."""
+    if plan.steps > _MAX_STEPS:
+        raise ConvergenceError(
+            f"{setting} needs {plan.steps:,} steps to reach tol, over the limit of "
+            f"{_MAX_STEPS:,}: {advice}"
+        )
+    return plan
 
 
 def chebyshev_steps(mu: float, error: float, condition: float) -> int:

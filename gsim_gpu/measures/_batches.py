@@ -16,6 +16,7 @@ from ..backends._protocol import Selection
 from ..errors import InputError
 from ..graph._csr import distinct
 from ._context import Context
+from ._pace import Pace
 from ._query import Query
 from ._results import TopK
 from ._scorer import Scorer
@@ -27,6 +28,7 @@ T = TypeVar("T")
 
 _ABOVE_ZERO = 5e-324
 _ANSWER_BYTES = 48  # This covers one answer of a top-k query, with its copies.
+_SURELY_QUICK = 1e8  # A query with fewer sources times edges than this is not worth timing.
 _STREAMED_BYTES = 64  # A streamed score leaves the caller room to make a table row from it.
 
 
@@ -81,23 +83,27 @@ def _run(
     large: bool = False,
 ) -> Iterator[T]:
     """Run ``work`` on slices of the query's sources, and let the scorer warn as it goes."""
+    context, total = scorer.measure.context, len(scorer.query.sources)
+    size = context.graph.rows.nnz + context.graph.n_nodes
+    timed = warn and scorer.quicker_way and total * size > _SURELY_QUICK
+    pace = Pace(total, scorer.quicker_way) if timed else None
 
     def attempt(part: slice) -> T:
         if warn:
             scorer.review()
         known = len(scorer.notes)
         try:
-            return work(part)
+            return pace.timed(work, part) if pace else work(part)
         except MemoryError:
             del scorer.notes[known:]  # The batch will be tried again in halves.
             raise
 
-    yield from scorer.measure.context.batches(
-        len(scorer.query.sources),
+    yield from context.batches(
+        total,
         source_bytes,
         attempt,
         scorer.unit,
-        start_small=scorer.starts_small,
+        start_small=scorer.starts_small or bool(pace),
         large=large,
     )
     if warn:

@@ -16,11 +16,9 @@ from ..graph._graph import refuse_negative
 from ..graph._labels import label_array
 from ..linalg._solvers import Settings, truncated_svd
 from ._context import Context
-from ._pagerank_solvers import exact_solver
+from ._pagerank_solvers import VECTOR_COPIES, exact_solver
 
 Personalization: TypeAlias = Mapping[Any, float] | Sequence[Mapping[Any, float]] | ArrayLike
-
-_VECTOR_COPIES = 10
 
 
 def pagerank(
@@ -77,7 +75,7 @@ def pagerank(
         p = context.xp.ascontiguousarray(context.backend.array(restarts[part]).T)
         out[part] = context.deliver(solve(p).T)
 
-    context.run_batches(len(restarts), 8 * n * _VECTOR_COPIES, fill)
+    context.run_batches(len(restarts), 8 * n * VECTOR_COPIES, fill)
     return out[0] if single else out
 
 

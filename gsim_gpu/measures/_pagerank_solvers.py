@@ -17,6 +17,7 @@ from ..linalg._operators import Sparse
 from ..linalg._resolvent import chebyshev_steps
 from ._context import Context
 
+VECTOR_COPIES = 10  # A solve holds this many vectors for each restart.
 _MAX_STEPS = 100_000
 _ROUNDING = 2.0**-52  # One step may add this much to the L1 error.
 _LEAST_RESIDUAL = 2e-14  # A solver's running record of a smaller residual could be mere rounding.
@@ -74,14 +75,21 @@ def _iterate(spread: Sparse, start: Floats, p: Floats, damping: float, tol: floa
     per_change = damping / (1 - damping)
     # A step changes at most 2 * damping**steps, so by this one even the second bound is under tol.
     enough = math.ceil(math.log(tol / 4 / per_change, damping)) if damping else 0
-    most, error = min(max(enough, 0) + every + 1, _MAX_STEPS), 2.0
+    most, errors = min(max(enough, 0) + every + 1, _MAX_STEPS), xp.full(p.shape[1], 2.0)
+    bound, result, going = 2.0, start, errors > 0
     for step, (ranks, before) in enumerate(islice(power_steps(spread, start, p, damping), most)):
-        error = damping * error + _ROUNDING
-        if step % every == 0:
-            change = ranks - before
-            error = min(error, per_change * float(xp.abs(change, out=change).sum(axis=0).max()))
-        if error <= tol:
-            return xp.maximum(ranks, 0.0)
+        bound, errors = damping * bound + _ROUNDING, damping * errors + _ROUNDING
+        if step % every and bound > tol:
+            continue
+        change = ranks - before
+        errors = xp.minimum(errors, per_change * xp.abs(change, out=change).sum(axis=0))
+        # Each column stops for itself, whatever shares its block.
+        ending = going & (errors <= tol)
+        if bool(ending.any()):
+            result, going = xp.where(ending, ranks, result), going & ~ending
+            if not bool(going.any()):
+                return xp.maximum(result, 0.0)
+    error = float(errors.max())
     cause = (
         f"damping={damping} needs more than {most:,} steps; lower it, or raise tol"
         if most == _MAX_STEPS
@@ -108,16 +116,19 @@ def _conjugate_gradients(context: Context, p: Floats, damping: float, tol: float
     # Chebyshev's bound on the steps that shrink the residual's norm from here to what is enough.
     shrinkage = max(float((enough / energy).min()) ** 0.5, 1e-100)
     most = chebyshev_steps(damping, shrinkage, math.sqrt((1 + damping) / (1 - damping)))
+    going = ones > 0
     for step in range(1, min(most, _MAX_STEPS) + 1):
         image = normalised(direction, -damping, (1.0, direction))
-        length = energy / xp.maximum(backend.column_dots(direction, image), 1e-300)
+        length = going * energy / xp.maximum(backend.column_dots(direction, image), 1e-300)
         backend.blend(solution, ones, direction, length)
         backend.blend(residual, ones, image, -length)
         before, energy = energy, backend.column_dots(residual, residual)
-        near = step % backend.check_every == 0 and not bool((energy > _NEAR * enough).any())
-        if near and not bool((xp.abs(residual * roots[:, None]).sum(axis=0) > allowed).any()):
-            break
-        backend.blend(direction, energy / xp.maximum(before, 1e-300), residual, ones)
+        near = going & (energy <= _NEAR * enough)
+        if step % backend.check_every == 0 and bool(near.any()):
+            going &= ~near | (xp.abs(residual * roots[:, None]).sum(axis=0) > allowed)
+            if not bool(going.any()):
+                break
+        backend.blend(direction, going * energy / xp.maximum(before, 1e-300), residual, ones)
     return _shares(solution * roots[:, None])
 
 

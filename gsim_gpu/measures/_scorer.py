@@ -31,6 +31,8 @@ class Scorer:
         The workspace that one source takes, from which the size of a batch follows.
     unit : int
         A batch holds a multiple of this many sources, where memory allows.
+    quicker_way : str
+        If this is set, a query that will take over a minute says so early, with this advice.
     notes : list
         Anything that the batches record for `review`, `finish` and `status`. Dask sends the
         workers' notes back to the client, so they must be picklable.
@@ -54,6 +56,7 @@ class Scorer:
     """
 
     starts_small = False  # A short first batch lets `review` warn early.
+    quicker_way = ""
     prefers_one_batch = False  # If so, only memory limits a batch of a result that is kept whole.
 
     def __init__(self, measure: "Measure", query: Query) -> None:

@@ -56,6 +56,27 @@ def test_every_kernel_runs_clean_and_equals_the_cpu(emulated, sanitiser):
         ),
         ("__syncwarp();  // the amounts are complete", "", "thread", "top_k, counts", "data race"),
         ("__syncthreads();  // every warp has read", "", "thread", "top_k, counts", "data race"),
+        (
+            "__syncthreads();  // every amount is listed",
+            "",
+            "thread",
+            "push, repeated",
+            "data race",
+        ),
+        (
+            "__syncthreads();  // the risen have all been read",
+            "",
+            "thread",
+            "push, repeated",
+            "data race",
+        ),
+        (
+            "slot < capacity; slot += BLOCK) held",
+            "slot <= capacity * 4; slot += BLOCK) held",
+            "address",
+            "push, single steps",
+            "heap-buffer-overflow",
+        ),
         ("__syncthreads();  // all have taken", "", "thread", "charge", "data race"),
         (
             "atomic_add(amounts + slot, gain);\n        return",

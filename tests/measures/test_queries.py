@@ -29,6 +29,10 @@ MEASURES = {
     "charge": partial(gs.ChargeSpreading, epsilon=0.08),
     "diffusion": gs.Diffusion,
     "diffusion-rank": partial(gs.Diffusion, rank=4),
+    "diffusion-local": partial(gs.Diffusion, method="local", epsilon=1e-3),
+    "ppr": gs.PersonalizedPageRank,
+    "ppr-local": partial(gs.PersonalizedPageRank, method="local", epsilon=1e-3),
+    "simrank-local": partial(gs.SimRank, method="local", epsilon=1e-3),
     "simrank-dense": gs.SimRank,
     "simrank-linearized": partial(gs.SimRank, method="linearized"),
     "simrank-rank": partial(gs.SimRank, rank=4),
@@ -177,6 +181,14 @@ def test_negative_weights_are_refused_by_edge(make):
         ),
         *((gs.Diffusion, name, 1.0) for name in ("mu", "rank", "tol", "seed")),
         *((gs.SimRank, name, np.nan) for name in ("decay", "form", "rank", "method", "tol")),
+        *((gs.PersonalizedPageRank, name, 1) for name in ("damping", "method", "epsilon", "tol")),
+        *(
+            (partial(x, method="local"), "epsilon", y)
+            for x in (gs.Diffusion, gs.SimRank)
+            for y in (0, "x")
+        ),
+        *((partial(x, method="local"), "rank", 3) for x in (gs.Diffusion, gs.SimRank)),
+        *((x, "epsilon", 0.1) for x in (gs.Diffusion, gs.SimRank, gs.PersonalizedPageRank)),
         *((gs.SimFusion, name, -1) for name in ("smoothing", "tol")),
         *((gs.pagerank, name, -1) for name in ("damping", "rank", "tol")),
     ],
@@ -200,17 +212,22 @@ def test_results_speak_in_labels(lesmis):
         best["Javert"]
 
 
+LOCAL = {"ppr": gs.PersonalizedPageRank, "diffusion": gs.Diffusion, "simrank": gs.SimRank}
+
+
 def _ranking(name, **options):
     graph = gs.generators.rmat(12, 8)
     if name == "charge":
         best = gs.ChargeSpreading(graph, epsilon=0.01, **options).top_k(range(600))
+    elif name in LOCAL:
+        best = LOCAL[name](graph, method="local", **options).top_k(range(150))
     else:
         best = gs.Neighborhood(graph, name, **options).top_k()
     return best.indices.tobytes(), best.scores.tobytes()
 
 
 @pytest.mark.filterwarnings("ignore:.*fork")
-@pytest.mark.parametrize("name", ["jaccard", "adamic_adar", "charge"])
+@pytest.mark.parametrize("name", ["jaccard", "adamic_adar", "charge", *LOCAL])
 def test_threads_batches_and_forks_change_no_bit(name):
     expected = _ranking(name, threads=1)
     assert _ranking(name, threads=2) == _ranking(name, threads=5, memory_limit="600kB") == expected

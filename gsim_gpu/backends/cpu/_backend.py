@@ -16,6 +16,8 @@ from .._protocol import (
     Overlap,
     OverlapIndex,
     PairScorer,
+    Pusher,
+    PushRule,
     Selection,
     SparseProduct,
     Spreader,
@@ -84,6 +86,11 @@ class CpuBackend:
         from .walks import CpuSpreader
 
         return CpuSpreader(rows, strengths, rule, self.threads)
+
+    def pusher(self, rule: PushRule, budget: int) -> Pusher:
+        from .walks import CpuPusher
+
+        return CpuPusher(rule, budget, self.threads)
 
     def sweeper(self, rows: Csr, scaling: Floats) -> Sweeper | None:
         from .walks import sweeper_for

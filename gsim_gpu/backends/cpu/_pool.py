@@ -55,28 +55,32 @@ def run(
     threads: int,
     *arguments: object,
     scratch: Callable[[], object] | None = None,
+    report: Callable[[float], object] | None = None,
 ) -> list[T]:
     """Call ``task(start, stop, *arguments)`` for each chunk, and return the results in order.
 
     If ``scratch`` is given, each thread calls it once and passes the result as a last argument.
+    The calling thread tells ``report`` the share of the chunks that have begun.
     """
     results: list[Any] = [None] * (len(bounds) - 1)
     waiting = list(reversed(range(len(results))))
 
-    def work() -> None:
+    def work(report: Callable[[float], object] | None = None) -> None:
         own: tuple[object, ...] = ()
         while True:
             try:
                 at = waiting.pop()
             except IndexError:
                 return
+            if report:
+                report(at / len(results))
             if scratch and not own:
                 own = (scratch(),)
             results[at] = task(bounds[at], bounds[at + 1], *arguments, *own)
 
     helpers = [_executor.submit(work) for _ in range(min(threads, len(results)) - 1)]
     try:
-        work()
+        work(report)
     finally:
         waiting.clear()
         started = [helper for helper in helpers if not helper.cancel()]

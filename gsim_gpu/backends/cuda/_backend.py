@@ -17,11 +17,13 @@ from .._protocol import (
     ChargeRule,
     Overlap,
     PairScorer,
+    PushRule,
     Selection,
 )
 from . import _best, _device, _overlap, _products
 from ._charge import CudaSpreader
 from ._kernels import blocks_for, launch
+from ._push import CudaPusher
 
 
 class CudaBackend:
@@ -92,6 +94,9 @@ class CudaBackend:
         self, rows: Csr, strengths: Floats | None, rule: ChargeRule, budget: int
     ) -> CudaSpreader:
         return CudaSpreader(self.xp, rows, strengths, rule, budget)
+
+    def pusher(self, rule: PushRule, budget: int) -> CudaPusher:
+        return CudaPusher(self.xp, rule, budget)
 
     def sweeper(self, rows: Csr, scaling: Floats) -> None:
         """A sweep takes one node after another, which would leave a device idle."""

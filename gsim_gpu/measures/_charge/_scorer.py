@@ -1,17 +1,15 @@
 """Answers a query from the few nodes that hold charge, and warns of spreads that do not end."""
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import Floats, Int32s, Int64s, Mask, Nodes, Numbers, Texts, to_host
+from ..._arrays import Int32s, Nodes, Numbers, Texts, to_host
 from ..._checks import notice
 from ...backends._protocol import FULL_CHARGE, Candidates, Spreader, Status
-from ...graph._csr import distinct, segment_ids
 from .._base import Measure
+from .._local import SparseScorer
 from .._query import Query
-from .._scorer import Best, Scorer
 from ._faint import faint_scores, warn_of_blur
 from ._spreading import Spreading
 
@@ -28,7 +26,7 @@ class _Ending(NamedTuple):
     blurred: int  # This many sources had charge that became too faint to count.
 
 
-class ChargeScorer(Scorer):
+class ChargeScorer(SparseScorer):
     starts_small = True
     notes: list[_Ending]
 
@@ -41,21 +39,7 @@ class ChargeScorer(Scorer):
         if query.selection is None:
             self.source_bytes += 16 * query.size
 
-    def scores(self, sources: Nodes) -> Floats:
-        found, xp, targets = self._candidates(sources), self.measure.xp, self._distinct_targets
-        places, wanted = self._among_targets(found.nodes)
-        out = xp.zeros((len(sources), len(targets)))
-        owners = segment_ids(found.offsets, len(found.nodes))
-        out[owners[wanted], places[wanted]] = found.scores[wanted]
-        return out if self.query.everyone else out[:, xp.searchsorted(targets, self.query.targets)]
-
-    def best(self, sources: Nodes) -> Best:
-        found = self._candidates(sources)
-        if not self.query.everyone:  # A score of 0 keeps the other nodes out of the answers.
-            found.scores[...] *= self._among_targets(found.nodes)[1] if self.query.size else 0
-        return self.measure.context.backend.select(found, sources, self.selection)
-
-    def _candidates(self, sources: Nodes) -> Candidates:
+    def candidates(self, sources: Nodes) -> Candidates:
         context = self.measure.context
         found, rows = self._spreader(sources), context.adjacency()
         if context.graph.directed or rows.weights is not None:
@@ -71,16 +55,6 @@ class ChargeScorer(Scorer):
         stopped = to_host(sources)[at] if len(at) else np.zeros(0, np.int32)
         self.notes.append(_Ending(status, stopped, self._settings.count_blurred(sources, found)))
         return Candidates(scores, found.offsets, found.nodes, shared_nodes=False)
-
-    @cached_property
-    def _distinct_targets(self) -> Nodes:
-        return distinct(self.query.targets.copy())
-
-    def _among_targets(self, nodes: Nodes) -> tuple[Int64s, Mask]:
-        """Find each node's place among the distinct targets, and whether it is there."""
-        xp, targets = self.measure.xp, self._distinct_targets
-        places = xp.minimum(xp.searchsorted(targets, nodes), len(targets) - 1)
-        return places, targets[places] == nodes
 
     def status(self, notes: list[_Ending]) -> Texts:
         return STATUS_NAMES[_codes(notes)]

@@ -5,16 +5,14 @@ import math
 import numpy as np
 
 from ..._arrays import Floats, Nodes
-from ...errors import ConvergenceError
-from ...graph._csr import Csr, distinct
+from ...graph._csr import distinct
 from ...linalg._blocks import units
-from ...linalg._operators import Sparse
-from ...linalg._resolvent import Plan, resolve, resolvent_steps
+from ...linalg._resolvent import Plan, checked, resolve, resolvent_steps
+from .._components import ComponentSums
 from .._context import Context
 
 _PROBES = 256
 _PROBE_ERROR = 1e-4
-_MAX_STEPS = 200_000
 _LONG_WALKS = 0.75  # From this mu on, a column is mostly its mean over the component.
 
 
@@ -23,7 +21,7 @@ class ExactDiffusion:
         self.context, self.mu, self.n, xp = context, mu, context.graph.n_nodes, context.xp
         self.walk, self.tol = context.walk("out"), tol
         self.column_bytes = 48 * self.n
-        context.require(self.column_bytes, "one solve", "use a local measure")
+        context.require(self.column_bytes, "one solve", "use method='local'")
         self._known = xp.full(self.n, np.nan)
         self._grain = 2.0 ** math.floor(math.log2(max(tol, 1e-100) / 8))
         self._condition = None
@@ -38,12 +36,7 @@ class ExactDiffusion:
 
     def _plan(self, error: float) -> Plan:
         plan = resolvent_steps(self.mu, error, self._condition)
-        if plan.steps > _MAX_STEPS:
-            raise ConvergenceError(
-                f"mu={self.mu} needs {plan.steps:,} steps to reach tol, over the limit of "
-                f"{_MAX_STEPS:,}: lower mu, or give a rank"
-            )
-        return plan
+        return checked(plan, f"mu={self.mu}", "lower mu, or give a rank")
 
     def rounded(self, distances: Floats) -> Floats:
         """Round to a grain well under tol, so that rounding errors do not break ties."""
@@ -87,7 +80,7 @@ class ExactDiffusion:
             1 + 2 * mu * loops + mu**2 * backend.column_sums(rows.with_weights(rows.values() ** 2))
         )
         plan, total, squares = self._plan(_PROBE_ERROR), xp.zeros(self.n), xp.zeros(self.n)
-        means = _ComponentMeans(self.context) if mu >= _LONG_WALKS else None
+        sums = ComponentSums(self.context) if mu >= _LONG_WALKS else None
 
         def probe(part: slice) -> None:
             bits = [
@@ -95,37 +88,21 @@ class ExactDiffusion:
                 for at in range(part.start, part.stop)
             ]
             signs = backend.array(np.stack(bits, axis=1)).astype(np.float64) * 2 - 1
-            whole = resolve(self.walk.T, signs - means(signs) if means else signs, mu, *plan)
+            centred = signs - sums(signs) / sums.sizes[:, None] if sums else signs
+            whole = resolve(self.walk.T, centred, mu, *plan)
             first = self.walk.T(signs, mu, (1.0, signs))
             gaps = whole * whole - first * first
             total[...] += gaps.sum(axis=1)
             squares[...] += (gaps * gaps).sum(axis=1)
 
-        self.context.run_blocks(_PROBES, self.column_bytes, probe)
+        self.context.run_batches(_PROBES, self.column_bytes, probe)
         mean = total / _PROBES
         deviation = xp.sqrt(xp.maximum(squares / _PROBES - mean * mean, 0.0) / _PROBES)
         norms = near + mean
         deviation += _PROBE_ERROR * xp.abs(norms)
-        if means:  # The probes left out each column's mean, whose noise would drown the rest.
-            norms += resolve(self.walk.T, xp.ones(self.n), mu, *self._steps) ** 2 / means.sizes
+        if sums:  # The probes left out each column's mean, whose noise would drown the rest.
+            norms += resolve(self.walk.T, xp.ones(self.n), mu, *self._steps) ** 2 / sums.sizes
         return xp.stack([norms, deviation], axis=1)
-
-
-class _ComponentMeans:
-    """Replaces each entry of a block of vectors by the mean over that node's component."""
-
-    def __init__(self, context: Context) -> None:
-        from scipy.sparse.csgraph import connected_components
-
-        backend = context.backend
-        count, component = connected_components(context.graph.to_scipy(), connection="weak")
-        self._component = backend.array(component.astype(np.int32))
-        self.sizes = backend.array(np.bincount(component)[component].astype(np.float64))
-        one_each = Csr(backend.xp.arange(len(component) + 1), self._component, None, count)
-        self._sum = Sparse(backend, one_each.transposed())
-
-    def __call__(self, block: Floats) -> Floats:
-        return self._sum(block)[self._component] / self.sizes[:, None]
 
 
 def _column_squares(block: Floats) -> Floats:

@@ -1,23 +1,26 @@
-"""The Diffusion measure, which chooses between the exact and the low-rank form."""
+"""The Diffusion measure, which chooses between the exact, the local and the low-rank form."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from ..._arrays import AnyArray, Floats, FloatType, Nodes, Scores
-from ..._checks import real, whole
+from ..._checks import one_of, real, whole
 from ..._types import BackendName, Progress
+from ...errors import InputError
 from ...graph._convert import GraphLike, as_graph
 from ...graph._csr import count_distinct
 from ...graph._graph import refuse_negative
 from ...linalg._solvers import Settings
 from .._base import Fitted, Measure
 from .._batches import pairs_from_rows, scores_at_once
+from .._local import checked_epsilon
 from .._query import Query, checked_query
 from .._registry import register_measure
 from .._scorer import Scorer
 from ._exact import ExactDiffusion
+from ._local import LocalDiffusion, LocalDiffusionScorer, Targets
 from ._low_rank import low_rank_embedding
 from ._scorers import FEW_TARGETS, ExactScorer, LowRankScorer, Points
 
@@ -39,6 +42,12 @@ class Diffusion(Measure):
         (Schur vectors if the graph is directed): fast, and a coarse approximation.
     tol : float
         The error of a distance, or with a rank the eigensolver's residual.
+    method : {"exact", "local"}
+        Solve over the whole graph for each source, or visit only its surroundings. The local
+        distances are approximate.
+    epsilon : float, optional
+        The local method leaves at most this much unspread at each node. By default it picks a
+        value for each source.
     seed : int
     backend, dtype, threads, memory_limit, progress, fitted
         As for `Measure`.
@@ -55,6 +64,8 @@ class Diffusion(Measure):
         "mu": "the weight of each further step",
         "rank": "approximate at this rank",
         "tol": "the error of a distance",
+        "method": "how it is computed",
+        "epsilon": "the local method's threshold",
         "seed": "the random seed",
     }
 
@@ -65,6 +76,8 @@ class Diffusion(Measure):
         rank: int | None = None,
         tol: float = 1e-8,
         *,
+        method: Literal["exact", "local"] = "exact",
+        epsilon: float | None = None,
         seed: int = 0,
         backend: BackendName | None = None,
         dtype: FloatType = np.float64,
@@ -76,18 +89,27 @@ class Diffusion(Measure):
         self.mu, self.tol = real("mu", mu, 0, 1), real("tol", tol, 0, 1)
         self.rank = None if rank is None else whole("rank", rank)
         self.seed = whole("seed", seed, 0)
+        self.method = one_of("method", method, ("exact", "local"))
+        self.epsilon = checked_epsilon(epsilon, method)
+        if rank is not None and method == "local":
+            raise InputError("a rank is an alternative to method='local': give only one")
         graph = as_graph(graph)
         refuse_negative(graph, "Diffusion")
         super().__init__(graph, backend, dtype, threads, memory_limit, progress, fitted)
         if rank is not None:
             points = self.context.fitted_rows(self.fitted, "embedding")
             self._points = Points(points, (points * points).sum(axis=1))
+        if method == "local":
+            norms = self.context.fitted_rows(self.fitted, "local_norms")
+            self._everyone = Targets(
+                self.context, norms, self.xp.arange(len(norms), dtype=np.int32)
+            )
 
     @property
     def embedding(self) -> Scores:
         """A row for each node, whose squared Euclidean distances are the scores.
 
-        Without a rank it has n columns, so it suits small graphs only.
+        Without a rank it is exact and has n columns, so it suits small graphs only.
 
         Examples
         --------
@@ -107,13 +129,15 @@ class Diffusion(Measure):
         return self.context.deliver(out)
 
     def fit(self) -> Fitted:
+        if self.method == "local":
+            return {"local_norms": self._local.norms()}
         if self.rank is None:
             return {}  # Its only fit is the estimated norms, which wait until they are needed.
         settings = Settings(self.tol, self.seed)
         return {"embedding": low_rank_embedding(self.context, self.mu, self.rank, settings)}
 
     def state(self) -> tuple[dict[str, Any], dict[str, AnyArray]]:
-        if self.rank is None and self.graph.n_nodes > FEW_TARGETS:
+        if self.rank is None and self.method == "exact" and self.graph.n_nodes > FEW_TARGETS:
             self._norm_estimates()
         return super().state()
 
@@ -123,12 +147,17 @@ class Diffusion(Measure):
     def scorer(self, query: Query) -> Scorer:
         if self.rank is not None:
             return LowRankScorer(self, query, self._points)
+        if self.method == "local":
+            norms = self.fitted["local_norms"]
+            return LocalDiffusionScorer(self, query, self._local, norms, self._everyone)
         return ExactScorer(self, query, self._exact, self._norm_estimates)
 
     def pair_scores(self, us: Nodes, vs: Nodes) -> Scores:
         us, vs = self.context.checked_pairs(us, vs)
         if self.rank is not None:
             distances, pair_bytes = self._points.distances, 32 * self._points.coordinates.shape[1]
+        elif self.method == "local":
+            return pairs_from_rows(self, us, vs)
         elif len(us) > 2 * count_distinct(us) + count_distinct(vs):
             return pairs_from_rows(self, us, vs)  # This takes fewer solves than one for each pair.
         else:
@@ -138,6 +167,10 @@ class Diffusion(Measure):
     @cached_property
     def _exact(self) -> ExactDiffusion:
         return ExactDiffusion(self.context, self.mu, self.tol)
+
+    @cached_property
+    def _local(self) -> LocalDiffusion:
+        return LocalDiffusion(self.context, self.mu, self.epsilon)
 
     def _norm_estimates(self) -> Floats:
         if "norms" not in self.fitted:

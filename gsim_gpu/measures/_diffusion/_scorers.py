@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ..._arrays import Floats, Nodes, Scores
 from .._base import Measure
+from .._local import local_advice
 from .._query import Query, with_self_score
 from .._scorer import Best, Scorer
 from ._exact import ExactDiffusion
@@ -20,8 +21,11 @@ class ExactScorer(Scorer):
         self, measure: Measure, query: Query, exact: ExactDiffusion, estimates: Callable[[], Floats]
     ) -> None:
         super().__init__(measure, query)
-        self._exact, self._estimates = exact, estimates
+        self._exact = exact
         self.source_bytes += exact.column_bytes
+        self.quicker_way = local_advice("Diffusion")
+        self._width = max(_SHORTLIST, 3 * query.selection.k) if query.selection else query.size
+        self._estimates = estimates() if query.size > max(FEW_TARGETS, self._width) else None
 
     def scores(self, sources: Nodes) -> Scores:
         exact, targets = self._exact, self.query.targets
@@ -29,18 +33,18 @@ class ExactScorer(Scorer):
         return with_self_score(scores, sources, self.query, 0.0)
 
     def best(self, sources: Nodes) -> Best:
-        targets, width = self.query.targets, max(_SHORTLIST, 3 * self.selection.k)
-        if len(targets) <= max(FEW_TARGETS, width):
+        targets = self.query.targets
+        if self._estimates is None:
             return super().best(sources)
         partial = self._exact.partial(sources, targets)
         shortlist = Shortlist(
             self._exact,
-            self._estimates(),
+            self._estimates,
             targets,
             partial,
             lambda scores, nodes, wanted: self.select(scores, sources, nodes, wanted),
         )
-        return shortlist.best(self.selection, width)
+        return shortlist.best(self.selection, self._width)
 
 
 class Points(NamedTuple):

@@ -10,6 +10,9 @@ until it is nearly exact. Every test of accuracy is for one node, so a small par
 gets the same care as it would alone.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
@@ -29,11 +32,18 @@ _MAX_ROUNDS = 60
 _FIRST_WIDTH = 16  # At first, an equation keeps this many terms.
 # The equations of one round share this much extra room, which only saves rounds.
 _SPARE_TERMS = 4_000_000
+_TICKS = 1000
 _COARSEST = 0.1  # A coarser sample of the terms could make the rounds diverge.
 
 
 def classic_diagonal(
-    walk: Csr, uniform: bool, decay: float, tol: float, seed: int, threads: int | None
+    walk: Csr,
+    uniform: bool,
+    decay: float,
+    tol: float,
+    seed: int,
+    threads: int | None,
+    report: Callable[[int, int], object],
 ) -> Floats:
     n, backend = walk.n_rows, CpuBackend(threads)
     # This is a first guess.
@@ -49,7 +59,8 @@ def classic_diagonal(
     pending = np.arange(n, dtype=np.int32)
     for turn in range(_MAX_ROUNDS):
         room = np.minimum(np.maximum(widths[pending], _SPARE_TERMS // len(pending)), n)
-        meetings.estimate(pending, grains, room, diagonal, seed * _MAX_ROUNDS + turn)
+        key, tell = seed * _MAX_ROUNDS + turn, partial(_report_round, report, turn)
+        meetings.estimate(pending, grains, room, diagonal, key, tell)
         drift[pending] = 0
         coarseness = equations.coarseness()[pending] / _COARSEST
         if (coarse := coarseness > 1).any():
@@ -65,6 +76,7 @@ def classic_diagonal(
         pending = np.flatnonzero((excess > 1) | stale).astype(np.int32)
         widths[stale] *= np.where(excess[stale] > 1, 1, 4)
         if not len(pending):
+            report(_TICKS, _TICKS)
             return np.maximum(diagonal, 0)
         grains[excess > 1] *= np.clip(0.6 / excess[excess > 1], 1 / 64, 1 / 2)
     error = float(np.maximum(meetings.deviations, drift)[pending].max())
@@ -72,6 +84,11 @@ def classic_diagonal(
         f"SimRank's diagonal is still uncertain by {error:.2g}: raise tol, or use method='dense'",
         error,
     )
+
+
+def _report_round(report: Callable[[int, int], object], turn: int, share: float) -> None:
+    """The number of rounds is unknown, so each takes a third of what is left of the whole."""
+    report(min(int(_TICKS * (1 - (2 / 3) ** turn * (1 - share / 3))), _TICKS - 1), _TICKS)
 
 
 @single_blas_thread()

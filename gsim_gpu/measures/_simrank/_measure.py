@@ -15,15 +15,18 @@ from ...graph._graph import refuse_negative
 from ...linalg._operators import Sparse
 from .._base import Fitted, Measure
 from .._batches import pairs_from_rows, scores_at_once
+from .._local import LocalScorer, checked_epsilon
 from .._query import Query, checked_query
 from .._registry import register_measure
 from .._scorer import Scorer
 from ._dense import DenseScorer, dense_bytes, dense_scores
+from ._local import LocalSimRank, known_scores, local_fit
 from ._low_rank import LowRank, LowRankScorer, factorise
 from ._series import SeriesScorer, SimRankSeries
 
 # Up to these sizes, in edges + 8 * nodes, iterating on all pairs beats finding the diagonal.
 _DENSE_UP_TO = {"classic": 150_000, "linear": 6_000}
+_LOCAL_SLACK = 10  # The local method's own error is this many times the default tol, or more.
 
 
 @register_measure
@@ -42,11 +45,16 @@ class SimRank(Measure):
     rank : int, optional
         Replace P by its truncated SVD. A query then costs O(n * rank), and is a coarse
         approximation.
-    method : {"auto", "dense", "linearized"}
+    method : {"auto", "dense", "linearized", "local"}
         Iterate on the n x n matrix, or answer each source by sparse products in linear memory.
+        "auto" picks one of those two. The local method visits only a source's surroundings, and its
+        scores are approximate.
     tol : float
         The error of a score. The classic linearized method samples its diagonal, so there the
         bound is statistical.
+    epsilon : float, optional
+        The local method follows no step that carries less than this for each edge. By default it
+        picks a value for each source.
     seed : int
     backend, dtype, threads, memory_limit, progress, fitted
         As for `Measure`.
@@ -70,6 +78,7 @@ class SimRank(Measure):
         "rank": "approximate at this rank",
         "method": "how it is computed",
         "tol": "the error of a score",
+        "epsilon": "the local method's threshold",
         "seed": "the random seed",
     }
 
@@ -79,9 +88,10 @@ class SimRank(Measure):
         decay: float = 0.8,
         form: Literal["classic", "linear"] = "classic",
         rank: int | None = None,
-        method: Literal["auto", "dense", "linearized"] = "auto",
+        method: Literal["auto", "dense", "linearized", "local"] = "auto",
         tol: float = 1e-3,
         *,
+        epsilon: float | None = None,
         seed: int = 0,
         backend: BackendName | None = None,
         dtype: FloatType = np.float64,
@@ -92,15 +102,21 @@ class SimRank(Measure):
     ) -> None:
         self.decay, self.tol = real("decay", decay, 0, 1), real("tol", tol, 0, 1)
         self.form = one_of("form", form, _DENSE_UP_TO)
-        self.method = one_of("method", method, ("auto", "dense", "linearized"))
+        self.method = one_of("method", method, ("auto", "dense", "linearized", "local"))
+        self.epsilon = checked_epsilon(epsilon, method)
         self.rank = None if rank is None else whole("rank", rank)
         self.seed = whole("seed", seed, 0)
-        if rank is not None and method == "dense":
-            raise InputError("a rank is an alternative to method='dense': give only one")
+        if rank is not None and method in ("dense", "local"):
+            raise InputError(f"a rank is an alternative to method={method!r}: give only one")
         graph = as_graph(graph)
         refuse_negative(graph, "SimRank")
         super().__init__(graph, backend, dtype, threads, memory_limit, progress, fitted)
-        self.method = "dense" if "scores" in self.fitted else "linearized"
+        if method == "local":
+            diagonal = self.context.fitted_rows(self.fitted, "diagonal")
+            given = self.context, self._walk, self.decay, self.tol
+            self._local = LocalSimRank(*given, diagonal, known_scores(self.context, self.fitted))
+        else:
+            self.method = "dense" if "scores" in self.fitted else "linearized"
         self.context.fitted_rows(self.fitted, "scores" if self.method == "dense" else "diagonal")
         if rank is not None:
             left = self.context.fitted_rows(self.fitted, "left")
@@ -125,6 +141,8 @@ class SimRank(Measure):
         if self.method == "dense" or (self.method == "auto" and self._suits_dense()):
             return {"scores": dense_scores(self.context, self.decay, self.form, self.tol)}
         diagonal = self._find_diagonal()
+        if self.method == "local":
+            return local_fit(self.context, self._walk, self.decay, self.form, self.tol, diagonal)
         if self.rank is None:
             return {"diagonal": diagonal}
         left, core, _ = factorise(
@@ -140,6 +158,8 @@ class SimRank(Measure):
             return DenseScorer(self, query)
         if self.rank is not None:
             return LowRankScorer(self, query, self._low_rank)
+        if self.method == "local":
+            return LocalScorer(self, query, self._local, self.epsilon)
         return SeriesScorer(self, query, self._series)
 
     def pair_scores(self, us: Nodes, vs: Nodes) -> Scores:
@@ -149,8 +169,8 @@ class SimRank(Measure):
         if self.rank is not None:
             pairs, pair_bytes = self._low_rank.pairs, 32 * len(self._low_rank.core)
             return self.context.joined(len(us), pair_bytes, lambda part: pairs(us[part], vs[part]))
-        # The scores are symmetric, so the side with fewer nodes can be the sources.
-        if count_distinct(vs) < count_distinct(us):
+        # The exact scores are symmetric, so the side with fewer nodes can be the sources.
+        if self.method != "local" and count_distinct(vs) < count_distinct(us):
             us, vs = vs, us
         return pairs_from_rows(self, us, vs)
 
@@ -165,9 +185,13 @@ class SimRank(Measure):
         from ._diagonal import classic_diagonal
 
         rows, uniform = walk.explicit().moved(to_host), walk.rows.weights is None
-        diagonal = classic_diagonal(
-            rows, uniform, self.decay, self.tol, self.seed, self.context.threads
-        )
+        tol = self.tol
+        if self.method == "local" and self.epsilon is None:
+            tol = min(_LOCAL_SLACK * tol, max(tol, 0.1))
+        with self.context.reporter() as report:
+            diagonal = classic_diagonal(
+                rows, uniform, self.decay, tol, self.seed, self.context.threads, report
+            )
         return self.context.backend.array(diagonal)
 
     @cached_property

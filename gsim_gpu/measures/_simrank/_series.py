@@ -17,6 +17,7 @@ from ...linalg._blocks import Block, apply, units
 from ...linalg._operators import Sparse
 from .._base import Measure
 from .._context import Context
+from .._local import local_advice
 from .._query import Query, with_self_score
 from .._scorer import Scorer
 from ._dense import SEARCH_STEPS
@@ -80,6 +81,7 @@ class SeriesScorer(Scorer):
     def __init__(self, measure: Measure, query: Query, series: SimRankSeries) -> None:
         super().__init__(measure, query)
         self._series, self.source_bytes = series, series.source_bytes + 16 * query.size
+        self.quicker_way = local_advice("SimRank")
 
     def scores(self, sources: Nodes) -> Scores:
         columns, query = self._series.columns(sources), self.query

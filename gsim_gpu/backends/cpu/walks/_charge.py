@@ -6,10 +6,7 @@ is kept in two words, since it can pass the full charge many times over. An edge
 unit still carries one, so that its far end is known to be charged. charge.cu does the same.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -20,11 +17,11 @@ from ..._protocol import FULL_CHARGE, ChargeRule, Charges, Status
 from .. import _pool
 from .._jit import Indices, frozen, helper, index, kernel, or_empty, signed, structure
 from .._memory import untouched
+from ._collector import ROOM, Collector
 
 SETTLED, SATURATED, MAX_STEPS = map(int, Status)
 _LOW = 2**32 - 1
 _TYPICAL_WORK = 50_000  # A source's real work is unknown until it has run.
-_ROOM = 1 << 18  # The kernel returns once it has collected this many charged nodes.
 
 
 class _Edges(NamedTuple):
@@ -69,34 +66,14 @@ class _Outcomes(NamedTuple):
 class CpuSpreader:
     def __init__(self, rows: Csr, strengths: Floats | None, rule: ChargeRule, threads: int) -> None:
         self._edges = _Edges(*structure(rows), or_empty(rows.weights), or_empty(strengths))
-        self._rule, self._n, self._threads = rule, rows.n_rows, threads
-        self._idle: list[tuple[_Frontier, _Charged]] = []
-
-    @contextmanager
-    def _workspace(self) -> Iterator[tuple[_Frontier, _Charged]]:
-        try:
-            space = self._idle.pop()
-        except IndexError:
-            space = _new_frontier(self._n + 1), _new_charged(self._n + _ROOM)
-        yield space
-        self._idle.append(space)
+        self._rule, self._threads, n = rule, threads, rows.n_rows
+        self._collector = Collector(lambda: (_new_frontier(n + 1), _new_charged(n + ROOM)), threads)
 
     def __call__(self, sources: Nodes) -> Charges:
-        outcomes, starts = _Outcomes(*np.empty((3, len(sources)), np.int32)), frozen(sources)
-
-        def spread_chunk(start: int, stop: int) -> list[_Charged]:
-            parts = []
-            with self._workspace() as (frontier, found):
-                while start < stop:
-                    start, filled = _spread(
-                        start, stop, starts, self._edges, self._rule, frontier, found, outcomes
-                    )
-                    parts.append(_Charged._make(array[:filled].copy() for array in found))
-            return parts
-
+        outcomes = _Outcomes(*np.empty((3, len(sources)), np.int32))
         bounds = _pool.even(len(sources), _TYPICAL_WORK, self._threads, 16)
-        parts = chain.from_iterable(_pool.run(spread_chunk, bounds, self._threads))
-        found = _Charged._make(map(np.concatenate, zip(*parts, strict=True)))
+        given = frozen(sources), self._edges, self._rule, outcomes
+        found = _Charged._make(self._collector.run(_spread, bounds, *given))
         return Charges(offsets_of(outcomes.counts), *found, outcomes.steps, outcomes.status)
 
 
@@ -203,14 +180,14 @@ def _spread(
     sources: Indices,
     edges: _Edges,
     rule: ChargeRule,
+    outcomes: _Outcomes,
     frontier: _Frontier,
     found: _Charged,
-    outcomes: _Outcomes,
 ) -> tuple[int, int]:
     """Run sources until ``found`` is full. Return the next source, and the entries filled."""
     charge, core_slot = frontier.charge, frontier.core_slot
     row, filled = start, 0
-    while row < stop and filled < _ROOM:
+    while row < stop and filled < ROOM:
         n_touched, steps, status = _run(sources[row], edges, rule, frontier)
         outcomes.counts[row], outcomes.steps[row], outcomes.status[row] = n_touched, steps, status
         for node in frontier.touched[:n_touched]:

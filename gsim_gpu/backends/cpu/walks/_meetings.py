@@ -7,6 +7,7 @@ coarsens with each step as the decay makes errors matter less, which bounds the 
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -67,9 +68,18 @@ class Meetings:
         return largest, second
 
     def estimate(
-        self, nodes: Nodes, grains: Floats, widths: Int64s, diagonal: Floats, seed: int
+        self,
+        nodes: Nodes,
+        grains: Floats,
+        widths: Int64s,
+        diagonal: Floats,
+        seed: int,
+        report: Callable[[float], object],
     ) -> None:
-        """Walk from ``nodes``, and keep about ``widths`` terms of each one's equation."""
+        """Walk from ``nodes``, and keep about ``widths`` terms of each one's equation.
+
+        ``report`` is told the share that is done.
+        """
         n = len(grains)
         work = 200 * np.minimum(1 / grains[nodes], self._walk.nnz) + self._walk.degrees(nodes)
         with self.equations.rewriting(nodes, widths) as slots:
@@ -92,6 +102,7 @@ class Meetings:
                     frontiers=np.empty((2, n + 1), np.uint32),
                     met=np.empty(n + 1, np.uint32),
                 ),
+                report=report,
             )
 
 

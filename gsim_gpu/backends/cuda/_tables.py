@@ -1,0 +1,59 @@
+"""A hash table of nodes for each source, which grows until that source's surroundings fit."""
+
+from collections.abc import Callable
+from types import ModuleType
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._arrays import AnyArray, Int64s, Mask
+from ._device import free_memory
+
+_FIRST_CAPACITY = 2048
+_GROWTH = 4
+
+
+class Filled(NamedTuple):
+    """What one launch leaves, with the tables of its sources end to end."""
+
+    slots: tuple[AnyArray, ...]  # The first array has each slot's node, or -1 if it has none.
+    outcomes: tuple[AnyArray, ...]  # These have an entry for each source.
+    fitted: Mask
+
+
+class Tables:
+    def __init__(self, cupy: ModuleType, n_nodes: int, slot_bytes: int, budget: int) -> None:
+        self._cupy, self._n, self._slot_bytes, self._budget = cupy, n_nodes, slot_bytes, budget
+        self._capacity = _FIRST_CAPACITY
+
+    def fill(
+        self, count: int, run: Callable[[Int64s, int], Filled]
+    ) -> tuple[Int64s, list[AnyArray], list[AnyArray]]:
+        """Call ``run(sources, slots)`` until all have fitted.
+
+        Return where each source's entries begin, the entries, and the sources' outcomes.
+        """
+        cupy, capacity = self._cupy, self._capacity
+        pending, fitted = cupy.arange(count), cupy.zeros(count, np.bool_)
+        parts: list[list[AnyArray]] = []
+        outcomes: list[AnyArray] = []
+        while len(pending):
+            slots = min(capacity, self._n)  # With a slot for every node, nothing can overflow.
+            size = max(1, min(self._budget, free_memory(cupy)) // 4 // (self._slot_bytes * slots))
+            for start in range(0, len(pending), size):
+                rows = pending[start : start + size]
+                filled = run(rows, slots)
+                outcomes = outcomes or [cupy.empty(count, x.dtype) for x in filled.outcomes]
+                for whole, part in zip(outcomes, filled.outcomes, strict=True):
+                    whole[rows] = part
+                fitted[rows], nodes = filled.fitted, filled.slots[0].reshape(len(rows), slots)
+                held = cupy.flatnonzero((nodes >= 0) & filled.fitted[:, None])
+                parts.append([rows[held // slots], *(field[held] for field in filled.slots)])
+            pending, capacity = cupy.flatnonzero(~fitted), capacity * _GROWTH
+            if 2 * len(pending) > count:
+                self._capacity = capacity  # Later batches start where most of these fitted.
+        owners, *entries = map(cupy.concatenate, zip(*parts, strict=True))
+        if len(parts) > 1:
+            order = cupy.argsort(owners)
+            owners, entries = owners[order], [field[order] for field in entries]
+        return cupy.searchsorted(owners, cupy.arange(count + 1)), entries, outcomes

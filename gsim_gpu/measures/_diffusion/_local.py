@@ -1,0 +1,127 @@
+"""Diffusion distances by pushes. C is (I - mu D)**-1, and a norm is a column's, squared.
+
+A push backward from node i gives column i of C. The fit does that for every node, and keeps only
+the norms. A query pushes a source's column forward again, which gives its products with the columns
+near it. Every other product is taken as 0, so of those nodes the ones of least norm are closest.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..._arrays import Floats, Nodes, Scores
+from ...backends._protocol import ENTRY_BYTES, Push, Pushed
+from ...graph._csr import Csr, offsets_of, segment_ids
+from .._base import Measure
+from .._context import Context
+from .._local import candidates_of, edge_costs, nodes_per_source, pusher_for, unit_vectors
+from .._query import Query, with_self_score
+from .._scorer import Best, Scorer
+
+_EPSILON = 1e-4
+_SMALL, _FINEST = 400_000, 0.03  # With fewer edges, a graph affords down to this share of that.
+# The columns of nodes that walks seldom step onto differ little, so their thresholds are at most
+# this share of that chance.
+_FAINT = 1.5e-3
+_LEAST_THRESHOLD = 1e-9
+_FORWARD = 0.1  # The forward push has this share of epsilon for each edge.
+_FIT_BYTES = 64
+
+
+class LocalDiffusion:
+    def __init__(self, context: Context, mu: float, epsilon: float | None) -> None:
+        walk, xp, self.n = context.walk("out"), context.xp, context.graph.n_nodes
+        self.context, self.source_bytes = context, 4 * ENTRY_BYTES * nodes_per_source(context)
+        most = 1 / (1 - mu)
+        self._backward = pusher_for(
+            context, walk.T, None, mu, repeats=True, largest=most, squares=True, kept=2
+        )
+        self._forward = pusher_for(
+            context, walk, edge_costs(walk), mu, repeats=True, largest=self.n * most**2, kept=2
+        )
+        if epsilon is None:
+            epsilon = _EPSILON * min(max(walk.rows.nnz / _SMALL, _FINEST), 1)
+            chances = walk.T(xp.ones(self.n))
+            faint = xp.minimum(xp.maximum(_FAINT * chances, _LEAST_THRESHOLD), epsilon)
+            self._thresholds = xp.where(chances > 0, faint, epsilon)
+        else:
+            self._thresholds = xp.full(self.n, epsilon)
+        self._forward_threshold = _FORWARD * epsilon
+
+    def norms(self) -> Scores:
+        nodes = self.context.xp.arange(self.n, dtype=np.int32)
+        return self.context.joined(
+            self.n, _FIT_BYTES, lambda part: self._columns(nodes[part], np.inf).totals
+        )
+
+    def products(
+        self, sources: Nodes, least: Floats, bias: Floats | None = None, always: Csr | None = None
+    ) -> Csr:
+        """Multiply each source's column with the others. The arguments are as for `Push`."""
+        columns = self._columns(sources, 0.0).vectors
+        thresholds = self.context.xp.full(len(sources), self._forward_threshold)
+        return self._forward(Push(columns, thresholds, least, None, always, bias)).vectors
+
+    def _columns(self, nodes: Nodes, least: float) -> Pushed:
+        bars = self.context.xp.full(len(nodes), least)
+        return self._backward(Push(unit_vectors(nodes, self.n), self._thresholds[nodes], bars))
+
+
+class Targets:
+    """The targets of a top-k query, by rising norm."""
+
+    def __init__(self, context: Context, norms: Floats, nodes: Nodes) -> None:
+        xp = context.xp
+        self.nodes = nodes[xp.lexsort(xp.stack([nodes.astype(np.float64), norms[nodes]]))]
+        # With this bias, a product turns into minus half of what the distance adds to the source's
+        # own norm. So the closest nodes have the highest values.
+        self.bias = xp.full(len(norms), -np.inf)
+        self.bias[nodes] = norms[nodes] / -2
+
+
+class LocalDiffusionScorer(Scorer):
+    def __init__(
+        self,
+        measure: Measure,
+        query: Query,
+        local: LocalDiffusion,
+        norms: Floats,
+        everyone: Targets,
+    ) -> None:
+        super().__init__(measure, query)
+        self._local, self._norms, self._everyone = local, norms, everyone
+        self.source_bytes = local.source_bytes + (0 if query.selection else 32 * local.n)
+
+    def scores(self, sources: Nodes) -> Scores:
+        xp, norms, query = self.measure.xp, self._norms, self.query
+        found = self._local.products(sources, xp.zeros(len(sources)))
+        products = xp.zeros((len(sources), len(norms)))
+        products[found.row_ids(), found.indices] = found.values()
+        closeness = products[:, query.targets] + norms[query.targets] / -2
+        distances = xp.maximum(norms[sources][:, None] - 2 * closeness, 0.0)
+        return with_self_score(distances, sources, query, 0.0)
+
+    def best(self, sources: Nodes) -> Best:
+        xp, selection, targets = self.measure.xp, self.selection, self._targets
+        if not self.query.size:
+            return super().best(sources)
+        # This many nodes of least norm include k answers, so no node that is farther can be one.
+        counts = xp.full(len(sources), selection.k + 1, np.int64)
+        if selection.excluded:
+            counts += selection.excluded.degrees(sources)
+        counts = xp.minimum(counts, self.query.size)
+        offsets = offsets_of(counts)
+        total = int(offsets[-1])
+        listed = targets.nodes[xp.arange(total) - offsets[segment_ids(offsets, total)]]
+        always = Csr(offsets, listed, xp.zeros(total), self._local.n)
+        least = targets.bias[targets.nodes[counts - 1]]
+        found = self._local.products(sources, least, targets.bias, always)
+        distances = xp.maximum(self._norms[sources][found.row_ids()] - 2 * found.values(), 0.0)
+        candidates = candidates_of(found.with_weights(distances))
+        return self.measure.context.backend.select(candidates, sources, selection)
+
+    @cached_property
+    def _targets(self) -> Targets:
+        if self.query.everyone:
+            return self._everyone
+        return Targets(self.measure.context, self._norms, self.query.targets)

@@ -1,0 +1,24 @@
+"""What the measures that visit only a source's surroundings have in common."""
+
+from ._pushes import (
+    checked_epsilon,
+    edge_costs,
+    local_advice,
+    nodes_per_source,
+    pusher_for,
+    unit_vectors,
+)
+from ._scorers import LocalScorer, LocalWalk, SparseScorer, candidates_of
+
+__all__ = [
+    "LocalScorer",
+    "LocalWalk",
+    "SparseScorer",
+    "candidates_of",
+    "checked_epsilon",
+    "edge_costs",
+    "local_advice",
+    "nodes_per_source",
+    "pusher_for",
+    "unit_vectors",
+]

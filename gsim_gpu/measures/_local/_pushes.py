@@ -1,0 +1,66 @@
+"""Setting up pushes along a measure's walk."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._arrays import Floats, Nodes, array_module
+from ..._checks import real
+from ...backends._protocol import Pusher, PushRule
+from ...errors import InputError
+from ...graph._csr import Csr
+from ...linalg._operators import Sparse
+from .._context import Context
+
+_USUAL_NODES = 4096  # A batch that reaches too many more for each source is halved.
+_COPIES = 4  # A batch's vectors are held this many times over while they are gathered and scored.
+
+
+def checked_epsilon(epsilon: float | None, method: str) -> float | None:
+    if epsilon is None:
+        return None
+    if method != "local":
+        raise InputError(f"epsilon applies only to the method 'local', not to {method!r}")
+    return real("epsilon", epsilon, 0, 1)
+
+
+def local_advice(name: str) -> str:
+    return (
+        f'{name}(graph, method="local"), or --method local in the command, is approximate and far '
+        "quicker on a large graph"
+    )
+
+
+def unit_vectors(nodes: Nodes, n: int) -> Csr:
+    xp = array_module(nodes)
+    return Csr(xp.arange(len(nodes) + 1, dtype=np.int64), xp.ascontiguousarray(nodes), None, n)
+
+
+def edge_costs(walk: Sparse) -> NDArray[np.float32]:
+    """Make a threshold apply to each edge, so that a hub sends only what is worth its edges."""
+    return walk.backend.xp.maximum(walk.rows.degrees(), 1).astype(np.float32)
+
+
+def nodes_per_source(context: Context) -> int:
+    return min(context.graph.n_nodes, _USUAL_NODES)
+
+
+def pusher_for(
+    context: Context,
+    walk: Sparse,
+    costs: NDArray[np.float32] | None,
+    factor: float,
+    *,
+    repeats: bool,
+    largest: float,
+    squares: bool = False,
+    kept: int = 1,
+) -> Pusher:
+    """Prepare to turn a row vector x into ``factor * x @ walk``, once or over and over.
+
+    The caller holds as much as ``kept`` results at a time. The rest is as for `PushRule`.
+    """
+    by_receiver = walk.right is not None
+    scales: Floats | None = walk.right if by_receiver else walk.left
+    rule = PushRule(walk.rows, scales, by_receiver, costs, factor, repeats, largest, squares)
+    room = min(context.budget() // 2, 4 * context.backend.batch_bytes)
+    return context.backend.pusher(rule, room // (_COPIES + kept))

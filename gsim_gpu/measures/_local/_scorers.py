@@ -1,0 +1,137 @@
+"""Answering a query from a sparse vector of scores for each source."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from ..._arrays import Floats, Int64s, Mask, Nodes, Scores
+from ...backends._protocol import Candidates, Selection
+from ...graph._csr import Csr, distinct, segment_ids
+from .._base import Measure
+from .._query import Query, with_self_score
+from .._scorer import Best, Scorer
+
+_USUAL_K = 10  # A query for fewer answers, or for a matrix, is as accurate as one for this many.
+_FIRST_BAR = 0.05
+_LOWERINGS = (8, 8, 8, 16, 64, 1024)  # A bar that too few scores reach is divided by these in turn.
+_ROUGH = 200  # The threshold of a trial is this many times that of the answer,
+_ROUGHEST = 0.25  # and at most this share of the bar.
+# A trial ends once this many scores for each answer reach the bar, even if too few may be answers.
+_FAR_ENOUGH = 256
+
+
+def candidates_of(vectors: Csr) -> Candidates:
+    return Candidates(vectors.values(), vectors.indptr, vectors.indices, shared_nodes=False)
+
+
+class SparseScorer(Scorer, ABC):
+    """Scores that are positive at a few nodes, and 0 at all the others."""
+
+    @abstractmethod
+    def candidates(self, sources: Nodes) -> Candidates: ...
+
+    def scores(self, sources: Nodes) -> Scores:
+        found, xp = self.candidates(sources), self.measure.xp
+        owners = segment_ids(found.offsets, len(found.nodes))
+        if self.query.everyone:
+            out = xp.zeros((len(sources), self.query.size))
+            out[owners, found.nodes] = found.scores
+            return out
+        (places, wanted), targets = self._among_targets(found.nodes), self._distinct_targets
+        out = xp.zeros((len(sources), len(targets)))
+        out[owners[wanted], places[wanted]] = found.scores[wanted]
+        return out[:, xp.searchsorted(targets, self.query.targets)]
+
+    def best(self, sources: Nodes) -> Best:
+        return self._best_of(self.candidates(sources), sources, self.selection)
+
+    def _best_of(self, found: Candidates, sources: Nodes, selection: Selection) -> Best:
+        if not self.query.everyone:  # A score of 0 keeps the other nodes out of the answers.
+            found.scores[...] *= self._among_targets(found.nodes)[1] if self.query.size else 0
+        return self.measure.context.backend.select(found, sources, selection)
+
+    @cached_property
+    def _distinct_targets(self) -> Nodes:
+        return distinct(self.query.targets.copy())
+
+    def _among_targets(self, nodes: Nodes) -> tuple[Int64s, Mask]:
+        """Find each node's place among the distinct targets, and whether it is there."""
+        xp, targets = self.measure.xp, self._distinct_targets
+        places = xp.minimum(xp.searchsorted(targets, nodes), len(targets) - 1)
+        return places, targets[places] == nodes
+
+
+class LocalWalk(Protocol):
+    """A measure's scores, found by pushes."""
+
+    source_bytes: float
+    own_score: float | None  # A node scores this with itself, whatever its vector says.
+
+    def thresholds(self, sources: Nodes, bars: Floats) -> Floats:
+        """Give the thresholds that find a top 10 well, if the tenth best scores are these."""
+
+    def vectors(self, sources: Nodes, thresholds: Floats, bars: Floats, trial: bool = False) -> Csr:
+        """Score each source. Scores that are surely under its bar may be left out.
+
+        The scores of a ``trial`` may be rougher than the thresholds allow.
+        """
+
+
+class LocalScorer(SparseScorer):
+    """Without an epsilon, each source's threshold is a share of its k-th best score.
+
+    Cheap trials with ever finer thresholds find that score roughly. It can be 1 for one source and
+    1e-6 for the next, so no one threshold would be both quick and accurate.
+    """
+
+    def __init__(
+        self, measure: Measure, query: Query, walk: LocalWalk, epsilon: float | None
+    ) -> None:
+        super().__init__(measure, query)
+        self._walk, self._epsilon = walk, epsilon
+        self.source_bytes = walk.source_bytes + (16 * query.size if query.selection is None else 0)
+
+    def scores(self, sources: Nodes) -> Scores:
+        scores, own = super().scores(sources), self._walk.own_score
+        return scores if own is None else with_self_score(scores, sources, self.query, own)
+
+    def candidates(self, sources: Nodes) -> Candidates:
+        xp, bars = self.measure.xp, self.measure.xp.zeros(len(sources))
+        if self._epsilon is not None:
+            thresholds = xp.full(len(sources), self._epsilon)
+        else:
+            thresholds, found = self._tried(sources)
+            if self.query.selection:
+                bars = found / 2  # A finer threshold can lower a score a little.
+        return candidates_of(self._walk.vectors(sources, thresholds, bars))
+
+    def _tried(self, sources: Nodes) -> tuple[Floats, Floats]:
+        """Find each source's threshold, and roughly its k-th best score, or else 0."""
+        xp, asked = self.measure.xp, self.query.selection
+        k = max(_USUAL_K, asked.k if asked else 0)
+        selection = replace(asked, k=k) if asked else Selection(k)
+        select = self._best_of if asked else self.measure.context.backend.select
+        # Of many answers, a smaller share lies near the last, so they need less accuracy.
+        slack, walk = math.sqrt(k / _USUAL_K), self._walk
+        thresholds, found = xp.zeros(len(sources)), xp.zeros(len(sources))
+        pending, bar = xp.arange(len(sources)), _FIRST_BAR
+        for lowering in (*_LOWERINGS, 1):
+            part, bars = sources[pending], xp.full(len(pending), bar)
+            rough = xp.minimum(_ROUGH * slack * walk.thresholds(part, bars), _ROUGHEST * bar)
+            thresholds[pending], vectors = rough, walk.vectors(part, rough, bars, trial=True)
+            wanted = replace(selection, min_score=bar)
+            nodes, scores = select(candidates_of(vectors), part, wanted)
+            reached = nodes[:, -1] >= 0
+            found[pending] = xp.where(reached, scores[:, -1], 0.0)
+            going = ~reached
+            if asked and not self.query.everyone:
+                going &= vectors.degrees() < _FAR_ENOUGH * k
+            pending, bar = pending[going], bar / lowering
+            if not len(pending):
+                break
+        fitting = xp.where(found > 0, slack * walk.thresholds(sources, found), np.inf)
+        return xp.minimum(thresholds, fitting), found

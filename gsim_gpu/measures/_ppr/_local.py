@@ -1,0 +1,72 @@
+"""Personalised PageRank by pushing forward from the source (Andersen, Chung and Lang 2006).
+
+A push counts the visits of a walk that goes on with the chance ``damping`` and ends at a sink. A
+score is a node's share of all the visits, whose expected number, the source's *lifetime*, is known
+from the fit. So the visits that a push did not reach are known in sum. Most of them belong to
+hubs, which gather many small leftovers, and they are dealt out as long walks would spread them.
+"""
+
+from ..._arrays import Floats, Nodes
+from ...backends._protocol import ENTRY_BYTES, Push
+from ...graph._csr import Csr
+from ...linalg._resolvent import checked, resolve, resolvent_steps
+from .._base import Fitted
+from .._components import ComponentSums
+from .._context import Context
+from .._local import edge_costs, nodes_per_source, pusher_for, unit_vectors
+
+_FINENESS = 2e-4  # A threshold is this share of the tenth most visits.
+_HUB = 100  # From this degree on, many neighbours nearly tie, so a source needs a finer threshold.
+_MOST_GAIN = 4  # A node gains at most this many times the visits that the push found for it.
+_SPREAD_ERROR = 1e-2
+
+
+def local_fit(context: Context, damping: float, tol: float) -> Fitted:
+    """Find each node's lifetime, and its share of where its component's long walks go."""
+    xp, walk, strengths = context.xp, context.walk("out"), context.walkable_strengths("out")
+    going_on = max(damping, 1e-300)
+    steps = checked(
+        resolvent_steps(going_on, tol * (1 - damping)), f"damping={damping}", "lower it"
+    )
+    with context.reporter() as report:
+        if context.graph.directed:
+            lifetimes = resolve(walk, xp.ones(len(strengths)), damping, *steps)
+            report(1, 2)
+            rough = resolvent_steps(going_on, _SPREAD_ERROR)
+            visits = resolve(walk.T, walk.T(walk.rows.degrees().astype(float)), damping, *rough)
+        else:
+            lifetimes, visits = xp.where(strengths > 0, 1 / (1 - damping), 1.0), strengths
+        report(2, 2)
+    sums = ComponentSums(context)(visits)
+    return {"lifetimes": lifetimes, "spread": visits / xp.where(sums > 0, sums, 1.0)}
+
+
+class LocalPageRank:
+    own_score: float | None = None
+
+    def __init__(self, context: Context, damping: float, fitted: Fitted) -> None:
+        walk, self._xp = context.walk("out"), context.xp
+        self._rows = walk.rows
+        self._lifetimes = context.fitted_rows(fitted, "lifetimes")
+        self._spread = context.fitted_rows(fitted, "spread")
+        self._push = pusher_for(
+            context, walk, edge_costs(walk), damping, repeats=True, largest=1 / (1 - damping)
+        )
+        self.source_bytes: float = 4 * ENTRY_BYTES * nodes_per_source(context)
+
+    def thresholds(self, sources: Nodes, bars: Floats) -> Floats:
+        visits = bars * self._lifetimes[sources]
+        return _FINENESS * visits / self._xp.sqrt(1 + self._rows.degrees(sources) / _HUB)
+
+    def vectors(self, sources: Nodes, thresholds: Floats, bars: Floats, trial: bool = False) -> Csr:
+        xp, lifetimes = self._xp, self._lifetimes[sources]
+        starts, least = (
+            unit_vectors(sources, self._rows.n_cols),
+            bars * lifetimes / (1 + _MOST_GAIN),
+        )
+        found, totals = self._push(Push(starts, thresholds, least))
+        owners, visits = found.row_ids(), found.values()
+        gains = xp.maximum(lifetimes - totals, 0.0)[owners] * self._spread[found.indices]
+        return found.with_weights(
+            (visits + xp.minimum(gains, _MOST_GAIN * visits)) / lifetimes[owners]
+        )

@@ -1,0 +1,134 @@
+"""The PersonalizedPageRank measure, which chooses between whole solves and local pushes."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from ..._arrays import Floats, FloatType, Nodes, Scores
+from ..._checks import one_of, real
+from ..._types import BackendName, Progress
+from ...graph._convert import GraphLike, as_graph
+from ...graph._graph import refuse_negative
+from ...linalg._blocks import units
+from .._base import Fitted, Measure
+from .._batches import scores_at_once
+from .._local import LocalScorer, checked_epsilon, local_advice
+from .._pagerank_solvers import VECTOR_COPIES, exact_solver
+from .._query import Query, checked_query
+from .._registry import register_measure
+from .._scorer import Scorer
+from ._local import LocalPageRank, local_fit
+
+_KEPT_BITS = 40  # Scores are rounded to this many bits, so that rounding errors do not break ties.
+
+
+@register_measure
+class PersonalizedPageRank(Measure):
+    """The share of its time that a walk from the source spends at a node.
+
+    At each step the walk follows an out-edge with the chance ``damping``, and otherwise returns to
+    the source, as it does from a node without out-edges. A source's scores sum to 1, and they are
+    not symmetric.
+
+    Parameters
+    ----------
+    graph : anything that `as_graph` accepts
+    damping : float
+        From 0 up to, but not including, 1.
+    method : {"exact", "local"}
+        Solve over the whole graph for each source, or visit only its surroundings. The local
+        scores are approximate.
+    epsilon : float, optional
+        The local method leaves at most this much of a walk unspread for each edge. By default it picks
+        a value for each source.
+    tol : float
+        For the exact method, a bound on the sum of the errors of one source's scores.
+    backend, dtype, threads, memory_limit, progress, fitted
+        As for `Measure`.
+
+    References
+    ----------
+    Page et al. 1999; the local method follows Andersen, Chung and Lang 2006.
+
+    Examples
+    --------
+    >>> g = gs.Graph.from_edges(list("abee"), list("dcab"))
+    >>> gs.PersonalizedPageRank(g, damping=0.8).matrix("e", list("ace")).round(5)
+    array([[0.16393, 0.13115, 0.40984]])
+    >>> gs.PersonalizedPageRank(lesmis, method="local").top_k("Napoleon", 1)["Napoleon"][0][0]
+    'Myriel'
+    """
+
+    name = "ppr"
+    positive_only = True
+    option_help = {
+        "damping": "the chance that a walk goes on",
+        "method": "how it is computed",
+        "epsilon": "the local method's threshold",
+        "tol": "the total error of a source's scores",
+    }
+
+    def __init__(
+        self,
+        graph: GraphLike,
+        damping: float = 0.85,
+        method: Literal["exact", "local"] = "exact",
+        epsilon: float | None = None,
+        tol: float = 1e-9,
+        *,
+        backend: BackendName | None = None,
+        dtype: FloatType = np.float64,
+        threads: int | None = None,
+        memory_limit: int | str | None = None,
+        progress: Progress = False,
+        fitted: Fitted | None = None,
+    ) -> None:
+        self.damping, self.tol = real("damping", damping, 0, 1, closed=True), real("tol", tol, 0, 1)
+        self.method = one_of("method", method, ("exact", "local"))
+        self.epsilon = checked_epsilon(epsilon, method)
+        graph = as_graph(graph)
+        refuse_negative(graph, "PersonalizedPageRank")
+        super().__init__(graph, backend, dtype, threads, memory_limit, progress, fitted)
+        if method == "local":
+            self._local = LocalPageRank(self.context, self.damping, self.fitted)
+
+    def fit(self) -> Fitted:
+        return local_fit(self.context, self.damping, self.tol) if self.method == "local" else {}
+
+    def scores(self, sources: Nodes, targets: Nodes) -> Scores:
+        query = checked_query(self.context, sources, targets)
+        return scores_at_once(PersonalizedPageRank.scorer(self, query))
+
+    def scorer(self, query: Query) -> Scorer:
+        if self.method == "local":
+            return LocalScorer(self, query, self._local, self.epsilon)
+        return _ExactScorer(self, query, self._solve)
+
+    @cached_property
+    def _solve(self) -> Callable[[Floats], Floats]:
+        self.context.require(
+            8 * VECTOR_COPIES * self.graph.n_nodes, "one solve", "use method='local'"
+        )
+        return exact_solver(self.context, self.damping, self.tol)
+
+
+class _ExactScorer(Scorer):
+    def __init__(
+        self, measure: PersonalizedPageRank, query: Query, solve: Callable[[Floats], Floats]
+    ) -> None:
+        super().__init__(measure, query)
+        self._solve, self._rounds = solve, measure.tol > 2.0 ** (10 - _KEPT_BITS)
+        self.source_bytes += 8 * VECTOR_COPIES * measure.graph.n_nodes
+        self.quicker_way = local_advice("PersonalizedPageRank")
+
+    def scores(self, sources: Nodes) -> Scores:
+        xp, query = self.measure.xp, self.query
+        ranks = self._solve(units(sources).dense(self.measure.graph.n_nodes))
+        scores = xp.ascontiguousarray((ranks if query.everyone else ranks[query.targets]).T)
+        if not self._rounds:
+            return scores
+        # This is Veltkamp's splitting, which keeps the leading bits of each number.
+        stretched = scores * (2.0 ** (53 - _KEPT_BITS) + 1)
+        return stretched - (stretched - scores)

@@ -1,0 +1,160 @@
+"""SimRank's series by pushes: outward from the source step by step, and back by Horner's rule.
+
+A push drops what is too thin to follow, so its scores are too low. That would matter most at a hub
+with many leaves, where a walk spreads thin and then gathers again. But what comes back to a node
+is, by definition, the mass that was there times the node's own scores. So no node gets less than
+that, from the scores that are *known*: every node's with itself, and each hub's with its closest
+nodes, which the fit finds once.
+"""
+
+import math
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ..._arrays import Floats, Nodes
+from ...backends._protocol import ENTRY_BYTES, Push, Selection
+from ...errors import InputError
+from ...graph._csr import Csr, from_keys, pack
+from ...linalg._operators import Sparse
+from .._base import Fitted
+from .._context import Context
+from .._local import candidates_of, edge_costs, nodes_per_source, pusher_for, unit_vectors
+from ._dense import SEARCH_STEPS
+
+_FINENESS = 1e-3  # A threshold is this share of the tenth best score.
+_COARSEST = 1.5e-4  # A coarser one would rank well, but leave high scores too low.
+_COMMUNITY, _LOOSEST = 0.45, 8
+_TYING = 300  # From this degree on, many answers nearly tie, so a source needs a finer threshold.
+_LEAST_WEIGHT = 0.1  # Going back, an edge counts as at least this heavy, since many may add up.
+_DEEPER = 1.5  # The way back from beyond the first step has this many times the threshold.
+_KEPT = 2  # A walk keeps the masses from this many times the threshold up.
+_KNOWN = 20  # Known scores are used for the masses from this many times the threshold up.
+_FADED = 0.05  # They are not used once the decay has brought a walk's whole mass under this.
+_NEAR_STEPS = 2  # In this many first steps, a mass that was not pushed is told from one that was.
+_TRIAL_DEPTH = 10
+_HUB_DEGREE, _HUB_DEPENDANTS = 128, 8
+_HUB_SCORES = 32
+_LEVELS = 4  # The steps of a walk take about as much memory as this many vectors.
+
+
+class Known(NamedTuple):
+    own: Floats  # Each node scores this with itself in the series, which is 1 in the classic form.
+    scores: Csr  # This has those, and the hubs' best scores.
+
+
+class LocalSimRank:
+    own_score: float | None = 1.0
+
+    def __init__(
+        self,
+        context: Context,
+        walk: Sparse,
+        decay: float,
+        tol: float,
+        diagonal: Floats,
+        known: Known,
+    ) -> None:
+        xp, back, most = context.xp, walk.T, 1 / (1 - decay)
+        self._xp, self._n, self._diagonal = xp, len(diagonal), diagonal
+        self._own, self._costs, self._decay = known.own, edge_costs(walk), decay
+        self._depth = max(math.ceil(math.log(tol / 10) / math.log(decay)), SEARCH_STEPS + 1)
+        self.source_bytes: float = _LEVELS * ENTRY_BYTES * nodes_per_source(context)
+        # A node sends back if its mean share reaches the threshold.
+        weights = xp.maximum(back(xp.ones(self._n)), _LEAST_WEIGHT)
+        back_costs = (edge_costs(back) / weights).astype(np.float32)
+        self._out, self._back, self._recall = (
+            pusher_for(context, along, costs, factor, repeats=False, largest=most, kept=_LEVELS)
+            for along, costs, factor in (
+                (walk, self._costs, decay),
+                (back, back_costs, 1.0),
+                (Sparse(context.backend, known.scores), None, 1.0),
+            )
+        )
+
+    def thresholds(self, sources: Nodes, bars: Floats) -> Floats:
+        # If even the best answers share little of a source's first step, it is in no community,
+        # and its later steps hardly change the ranking.
+        xp, costs = self._xp, self._costs[sources]
+        scales = xp.minimum(xp.maximum(bars, _COMMUNITY / costs), _LOOSEST * bars)
+        return xp.minimum(_FINENESS * scales, _COARSEST) / xp.sqrt(
+            1 + costs.astype(np.float64) / _TYING
+        )
+
+    def vectors(self, sources: Nodes, thresholds: Floats, bars: Floats, trial: bool = False) -> Csr:
+        """Sum the series from its second term on. The first is only the source's own diagonal."""
+        xp, kept = self._xp, _KEPT * thresholds
+        nothing = xp.zeros(len(sources))
+        levels = [self._out(Push(unit_vectors(sources, self._n), nothing, nothing)).vectors]
+        while levels[-1].nnz and len(levels) < (_TRIAL_DEPTH if trial else self._depth):
+            levels.append(self._out(Push(levels[-1], thresholds, kept)).vectors)
+        total = Csr(xp.zeros(len(sources) + 1, np.int64), sources[:0], xp.zeros(0), self._n)
+        while step := len(levels):
+            masses, floors = levels.pop(), None
+            if self._decay**step >= _FADED and (step == 1 or not trial):
+                floors = self._recall(Push(masses, _KNOWN * thresholds, nothing)).vectors
+            met = self._met(masses, thresholds if step <= _NEAR_STEPS else None)
+            total = self._back(Push(total, _DEEPER * thresholds, kept, met, floors)).vectors
+        return self._back(Push(total, thresholds, bars)).vectors
+
+    def _met(self, masses: Csr, thresholds: Floats | None) -> Csr:
+        """Weigh each mass by the diagonal, which leaves room for what comes back to its node.
+
+        Nothing comes back of a mass that was not pushed. Given the thresholds, such a mass counts
+        with its node's whole score instead.
+        """
+        nodes, values, weights = masses.indices, masses.values(), self._diagonal[masses.indices]
+        if thresholds is not None:
+            stayed = values < thresholds[masses.row_ids()] * self._costs[nodes]
+            weights = self._xp.where(stayed, self._own[nodes], weights)
+        return masses.with_weights(values * weights)
+
+
+def known_scores(context: Context, fitted: Fitted) -> Known:
+    own, xp = context.fitted_rows(fitted, "own_scores"), context.xp
+    n, us, vs = len(own), *(fitted.get(name) for name in ("hubs", "hub_neighbors"))
+    if us is None or vs is None or not us.shape == vs.shape == fitted.get("hub_scores", own).shape:
+        raise InputError("the saved fit is damaged: the scores of its hubs do not match")
+    nodes = xp.arange(n, dtype=np.int32)
+    us, vs = context.checked_pairs(us, vs)
+    keys = xp.concatenate([pack(nodes, nodes), pack(us, vs)])
+    order = xp.argsort(keys)
+    scores = xp.concatenate([own, fitted["hub_scores"]])[order]
+    return Known(own, from_keys(keys[order], scores, n, n))
+
+
+def local_fit(
+    context: Context,
+    walk: Sparse,
+    decay: float,
+    form: Literal["classic", "linear"],
+    tol: float,
+    diagonal: Floats,
+) -> Fitted:
+    """Score the hubs that many nodes depend on, with a threshold that suits their own walks."""
+    xp, n, degrees = context.xp, len(diagonal), walk.rows.degrees()
+    own = xp.ones(n) if form == "classic" else diagonal.copy()
+    depended_on = walk.T(xp.ones(n)) >= _HUB_DEPENDANTS
+    hubs = xp.flatnonzero(depended_on & (degrees >= _HUB_DEGREE)).astype(np.int32)
+    alone = unit_vectors(xp.arange(n, dtype=np.int32), n).with_weights(own.copy())
+    local = LocalSimRank(context, walk, decay, tol, diagonal, Known(alone.values(), alone))
+    nodes, scores = xp.empty((len(hubs), _HUB_SCORES), np.int32), xp.empty((len(hubs), _HUB_SCORES))
+
+    def score(part: slice) -> None:
+        sources = hubs[part]
+        found = local.vectors(sources, 0.01 / degrees[sources], xp.full(len(sources), 1e-3))
+        wanted = Selection(_HUB_SCORES, min_score=1e-3)
+        nodes[part], scores[part] = context.backend.select(candidates_of(found), sources, wanted)
+        if form == "linear":
+            itself = xp.flatnonzero(found.indices == sources[found.row_ids()])
+            own[found.indices[itself]] += found.values()[itself]
+
+    context.run_batches(len(hubs), 16 * local.source_bytes, score)
+    rows, places = xp.nonzero(nodes >= 0)
+    return {
+        "diagonal": diagonal,
+        "own_scores": own,
+        "hubs": hubs[rows],
+        "hub_neighbors": nodes[rows, places],
+        "hub_scores": scores[rows, places],
+    }

@@ -1,0 +1,165 @@
+// Pushing sparse vectors along edges: a block for each vector, with all its rounds on the device.
+//
+// Each vector has its own hash table of nodes. Amounts are 64-bit integers, so the order of the
+// atomics cannot matter, and the arithmetic matches the CPU's _push.py bit for bit.
+//
+// All senders take their amounts before any gives. What a node holds then only rises, so exactly one
+// atomic sees it cross its threshold, and that thread lists it for the next round.
+// A vector whose table fills up is reported, and the host runs it again with a larger one.
+#include "common.cuh"
+
+constexpr double NEVER = 4611686018427387904.0;  // no node holds this much
+
+struct Counters {
+    i64 total;
+    int risen, senders, hubs;
+};
+
+struct Vectors {
+    const i64* ptr;  // null if there are none
+    const int* nodes;
+    const double* values;
+};
+
+struct Pushing {
+    const i64* ptr;
+    const int* neighbors;
+    const double* weights;  // this and the next three may be null
+    const double* sender_scales;
+    const double* receiver_scales;
+    const float* costs;
+    double factor, threshold;
+    bool repeats;
+    Table table;
+    i64* held;
+    i64* amounts;
+    int* risen;
+    int* senders;  // these fill it from the front, and the hubs among them from the back
+    Counters* counters;
+
+    __device__ i64 limit(int node) const {
+        const double most = costs ? threshold * costs[node] : threshold;
+        return (i64)(most < NEVER ? most : NEVER) + 1;
+    }
+
+    // False if the table is too crowded.
+    __device__ bool give(int node, i64 share, bool watches) const {
+        if (share == 0) return true;
+        bool fresh;
+        const int slot = table.claim(node, fresh);
+        if (slot < 0) return false;
+        const i64 before = atomic_add(held + slot, share);
+        if (watches && before <= limit(node) && limit(node) < before + share)
+            risen[atomicAdd(&counters->risen, 1)] = slot;
+        return true;
+    }
+
+    __device__ void enlist(int node, i64 amount) const {
+        const bool hub = ptr[node + 1] - ptr[node] > HUB_DEGREE;
+        const int place = hub ? table.capacity - 1 - atomicAdd(&counters->hubs, 1) : atomicAdd(&counters->senders, 1);
+        senders[place] = node, amounts[place] = amount;
+    }
+
+    // SIZE threads share out one sender's amount.
+    template <int SIZE>
+    __device__ bool share_out(int place) const {
+        const int node = senders[place];
+        const double amount = (double)amounts[place] * factor;
+        double scale = sender_scales ? sender_scales[node] : 1.0;
+        bool fits = true;
+        for (i64 edge = ptr[node] + Group<SIZE>::rank(); fits && edge < ptr[node + 1]; edge += SIZE) {
+            const int target = neighbors[edge];
+            if (receiver_scales) scale = receiver_scales[target];
+            fits = give(target, (i64)(amount * (weights ? weights[edge] * scale : scale)), repeats);
+        }
+        return fits;
+    }
+
+    // All the listed senders give. Every thread learns whether the table had room.
+    __device__ bool run_round() const {
+        __syncthreads();  // every amount is listed
+        const int n_plain = counters->senders, first_hub = table.capacity - counters->hubs;
+        __syncthreads();  // the lengths are read
+        if (threadIdx.x == 0) counters->senders = counters->hubs = 0;
+        bool fits = true;
+        for (int at = Group<WARP>::in_block(); at < n_plain; at += WARPS) fits &= share_out<WARP>(at);
+        for (int at = first_hub; at < table.capacity; ++at) fits &= share_out<BLOCK>(at);
+        return !__syncthreads_or(!fits);
+    }
+
+    // Add a vector to what the nodes hold, or else raise that to it. No node is in it twice.
+    __device__ bool merge(Vectors vectors, i64 row, double unit, bool adds) const {
+        if (!vectors.ptr) return true;
+        bool fits = true, fresh;
+        for (i64 at = vectors.ptr[row] + threadIdx.x; fits && at < vectors.ptr[row + 1]; at += BLOCK) {
+            const int slot = table.claim(vectors.nodes[at], fresh);
+            const i64 whole = (i64)(vectors.values[at] * unit), amount = whole > 1 ? whole : 1;
+            fits = slot >= 0;
+            if (fits) held[slot] = adds ? held[slot] + amount : held[slot] > amount ? held[slot] : amount;
+        }
+        return !__syncthreads_or(!fits);
+    }
+};
+
+// Every vector owns `capacity` entries of keys (EMPTY), values, and each plane of `words` (all zero)
+// and of `lists`. Afterwards the keys hold only the nodes that are kept.
+extern "C" __global__ void push_vectors(
+        const i64* ptr, const int* neighbors, const double* weights, const double* sender_scales,
+        const double* receiver_scales, const float* costs, int n_nodes, double factor, bool repeats,
+        bool squares, double unit, double total_unit,
+        const i64* start_ptr, const int* start_nodes, const double* start_values,
+        const i64* added_ptr, const int* added_nodes, const double* added_values,
+        const i64* floor_ptr, const int* floor_nodes, const double* floor_values,
+        const double* thresholds, const double* least, const double* bias, const i64* rows, i64 n_rows,
+        int capacity, int* keys, i64* words, int* lists, double* values, double* totals, bool* fitted) {
+    __shared__ Counters counters;
+    const i64 own = (i64)blockIdx.x * capacity, plane = n_rows * capacity, row = rows[blockIdx.x];
+    keys += own, words += own, lists += own, values += own;
+    i64 *held = words, *sent = words + plane;
+    const Pushing push{ptr, neighbors, weights, sender_scales, receiver_scales, costs, factor,
+                       thresholds[row] * unit, repeats, Table{keys, capacity, capacity >= n_nodes, MOST_PROBES},
+                       held, words + 2 * plane, lists, lists + plane, &counters};
+    const int me = threadIdx.x;
+    if (me == 0) counters = Counters{0, 0, 0, 0};
+    __syncthreads();  // the counters are clear
+
+    bool fits = start_ptr[row + 1] - start_ptr[row] <= capacity;
+    for (i64 at = start_ptr[row] + me; fits && at < start_ptr[row + 1]; at += BLOCK) {
+        const int node = start_nodes[at];
+        const i64 amount = (i64)(start_values[at] * unit);
+        if (repeats) fits = push.give(node, amount, true);
+        else if (amount > push.limit(node)) push.enlist(node, amount);
+    }
+    fits = !__syncthreads_or(!fits);
+    if (fits && !repeats) fits = push.run_round();
+    while (fits && repeats) {
+        const int n_risen = counters.risen;
+        if (n_risen == 0) break;
+        for (int at = me; at < n_risen; at += BLOCK) {
+            const int slot = push.risen[at];
+            push.enlist(keys[slot], held[slot] - 1);
+            sent[slot] += held[slot] - 1, held[slot] = 1;
+        }
+        __syncthreads();  // the risen have all been read
+        if (me == 0) counters.risen = 0;
+        fits = push.run_round();
+    }
+    for (int slot = me; slot < capacity; slot += BLOCK) held[slot] += sent[slot];
+    __syncthreads();  // each node holds all that it ever had
+    fits = fits && push.merge(Vectors{added_ptr, added_nodes, added_values}, row, unit, true);
+    fits = fits && push.merge(Vectors{floor_ptr, floor_nodes, floor_values}, row, unit, false);
+
+    i64 total = 0;
+    for (int slot = me; fits && slot < capacity; slot += BLOCK) {
+        if (keys[slot] == EMPTY) continue;
+        double value = (double)(held[slot] & -2) * (1 / unit);
+        total += (i64)((squares ? value * value : value) * total_unit);
+        if (bias) value += bias[keys[slot]];
+        values[slot] = value;
+        if (!(value >= least[row])) keys[slot] = EMPTY;
+    }
+    total = warp_sum(total);
+    if (Group<WARP>::rank() == 0) atomic_add(&counters.total, total);
+    __syncthreads();  // the total is complete
+    if (me == 0) totals[blockIdx.x] = (double)counters.total / total_unit, fitted[blockIdx.x] = fits;
+}
