@@ -75,9 +75,8 @@ struct Pushing {
         return fits;
     }
 
-    // All the listed senders give. Every thread learns whether the table had room.
+    // The senders, all listed before the last barrier, give. Every thread learns whether the table had room.
     __device__ bool run_round() const {
-        __syncthreads();  // every amount is listed
         const int n_plain = counters->senders, first_hub = table.capacity - counters->hubs;
         __syncthreads();  // the lengths are read
         if (threadIdx.x == 0) counters->senders = counters->hubs = 0;
@@ -140,7 +139,7 @@ extern "C" __global__ void push_vectors(
             push.enlist(keys[slot], held[slot] - 1);
             sent[slot] += held[slot] - 1, held[slot] = 1;
         }
-        __syncthreads();  // the risen have all been read
+        __syncthreads();  // the risen are all listed as senders
         if (me == 0) counters.risen = 0;
         fits = push.run_round();
     }

@@ -27,6 +27,7 @@ from ..io._container import write_container
 from ..io._source import file_error
 from ..measures._base import Measure
 from ..measures._batches import refuse_min_score, top_k_query
+from ..measures._parameters import stated
 from ..measures._results import TopK
 from ..measures._saving import load, names_of
 from . import _blocks
@@ -42,7 +43,6 @@ T = TypeVar("T")
 
 _PART_ROWS = 500_000
 _PARTS_EACH = 8
-_UNSAID = (("method", "exact"), ("epsilon", None))
 _ORIENTATIONS = {"out": (False,), "in": (True,), "both": (False, True)}
 
 
@@ -129,15 +129,16 @@ def _describe_job(
     parameters, arrays = measure.state()
     # Fitted floats may differ by rounding between runs, so only the exact arrays identify a job.
     exact = [array for array in arrays.values() if array.dtype.kind == "i"]
-    # Folders that were written before a measure had a local method name neither of these.
-    parameters = {x: value for x, value in parameters.items() if (x, value) not in _UNSAID}
     names = names_of(type(measure))
     own = {
         "measure": names.get("parent", names["measure"]),
         "selection": question,
         "nodes": digest([sources, targets, *exact]),
     }
-    return {**{f"own {x}" if x in own else x: value for x, value in parameters.items()}, **own}
+    return {
+        **{f"own {x}" if x in own else x: value for x, value in stated(parameters).items()},
+        **own,
+    }
 
 
 def top_k_blocks(

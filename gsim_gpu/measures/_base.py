@@ -303,7 +303,7 @@ class Measure(ABC):
         return self._restore, (self.graph, {**parameters, **self.context.placement}, arrays)
 
     def __repr__(self) -> str:
-        values = _parameters.values_of(self)
+        values = _parameters.stated(_parameters.values_of(self))
         shown = [f"{name}={x!r}" for name, x in values.items() if not getattr(x, "ndim", 0)]
         arguments = ", ".join([repr(self.graph), *shown, f"backend={self.backend!r}"])
         return f"{type(self).__name__}({arguments})"

@@ -23,6 +23,7 @@ RUN_OPTIONS = {
     "progress": False,
     "fitted": None,
 }
+_UNUSED = (("method", "exact"), ("epsilon", None))
 REQUIRED = inspect.Parameter.empty
 
 
@@ -69,6 +70,14 @@ def accepts(kind: type, name: str) -> bool:
 def values_of(measure: object) -> dict[str, Any]:
     names = parameters_of(type(measure))
     return {name: getattr(measure, name) for name in names if hasattr(measure, name)}
+
+
+def stated(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """Leave out the local methods' parameters where they are unused.
+
+    Version 0.1.0 did not have them, and a Dask folder that it began must still match its job.
+    """
+    return {name: x for name, x in parameters.items() if (name, x) not in _UNUSED}
 
 
 def check_kept(measure: object) -> None:

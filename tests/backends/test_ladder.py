@@ -57,14 +57,14 @@ def test_every_kernel_runs_clean_and_equals_the_cpu(emulated, sanitiser):
         ("__syncwarp();  // the amounts are complete", "", "thread", "top_k, counts", "data race"),
         ("__syncthreads();  // every warp has read", "", "thread", "top_k, counts", "data race"),
         (
-            "__syncthreads();  // every amount is listed",
+            "__syncthreads();  // the lengths are read",
             "",
             "thread",
             "push, repeated",
             "data race",
         ),
         (
-            "__syncthreads();  // the risen have all been read",
+            "__syncthreads();  // the risen are all listed as senders",
             "",
             "thread",
             "push, repeated",

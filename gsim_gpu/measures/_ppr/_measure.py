@@ -41,8 +41,8 @@ class PersonalizedPageRank(Measure):
         Solve over the whole graph for each source, or visit only its surroundings. The local
         scores are approximate.
     epsilon : float, optional
-        The local method leaves at most this much of a walk unspread for each edge. By default it picks
-        a value for each source.
+        The local method leaves at most this much of a walk unspread for each edge. By default it
+        picks a value for each source.
     tol : float
         For the exact method, a bound on the sum of the errors of one source's scores.
     backend, dtype, threads, memory_limit, progress, fitted
