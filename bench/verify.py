@@ -118,3 +118,12 @@ def diffusion_distance(matrix, u, v):
         term = 0.5 * (walk @ term)
         total += term
     return total @ total
+
+
+def personalized_pagerank(matrix, u, v):
+    spread, term = row_normalised(matrix).T, np.eye(1, matrix.shape[0], u)[0]
+    visits = term.copy()
+    for _ in range(150):
+        term = 0.85 * (spread @ term)
+        visits += term
+    return visits[v] / visits.sum()

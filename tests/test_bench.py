@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from bench import local
 from bench.verify_simrank import Walks
 
 from . import reference, shapes
@@ -35,6 +36,16 @@ def test_the_benchmarks_run_their_gpu_path_and_publish_no_emulated_time(tmp_path
         == rows["eigsh, k = 32"]["cuda"]["peers"]
         == {"cupyx": True}
     )
+
+
+def test_the_local_benchmark_tells_a_coarse_method_from_a_fine_one():
+    graph = shapes.SHAPES["power_law"](256, 0)
+    exact, (truth, *_), _ = local.exact_run(graph, "ppr", local.sources_of(graph, "ppr"))
+    fine, coarse = (
+        local.quality(type(exact)(graph, method="local", epsilon=x), exact, truth)
+        for x in (1e-12, 1e-2)
+    )
+    assert fine[0] == 1 and fine[1] < 1e-8 and coarse[0] < 0.8 and coarse[1] > 1e-3
 
 
 def test_the_simrank_check_knows_the_closed_forms_and_refuses_a_near_miss():

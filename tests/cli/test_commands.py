@@ -53,6 +53,13 @@ def scores_of(text):
         ),
         ("-m diffusion --mu 0.7 --rank 5", lambda g: gs.Diffusion(g, 0.7, 5)),
         ("-m simrank --decay 0.6", lambda g: gs.SimRank(g, 0.6)),
+        ("-m ppr --damping 0.7", lambda g: gs.PersonalizedPageRank(g, 0.7)),
+        ("-m ppr --method local", lambda g: gs.PersonalizedPageRank(g, method="local")),
+        (
+            "-m simrank --method local --epsilon 0.001",
+            lambda g: gs.SimRank(g, method="local", epsilon=1e-3),
+        ),
+        ("-m diffusion --method local", lambda g: gs.Diffusion(g, method="local")),
         ("-m simfusion", gs.SimFusion),
     ],
 )
@@ -177,6 +184,11 @@ def test_evaluate_shows_progress_and_reports_its_time_limit(call):
     out, err = call("evaluate g.csv -m charge --time-limit 1e-9 --json")
     assert "time limit" in json.loads(out)[0]["notes"][-1] and "charge: cut short" in err[-1]
     assert "100%" in "".join(call("evaluate g.csv -m common --time-limit 0 --progress")[1])
+
+
+def test_evaluate_takes_the_local_methods(call):
+    exact, local = json.loads(call("evaluate g.csv -m ppr --method local --epsilon 0.01 --json")[0])
+    assert (exact["method"], local["method"]) == (None, "local") and 0.2 < local["precision"] < 0.9
 
 
 def test_evaluate(call, tmp_path, lesmis):

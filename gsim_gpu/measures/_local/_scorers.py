@@ -1,6 +1,5 @@
 """Answering a query from a sparse vector of scores for each source."""
 
-import math
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from functools import cached_property
@@ -116,7 +115,7 @@ class LocalScorer(SparseScorer):
         selection = replace(asked, k=k) if asked else Selection(k)
         select = self._best_of if asked else self.measure.context.backend.select
         # Of many answers, a smaller share lies near the last, so they need less accuracy.
-        slack, walk = math.sqrt(k / _USUAL_K), self._walk
+        slack, walk = (k / _USUAL_K) ** 0.25, self._walk
         thresholds, found = xp.zeros(len(sources)), xp.zeros(len(sources))
         pending, bar = xp.arange(len(sources)), _FIRST_BAR
         for lowering in (*_LOWERINGS, 1):

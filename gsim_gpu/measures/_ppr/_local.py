@@ -17,7 +17,9 @@ from .._local import edge_costs, nodes_per_source, pusher_for, unit_vectors
 
 _FINENESS = 2e-4  # A threshold is this share of the tenth most visits.
 _HUB = 100  # From this degree on, many neighbours nearly tie, so a source needs a finer threshold.
-_MOST_GAIN = 4  # A node gains at most this many times the visits that the push found for it.
+# A node gains at most this many times the visits that the push found for it, or the longest lifetime.
+_MOST_GAIN = 4
+_LONG_LIFE = 10  # A longer walk needs no coarser threshold, since most of it is dealt out.
 _SPREAD_ERROR = 1e-2
 
 
@@ -46,7 +48,7 @@ class LocalPageRank:
 
     def __init__(self, context: Context, damping: float, fitted: Fitted) -> None:
         walk, self._xp = context.walk("out"), context.xp
-        self._rows = walk.rows
+        self._rows, self._most_gain = walk.rows, max(_MOST_GAIN, damping / (1 - damping))
         self._lifetimes = context.fitted_rows(fitted, "lifetimes")
         self._spread = context.fitted_rows(fitted, "spread")
         self._push = pusher_for(
@@ -55,18 +57,18 @@ class LocalPageRank:
         self.source_bytes: float = 4 * ENTRY_BYTES * nodes_per_source(context)
 
     def thresholds(self, sources: Nodes, bars: Floats) -> Floats:
-        visits = bars * self._lifetimes[sources]
+        visits = bars * self._xp.minimum(self._lifetimes[sources], _LONG_LIFE)
         return _FINENESS * visits / self._xp.sqrt(1 + self._rows.degrees(sources) / _HUB)
 
     def vectors(self, sources: Nodes, thresholds: Floats, bars: Floats, trial: bool = False) -> Csr:
         xp, lifetimes = self._xp, self._lifetimes[sources]
         starts, least = (
             unit_vectors(sources, self._rows.n_cols),
-            bars * lifetimes / (1 + _MOST_GAIN),
+            bars * lifetimes / (1 + self._most_gain),
         )
         found, totals = self._push(Push(starts, thresholds, least))
         owners, visits = found.row_ids(), found.values()
         gains = xp.maximum(lifetimes - totals, 0.0)[owners] * self._spread[found.indices]
         return found.with_weights(
-            (visits + xp.minimum(gains, _MOST_GAIN * visits)) / lifetimes[owners]
+            (visits + xp.minimum(gains, self._most_gain * visits)) / lifetimes[owners]
         )

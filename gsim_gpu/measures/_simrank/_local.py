@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..._arrays import Floats, Nodes
+from ..._arrays import Floats, Mask, Nodes
 from ...backends._protocol import ENTRY_BYTES, Push, Selection
 from ...errors import InputError
 from ...graph._csr import Csr, from_keys, pack
@@ -23,6 +23,7 @@ from .._local import candidates_of, edge_costs, nodes_per_source, pusher_for, un
 from ._dense import SEARCH_STEPS
 
 _FINENESS = 1e-3  # A threshold is this share of the tenth best score.
+_SMALL, _FINEST = 1_000_000, 0.5  # With fewer edges, a graph affords down to this share of that.
 _COARSEST = 1.5e-4  # A coarser one would rank well, but leave high scores too low.
 _COMMUNITY, _LOOSEST = 0.45, 8
 _TYING = 300  # From this degree on, many answers nearly tie, so a source needs a finer threshold.
@@ -35,6 +36,7 @@ _NEAR_STEPS = 2  # In this many first steps, a mass that was not pushed is told 
 _TRIAL_DEPTH = 10
 _HUB_DEGREE, _HUB_DEPENDANTS = 128, 8
 _HUB_SCORES = 32
+_HUB_COST = 5  # A hub keeps its mass unless the shares are large enough to come back.
 _LEVELS = 4  # The steps of a walk take about as much memory as this many vectors.
 
 
@@ -57,7 +59,9 @@ class LocalSimRank:
     ) -> None:
         xp, back, most = context.xp, walk.T, 1 / (1 - decay)
         self._xp, self._n, self._diagonal = xp, len(diagonal), diagonal
-        self._own, self._costs, self._decay = known.own, edge_costs(walk), decay
+        self._own, self._degrees, self._decay = known.own, edge_costs(walk), decay
+        self._costs = xp.where(_hubs(walk), _HUB_COST * self._degrees, self._degrees)
+        self._fineness = _FINENESS * min(max(walk.rows.nnz / _SMALL, _FINEST), 1)
         self._depth = max(math.ceil(math.log(tol / 10) / math.log(decay)), SEARCH_STEPS + 1)
         self.source_bytes: float = _LEVELS * ENTRY_BYTES * nodes_per_source(context)
         # A node sends back if its mean share reaches the threshold.
@@ -75,11 +79,9 @@ class LocalSimRank:
     def thresholds(self, sources: Nodes, bars: Floats) -> Floats:
         # If even the best answers share little of a source's first step, it is in no community,
         # and its later steps hardly change the ranking.
-        xp, costs = self._xp, self._costs[sources]
-        scales = xp.minimum(xp.maximum(bars, _COMMUNITY / costs), _LOOSEST * bars)
-        return xp.minimum(_FINENESS * scales, _COARSEST) / xp.sqrt(
-            1 + costs.astype(np.float64) / _TYING
-        )
+        xp, degrees = self._xp, self._degrees[sources].astype(np.float64)
+        scales = xp.minimum(xp.maximum(bars, _COMMUNITY / degrees), _LOOSEST * bars)
+        return xp.minimum(self._fineness * scales, _COARSEST) / xp.sqrt(1 + degrees / _TYING)
 
     def vectors(self, sources: Nodes, thresholds: Floats, bars: Floats, trial: bool = False) -> Csr:
         """Sum the series from its second term on. The first is only the source's own diagonal."""
@@ -110,6 +112,12 @@ class LocalSimRank:
         return masses.with_weights(values * weights)
 
 
+def _hubs(walk: Sparse) -> Mask:
+    """Mark the large nodes on which many others depend."""
+    depended_on = walk.T(walk.backend.xp.ones(walk.shape[0])) >= _HUB_DEPENDANTS
+    return depended_on & (walk.rows.degrees() >= _HUB_DEGREE)
+
+
 def known_scores(context: Context, fitted: Fitted) -> Known:
     own, xp = context.fitted_rows(fitted, "own_scores"), context.xp
     n, us, vs = len(own), *(fitted.get(name) for name in ("hubs", "hub_neighbors"))
@@ -134,8 +142,7 @@ def local_fit(
     """Score the hubs that many nodes depend on, with a threshold that suits their own walks."""
     xp, n, degrees = context.xp, len(diagonal), walk.rows.degrees()
     own = xp.ones(n) if form == "classic" else diagonal.copy()
-    depended_on = walk.T(xp.ones(n)) >= _HUB_DEPENDANTS
-    hubs = xp.flatnonzero(depended_on & (degrees >= _HUB_DEGREE)).astype(np.int32)
+    hubs = xp.flatnonzero(_hubs(walk)).astype(np.int32)
     alone = unit_vectors(xp.arange(n, dtype=np.int32), n).with_weights(own.copy())
     local = LocalSimRank(context, walk, decay, tol, diagonal, Known(alone.values(), alone))
     nodes, scores = xp.empty((len(hubs), _HUB_SCORES), np.int32), xp.empty((len(hubs), _HUB_SCORES))
