@@ -151,7 +151,19 @@ def test_batches_shrink_when_sources_reach_more_nodes_than_usual():
     graph = complete_bipartite(1, 50_000)
     measure = gs.SimRank(graph, form="linear", method="local", memory_limit="40MB")
     sizes = [len(batch) for batch in measure.iter_top_k(range(1, 41), 2)]
-    assert sum(sizes) == 40 and max(sizes) <= 4
+    assert sum(sizes) == 40 and max(sizes) <= 5
+
+
+def test_batches_shrink_when_walks_are_long():
+    graph, options = gs.generators.grid(10, 10), {"method": "local", "epsilon": 1e-9}
+    measure = gs.SimRank(graph, 0.99, "linear", memory_limit="6MB", **options)
+    assert max(len(batch) for batch in measure.iter_top_k(range(8))) == 2
+
+
+@pytest.mark.parametrize("kind", [gs.Diffusion, gs.PersonalizedPageRank])
+def test_a_walk_that_would_hardly_end_is_refused(kind):
+    with pytest.raises(gs.errors.ConvergenceError, match=r"0\.999999 needs"):
+        kind(SMALL, 0.999999, method="local")
 
 
 @every_measure

@@ -12,19 +12,21 @@ import numpy as np
 from ..._arrays import Floats, Nodes, Scores
 from ...backends._protocol import ENTRY_BYTES, Push, Pushed
 from ...graph._csr import Csr, offsets_of, segment_ids
+from ...linalg._resolvent import checked, resolvent_steps
 from .._base import Measure
 from .._context import Context
 from .._local import candidates_of, edge_costs, nodes_per_source, pusher_for, unit_vectors
 from .._query import Query, with_self_score
 from .._scorer import Best, Scorer
 
-_EPSILON = 1e-4
+_EPSILON = 1e-4  # This is the default.
 _SMALL, _FINEST = 400_000, 0.03  # With fewer edges, a graph affords down to this share of that.
 # The columns of nodes that walks seldom step onto differ little, so their thresholds are at most
 # this share of that chance.
-_FAINT = 1.5e-3
+_FAINT = 1e-3
 _LEAST_THRESHOLD = 1e-9
-_FORWARD = 0.1  # The forward push has this share of epsilon for each edge.
+_FORWARD = 0.1  # The forward push has this share of the threshold for each edge.
+_FAINT_FORWARD = 0.2  # For that, a threshold counts as at least this share of epsilon.
 _FIT_BYTES = 64
 
 
@@ -32,12 +34,13 @@ class LocalDiffusion:
     def __init__(self, context: Context, mu: float, epsilon: float | None) -> None:
         walk, xp, self.n = context.walk("out"), context.xp, context.graph.n_nodes
         self.context, self.source_bytes = context, 4 * ENTRY_BYTES * nodes_per_source(context)
+        checked(resolvent_steps(mu, _LEAST_THRESHOLD), f"mu={mu}", "lower mu, or give a rank")
         most = 1 / (1 - mu)
         self._backward = pusher_for(
-            context, walk.T, None, mu, repeats=True, largest=most, squares=True, kept=2
+            context, walk.T, None, mu, repeats=True, largest=most, squares=True
         )
         self._forward = pusher_for(
-            context, walk, edge_costs(walk), mu, repeats=True, largest=self.n * most**2, kept=2
+            context, walk, edge_costs(walk), mu, repeats=True, largest=self.n * most**2
         )
         if epsilon is None:
             epsilon = _EPSILON * min(max(walk.rows.nnz / _SMALL, _FINEST), 1)
@@ -46,7 +49,7 @@ class LocalDiffusion:
             self._thresholds = xp.where(chances > 0, faint, epsilon)
         else:
             self._thresholds = xp.full(self.n, epsilon)
-        self._forward_threshold = _FORWARD * epsilon
+        self._forward_thresholds = _FORWARD * xp.maximum(self._thresholds, _FAINT_FORWARD * epsilon)
 
     def norms(self) -> Scores:
         nodes = self.context.xp.arange(self.n, dtype=np.int32)
@@ -59,7 +62,7 @@ class LocalDiffusion:
     ) -> Csr:
         """Multiply each source's column with the others. The arguments are as for `Push`."""
         columns = self._columns(sources, 0.0).vectors
-        thresholds = self.context.xp.full(len(sources), self._forward_threshold)
+        thresholds = self._forward_thresholds[sources]
         return self._forward(Push(columns, thresholds, least, None, always, bias)).vectors
 
     def _columns(self, nodes: Nodes, least: float) -> Pushed:

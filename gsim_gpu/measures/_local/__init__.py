@@ -1,6 +1,7 @@
 """What the measures that visit only a source's surroundings have in common."""
 
 from ._pushes import (
+    batch_room,
     checked_epsilon,
     edge_costs,
     local_advice,
@@ -14,6 +15,7 @@ __all__ = [
     "LocalScorer",
     "LocalWalk",
     "SparseScorer",
+    "batch_room",
     "candidates_of",
     "checked_epsilon",
     "edge_costs",

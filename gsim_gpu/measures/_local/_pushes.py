@@ -12,7 +12,7 @@ from ...linalg._operators import Sparse
 from .._context import Context
 
 _USUAL_NODES = 4096  # A batch that reaches too many more for each source is halved.
-_COPIES = 4  # A batch's vectors are held this many times over while they are gathered and scored.
+_COPIES = 6  # Gathering and scoring a push's result takes this many times its size.
 
 
 def checked_epsilon(epsilon: float | None, method: str) -> float | None:
@@ -44,6 +44,11 @@ def nodes_per_source(context: Context) -> int:
     return min(context.graph.n_nodes, _USUAL_NODES)
 
 
+def batch_room(context: Context) -> int:
+    """Give the bytes that a batch's vectors may take. A batch that needs more is halved."""
+    return min(context.budget() // 2, 4 * context.backend.batch_bytes)
+
+
 def pusher_for(
     context: Context,
     walk: Sparse,
@@ -53,14 +58,12 @@ def pusher_for(
     repeats: bool,
     largest: float,
     squares: bool = False,
-    kept: int = 1,
 ) -> Pusher:
     """Prepare to turn a row vector x into ``factor * x @ walk``, once or over and over.
 
-    The caller holds as much as ``kept`` results at a time. The rest is as for `PushRule`.
+    The other arguments are as for `PushRule`.
     """
     by_receiver = walk.right is not None
     scales: Floats | None = walk.right if by_receiver else walk.left
     rule = PushRule(walk.rows, scales, by_receiver, costs, factor, repeats, largest, squares)
-    room = min(context.budget() // 2, 4 * context.backend.batch_bytes)
-    return context.backend.pusher(rule, room // (_COPIES + kept))
+    return context.backend.pusher(rule, batch_room(context) // _COPIES)

@@ -15,10 +15,9 @@ from .._components import ComponentSums
 from .._context import Context
 from .._local import edge_costs, nodes_per_source, pusher_for, unit_vectors
 
-_FINENESS = 2e-4  # A threshold is this share of the tenth most visits.
+_FINENESS = 1.3e-4  # A threshold is this share of the tenth most visits.
 _HUB = 100  # From this degree on, many neighbours nearly tie, so a source needs a finer threshold.
-# A node gains at most this many times the visits that the push found for it, or the longest lifetime.
-_MOST_GAIN = 4
+_MOST_GAIN = 4  # A node gains at most this many times what the push found; more if walks are long.
 _LONG_LIFE = 10  # A longer walk needs no coarser threshold, since most of it is dealt out.
 _SPREAD_ERROR = 1e-2
 

@@ -19,13 +19,21 @@ from ...graph._csr import Csr, from_keys, pack
 from ...linalg._operators import Sparse
 from .._base import Fitted
 from .._context import Context
-from .._local import candidates_of, edge_costs, nodes_per_source, pusher_for, unit_vectors
+from .._local import (
+    batch_room,
+    candidates_of,
+    edge_costs,
+    nodes_per_source,
+    pusher_for,
+    unit_vectors,
+)
 from ._dense import SEARCH_STEPS
 
 _FINENESS = 1e-3  # A threshold is this share of the tenth best score.
 _SMALL, _FINEST = 1_000_000, 0.5  # With fewer edges, a graph affords down to this share of that.
 _COARSEST = 1.5e-4  # A coarser one would rank well, but leave high scores too low.
-_COMMUNITY, _LOOSEST = 0.45, 8
+_COMMUNITY = 0.45  # Within a community, the tenth best score is at least this over the degree.
+_LOOSEST = 8  # Outside one, a threshold is up to this many times coarser.
 _TYING = 300  # From this degree on, many answers nearly tie, so a source needs a finer threshold.
 _LEAST_WEIGHT = 0.1  # Going back, an edge counts as at least this heavy, since many may add up.
 _DEEPER = 1.5  # The way back from beyond the first step has this many times the threshold.
@@ -33,10 +41,12 @@ _KEPT = 2  # A walk keeps the masses from this many times the threshold up.
 _KNOWN = 20  # Known scores are used for the masses from this many times the threshold up.
 _FADED = 0.05  # They are not used once the decay has brought a walk's whole mass under this.
 _NEAR_STEPS = 2  # In this many first steps, a mass that was not pushed is told from one that was.
-_TRIAL_DEPTH = 10
-_HUB_DEGREE, _HUB_DEPENDANTS = 128, 8
-_HUB_SCORES = 32
-_HUB_COST = 5  # A hub keeps its mass unless the shares are large enough to come back.
+_TRIAL_DEPTH = 10  # A trial takes at most this many steps.
+_HUB_DEGREE, _HUB_DEPENDANTS = 128, 8  # A hub has this many edges, and this much weight upon it.
+_HUB_SCORES, _HUB_BAR = 32, 1e-3  # A hub keeps this many scores, from this one up.
+_HUB_MASS = 2e-3  # Its walk goes on while a mass like this comes back to it.
+_LEAFY = 0.15  # If its neighbours lean on it this much on average, much of a walk comes back,
+_HUB_COST = 5  # so it keeps its mass unless the shares are large enough to make that way.
 _LEVELS = 4  # The steps of a walk take about as much memory as this many vectors.
 
 
@@ -60,15 +70,18 @@ class LocalSimRank:
         xp, back, most = context.xp, walk.T, 1 / (1 - decay)
         self._xp, self._n, self._diagonal = xp, len(diagonal), diagonal
         self._own, self._degrees, self._decay = known.own, edge_costs(walk), decay
-        self._costs = xp.where(_hubs(walk), _HUB_COST * self._degrees, self._degrees)
+        dependants = back(xp.ones(self._n))
+        leafy = _hubs(walk) & (dependants >= _LEAFY * self._degrees)
+        self._costs = xp.where(leafy, _HUB_COST * self._degrees, self._degrees)
         self._fineness = _FINENESS * min(max(walk.rows.nnz / _SMALL, _FINEST), 1)
         self._depth = max(math.ceil(math.log(tol / 10) / math.log(decay)), SEARCH_STEPS + 1)
         self.source_bytes: float = _LEVELS * ENTRY_BYTES * nodes_per_source(context)
+        self._room = batch_room(context) // 2
         # A node sends back if its mean share reaches the threshold.
-        weights = xp.maximum(back(xp.ones(self._n)), _LEAST_WEIGHT)
+        weights = xp.maximum(dependants, _LEAST_WEIGHT)
         back_costs = (edge_costs(back) / weights).astype(np.float32)
         self._out, self._back, self._recall = (
-            pusher_for(context, along, costs, factor, repeats=False, largest=most, kept=_LEVELS)
+            pusher_for(context, along, costs, factor, repeats=False, largest=most)
             for along, costs, factor in (
                 (walk, self._costs, decay),
                 (back, back_costs, 1.0),
@@ -88,8 +101,11 @@ class LocalSimRank:
         xp, kept = self._xp, _KEPT * thresholds
         nothing = xp.zeros(len(sources))
         levels = [self._out(Push(unit_vectors(sources, self._n), nothing, nothing)).vectors]
+        room = self._room if len(sources) > 1 else math.inf
         while levels[-1].nnz and len(levels) < (_TRIAL_DEPTH if trial else self._depth):
             levels.append(self._out(Push(levels[-1], thresholds, kept)).vectors)
+            if (room := room - ENTRY_BYTES * levels[-1].nnz) < 0:
+                raise MemoryError("the walks of a batch reached too many nodes")
         total = Csr(xp.zeros(len(sources) + 1, np.int64), sources[:0], xp.zeros(0), self._n)
         while step := len(levels):
             masses, floors = levels.pop(), None
@@ -149,8 +165,10 @@ def local_fit(
 
     def score(part: slice) -> None:
         sources = hubs[part]
-        found = local.vectors(sources, 0.01 / degrees[sources], xp.full(len(sources), 1e-3))
-        wanted = Selection(_HUB_SCORES, min_score=1e-3)
+        found = local.vectors(
+            sources, _HUB_MASS / degrees[sources], xp.full(len(sources), _HUB_BAR)
+        )
+        wanted = Selection(_HUB_SCORES, min_score=_HUB_BAR)
         nodes[part], scores[part] = context.backend.select(candidates_of(found), sources, wanted)
         if form == "linear":
             itself = xp.flatnonzero(found.indices == sources[found.row_ids()])
