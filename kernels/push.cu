@@ -87,12 +87,13 @@ struct Pushing {
     }
 
     // Add a vector to what the nodes hold, or else raise that to it. No node is in it twice.
-    __device__ bool merge(Vectors vectors, i64 row, double unit, bool adds) const {
+    __device__ bool merge(Vectors vectors, const double* factors, i64 row, double unit, bool adds) const {
         if (!vectors.ptr) return true;
         bool fits = true, fresh;
         for (i64 at = vectors.ptr[row] + threadIdx.x; fits && at < vectors.ptr[row + 1]; at += BLOCK) {
             const int slot = table.claim(vectors.nodes[at], fresh);
-            const i64 whole = (i64)(vectors.values[at] * unit), amount = whole > 1 ? whole : 1;
+            const double value = factors ? vectors.values[at] * factors[vectors.nodes[at]] : vectors.values[at];
+            const i64 whole = (i64)(value * unit), amount = whole > 1 ? whole : 1;
             fits = slot >= 0;
             if (fits) held[slot] = adds ? held[slot] + amount : held[slot] > amount ? held[slot] : amount;
         }
@@ -109,8 +110,9 @@ extern "C" __global__ void push_vectors(
         const i64* start_ptr, const int* start_nodes, const double* start_values,
         const i64* added_ptr, const int* added_nodes, const double* added_values,
         const i64* floor_ptr, const int* floor_nodes, const double* floor_values,
-        const double* thresholds, const double* least, const double* bias, const i64* rows, i64 n_rows,
-        int capacity, int* keys, i64* words, int* lists, double* values, double* totals, bool* fitted) {
+        const double* thresholds, const double* least, const double* factors, const double* bias,
+        const i64* rows, i64 n_rows, int capacity, int* keys, i64* words, int* lists, double* values,
+        double* totals, bool* fitted) {
     __shared__ Counters counters;
     const i64 own = (i64)blockIdx.x * capacity, plane = n_rows * capacity, row = rows[blockIdx.x];
     keys += own, words += own, lists += own, values += own;
@@ -145,8 +147,8 @@ extern "C" __global__ void push_vectors(
     }
     for (int slot = me; slot < capacity; slot += BLOCK) held[slot] += sent[slot];
     __syncthreads();  // each node holds all that it ever had
-    fits = fits && push.merge(Vectors{added_ptr, added_nodes, added_values}, row, unit, true);
-    fits = fits && push.merge(Vectors{floor_ptr, floor_nodes, floor_values}, row, unit, false);
+    fits = fits && push.merge(Vectors{added_ptr, added_nodes, added_values}, factors, row, unit, true);
+    fits = fits && push.merge(Vectors{floor_ptr, floor_nodes, floor_values}, nullptr, row, unit, false);
 
     i64 total = 0;
     for (int slot = me; fits && slot < capacity; slot += BLOCK) {

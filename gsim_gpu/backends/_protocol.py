@@ -149,6 +149,7 @@ class Push(NamedTuple):
     thresholds: Floats  # This and the next have an entry for each vector.
     least: Floats  # A result keeps only the entries that reach this.
     added: Csr | None = None  # This is added to the result, and is not pushed.
+    factors: Floats | None = None  # What is added at a node is first multiplied by this.
     floors: Csr | None = None  # The result then has these nodes, with at least these values.
     bias: Floats | None = None  # Each node's entry gains this, before it is compared with `least`.
 

@@ -76,7 +76,7 @@ def _iterate(spread: Sparse, start: Floats, p: Floats, damping: float, tol: floa
     # A step changes at most 2 * damping**steps, so by this one even the second bound is under tol.
     enough = math.ceil(math.log(tol / 4 / per_change, damping)) if damping else 0
     most, errors = min(max(enough, 0) + every + 1, _MAX_STEPS), xp.full(p.shape[1], 2.0)
-    bound, result, going = 2.0, start, errors > 0
+    bound, result, going = 2.0, start, xp.ones(p.shape[1], bool)
     for step, (ranks, before) in enumerate(islice(power_steps(spread, start, p, damping), most)):
         bound, errors = damping * bound + _ROUNDING, damping * errors + _ROUNDING
         if step % every and bound > tol:
@@ -116,7 +116,7 @@ def _conjugate_gradients(context: Context, p: Floats, damping: float, tol: float
     # Chebyshev's bound on the steps that shrink the residual's norm from here to what is enough.
     shrinkage = max(float((enough / energy).min()) ** 0.5, 1e-100)
     most = chebyshev_steps(damping, shrinkage, math.sqrt((1 + damping) / (1 - damping)))
-    going = ones > 0
+    going = xp.ones(p.shape[1], bool)
     for step in range(1, min(most, _MAX_STEPS) + 1):
         image = normalised(direction, -damping, (1.0, direction))
         length = going * energy / xp.maximum(backend.column_dots(direction, image), 1e-300)

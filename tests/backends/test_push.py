@@ -37,7 +37,7 @@ def pushed(rule, push, row):
         result.update(sent)
     result += held
     for v, x in entries(push.added, row) if push.added else ():
-        result[v] += max(int(x * unit), 1)
+        result[v] += max(int(x * (1 if push.factors is None else push.factors[v]) * unit), 1)
     for v, x in entries(push.floors, row) if push.floors else ():
         result[v] = max(result[v], int(x * unit), 1)
     values = {v: x // 2 * 2 / unit for v, x in result.items()}
@@ -95,6 +95,7 @@ def test_every_option_gives_the_stated_bits(backend, shape, repeats):
             10.0 ** rng.uniform(-5, -1, 4),
             rng.choice([0, 1e-3], 4),
             maybe(added),
+            maybe(rng.random(n)),
             maybe(floors),
             maybe(rng.normal(size=n) / 100),
         )

@@ -113,8 +113,9 @@ def test_the_bounds_in_the_manual_hold(shape, epsilon):
     assert (found <= norms + 1e-9).all()
     assert (found >= (np.maximum(inverse - epsilon, 0) ** 2).sum(axis=0) - 1e-9).all()
 
-    scores = gs.SimRank(graph, form="linear", **local).matrix()
-    assert (scores <= reference.simrank(graph, form="linear") + 1e-9).all()
+    for form, tol in (("linear", 1e-9), ("classic", 1e-3)):
+        scores = gs.SimRank(graph, form=form, **local).matrix()
+        assert (scores <= reference.simrank(graph, form=form) + tol).all()
 
 
 @pytest.mark.parametrize("few", [1, 2, 4])

@@ -32,7 +32,7 @@ MEASURES = {
     "diffusion-local": partial(gs.Diffusion, method="local", epsilon=1e-3),
     "ppr": gs.PersonalizedPageRank,
     "ppr-local": partial(gs.PersonalizedPageRank, method="local", epsilon=1e-3),
-    "simrank-local": partial(gs.SimRank, method="local", epsilon=1e-3),
+    "simrank-local": partial(gs.SimRank, decay=0.4, method="local", epsilon=1e-3),
     "simrank-dense": gs.SimRank,
     "simrank-linearized": partial(gs.SimRank, method="linearized"),
     "simrank-rank": partial(gs.SimRank, rank=4),

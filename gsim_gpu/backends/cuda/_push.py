@@ -55,6 +55,7 @@ class CudaPusher:
             **_vectors("floor", push.floors),
             thresholds=push.thresholds,
             least=push.least,
+            factors=push.factors,
             bias=push.bias,
             rows=rows,
             n_rows=n,

@@ -63,7 +63,7 @@ class LocalDiffusion:
         """Multiply each source's column with the others. The arguments are as for `Push`."""
         columns = self._columns(sources, 0.0).vectors
         thresholds = self._forward_thresholds[sources]
-        return self._forward(Push(columns, thresholds, least, None, always, bias)).vectors
+        return self._forward(Push(columns, thresholds, least, floors=always, bias=bias)).vectors
 
     def _columns(self, nodes: Nodes, least: float) -> Pushed:
         bars = self.context.xp.full(len(nodes), least)

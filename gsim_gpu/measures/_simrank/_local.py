@@ -29,8 +29,8 @@ from .._local import (
 )
 from ._dense import SEARCH_STEPS
 
-_FINENESS = 1e-3  # A threshold is this share of the tenth best score.
-_SMALL, _FINEST = 1_000_000, 0.5  # With fewer edges, a graph affords down to this share of that.
+_FINENESS = 1.2e-3  # A threshold is this share of the tenth best score.
+_SMALL, _FINEST = 1_200_000, 5 / 12  # With fewer edges, a graph affords down to this share of that.
 _COARSEST = 1.5e-4  # A coarser one would rank well, but leave high scores too low.
 _COMMUNITY = 0.45  # Within a community, the tenth best score is at least this over the degree.
 _LOOSEST = 8  # Outside one, a threshold is up to this many times coarser.
@@ -111,21 +111,22 @@ class LocalSimRank:
             masses, floors = levels.pop(), None
             if self._decay**step >= _FADED and (step == 1 or not trial):
                 floors = self._recall(Push(masses, _KNOWN * thresholds, nothing)).vectors
-            met = self._met(masses, thresholds if step <= _NEAR_STEPS else None)
-            total = self._back(Push(total, _DEEPER * thresholds, kept, met, floors)).vectors
+            push = Push(total, _DEEPER * thresholds, kept, masses, self._diagonal, floors)
+            if step <= _NEAR_STEPS:
+                push = push._replace(added=self._met(masses, thresholds), factors=None)
+            total = self._back(push).vectors
         return self._back(Push(total, thresholds, bars)).vectors
 
-    def _met(self, masses: Csr, thresholds: Floats | None) -> Csr:
+    def _met(self, masses: Csr, thresholds: Floats) -> Csr:
         """Weigh each mass by the diagonal, which leaves room for what comes back to its node.
 
-        Nothing comes back of a mass that was not pushed. Given the thresholds, such a mass counts
-        with its node's whole score instead.
+        Nothing comes back of a mass that was not pushed, so it counts with its node's whole score.
         """
-        nodes, values, weights = masses.indices, masses.values(), self._diagonal[masses.indices]
-        if thresholds is not None:
-            stayed = values < thresholds[masses.row_ids()] * self._costs[nodes]
-            weights = self._xp.where(stayed, self._own[nodes], weights)
-        return masses.with_weights(values * weights)
+        nodes, values = masses.indices, masses.values()
+        stayed = values < thresholds[masses.row_ids()] * self._costs[nodes]
+        return masses.with_weights(
+            values * self._xp.where(stayed, self._own[nodes], self._diagonal[nodes])
+        )
 
 
 def _hubs(walk: Sparse) -> Mask:

@@ -60,6 +60,7 @@ class _Batch(NamedTuple):
     floors: _Vectors
     thresholds: Floats
     least: Floats
+    factors: Floats
     bias: Floats
     counts: Int32s  # This and the next receive a result for each vector.
     totals: Floats
@@ -113,6 +114,7 @@ class CpuPusher:
             floors=_vectors_of(push.floors),
             thresholds=frozen(push.thresholds),
             least=frozen(push.least),
+            factors=or_empty(push.factors),
             bias=or_empty(push.bias),
             counts=np.empty(count, np.int32),
             totals=np.empty(count),
@@ -247,13 +249,16 @@ def _step(row: int, threshold: float, starts: _Vectors, rule: _Rule, scratch: _S
 
 @helper
 def _merge(
-    how: int, row: int, vectors: _Vectors, n_touched: int, unit: float, scratch: _Scratch
+    how: int, row: int, batch: _Batch, n_touched: int, unit: float, scratch: _Scratch
 ) -> int:
-    """Add a vector to what the nodes hold, or else raise that to it."""
+    """Add the batch's vector to what the nodes hold, or else raise that to its floors."""
+    vectors = batch.added if how == _ADD else batch.floors
     if len(vectors.ptr):
         for at in range(index(vectors.ptr[row]), index(vectors.ptr[row + 1])):
-            node, amount = vectors.nodes[at], max(signed(vectors.values[at] * unit), 1)
-            before = scratch.held[node]
+            node, value = vectors.nodes[at], vectors.values[at]
+            if how == _ADD and len(batch.factors):
+                value *= batch.factors[node]
+            before, amount = scratch.held[node], max(signed(value * unit), 1)
             scratch.held[node] = before + amount if how == _ADD else max(before, amount)
             scratch.touched[n_touched] = node
             n_touched += index(before == 0)
@@ -271,8 +276,8 @@ def _push(
             n_touched = _repeat(row, threshold, batch.starts, rule, scratch)
         else:
             n_touched = _step(row, threshold, batch.starts, rule, scratch)
-        n_touched = _merge(_ADD, row, batch.added, n_touched, rule.unit, scratch)
-        n_touched = _merge(_RAISE, row, batch.floors, n_touched, rule.unit, scratch)
+        n_touched = _merge(_ADD, row, batch, n_touched, rule.unit, scratch)
+        n_touched = _merge(_RAISE, row, batch, n_touched, rule.unit, scratch)
         first, total, least = filled, 0, batch.least[row]
         for at in range(n_touched):
             node, later = scratch.touched[at], scratch.touched[min(at + index(_AHEAD), n_touched)]
