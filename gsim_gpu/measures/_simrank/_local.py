@@ -71,7 +71,7 @@ class LocalSimRank:
         self._xp, self._n, self._diagonal = xp, len(diagonal), diagonal
         self._own, self._degrees, self._decay = known.own, edge_costs(walk), decay
         dependants = back(xp.ones(self._n))
-        leafy = _hubs(walk) & (dependants >= _LEAFY * self._degrees)
+        leafy = _hubs(walk, dependants) & (dependants >= _LEAFY * self._degrees)
         self._costs = xp.where(leafy, _HUB_COST * self._degrees, self._degrees)
         self._fineness = _FINENESS * min(max(walk.rows.nnz / _SMALL, _FINEST), 1)
         self._depth = max(math.ceil(math.log(tol / 10) / math.log(decay)), SEARCH_STEPS + 1)
@@ -129,10 +129,9 @@ class LocalSimRank:
         )
 
 
-def _hubs(walk: Sparse) -> Mask:
-    """Mark the large nodes on which many others depend."""
-    depended_on = walk.T(walk.backend.xp.ones(walk.shape[0])) >= _HUB_DEPENDANTS
-    return depended_on & (walk.rows.degrees() >= _HUB_DEGREE)
+def _hubs(walk: Sparse, dependants: Floats) -> Mask:
+    """Mark the large nodes on which many others depend, given the walk's column sums."""
+    return (dependants >= _HUB_DEPENDANTS) & (walk.rows.degrees() >= _HUB_DEGREE)
 
 
 def known_scores(context: Context, fitted: Fitted) -> Known:
@@ -159,7 +158,7 @@ def local_fit(
     """Score the hubs that many nodes depend on, with a threshold that suits their own walks."""
     xp, n, degrees = context.xp, len(diagonal), walk.rows.degrees()
     own = xp.ones(n) if form == "classic" else diagonal.copy()
-    hubs = xp.flatnonzero(_hubs(walk)).astype(np.int32)
+    hubs = xp.flatnonzero(_hubs(walk, walk.T(xp.ones(n)))).astype(np.int32)
     alone = unit_vectors(xp.arange(n, dtype=np.int32), n).with_weights(own.copy())
     local = LocalSimRank(context, walk, decay, tol, diagonal, Known(alone.values(), alone))
     nodes, scores = xp.empty((len(hubs), _HUB_SCORES), np.int32), xp.empty((len(hubs), _HUB_SCORES))

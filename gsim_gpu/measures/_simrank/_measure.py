@@ -111,13 +111,12 @@ class SimRank(Measure):
         graph = as_graph(graph)
         refuse_negative(graph, "SimRank")
         super().__init__(graph, backend, dtype, threads, memory_limit, progress, fitted)
-        if method == "local":
-            diagonal = self.context.fitted_rows(self.fitted, "diagonal")
-            given = self.context, self._walk, self.decay, self.tol
-            self._local = LocalSimRank(*given, diagonal, known_scores(self.context, self.fitted))
-        else:
+        if method != "local":
             self.method = "dense" if "scores" in self.fitted else "linearized"
         self.context.fitted_rows(self.fitted, "scores" if self.method == "dense" else "diagonal")
+        if method == "local":
+            given = self.context, self._walk, self.decay, self.tol, self.fitted["diagonal"]
+            self._local = LocalSimRank(*given, known_scores(self.context, self.fitted))
         if rank is not None:
             left = self.context.fitted_rows(self.fitted, "left")
             self._low_rank = LowRank(left, self.fitted["core"], self.decay)
