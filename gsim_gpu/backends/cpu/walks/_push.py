@@ -203,7 +203,7 @@ def _round(
             n_touched += index((before == 0) & (share > 0))
             # This tests ``before <= limit < before + share`` in one comparison.
             if case & _WATCHES and index(_limit(target, threshold, rule) - before) < index(share):
-                prefetch(scratch.sent, target)
+                prefetch(ptr, target)
                 scratch.risen[n_risen] = target
                 n_risen += index(1)
     return n_touched, signed(n_risen)
@@ -213,13 +213,18 @@ def _round(
 def _repeat(row: int, threshold: float, starts: _Vectors, rule: _Rule, scratch: _Scratch) -> int:
     """Push until no node is over its threshold. Each then holds all that it ever had."""
     held, sent, n_touched, n_risen, n_spent = scratch.held, scratch.sent, index(0), 0, 0
-    for at in range(index(starts.ptr[row]), index(starts.ptr[row + 1])):
+    end = index(starts.ptr[row + 1])
+    for at in range(index(starts.ptr[row]), end):
+        later = starts.nodes[min(at + index(_AHEAD), end - index(1))]
+        prefetch(held, later)
+        prefetch(rule.costs, later)
         node, amount = starts.nodes[at], signed(starts.values[at] * rule.unit)
         held[node], scratch.touched[n_touched], scratch.risen[n_risen] = amount, node, node
         n_touched += index(amount > 0)
         n_risen += amount > _limit(node, threshold, rule)
     while n_risen:
         for at in range(index(n_risen)):
+            prefetch(sent, scratch.risen[min(at + index(_AHEAD), index(n_risen - 1))])
             node = scratch.senders[at] = scratch.spent[n_spent] = scratch.risen[at]
             n_spent += sent[node] == 0
             scratch.amounts[at], held[node] = held[node] - 1, 1
