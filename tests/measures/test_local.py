@@ -133,6 +133,18 @@ def test_the_leaves_of_large_hubs_keep_their_simrank(few, form):
     assert_allclose(best.scores, leaves, atol=0.02)
 
 
+def test_faint_traces_rank_a_hubs_neighbours_where_walks_soon_end():
+    """Most nodes are sinks, so the neighbours of a large node differ only by rare long walks."""
+    rng, n = np.random.default_rng(0), 40_000
+    us = np.concatenate([np.repeat(np.arange(n // 4), 9), np.repeat(np.arange(30), 50)])
+    graph = gs.Graph.from_edges(us, rng.integers(0, n, len(us)), nodes=range(n))
+    exact = gs.PersonalizedPageRank(graph, tol=1e-12).matrix(range(30))
+    exact[range(30), range(30)] = 0
+    best = gs.PersonalizedPageRank(graph, method="local").top_k(range(30))
+    bars = np.sort(exact)[:, [-10]] - 1e-11
+    assert (np.take_along_axis(exact, best.indices, 1) >= bars).mean() >= 0.95
+
+
 def test_a_walk_gets_past_a_hub_of_any_size():
     best = gs.PersonalizedPageRank(complete_bipartite(1, 100_000), method="local").top_k(7, 3)
     hub = 0.85 / 1.85

@@ -9,6 +9,7 @@ hubs, which gather many small leftovers, and they are dealt out as long walks wo
 from ..._arrays import Floats, Nodes
 from ...backends._protocol import ENTRY_BYTES, Push
 from ...graph._csr import Csr
+from ...linalg._operators import Sparse
 from ...linalg._resolvent import checked, resolve, resolvent_steps
 from .._base import Fitted
 from .._components import ComponentSums
@@ -17,6 +18,10 @@ from .._local import edge_costs, nodes_per_source, pusher_for, unit_vectors
 
 _FINENESS = 1.3e-4  # A threshold is this share of the tenth most visits.
 _HUB = 100  # From this degree on, many neighbours nearly tie, so a source needs a finer threshold.
+_LEAF, _MOST_SIBLINGS = 3, 300  # A leaf's rivals are this many times its hub's degree, up to this.
+_FEW_TIES = 10  # Up to this many neighbours all fit among the answers, so their ties do no harm.
+_SHORT = 0.55  # A walk that keeps less than this share of its full length is cheap to follow.
+_FINEST = 2000
 _MOST_GAIN = 4  # A node gains at most this many times what the push found; more if walks are long.
 _LONG_LIFE = 10  # A longer walk needs no coarser threshold, since most of it is dealt out.
 _SPREAD_ERROR = 1e-2
@@ -42,6 +47,19 @@ def local_fit(context: Context, damping: float, tol: float) -> Fitted:
     return {"lifetimes": lifetimes, "spread": visits / xp.where(sums > 0, sums, 1.0)}
 
 
+def _tie_breaking(walk: Sparse, survival: Floats) -> Floats:
+    """Say how many times finer each source's threshold must be, since its answers nearly tie.
+
+    A hub's neighbours tie, and so do a leaf's siblings. A walk that soon ends at a sink, and so has
+    a small ``survival``, leaves only faint traces to tell them apart, but is also cheap to follow.
+    """
+    xp = walk.backend.xp
+    degrees = xp.maximum(walk.rows.degrees(), 1).astype(float)
+    siblings = xp.minimum(_LEAF * walk(degrees) / degrees**2, _MOST_SIBLINGS)
+    faint = xp.minimum((degrees / _FEW_TIES) ** 4, xp.minimum((_SHORT / survival) ** 13, _FINEST))
+    return xp.sqrt(1 + (degrees + siblings) / _HUB) * xp.maximum(faint, 1.0)
+
+
 class LocalPageRank:
     own_score: float | None = None
 
@@ -53,11 +71,12 @@ class LocalPageRank:
         self._push = pusher_for(
             context, walk, edge_costs(walk), damping, repeats=True, largest=1 / (1 - damping)
         )
+        self._finer = _tie_breaking(walk, self._lifetimes * (1 - damping))
         self.source_bytes: float = 4 * ENTRY_BYTES * nodes_per_source(context)
 
     def thresholds(self, sources: Nodes, bars: Floats) -> Floats:
         visits = bars * self._xp.minimum(self._lifetimes[sources], _LONG_LIFE)
-        return _FINENESS * visits / self._xp.sqrt(1 + self._rows.degrees(sources) / _HUB)
+        return _FINENESS * visits / self._finer[sources]
 
     def vectors(self, sources: Nodes, thresholds: Floats, bars: Floats, trial: bool = False) -> Csr:
         xp, lifetimes = self._xp, self._lifetimes[sources]
