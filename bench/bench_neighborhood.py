@@ -45,7 +45,7 @@ def test_pairs(race):
         return lambda keep_alive=graph: index.runOn(listed), convert
 
     def cugraph():
-        cugraph, cudf, graph = peers.cugraph_of(race)
+        cugraph, cudf, graph = peers.cugraph_of(race, transposed=False)
         table = cudf.DataFrame({"first": us.astype(np.int32), "second": vs.astype(np.int32)})
 
         def convert(found):

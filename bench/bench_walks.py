@@ -58,7 +58,7 @@ def test_pagerank(race):
         )
 
     def cugraph():
-        cugraph, _, graph = peers.cugraph_of(race)
+        cugraph, _, graph = peers.cugraph_of(race, transposed=True)
         return (
             lambda: [cugraph.pagerank(graph, 0.85, max_iter=500, tol=1e-10)],
             lambda found: found[0].sort_values("vertex")["pagerank"].to_numpy(),

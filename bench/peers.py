@@ -29,11 +29,18 @@ def networkit_of(race):
     )
 
 
-def cugraph_of(race):
+def cugraph_of(race, transposed):
+    """Without weights cuGraph computes in float32, and without vertices it drops isolated ones."""
     cugraph, cudf, edges = import_module("cugraph"), import_module("cudf"), _edges(race)
     graph = cugraph.Graph(directed=race.graph.directed)
-    table = cudf.DataFrame({"source": edges.row, "destination": edges.col})
-    graph.from_cudf_edgelist(table, renumber=False, store_transposed=True)
+    columns = edges.row.astype(np.int32), edges.col.astype(np.int32), edges.data.astype(np.float64)
+    graph.from_cudf_edgelist(
+        cudf.DataFrame(dict(zip(("source", "destination", "weight"), columns, strict=True))),
+        weight="weight",
+        renumber=False,
+        store_transposed=transposed,
+        vertices=cudf.Series(np.arange(race.graph.n_nodes, dtype=np.int32)),
+    )
     return cugraph, cudf, graph
 
 

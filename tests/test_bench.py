@@ -1,8 +1,11 @@
 import json
+import sys
+from types import SimpleNamespace
 
+import pandas
 import pytest
 
-from bench import local
+from bench import local, peers
 from bench.verify_simrank import Walks
 
 from . import reference, shapes
@@ -36,6 +39,20 @@ def test_the_benchmarks_run_their_gpu_path_and_publish_no_emulated_time(tmp_path
         == rows["eigsh, k = 32"]["cuda"]["peers"]
         == {"cupyx": True}
     )
+
+
+def test_cugraph_gets_float64_weights_and_every_vertex(monkeypatch):
+    class Graph(SimpleNamespace):
+        # These are the keywords that cuGraph 26.10 documents, less those that the peer omits.
+        def from_cudf_edgelist(self, input_df, *, weight, renumber, store_transposed, vertices):
+            self.edges, self.vertices = input_df[["source", "destination", weight]], vertices
+
+    monkeypatch.setitem(sys.modules, "cugraph", SimpleNamespace(Graph=Graph))
+    monkeypatch.setitem(sys.modules, "cudf", pandas)
+    graph = shapes.path(3).with_edges(add_nodes=[3])
+    peer = peers.cugraph_of(SimpleNamespace(graph=graph, matrix=graph.to_scipy()), True)[2]
+    assert list(peer.edges.dtypes) == ["int32", "int32", "float64"]
+    assert peer.vertices.tolist() == [0, 1, 2, 3] and peer.vertices.dtype == "int32"
 
 
 def test_the_local_benchmark_tells_a_coarse_method_from_a_fine_one():
