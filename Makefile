@@ -2,7 +2,7 @@
 PYTHON ?= python3
 ARGS ?=
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench mutants
 
 demo: .venv-demo/ready
 	.venv-demo/bin/gsim top examples/lesmis.csv -k 3
@@ -14,6 +14,9 @@ lint: .venv-test/ready
 	.venv-test/bin/ruff check .
 	.venv-test/bin/ruff format --check .
 	.venv-test/bin/mypy
+
+mutants: .venv-test/ready
+	.venv-test/bin/python -m tests.ladder.mutants $(ARGS)
 
 bench: .venv-bench/ready
 	.venv-bench/bin/python -m pytest bench $(ARGS)

@@ -13,7 +13,7 @@ constexpr int EMPTY = -1;
 constexpr int HUB_DEGREE = 4 * BLOCK;  // a whole block shares out the edges of a larger node
 constexpr int MOST_PROBES = 128;  // a table that can grow is full after this many probes
 
-// SIZE threads that work on one row: a warp or a whole block.
+// SIZE threads that work on one row: a lone thread, a warp or a whole block.
 template <int SIZE>
 struct Group {
     __device__ static int rank() { return threadIdx.x % SIZE; }
@@ -21,11 +21,15 @@ struct Group {
     __device__ static i64 first_item() { return (i64)blockIdx.x * (BLOCK / SIZE) + in_block(); }
     __device__ static i64 item_stride() { return (i64)gridDim.x * (BLOCK / SIZE); }
     __device__ static void sync() {
-        if (SIZE == WARP) __syncwarp(); else __syncthreads();
+        if (SIZE == WARP) __syncwarp();
+        if (SIZE == BLOCK) __syncthreads();
     }
+    // A bit for each thread of a warp, or of a lone thread, that votes yes.
+    __device__ static unsigned ballot(bool vote) { return SIZE == WARP ? __ballot_sync(EVERY_LANE, vote) : vote; }
 };
 
-__device__ inline i64 warp_sum(i64 value) {
+template <class Number>
+__device__ inline Number warp_sum(Number value) {
     for (int step = WARP / 2; step; step /= 2) value += __shfl_xor_sync(EVERY_LANE, value, step);
     return value;
 }
@@ -35,15 +39,19 @@ __device__ inline i64 atomic_add(i64* total, i64 amount) {
     return (i64)atomicAdd((u64*)total, (u64)amount);
 }
 
-// Where `wanted` is in the sorted values[low:high], or -1.
-__device__ inline i64 find(const int* values, i64 low, i64 high, int wanted) {
+// The first place in the sorted values[low:high] that holds `wanted` or more.
+__device__ inline i64 lower_bound(const int* values, i64 low, i64 high, int wanted) {
     while (low < high) {
         const i64 middle = (low + high) / 2;
-        const int value = values[middle];
-        if (value == wanted) return middle;
-        if (value < wanted) low = middle + 1; else high = middle;
+        if (values[middle] < wanted) low = middle + 1; else high = middle;
     }
-    return -1;
+    return low;
+}
+
+// Where `wanted` is in the sorted values[low:high], or -1.
+__device__ inline i64 find(const int* values, i64 low, i64 high, int wanted) {
+    const i64 at = lower_bound(values, low, high, wanted);
+    return at < high && values[at] == wanted ? at : -1;
 }
 
 // Open addressing with linear probing. A table with a slot for every possible key needs no hash.

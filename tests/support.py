@@ -16,6 +16,7 @@ import pytest
 
 import gsim_gpu as gs
 from gsim_gpu.cli._main import run
+from gsim_gpu.graph._csr import Csr
 
 from .ladder.device_array import real_cupy
 
@@ -80,6 +81,17 @@ KINDS = [
     for name, directed in (("directed", True), ("undirected", False))
     for weights in (None, "positive")
 ]
+
+
+def on_backend(backend, record):
+    """Move the arrays of a named tuple to a backend."""
+
+    def moved(x):
+        if isinstance(x, Csr):
+            return x.moved(backend.array)
+        return backend.array(x) if isinstance(x, np.ndarray) else x
+
+    return record._make(map(moved, record))
 
 
 def precision(best, exact, smaller_is_closer=False, slack=1e-9):

@@ -56,7 +56,7 @@ def test_measures_never_name_a_backend():
         named = [
             name for name in imports_of(path) if ".cuda" in name or ".cpu" in name or "cupy" in name
         ]
-        assert not named or path.name == "_diagonal.py"  # SimRank's is found on the host for both
+        assert not named
 
 
 def test_importing_the_package_loads_nothing_heavy():

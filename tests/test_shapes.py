@@ -30,6 +30,7 @@ class Case:
     seed: int
     rng: np.random.Generator
     nodes: int
+    longest_walk: float
 
     def graph(self, nodes=0):
         if self.name in DEGENERATE:
@@ -38,6 +39,9 @@ class Case:
 
     def pick(self, *choices):
         return choices[self.rng.integers(len(choices))]
+
+    def going_on(self, chance):
+        return min(chance, self.longest_walk)
 
     def sources(self, graph, others=4):
         """A hub, a leaf, a sink if there is one, and some others."""
@@ -54,10 +58,13 @@ NAMES = [*SHAPES, *(name for name in DEGENERATE if name != "no nodes")]
     params=[(name, x) for name in NAMES for x in range(ROUNDS)], ids="{0[0]}-{0[1]}".format
 )
 def case(request, backend):
-    """The emulator is slow, so it gets smaller graphs."""
+    """The emulator is slow, so it gets smaller graphs, and its longest walks on one shape."""
     name, seed = request.param
     rng = np.random.default_rng([seed, *request.node.name.encode()])
-    return Case(name, seed, rng, NODES or (130 if backend == "cpu" else 30))
+    slow = request.node.callspec.params["backend"] == "emulated"
+    return Case(
+        name, seed, rng, NODES or (30 if slow else 130), 0.9 if slow and name != "periodic" else 1
+    )
 
 
 def check_queries(case, measure, sources, expected, related, atol, rtol=0, smaller=False):
@@ -124,7 +131,7 @@ def test_charge(case, rule):
 @pytest.mark.parametrize("mu", [1e-4, 0.5, 0.99])
 @pytest.mark.parametrize("rank", [None, 10**6], ids=["exact", "full-rank"])
 def test_diffusion(case, mu, rank):
-    graph = case.graph()
+    graph, mu = case.graph(), case.going_on(mu)
     sources = case.sources(graph)
     expected = reference.diffusion(graph, mu)[sources]
     measure = gs.Diffusion(graph, mu, rank)
@@ -135,7 +142,7 @@ def test_diffusion(case, mu, rank):
 @pytest.mark.parametrize("method", ["dense", "linearized"])
 def test_simrank(case, decay, method):
     graph, form = case.graph(), case.pick("classic", "classic", "linear")
-    tol = case.pick(1e-2, 1e-3, 1e-3, 1e-6)
+    tol, decay = case.pick(1e-2, 1e-3, 1e-3, 1e-6), case.going_on(decay)
     measure = gs.SimRank(graph, decay, form, method=method, tol=tol, seed=case.seed)
     expected, sources = reference.simrank(graph, decay, form), case.sources(graph)
     scores = measure.matrix()
@@ -150,7 +157,7 @@ def ppr_rows(graph, damping, sources):
 
 
 def test_personalized_pagerank(case):
-    graph, damping = case.graph(), case.pick(1e-4, 0.85, 0.99)
+    graph, damping = case.graph(), case.going_on(case.pick(1e-4, 0.85, 0.99))
     measure, sources = gs.PersonalizedPageRank(graph, damping), case.sources(graph)
     expected, scores = ppr_rows(graph, damping, sources), measure.matrix(sources)
     assert np.abs(scores - expected).sum(axis=1).max() <= 1e-9
@@ -198,6 +205,7 @@ def test_simfusion(case, n_types):
 
 @pytest.mark.parametrize("damping", [1e-4, 0.85, 0.99])
 def test_pagerank(case, damping):
+    damping = case.going_on(damping)
     graph, tol = case.graph(), case.pick(1e-3, 1e-9, 1e-9, 1e-12)
     restarts = np.eye(graph.n_nodes)[case.sources(graph)]
     for given in (None, *restarts[:3], restarts):

@@ -1,11 +1,16 @@
 """Picking a backend, and keeping a graph's arrays on it."""
 
 import os
+from collections.abc import Callable
+from contextvars import ContextVar
+from functools import wraps
+from importlib import import_module
 from importlib.util import find_spec
-from typing import cast, get_args
+from typing import NamedTuple, ParamSpec, TypeVar, get_args
 
 from .._arrays import Floats, on_device
 from .._checks import notice, one_of, size_text
+from .._devices import DeviceMemoryError, guarded, is_full, raise_if_full
 from .._types import BackendName, Direction
 from ..errors import BackendError, GsimError, MemoryLimitError
 from ..graph._build import rows_from_keys
@@ -14,19 +19,32 @@ from ..graph._graph import Graph
 from ._protocol import Backend
 from .cpu._backend import CpuBackend
 
+P = ParamSpec("P")
+T = TypeVar("T")
+
 BACKENDS = get_args(BackendName)
 _WORKING_COPIES = 8  # Sorting a graph on the device takes this many times its own size.
 _told: set[str] = set()
+
+
+class _Choice(NamedTuple):
+    """A GPU that was chosen during a call that `falls_back`."""
+
+    automatic: bool
+    key: object
+    graph: Graph | Csr | None
+
+
+_choices: ContextVar[list[_Choice] | None] = ContextVar("choices", default=None)
+_avoiding_gpu = ContextVar("avoiding_gpu", default=False)
 
 
 def choose_backend(
     name: BackendName | None, threads: int | None, graph: Graph | Csr | None
 ) -> Backend:
     """Pick a backend. None means ``GSIM_BACKEND``, or else "auto". Only "auto" falls back."""
-    if name is None:
-        wanted = one_of("GSIM_BACKEND", os.environ.get("GSIM_BACKEND") or "auto", BACKENDS)
-        name = cast("BackendName", wanted)
-    if one_of("backend", name, BACKENDS) == "cpu" or (name == "auto" and not _cupy_installed()):
+    wanted = _wanted(name)
+    if wanted == "cpu" or (wanted == "auto" and (_avoiding_gpu.get() or not _cupy_installed())):
         return CpuBackend(threads)
     from .cuda._backend import CudaBackend
 
@@ -35,13 +53,77 @@ def choose_backend(
         if graph is not None:
             _check_fit(backend, graph)
     except GsimError as error:
-        if name == "cuda" or not isinstance(error, BackendError | MemoryLimitError):
+        if wanted == "cuda" or not isinstance(error, BackendError | MemoryLimitError):
             raise
         if type(error).__name__ not in _told:
             _told.add(type(error).__name__)
             notice(f"using the CPU: {error}")
         return CpuBackend(threads)
+    if (choices := _choices.get()) is not None:
+        choices.append(_Choice(wanted == "auto", backend.key, graph))
     return backend
+
+
+def gpu_count(name: BackendName | None) -> int:
+    """Count the GPUs that this choice of backend could use, without starting work on any."""
+    if _wanted(name) == "cpu":
+        return 0
+    try:
+        return int(import_module("cupy").cuda.runtime.getDeviceCount())
+    except Exception:  # `choose_backend` explains what is wrong.
+        return 0
+
+
+def _wanted(name: BackendName | None) -> str:
+    if name is None:
+        return one_of("GSIM_BACKEND", os.environ.get("GSIM_BACKEND") or "auto", BACKENDS)
+    return one_of("backend", name, BACKENDS)
+
+
+def falls_back(function: Callable[P, T]) -> Callable[P, T]:
+    """Guard a function that chooses a backend. If "auto" chose a GPU that fills up, use the CPU.
+
+    How much memory a fit takes is not known beforehand, so the function then runs a second time.
+    """
+    attempt = guarded(function)
+
+    @wraps(function)
+    def call(*arguments: P.args, **keywords: P.kwargs) -> T:
+        # A constructor starts again from the attributes that its object had.
+        attributes = vars(arguments[0]) if function.__name__ == "__init__" else {}
+        before, outer = dict(attributes), _choices.get()
+        choices = [] if outer is None else outer
+        known, token = len(choices), _choices.set(choices)
+        try:
+            return attempt(*arguments, **keywords)
+        except (MemoryError, RuntimeError) as error:
+            if len(choices) == known or not is_full(error):
+                raise
+            if not choices[-1].automatic:
+                raise_if_full(error)
+                raise
+            cause = str(error).split(": ")[0]
+        finally:
+            _choices.reset(token)
+        notice(f"using the CPU, since the GPU has too little free memory ({cause})")
+        while len(choices) > known:
+            _forget_copies(choices.pop())
+        attributes.clear()
+        attributes.update(before)
+        avoiding = _avoiding_gpu.set(True)
+        try:
+            return attempt(*arguments, **keywords)
+        finally:
+            _avoiding_gpu.reset(avoiding)
+
+    return call
+
+
+def _forget_copies(choice: _Choice) -> None:
+    if isinstance(choice.graph, Graph):
+        for key in list(choice.graph.derived):
+            if isinstance(key, tuple) and choice.key in key:
+                choice.graph.derived.pop(key, None)
 
 
 def _cupy_installed() -> bool:
@@ -60,7 +142,7 @@ def _check_fit(backend: Backend, graph: Graph | Csr) -> None:
     placed = isinstance(graph, Graph) and ("out", backend.key) in graph.derived
     needed, free = _WORKING_COPIES * rows.nbytes, backend.free_memory()
     if needed > free and not placed and not on_device(rows.indptr):
-        raise MemoryLimitError(
+        raise DeviceMemoryError(
             f"the graph does not fit the device: it needs about {size_text(needed)} and "
             f"{size_text(free)} is free"
         )

@@ -1,14 +1,14 @@
 """What a backend provides, and the plain records that cross that boundary."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from types import ModuleType
 from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
 from .._arrays import AnyArray, Floats, Int32s, Int64s, Mask, Nodes, ScalarT, Scores
 from ..graph._csr import Csr
@@ -40,6 +40,14 @@ class Status(IntEnum):
     SETTLED = 0
     SATURATED = 1
     MAX_STEPS = 2
+
+
+class Total(IntEnum):
+    """What is added up down a column, from its entry a and another block's b. As in columns.cu."""
+
+    SUM = 0
+    PRODUCTS = 1
+    DISTANCE = 2  # This is |a - b|, or |a| if there is no other block.
 
 
 NORM_BITS = 31
@@ -159,6 +167,75 @@ class Pushed(NamedTuple):
     totals: Floats  # These leave out the bias, and count the entries that were not kept.
 
 
+class Gradients(NamedTuple):
+    """Conjugate gradients on (I + B) x = b, for each column of a block.
+
+    This is the form of Chronopoulos and Gear (1989), in which a step is one product, one inner
+    product and one pass. With the image ``B @ residual``, a step is::
+
+        curvature = energy + residual . image - turn**2 * curvature
+        length = energy / curvature
+        direction = residual + turn * direction
+        bent = residual + image + turn * bent
+        solution += length * direction
+        residual -= length * bent
+        turn, energy = residual . residual / energy, residual . residual
+    """
+
+    solution: Floats
+    residual: Floats
+    direction: Floats
+    bent: Floats
+    energies: Floats  # This and the next three have an entry for each column.
+    turns: Floats
+    curvatures: Floats
+    going: Mask  # A column that has stopped has the length and the turn 0.
+    least_curvature: float  # A curvature is at least this times the energy, but for rounding.
+
+
+class MeetingRule(NamedTuple):
+    """The pairs of walks whose meetings give the equations of SimRank's diagonal."""
+
+    rows: Csr  # The weights are the chances of the steps. Without any, a row's are all equal.
+    decay: float
+    depth: int  # A walk takes at most this many steps.
+    least_unit: float
+
+
+class Slots(NamedTuple):
+    """Room for some equations of SimRank's diagonal, with a row for each.
+
+    An equation can have a term for every node. Those of at least the row's *unit* are kept as they
+    are. The smaller ones are replaced by a random sample of them, each worth one unit, plus a
+    constant that makes the sum exact for the diagonal of that moment. So the sample errs only as
+    far as the diagonal moves afterwards, and then without bias.
+    """
+
+    offsets: Int64s
+    columns: Nodes
+    terms: Floats  # Room that is not used stays 0.
+    units: Floats
+    sampled_mass: Floats  # This is the sum of the terms that the sample stands for.
+    constants: Floats
+    deviations: Floats  # This is the standard error that comes from sampling the walks.
+
+
+class Meetings(Protocol):
+    def largest_steps(self) -> tuple[Floats, Floats]:
+        """Find the largest and the second largest chance of stepping onto each node."""
+
+    def __call__(
+        self,
+        nodes: Nodes,
+        grains: Floats,
+        diagonal: Floats,
+        seed: int,
+        slots: Slots,
+        report: Callable[[float], object],
+    ) -> None:
+        """Walk from each node with its grain, and fill its slots. Report the share that is done."""
+
+
 class OverlapIndex(Protocol):
     """The targets that have each node as a neighbour."""
 
@@ -194,8 +271,11 @@ class SparseProduct(Protocol):
     def __call__(self, x: Scores, scale: float = 1.0, *terms: tuple[float, Scores]) -> AnyArray:
         """Compute ``scale * A @ x`` plus up to two ``factor * array`` terms. x may be a block.
 
-        The result has the dtype that the product was prepared with.
+        The result is in row order, and of float64.
         """
+
+    def onto(self, total: Scores, x: Scores, scale: float) -> AnyArray:
+        """Compute ``total + scale * A @ x``. This may overwrite ``total``."""
 
 
 class Backend(Protocol):
@@ -209,6 +289,8 @@ class Backend(Protocol):
     batch_bytes: int  # A batch gains nothing from more workspace than this.
     sandwich_copies: int  # `sandwich` holds this many n x n arrays, its arguments included.
     block_width: int  # This many vectors go through a sparse product together.
+    sparse_overhead: int  # A product with a sparse vector costs this many entries to set up.
+    device: int | None  # This is the number of the GPU, if there is one.
 
     def array(self, array: NDArray[ScalarT]) -> NDArray[ScalarT]:
         """Put an array on this side. It is copied only if it is not there yet."""
@@ -245,13 +327,18 @@ class Backend(Protocol):
 
     def pusher(self, rule: PushRule, budget: int) -> Pusher: ...
 
+    def meetings(self, rule: MeetingRule, budget: int) -> Meetings: ...
+
     def sweeper(self, rows: Csr, scaling: Floats) -> Sweeper | None:
         """Prepare to sweep the walk ``diag(scaling) @ rows``, unless products would be quicker."""
 
     def sparse_product(
-        self, rows: Csr, left: Floats | None, right: Floats | None, dtype: DTypeLike
+        self, rows: Csr, left: Floats | None, right: Floats | None, lean: bool = False
     ) -> SparseProduct:
-        """Prepare to multiply by ``diag(left) @ rows @ diag(right)``."""
+        """Prepare to multiply by ``diag(left) @ rows @ diag(right)``.
+
+        A ``lean`` product keeps no rearranged copy of the rows, and may be slower for that.
+        """
 
     def sandwich(self, rows: Csr, scale: float, diagonal: Floats, s: Scores, out: Scores) -> float:
         """Write ``scale * A @ s @ A.T`` for a symmetric s, and return the most that s changed.
@@ -259,14 +346,30 @@ class Backend(Protocol):
         The diagonal is replaced by 1 where ``diagonal`` is NaN, and gains ``diagonal`` elsewhere.
         """
 
-    def column_dots(self, a: Floats, b: Floats) -> Floats:
-        """Compute ``(a * b).sum(axis=0)`` for two blocks in row order."""
+    # The blocks below are in row order, with a vector in each column.
+
+    def column_totals(self, kind: Total, block: Floats, other: Floats | None = None) -> Floats: ...
+
+    def keep_level(
+        self, block: Floats, scales: Floats, facts: Floats, rounds: bool, may_widen: bool
+    ) -> Scores:
+        """Copy a block that has no negative entry, with each row times its scale.
+
+        The three rows of ``facts`` get each column's sum, count of positive entries and peak,
+        before the scaling. With ``rounds`` the copy has the precision of float32, and also that
+        dtype unless it ``may_widen``.
+        """
+
+    def conjugate_step(self, state: Gradients, image: Floats) -> None: ...
+
+    def fill_up(self, block: Floats, whole: float, shares: Floats) -> None:
+        """Add to each column what its sum lacks of ``whole``, times that column of ``shares``."""
 
     def blend(self, block: Floats, kept: Floats, other: Floats, added: Floats) -> None:
         """Set ``block[:] = kept * block + added * other``, with factors for each column."""
 
     def dots(self, basis: Floats, vector: Floats) -> Floats:
-        """Compute ``basis @ vector``, and return it on the host."""
+        """Compute ``basis @ vector``."""
 
-    def subtract(self, vector: Floats, factors: Floats, basis: Floats) -> float:
-        """Do ``vector -= factors @ basis`` with host factors, and return the vector's new norm."""
+    def subtract(self, vector: Floats, factors: Floats, basis: Floats) -> Floats:
+        """Do ``vector -= factors @ basis``, and return its squared norm as an array of one."""

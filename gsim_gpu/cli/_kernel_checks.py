@@ -31,6 +31,10 @@ def queries() -> dict[str, tuple[Callable[[BackendName], Scores], float]]:
     plain, weighted = skewed_graph(weighted=False), skewed_graph(weighted=True)
     small, few = gs.generators.rmat(5, 4), np.arange(8)
 
+    sparse = plain.with_edges(add_nodes=range(plain.n_nodes, 90_000))
+    spokes = np.arange(1, 2100)  # The walk from this many gets a whole warp.
+    wheel = gs.Graph.from_edges([*spokes, 0, 0], [*spokes * 0, 1, 2])
+
     def top(measure: gs.Measure, sources: LabelsLike = few) -> Scores:
         best = measure.top_k(sources, 3, exclude_neighbors=True)
         return np.hstack([best.indices, best.scores])
@@ -52,6 +56,7 @@ def queries() -> dict[str, tuple[Callable[[BackendName], Scores], float]]:
     return {
         "top_k, counts": (lambda b: top(overlap(plain, "jaccard", b)), 0),
         "top_k, weights": (lambda b: top(overlap(weighted, "cosine", b)), 0),
+        "top_k, many short lists": (lambda b: top(overlap(sparse, "jaccard", b), [0, 2]), 0),
         "pairs": (lambda b: overlap(weighted, "weighted_jaccard", b).pairs(few, few[::-1] // 2), 0),
         "matrix, float64": (lambda b: overlap(plain, "adamic_adar", b).matrix(few[3:]), 0),
         "matrix, float32": (lambda b: overlap(small, "sorensen", b, np.float32).matrix(few), 0),
@@ -66,6 +71,10 @@ def queries() -> dict[str, tuple[Callable[[BackendName], Scores], float]]:
             0,
         ),
         "simrank": (lambda b: gs.SimRank(small, backend=b).matrix(), 1e-9),
+        "simrank, diagonal": (
+            lambda b: gs.SimRank(wheel, 0.3, method="linearized", tol=0.1, backend=b).matrix(few),
+            1e-7,
+        ),
         "diffusion": (lambda b: gs.Diffusion(small, backend=b).matrix(), 1e-7),
         "pagerank": (lambda b: gs.pagerank(weighted, backend=b), 1e-8),
         "eigsh": (lambda b: gs.linalg.eigsh(plain, 2, backend=b)[0], 1e-7),

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._arrays import FloatType, Int64s, to_host
 from .._checks import one_of, real, whole
+from .._devices import guarded
 from .._types import BackendName, FilePath, Progress, ValuesByNode
 from ..errors import InputError
 from ..graph._convert import GraphLike, as_graph
@@ -66,6 +67,7 @@ class Report:
         plot_quality(self.rows, path)
 
 
+@guarded
 def evaluate(
     graph: GraphLike,
     measures: Sequence[str] | Mapping[str, Callable[[Graph], Measure]] = _DEFAULT,

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Protocol, TypeAlias
 import numpy as np
 
 from .._arrays import on_device
+from .._devices import guarded
 from .._types import MatrixLike
 from ..errors import InputError, InputTypeError
 from ._build import is_sparse, rows_from_keys, rows_from_matrix
@@ -31,6 +32,7 @@ class NetworkXLike(Protocol):
 GraphLike: TypeAlias = Graph | NetworkXLike | MatrixLike
 
 
+@guarded
 def as_graph(x: GraphLike, directed: bool | None = None) -> Graph:
     """Convert to a `Graph`, leaving the caller's data unchanged.
 

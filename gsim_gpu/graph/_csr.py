@@ -211,12 +211,16 @@ def coalesce(keys: Int64s, weights: Floats | None) -> tuple[Int64s, Floats | Non
     starts = _run_starts(keys)
     if bool(starts.all()):
         return keys, weights
-    # Repeats are added smallest first, so that the order of the input cannot change a sum.
-    runs = xp.cumsum(starts, dtype=np.int64) - 1
-    repeats = xp.flatnonzero(xp.bincount(runs)[runs] > 1)
-    by_weight = xp.lexsort(xp.stack([weights[repeats], runs[repeats].astype(np.float64)]))
-    weights[repeats] = weights[repeats[by_weight]]
-    return keys[starts], xp.bincount(runs, weights=weights)
+    # Repeats are added smallest first, so that the order of the input cannot change a sum. A device
+    # would add them in no fixed order, so they alone visit the host.
+    repeated = ~starts
+    repeated[:-1] |= ~starts[1:]
+    repeats = xp.flatnonzero(repeated)
+    runs = xp.cumsum(starts[repeats], dtype=np.int64) - 1
+    by_weight = xp.lexsort(xp.stack([weights[repeats], runs.astype(np.float64)]))
+    sums = np.bincount(to_host(runs), to_host(weights[repeats[by_weight]]))
+    weights[starts & repeated] = xp.asarray(sums)
+    return keys[starts], weights[starts]
 
 
 def union_by_max(

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 import gsim_gpu
 
 from .._arrays import LabelArray, array_module, on_device, to_host
+from .._devices import device_of, guarded
 from .._types import Edge, FilePath, Label
 from ..errors import InputError
 from ._build import check_node_count, checked_weights, rows_from_keys
@@ -52,6 +53,7 @@ class Graph:
         rows.freeze()
 
     @classmethod
+    @guarded
     def from_edges(
         cls,
         src: Iterable[Label],
@@ -149,6 +151,7 @@ class Graph:
         """
         return self._rows.to_scipy()
 
+    @guarded
     def with_edges(
         self,
         add: Iterable[Edge] = (),
@@ -196,6 +199,11 @@ class Graph:
         return Graph, (self._rows.moved(to_host), self._labels, self._directed, self._weighted)
 
 
+@device_of.register
+def _device_of_graph(graph: Graph) -> int | None:
+    return device_of(graph.rows.indptr)
+
+
 class Derived(dict[Hashable, Any]):
     """Facts and arrays that follow from a graph, each computed once and kept with it."""
 
@@ -220,11 +228,13 @@ def summary_of(graph: Graph) -> str:
     return f"{graph.n_nodes:,} nodes, {graph.n_edges:,} edges, {kind}, {weights}"
 
 
+@guarded
 def count_loops(graph: Graph) -> int:
     rows = graph.rows
     return graph.derived.once("loops", lambda: int((rows.row_ids() == rows.indices).sum()))
 
 
+@guarded
 def has_negative(graph: Graph) -> bool:
     weights = graph.rows.weights
     return graph.derived.once("negative", lambda: weights is not None and bool((weights < 0).any()))

@@ -20,6 +20,13 @@ def is_integer(value: object) -> TypeGuard[int]:
     return isinstance(value, numbers.Integral) and not isinstance(value, bool)
 
 
+def plain_scalar(value: object) -> object:
+    """Turn a NumPy scalar, or an array of no dimensions from either side, into Python's own."""
+    if isinstance(value, np.generic | np.ndarray) or on_device(value):
+        return value if value.ndim else value.tolist()
+    return value
+
+
 def label_array(values: object) -> LabelArray:
     """Hold labels as int64 if all fit, and else as Python objects with their own types."""
     if on_device(values) or (hasattr(values, "__array__") and not isinstance(values, np.generic)):
@@ -33,8 +40,8 @@ def label_array(values: object) -> LabelArray:
         raise InputTypeError(f"expected a sequence of labels, not {values!r}")
     items = list(values)
     kinds = set(map(type, items))
-    if any(issubclass(kind, np.generic) for kind in kinds):
-        items = [item.item() if isinstance(item, np.generic) else item for item in items]
+    if any(hasattr(kind, "ndim") for kind in kinds):
+        items = list(map(plain_scalar, items))
         kinds = set(map(type, items))
     if kinds <= {int} and (not items or -(2**63) <= min(items) <= max(items) < 2**63):
         return np.array(items, dtype=np.int64)
@@ -144,7 +151,9 @@ class Labels:
     def _is_single(self, labels: LabelsLike) -> bool:
         if isinstance(labels, tuple | frozenset):
             return not self.integer and bool(self.find(label_array([labels]))[0] >= 0)
-        return isinstance(labels, str | bytes) or not isinstance(labels, Iterable)
+        if isinstance(labels, str | bytes) or getattr(labels, "ndim", None) == 0:
+            return True
+        return not isinstance(labels, Iterable)
 
     def extended(self, new: LabelArray) -> "Labels":
         if not len(new):

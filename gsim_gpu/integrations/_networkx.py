@@ -15,6 +15,7 @@ import networkx as nx
 import numpy as np
 
 from .._arrays import Floats, Scores, to_host
+from ..backends._choose import falls_back
 from ..backends._protocol import Backend
 from ..graph._graph import Graph
 from ..graph._labels import Labels
@@ -163,6 +164,7 @@ class Interface:
         return predictions(_unwrapped(G), ebunch, "resource_allocation")
 
     @staticmethod
+    @falls_back
     def pagerank(
         G: nx.Graph,
         alpha: float = 0.85,
@@ -186,6 +188,7 @@ class Interface:
         raise nx.PowerIterationFailedConvergence(max_iter)
 
     @staticmethod
+    @falls_back
     def simrank_similarity(
         G: nx.Graph,
         source: Hashable = None,

@@ -11,8 +11,10 @@ import networkx as nx
 import numpy as np
 
 from .._arrays import Floats, Nodes, to_host
+from .._devices import OnDevice
 from .._types import Metric
-from ..backends._choose import choose_backend
+from ..backends._choose import choose_backend, falls_back
+from ..backends._protocol import Overlap
 from ..graph._csr import distinct, from_keys, pack
 from ..graph._networkx import lengths, positions_of
 from ..measures._neighborhood import WholeGraph, overlap_of
@@ -52,6 +54,7 @@ def _scored(
         yield from answers
 
 
+@falls_back
 def _scorer(
     graph: nx.Graph, row_of: dict[Hashable, int], metric: Metric
 ) -> Callable[[Nodes, Nodes], Floats]:
@@ -72,11 +75,14 @@ def _scorer(
         counts = WholeGraph(backend.array(degrees), int(degrees.max(initial=0)))
         shared = overlap_of(metric, loopless, backend, counts)
 
+    def pair_scores(overlap: Overlap, us: Nodes, vs: Nodes) -> Floats:
+        with OnDevice(backend.device):
+            return to_host(backend.pair_scorer(overlap)(backend.array(us), backend.array(vs)))
+
     def score(us: Nodes, vs: Nodes) -> Floats:
-        us, vs = backend.array(us), backend.array(vs)
-        scores = to_host(backend.pair_scorer(shared)(us, vs))
+        scores = pair_scores(shared, us, vs)
         if total is not None:
-            scores /= np.maximum(to_host(backend.pair_scorer(total)(us, vs)), 1)
+            scores /= np.maximum(pair_scores(total, us, vs), 1)
         return scores
 
     return score

@@ -14,6 +14,7 @@ import numpy as np
 
 from .._arrays import Nodes, to_host
 from .._checks import one_of, optional, real, whole
+from .._devices import guarded
 from .._types import DIRECTIONS, METRICS, BackendName, Direction, FilePath, LabelsLike, Metric
 from ..backends._protocol import Selection
 from ..errors import BackendError, InputError, InputTypeError
@@ -32,6 +33,7 @@ from ..measures._results import TopK
 from ..measures._saving import load, names_of
 from . import _blocks
 from ._parts import Parts, digest, graph_digest, split_by_work
+from ._worker_gpus import OnWorkerGpu
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -46,6 +48,7 @@ _PARTS_EACH = 8
 _ORIENTATIONS = {"out": (False,), "in": (True,), "both": (False, True)}
 
 
+@guarded
 def top_k(
     measure: Measure | FilePath,
     client: "Client",
@@ -109,7 +112,8 @@ def top_k(
     client.register_plugin(SharedMeasure(fitted, path, columns, question), name)
     try:
         with fitted.context.reporter() as report:
-            results = _results(client, rank_part, shares, plugin=name)
+            backend = None if path else fitted.context.placement["backend"]
+            results = _results(client, OnWorkerGpu(client, rank_part, backend), shares, plugin=name)
             for done, (at, (nodes, scores, notes)) in enumerate(results, 1):
                 out.write(missing[at], TopK(labels, shares[at], nodes, scores).to_arrow())
                 scorer.notes += notes
@@ -201,7 +205,8 @@ def top_k_blocks(
     if missing := out.missing():
         scratch.mkdir(exist_ok=True)
         _build_blocks(client, job, pieces, labels, out.bounds)
-        for at, found in _results(client, _blocks.rank, missing, job=job, bounds=out.bounds):
+        rank = OnWorkerGpu(client, _blocks.rank, backend)
+        for at, found in _results(client, rank, missing, job=job, bounds=out.bounds):
             block = missing[at]
             sources = np.arange(out.bounds[block], out.bounds[block + 1], dtype=np.int32)
             out.write(block, TopK(labels, sources, *found).to_arrow())

@@ -10,7 +10,6 @@ from ._operators import Sparse
 
 # A sparse step sorts, so each of its entries costs as much as this many dense ones.
 _SPARSE_SHARE = 50
-_SPARSE_OVERHEAD = 2000
 
 
 @dataclass(frozen=True)
@@ -34,19 +33,32 @@ class Block:
         return Block(self.values[rows], nodes)
 
 
+def unit_columns(nodes: Nodes, n: int) -> Floats:
+    """Make a dense unit vector for each node."""
+    xp = array_module(nodes)
+    out = xp.zeros((n, len(nodes)))
+    out[nodes, xp.arange(len(nodes))] = 1.0
+    return out
+
+
+def sparse_room(operator: Sparse) -> float:
+    """Give the most entries for which a sparse step beats a dense one. It may be negative."""
+    size = operator.rows.nnz + 8 * operator.shape[0]
+    return size / _SPARSE_SHARE - operator.backend.sparse_overhead
+
+
 def units(nodes: Nodes) -> Block:
-    """Make a unit vector for each node."""
+    """Make a sparse unit vector for each node."""
     support = distinct(nodes.copy())
     return Block((support[:, None] == nodes).astype(np.float64), support)
 
 
 def apply(operator: Sparse, block: Block, scale: float = 1.0, plus: Block | None = None) -> Block:
-    """Compute ``scale * operator @ block + plus``."""
+    """Compute ``scale * operator @ block + plus``. This may overwrite ``plus``."""
     n, xp = operator.shape[0], operator.backend.xp
     if block.support is not None and (plus is None or plus.support is not None):
         columns = operator.T.rows
-        work = int(columns.degrees(block.support).sum())
-        if (work + _SPARSE_OVERHEAD) * _SPARSE_SHARE < columns.nnz + 8 * n:
+        if int(columns.degrees(block.support).sum()) < sparse_room(operator):
             taken = columns.take(block.support)
             extra = [] if plus is None else [plus.support]
             support = distinct(xp.concatenate([taken.indices, *extra]))
@@ -58,9 +70,10 @@ def apply(operator: Sparse, block: Block, scale: float = 1.0, plus: Block | None
             if plus is not None:
                 values[xp.searchsorted(support, plus.support)] += plus.values
             return Block(values, support)
-    if plus is None or plus.support is None:
-        terms = [] if plus is None else [(1.0, plus.values)]
-        return Block(operator(block.dense(n), scale, *terms))
+    if plus is None:
+        return Block(operator(block.dense(n), scale))
+    if plus.support is None:
+        return Block(operator.onto(plus.values, block.dense(n), scale))
     values = operator(block.dense(n), scale)
     values[plus.support] += plus.values
     return Block(values)

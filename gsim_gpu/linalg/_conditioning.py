@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Floats, to_host
 from ..errors import ConvergenceError
 from ._operators import Operator, Terms, combined
 from ._solvers import Settings, leading
@@ -21,7 +21,13 @@ _LOOSER = 10  # The second solve is looser, so that false values cannot agree by
 def is_symmetric(operator: Operator) -> bool:
     x, y = operator.backend.array(np.random.default_rng(0).standard_normal((2, operator.shape[0])))
     ax, ay = operator(x), operator(y)
-    return abs(float(y @ ax) - float(x @ ay)) <= 1e-6 * float(ax @ ax + ay @ ay) ** 0.5
+    forth, back, *squares = _inner_products(operator, (y, ax), (x, ay), (ax, ax), (ay, ay))
+    return bool(abs(forth - back) <= 1e-6 * sum(squares) ** 0.5)
+
+
+def _inner_products(operator: Operator, *pairs: tuple[Floats, Floats]) -> Floats:
+    backend = operator.backend
+    return to_host(backend.xp.concatenate([backend.dots(a[None], b) for a, b in pairs]))
 
 
 class _Shuffled(Operator):
@@ -62,4 +68,5 @@ def _typical_gain(operator: Operator) -> float:
     """Measure how much longer the matrix makes a random vector."""
     probe = operator.backend.array(np.random.default_rng(0).standard_normal(operator.shape[0]))
     image = operator(probe)
-    return math.sqrt(float(image @ image) / float(probe @ probe))
+    after, before = _inner_products(operator, (image, image), (probe, probe))
+    return math.sqrt(after / before)

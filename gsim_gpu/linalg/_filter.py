@@ -44,9 +44,9 @@ def filter_for(operator: Operator, k: int, rng: np.random.Generator) -> Chebyshe
     """Design a filter whose band ends safely below the k-th eigenvalue, as estimated by Lanczos."""
     n, h = operator.shape[0], np.zeros((_PROBE_STEPS + 1, _PROBE_STEPS))
     basis = Basis(operator.backend, n, _PROBE_STEPS + 1, rng)
-    basis.put(0, operator.backend.xp.zeros(n))
-    for step in range(_PROBE_STEPS):
-        h[: step + 1, step], h[step + 1, step] = basis.put(step + 1, operator(basis.rows[step]), 2)
+    basis.put(0, basis.random_vector())
+    for step, outcome in enumerate(basis.steps(operator, 0, _PROBE_STEPS, 2)):
+        h[: step + 1, step], h[step + 1, step] = outcome
         if h[step + 1, step] <= 1e-8 * np.abs(h).max():
             return None  # There are few distinct eigenvalues, which plain Lanczos finds at once.
     values, vectors = np.linalg.eigh(h[:-1], "U")

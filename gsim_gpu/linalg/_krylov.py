@@ -5,7 +5,7 @@ Converged vectors are therefore locked, and the search starts again from a rando
 orthogonal to them, until a round finds nothing that belongs among the k largest.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -61,11 +61,11 @@ class KrylovSchur:
             width * _MAX_GROWTH, self.n - locked, max(width, _GROWTH_BYTES // (8 * self.n))
         )
         basis.grow(locked + width + 1, locked)
-        basis.put(locked, basis.backend.xp.zeros(self.n) if start is None else start.copy())
+        basis.put(locked, basis.random_vector() if start is None else start.copy())
         h, size, restarts, residual = np.zeros((width + 1, width)), 0, 0, np.inf
+        steps = self._steps(size, width)
         for step in range(1, search.max_steps + 1):
-            image = search.operator(basis.rows[locked + size])
-            coordinates, norm = basis.put(locked + size + 1, image, 2 * search.symmetric)
+            coordinates, norm = next(steps)
             h[: size + 1, size], h[size + 1, size] = coordinates[locked:], norm
             size += 1
             self.norm = max(self.norm, float(np.linalg.norm(h[:, size - 1])))
@@ -92,10 +92,17 @@ class KrylovSchur:
                 restarts += 1
                 width = min(2 * width, widest) if restarts % _PATIENCE == 0 else width
                 h, size = self._restart(h, t, y, min(count + (size - count) // 2, size - 2), width)
+                steps = self._steps(size, width)
         raise ConvergenceError(
             f"the eigensolver did not converge in {search.max_steps:,} steps: its residual is "
             f"{residual:.2g}",
             residual,
+        )
+
+    def _steps(self, size: int, width: int) -> Iterator[tuple[Floats, float]]:
+        search, locked = self.search, len(self.values)
+        return self.basis.steps(
+            search.operator, locked + size, locked + width, 2 * search.symmetric
         )
 
     def _allowed(self, values: Floats) -> Floats:

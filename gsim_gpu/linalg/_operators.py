@@ -8,7 +8,8 @@ from typing import Protocol, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from .._arrays import Floats, Numbers, to_host
+from .._arrays import Floats, Numbers, Scores, to_host
+from .._devices import device_of
 from .._types import MatrixLike
 from ..backends._protocol import Backend, SparseProduct
 from ..errors import InputError
@@ -53,6 +54,11 @@ class SparsePlusLowRank:
     right: ArrayLike
 
 
+@device_of.register
+def _device_of_sum(matrix: SparsePlusLowRank) -> int | None:
+    return device_of(matrix.sparse)
+
+
 class Operator:
     """``operator(x, scale, *terms)`` is a new array: scale * A @ x plus each factor * array."""
 
@@ -81,6 +87,11 @@ class Operator:
         return to_host(self(self.backend.array(np.eye(self.shape[1]))))
 
 
+def inner_products(backend: Backend, a: Floats, b: Floats) -> Floats:
+    """Compute ``a @ b.T`` for two stacks of long rows, with the whole device even for one each."""
+    return backend.dots(a, b[0])[:, None] if len(a) == len(b) == 1 else a @ b.T
+
+
 def combined(image: Floats, scale: float, terms: tuple[Terms, ...]) -> Floats:
     """Apply the scale and terms for an operator that cannot fuse them, overwriting ``image``."""
     if scale != 1:
@@ -107,10 +118,14 @@ class Sparse(Operator):
 
     @cached_property
     def _product(self) -> SparseProduct:
-        return self.backend.sparse_product(self.rows, self.left, self.right, np.float64)
+        return self.backend.sparse_product(self.rows, self.left, self.right)
 
     def __call__(self, x: Floats, scale: float = 1.0, *terms: Terms) -> Floats:
         return self._product(x, scale, *terms)
+
+    def onto(self, total: Scores, x: Floats, scale: float) -> Floats:
+        """Compute ``total + scale * A @ x``. This may overwrite ``total``."""
+        return self._product.onto(total, x, scale)
 
     @cached_property
     def T(self) -> "Sparse":
@@ -149,7 +164,7 @@ class PlusLowRank(Operator):
         if x.ndim == 1:
             self.backend.subtract(out, -scale * self.backend.dots(self.right, x), self.left)
         else:
-            out += self.left.T @ (scale * (self.right @ x))
+            out += self.left.T @ (scale * inner_products(self.backend, self.right, x.T))
         return out
 
     @property

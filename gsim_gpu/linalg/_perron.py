@@ -5,8 +5,6 @@ rounding of that norm then hides a large error. So such a matrix is solved again
 the vector found so far in D: that has the same eigenvalue, and rows that sum to about it.
 """
 
-import math
-
 import numpy as np
 
 from .._arrays import Floats
@@ -58,7 +56,7 @@ def perron(
         except ConvergenceError:
             break
         vector = factors * sizes
-        vector /= math.sqrt(float(vector @ vector))
+        vector /= operator.backend.dots(vector[None], vector) ** 0.5
         value, residual = _judged(operator, vector)
     if norm > _DOUBTFUL * value:
         notice(
@@ -102,4 +100,4 @@ def _judged(operator: Operator, vector: Floats) -> tuple[float, float]:
     """Compute a unit vector's eigenvalue and residual."""
     image = operator(vector)
     value = operator.backend.dots(vector[None], image)
-    return float(value[0]), operator.backend.subtract(image, value, vector[None])
+    return float(value[0]), float(operator.backend.subtract(image, value, vector[None])[0]) ** 0.5

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._arrays import Floats, on_device, to_host
 from .._checks import notice, real, whole
 from .._types import BackendName, MatrixLike
-from ..backends._choose import choose_backend
+from ..backends._choose import choose_backend, falls_back
 from ..errors import InputError
 from ..graph._build import checked_weights, is_sparse, rows_from_matrix
 from ..graph._graph import Graph
@@ -28,6 +28,7 @@ from ._solvers import Settings, leading, truncated_svd
 SolverInput: TypeAlias = MatrixLike | Graph | SparsePlusLowRank | LinearOperatorLike
 
 
+@falls_back
 def eigsh(
     a: SolverInput,
     k: int = 6,
@@ -77,6 +78,7 @@ def eigsh(
     return deliver(scaled_back(np.diag(t), exponent)), deliver(rows).T
 
 
+@falls_back
 def schur(
     a: SolverInput,
     k: int = 6,
@@ -118,6 +120,7 @@ def schur(
     return deliver(scaled_back(t, exponent)), deliver(rows).T
 
 
+@falls_back
 def svds(
     a: SolverInput,
     k: int = 6,

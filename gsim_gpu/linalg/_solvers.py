@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Floats, to_host
+from ..backends._protocol import Total
 from ..errors import ConvergenceError
 from ._basis import EPS, Basis
 from ._blas import single_blas_thread
 from ._filter import MARGIN, Chebyshev, filter_for
 from ._krylov import KrylovSchur, Search, basis_size
-from ._operators import Gram, Operator
+from ._operators import Gram, Operator, inner_products
 from ._ritz import leading_part
 
 _SMALL = 300  # Up to this many rows, LAPACK is the faster way.
@@ -100,13 +101,13 @@ def _checked(
 ) -> tuple[Floats, Floats, Floats]:
     """Apply Rayleigh-Ritz to the matrix itself, and compute the true residuals."""
     backend, images = operator.backend, operator.on_rows(rows)
-    t, y = leading_part(to_host(rows @ images.T), k, symmetric)
+    t, y = leading_part(to_host(inner_products(backend, rows, images)), k, symmetric)
     turn, mixed = backend.array(y.T.copy()), backend.array((y @ t).T.copy())
     squares = backend.xp.zeros(len(t))
     for at in range(0, rows.shape[1], 1 << 14):
         part = slice(at, at + (1 << 14))
-        errors = turn @ images[:, part] - mixed @ rows[:, part]
-        squares += (errors * errors).sum(axis=1)
+        errors = images[:, part].T @ turn.T - rows[:, part].T @ mixed.T
+        squares += backend.column_totals(Total.PRODUCTS, errors, errors)
     del images
     return t, turn @ rows, np.sqrt(to_host(squares))
 

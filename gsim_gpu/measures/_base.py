@@ -9,7 +9,9 @@ import numpy as np
 import gsim_gpu
 
 from .._arrays import AnyArray, FloatType, Mask, Nodes, Numbers, Scores, to_host
+from .._devices import device_of, guarded
 from .._types import BackendName, FilePath, LabelsLike, Progress
+from ..backends._choose import falls_back
 from ..errors import InputError
 from ..graph._convert import GraphLike, as_graph
 from ..graph._graph import Graph
@@ -83,6 +85,7 @@ class Measure(ABC):
     positive_only: ClassVar[bool] = False
     option_help: ClassVar[Mapping[str, str]] = {}
 
+    @falls_back
     def __init__(
         self,
         graph: GraphLike,
@@ -145,6 +148,7 @@ class Measure(ABC):
         """
         return {}
 
+    @guarded
     def pair_scores(self, us: Nodes, vs: Nodes) -> Numbers | Mask:
         """Score each pair of positions. By default the pairs are picked from rows of `scores`.
 
@@ -161,6 +165,7 @@ class Measure(ABC):
 
     # Every measure answers these.
 
+    @guarded
     def matrix(self, sources: LabelsLike = None, targets: LabelsLike = None) -> Scores:
         """The score of every source with every target.
 
@@ -176,6 +181,7 @@ class Measure(ABC):
         """
         return _batches.whole_matrix(self, labelled_query(self.context, sources, targets))
 
+    @guarded
     def iter_matrix(
         self, sources: LabelsLike = None, targets: LabelsLike = None
     ) -> Iterator[Scores]:
@@ -188,6 +194,7 @@ class Measure(ABC):
         """
         return _batches.stream_matrix(self, labelled_query(self.context, sources, targets))
 
+    @guarded
     def pairs(self, us: LabelsLike, vs: LabelsLike) -> Scores:
         """One score for each pair ``us[i], vs[i]``.
 
@@ -208,6 +215,7 @@ class Measure(ABC):
         scores = checked_scores(self, "pair_scores", found, (count,))
         return context.deliver(scores.astype(self.dtype, copy=False))
 
+    @guarded
     def top_k(
         self,
         sources: LabelsLike = None,
@@ -236,6 +244,7 @@ class Measure(ABC):
         query = _batches.top_k_query(self, sources, k, targets, exclude_neighbors)
         return _batches.whole_top_k(self, query, k)
 
+    @guarded
     def iter_top_k(
         self,
         sources: LabelsLike = None,
@@ -307,3 +316,9 @@ class Measure(ABC):
         shown = [f"{name}={x!r}" for name, x in values.items() if not getattr(x, "ndim", 0)]
         arguments = ", ".join([repr(self.graph), *shown, f"backend={self.backend!r}"])
         return f"{type(self).__name__}({arguments})"
+
+
+@device_of.register
+def _device_of_measure(measure: Measure) -> int | None:
+    context: Context | None = vars(measure).get("context")  # A new measure has none yet.
+    return None if context is None else context.device

@@ -22,6 +22,7 @@ from .._arrays import (
     to_host,
 )
 from .._checks import byte_count, size_text
+from .._devices import DeviceMemoryError, device_of
 from .._types import BackendName, Direction, LabelsLike, Progress
 from ..backends._choose import adjacency, choose_backend, strengths
 from ..errors import GsimError, InputError, InputTypeError, MemoryLimitError, UnknownLabelError
@@ -71,6 +72,7 @@ class Context:
         self.threads = threads
         self.placement = MeasureOptions(backend=backend, threads=threads, memory_limit=memory_limit)
         self.device_results = on_device(graph.rows.indptr)
+        self.device = device_of(graph) if self.device_results else self.backend.device
         self.result_xp = graph.rows.xp
 
     def adjacency(self, direction: Direction = "out") -> Csr:
@@ -157,11 +159,12 @@ class Context:
         """Raise an error that names ``what`` and gives the ``advice``, if it would not fit."""
         if n_bytes <= _SURELY_FITS and not self._limit:
             return
-        limit = self.budget()
-        if is_result and not self._limit and not self.device_results and self.xp is not np:
+        limit, on_gpu = self.budget(), not self._limit and self.backend.device is not None
+        if is_result and on_gpu and not self.device_results:
             limit = int(choose_backend("cpu", None, None).free_memory() * _FREE_SHARE)
+            on_gpu = False
         if n_bytes > limit:
-            raise MemoryLimitError(
+            raise (DeviceMemoryError if on_gpu else MemoryLimitError)(
                 f"{what} needs {size_text(n_bytes)}, over the memory limit of "
                 f"{size_text(limit)}: {advice}, or raise memory_limit"
             )
@@ -201,7 +204,8 @@ class Context:
                         continue
                     if isinstance(error, GsimError):
                         raise
-                    raise MemoryLimitError(f"out of memory even one at a time: {error}") from error
+                    kind = MemoryLimitError if self.backend.device is None else DeviceMemoryError
+                    raise kind(f"out of memory even one at a time: {error}") from error
                 done = part.stop
                 report(done, total)
                 yield result

@@ -6,21 +6,26 @@ from typing import Any, TypeAlias, TypeGuard
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Floats, FloatType, Scores, to_host
+from .._arrays import Floats, FloatType, Scores, array_module, to_host
 from .._checks import real, whole
 from .._types import BackendName, Label, Progress
+from ..backends._choose import falls_back
+from ..backends._protocol import Total
 from ..errors import InputError
 from ..graph._build import checked_weights
 from ..graph._convert import GraphLike, as_graph
 from ..graph._graph import refuse_negative
 from ..graph._labels import label_array
+from ..linalg._operators import inner_products
 from ..linalg._solvers import Settings, truncated_svd
 from ._context import Context
 from ._pagerank_solvers import VECTOR_COPIES, exact_solver
 
 Personalization: TypeAlias = Mapping[Any, float] | Sequence[Mapping[Any, float]] | ArrayLike
+_MANY_ROWS = 256
 
 
+@falls_back
 def pagerank(
     graph: GraphLike,
     damping: float = 0.85,
@@ -107,12 +112,20 @@ def _restarts(context: Context, given: Personalization | None) -> tuple[Floats, 
             )
         single = weights.ndim == 1
         weights = weights[None] if single else weights
-    if n and (bool((weights < 0).any()) or not bool((weights > 0).any(axis=1).all())):
-        raise InputError("personalization weights must be 0 or more, and not all 0")
     if weights.size:
-        weights /= weights.max(axis=1)[:, None]
-        weights /= weights.sum(axis=1)[:, None]
+        peaks = _along_rows(weights, "max")
+        if bool((weights < 0).any()) or not bool((peaks > 0).all()):
+            raise InputError("personalization weights must be 0 or more, and not all 0")
+        weights /= peaks
+        weights /= _along_rows(weights, "sum")
     return weights, single
+
+
+def _along_rows(rows: Floats, reduction: str) -> Floats:
+    """Reduce each row. A device gives a row one block of threads, so few rows go one by one."""
+    if len(rows) >= _MANY_ROWS:
+        return getattr(rows, reduction)(axis=1)[:, None]
+    return array_module(rows).stack([getattr(row, reduction)() for row in rows])[:, None]
 
 
 def _lists_mappings(given: object) -> TypeGuard[Sequence[Mapping[Label, float]]]:
@@ -124,17 +137,18 @@ def _low_rank(context: Context, damping: float, rank: int, seed: int) -> Callabl
     context.require_rank(rank)
     u, values, b = truncated_svd(context.walk("out").T, rank, Settings(seed=seed))
     b *= backend.array(values)[:, None]
-    system = np.eye(rank) - damping * to_host(b @ u.T)
+    system = np.eye(rank) - damping * to_host(inner_products(backend, b, u))
     if np.linalg.cond(system) > 1e14:
         raise InputError(f"PageRank is singular at rank {rank}: choose another rank")
     core = backend.array(damping * np.linalg.inv(system))
 
     def solve(p: Floats) -> Floats:
-        ranks = context.xp.maximum(p + u.T @ (core @ (b @ p)), 0.0)
-        if not bool((ranks > 0).any(axis=0).all()):
+        ranks = context.xp.maximum(p + u.T @ (core @ inner_products(backend, b, p.T)), 0.0)
+        sums = backend.column_totals(Total.SUM, ranks)
+        if not bool((sums > 0).all()):
             raise InputError(
                 f"no entry of PageRank is positive at rank {rank}: choose another rank"
             )
-        return ranks / ranks.sum(axis=0)
+        return ranks / sums
 
     return solve

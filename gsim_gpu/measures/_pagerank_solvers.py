@@ -7,11 +7,13 @@ simply loses what it has. If the residual of that system is r, the scaled x is o
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import islice
 
 import numpy as np
 
-from .._arrays import Floats, array_module
+from .._arrays import Floats, to_host
+from ..backends._protocol import Backend, Gradients, Total
 from ..errors import ConvergenceError
 from ..linalg._operators import Sparse
 from ..linalg._resolvent import chebyshev_steps
@@ -32,24 +34,27 @@ def exact_solver(context: Context, damping: float, tol: float) -> Callable[[Floa
     if directed and hurries:
         sweeper = context.backend.sweeper(context.adjacency(), context.inverse_strengths("out"))
 
+    backend, walk = context.backend, context.walk("out")
+    gradients = _ConjugateGradients(context, damping, tol) if hurries and not directed else None
+
     def solve(p: Floats) -> Floats:
         if sweeper:
             most = min(2 * math.ceil(math.log(residual * (1 - damping), damping)), _MAX_STEPS)
             if (swept := sweeper(p, damping, residual, most)) is not None:
-                return _shares(swept)
-        spread, start = context.walk("out").T, p
-        if hurries and not directed:
-            start = _conjugate_gradients(context, p, damping, tol)
-        elif hurries and context.backend.check_every == 1:  # It has to be watched at every step.
+                return _shares(backend, swept)
+        spread, start = walk.T, p
+        if gradients:
+            start = gradients.solve(p)
+        elif hurries and backend.check_every == 1:  # It has to be watched at every step.
             start = _bicgstab(spread, p, damping, residual)
         return _iterate(spread, start, p, damping, tol)
 
     return solve
 
 
-def _shares(x: Floats) -> Floats:
-    ranks = array_module(x).maximum(x, 0.0)
-    ranks /= ranks.sum(axis=0)
+def _shares(backend: Backend, x: Floats) -> Floats:
+    ranks = backend.xp.maximum(x, 0.0)
+    ranks /= backend.column_totals(Total.SUM, ranks)
     return ranks
 
 
@@ -60,8 +65,8 @@ def power_steps(
     while True:
         before, ranks = ranks, spread(ranks, damping)
         if from_sinks is not None:
-            ranks += (damping - ranks.sum(axis=0)) * from_sinks
-        ranks += (1 - ranks.sum(axis=0)) * p
+            spread.backend.fill_up(ranks, damping, from_sinks)
+        spread.backend.fill_up(ranks, 1.0, p)
         yield ranks, before
 
 
@@ -71,23 +76,24 @@ def _iterate(spread: Sparse, start: Floats, p: Floats, damping: float, tol: floa
     Two vectors that sum to 1 differ by at most 2, and each step shrinks the error by the damping.
     A step's change gives a second bound, which is the smaller one unless the walk is periodic.
     """
-    xp, every = spread.backend.xp, spread.backend.check_every
+    backend, xp, every = spread.backend, spread.backend.xp, spread.backend.check_every
     per_change = damping / (1 - damping)
     # A step changes at most 2 * damping**steps, so by this one even the second bound is under tol.
     enough = math.ceil(math.log(tol / 4 / per_change, damping)) if damping else 0
-    most, errors = min(max(enough, 0) + every + 1, _MAX_STEPS), xp.full(p.shape[1], 2.0)
-    bound, result, going = 2.0, start, xp.ones(p.shape[1], bool)
+    most, errors = min(max(enough, 0) + every + 1, _MAX_STEPS), np.full(p.shape[1], 2.0)
+    bound, result, going = 2.0, start, np.ones(p.shape[1], bool)
     for step, (ranks, before) in enumerate(islice(power_steps(spread, start, p, damping), most)):
         bound, errors = damping * bound + _ROUNDING, damping * errors + _ROUNDING
         if step % every and bound > tol:
             continue
-        change = ranks - before
-        errors = xp.minimum(errors, per_change * xp.abs(change, out=change).sum(axis=0))
+        change = to_host(backend.column_totals(Total.DISTANCE, ranks, before))
+        errors = np.minimum(errors, per_change * change)
         # Each column stops for itself, whatever shares its block.
         ending = going & (errors <= tol)
-        if bool(ending.any()):
-            result, going = xp.where(ending, ranks, result), going & ~ending
-            if not bool(going.any()):
+        if ending.any():
+            result = ranks if ending.all() else xp.where(backend.array(ending), ranks, result)
+            going &= ~ending
+            if not going.any():
                 return xp.maximum(result, 0.0)
     error = float(errors.max())
     cause = (
@@ -100,36 +106,55 @@ def _iterate(spread: Sparse, start: Floats, p: Floats, damping: float, tol: floa
     )
 
 
-def _conjugate_gradients(context: Context, p: Floats, damping: float, tol: float) -> Floats:
-    """Solve for rank / sqrt(degree), a symmetric system on an undirected graph, in fewer steps."""
-    xp, backend, degrees = context.xp, context.backend, context.walkable_strengths("out")
-    roots = xp.sqrt(xp.where(degrees > 0, degrees, 1.0))
-    normalised = Sparse(backend, context.adjacency(), 1 / roots, 1 / roots)
-    # From the solution's total, the residual's L1 norm at which the error is under tol.
-    total = 1 + (p * (degrees > 0)[:, None]).sum(axis=0) * damping / (1 - damping)
-    allowed, ones = max(tol, 1e-15) * (1 - damping) * total, xp.ones(p.shape[1])
-    # By Cauchy-Schwarz, a residual with this energy is surely within what is allowed.
-    enough = allowed**2 / (roots * roots).sum()
-    residual = p / roots[:, None]
-    solution, direction = xp.zeros(p.shape), residual.copy()
-    energy = backend.column_dots(residual, residual)
-    # Chebyshev's bound on the steps that shrink the residual's norm from here to what is enough.
-    shrinkage = max(float((enough / energy).min()) ** 0.5, 1e-100)
-    most = chebyshev_steps(damping, shrinkage, math.sqrt((1 + damping) / (1 - damping)))
-    going = xp.ones(p.shape[1], bool)
-    for step in range(1, min(most, _MAX_STEPS) + 1):
-        image = normalised(direction, -damping, (1.0, direction))
-        length = going * energy / xp.maximum(backend.column_dots(direction, image), 1e-300)
-        backend.blend(solution, ones, direction, length)
-        backend.blend(residual, ones, image, -length)
-        before, energy = energy, backend.column_dots(residual, residual)
-        near = going & (energy <= _NEAR * enough)
-        if step % backend.check_every == 0 and bool(near.any()):
-            going &= ~near | (xp.abs(residual * roots[:, None]).sum(axis=0) > allowed)
-            if not bool(going.any()):
-                break
-        backend.blend(direction, going * energy / xp.maximum(before, 1e-300), residual, ones)
-    return _shares(solution * roots[:, None])
+class _ConjugateGradients:
+    """Solves for rank / sqrt(degree), a symmetric system on an undirected graph, in fewer steps."""
+
+    def __init__(self, context: Context, damping: float, tol: float) -> None:
+        xp, degrees = context.xp, context.walkable_strengths("out")
+        self._backend, self._damping, self._tol = context.backend, damping, max(tol, 1e-15)
+        self._linked = (degrees > 0)[:, None]
+        volumes = xp.where(degrees > 0, degrees, 1.0)
+        self._roots, self._volume = xp.sqrt(volumes)[:, None], float(volumes.sum())
+        scaling = 1 / self._roots.ravel()
+        self._normalised = Sparse(context.backend, context.adjacency(), scaling, scaling)
+
+    def solve(self, p: Floats) -> Floats:
+        backend, xp, damping, roots = self._backend, self._backend.xp, self._damping, self._roots
+        # From the solution's total, the residual's L1 norm at which the error is under tol.
+        linked = to_host(backend.column_totals(Total.SUM, p * self._linked))
+        allowed = self._tol * (1 - damping + linked * damping)
+        # By Cauchy-Schwarz, a residual with this energy is surely within what is allowed.
+        enough, going, residual = allowed**2 / self._volume, np.ones(p.shape[1], bool), p / roots
+        (solution, direction, bent), (turns, curvatures) = (
+            xp.zeros((3, *p.shape)),
+            xp.zeros((2, len(going))),
+        )
+        energies = backend.column_totals(Total.PRODUCTS, residual, residual)
+        state = Gradients(
+            solution,
+            residual,
+            direction,
+            bent,
+            energies,
+            turns,
+            curvatures,
+            backend.array(going),
+            1 - damping,
+        )
+        # Chebyshev's bound on the steps that shrink the residual's norm to what is enough.
+        shrinkage = max(float((enough / to_host(energies)).min()) ** 0.5, 1e-100)
+        most = chebyshev_steps(damping, shrinkage, math.sqrt((1 + damping) / (1 - damping)))
+        for step in range(1, min(most, _MAX_STEPS) + 1):
+            backend.conjugate_step(state, self._normalised(residual, -damping))
+            if step % backend.check_every:
+                continue
+            if (near := going & (to_host(energies) <= _NEAR * enough)).any():
+                sizes = to_host(backend.column_totals(Total.DISTANCE, residual * roots))
+                going = going & (~near | (sizes > allowed))
+                if not going.any():
+                    break
+                state = state._replace(going=backend.array(going))
+        return _shares(backend, solution * roots)
 
 
 def _bicgstab(spread: Sparse, p: Floats, damping: float, allowed: float) -> Floats:
@@ -137,7 +162,7 @@ def _bicgstab(spread: Sparse, p: Floats, damping: float, allowed: float) -> Floa
     backend = spread.backend
     xp, dots, blend, ones = (
         backend.xp,
-        backend.column_dots,
+        partial(backend.column_totals, Total.PRODUCTS),
         backend.blend,
         backend.xp.ones(p.shape[1]),
     )
@@ -154,8 +179,8 @@ def _bicgstab(spread: Sparse, p: Floats, damping: float, allowed: float) -> Floa
         weight = _ratio(dots(second, residual), dots(second, second))
         blend(solution, ones, residual, weight)
         blend(residual, ones, second, -weight)
-        size = xp.abs(residual, out=second).sum(axis=0)
-        going = size > allowed * solution.sum(axis=0)
+        size = backend.column_totals(Total.DISTANCE, residual)
+        going = size > allowed * backend.column_totals(Total.SUM, solution)
         lagging = ~(size < _LAG * damping ** (2 * step)) & ~(size <= allowed)
         if not bool(going.any()) or bool(lagging.any()):
             break
@@ -163,7 +188,7 @@ def _bicgstab(spread: Sparse, p: Floats, damping: float, allowed: float) -> Floa
         kept = _ratio(overlap * length, before * weight)
         blend(direction, ones, image, -weight)
         blend(direction, kept, residual, ones)
-    return _shares(xp.where(size < 0.5, solution, p))
+    return _shares(backend, xp.where(size < 0.5, solution, p))
 
 
 def _ratio(a: Floats, b: Floats) -> Floats:

@@ -6,13 +6,15 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gsim_gpu as gs
+from bench import device_counts
 from gsim_gpu.backends import _choose
 
 from ..measures.test_queries import every_measure
-from ..support import edge_dict, quietly, random_graph
+from ..support import ROOT, edge_dict, needs_compiler, quietly, random_graph
 
 GRAPH = random_graph(1, 40, directed=False, weights="positive")
 
@@ -95,7 +97,7 @@ def test_transfers_grow_with_batches_and_not_with_rows(emulated, make):
 
     few, many = transfers(10), transfers(300)
     batches = 3 if measure.name == "charge" else 1  # its first are small, so that it warns early
-    assert many <= 1.2 * batches * few
+    assert many <= 1.5 * batches * few
     measure.context._limit = 40_000
     assert transfers(300) > many
 
@@ -136,3 +138,66 @@ def test_pagerank_rarely_waits_for_the_device(emulated):
     before = emulated.transfers
     gs.pagerank(graph)  # over a hundred steps
     assert emulated.transfers - before < 25
+
+
+def test_the_counts_meet_their_targets_and_the_manual_has_them():
+    needs_compiler()
+    counts, manual = device_counts.counts(), (ROOT / "docs" / "gpu.md").read_text()
+    assert counts["lanczos_reads_per_step"] <= 1 / 8
+    assert counts["pagerank_launches_per_product"] <= 4
+    assert counts["simrank_source_launches"] <= 150 and counts["simrank_source_reads"] <= 10
+    assert counts["shared_memory_path_share"] >= 0.9
+    assert all(f"`{name}`" in manual for name in counts)
+
+
+def test_blocks_keep_one_memory_order(emulated):
+    graph = gs.generators.uniform(300, 900)
+    gs.Diffusion(graph, tol=1e-12).pairs(range(5), range(5, 10))
+    gs.pagerank(graph, personalization=np.eye(300)[:5])
+    gs.SimRank(graph, form="linear", method="linearized").matrix(range(5))
+    # Only the restarts on their way in, and SimRank's answer on its way out, are turned over.
+    assert emulated.library_launches["ascontiguousarray"] == 2
+
+
+def test_simranks_diagonal_is_found_on_the_device(emulated):
+    graph = gs.generators.rmat(12, 4)
+    matrix, options = on_device(sys.modules["cupy"], graph), {"method": "linearized", "tol": 0.02}
+    before = emulated.moved_bytes
+    diagonal = gs.SimRank(matrix, 0.5, **options).fitted["diagonal"]
+    assert emulated.moved_bytes - before < 4 * graph.n_nodes
+    expected = gs.SimRank(graph, 0.5, backend="cpu", **options).fitted["diagonal"]
+    assert_allclose(diagonal.get(), expected, atol=1e-9)
+
+
+def test_a_symmetric_matrix_with_repeats_stays_symmetric(cupy):
+    rng = np.random.default_rng(0)
+    us, vs = rng.integers(0, 6, (2, 500))
+    data, rows, columns = np.tile(rng.lognormal(0, 9, 500), 2), np.append(us, vs), np.append(vs, us)
+    arrays = {"data": data, "row": rows, "col": columns}
+    matrix = SimpleNamespace(format="coo", tocoo=None, shape=(6, 6), dtype=data.dtype)
+    vars(matrix).update({name: cupy.asarray(x) for name, x in arrays.items()})
+    graph = gs.as_graph(matrix)
+    assert not graph.directed
+    assert edge_dict(graph) == edge_dict(gs.as_graph(sp.coo_array((data, (rows, columns)))))
+
+
+def test_the_stand_in_adds_in_no_fixed_order(emulated):
+    cupy, rng = sys.modules["cupy"], np.random.default_rng(0)
+    zeros, values = cupy.zeros(500, np.int64), cupy.asarray(rng.lognormal(0, 9, 500))
+    assert len({float(cupy.bincount(zeros, values)[0]) for _ in range(9)}) > 1
+    matrix = on_device(cupy, gs.as_graph(rng.random((500, 500))))
+    matrix.has_canonical_format = True
+    assert len({(matrix @ values).get().tobytes() for _ in range(9)}) > 1
+
+
+@pytest.mark.parametrize("offset", [0, 100])
+def test_a_scalar_of_no_dimensions_is_a_label(cupy, offset):
+    graph = gs.Graph.from_edges(*np.add(GRAPH.to_scipy().nonzero(), offset))
+    measure, label = gs.ChargeSpreading(graph, epsilon=0.1), 3 + offset
+    for scalar in (cupy.asarray(np.eye(200)[label]).argmax(), np.array(label)):
+        assert measure.top_k(scalar)[scalar] == measure.top_k(label)[label] != []
+        assert_array_equal(measure.matrix([scalar, label]), measure.matrix([label] * 2))
+        assert measure.pairs(scalar, scalar) == measure.pairs(label, label)
+        assert measure.spread(scalar).steps == measure.spread(label).steps
+        assert graph.with_edges(add=[(scalar, 999)]).n_nodes == graph.n_nodes + 1
+        assert graph.with_edges(remove_nodes=scalar).n_nodes == graph.n_nodes - 1

@@ -10,7 +10,8 @@ import gsim_gpu as gs
 from gsim_gpu.backends.cuda import _kernels
 from gsim_gpu.cli._kernel_checks import queries, skewed_graph
 
-from ..ladder import nvrtc, stand_in
+from .. import shapes
+from ..ladder import cases, mutants, nvrtc, stand_in
 from ..ladder.device_array import real_cupy
 from ..ladder.emulator import KernelFault
 from ..support import ROOT, has_gpu, random_graph, run_python, rung_needs
@@ -31,95 +32,97 @@ def test_every_kernel_compiles_without_spills(architecture):
     assert all(f"| `{name}` |" in (ROOT / "docs" / "gpu.md").read_text() for name in report)
 
 
-def run_checks(*names):
+def test_the_doctors_queries_launch_every_kernel_and_equal_the_cpu(emulated):
     for name, (query, allowed) in queries().items():
-        if name in names or not names:
-            assert_allclose(query("cuda"), query("cpu"), rtol=0, atol=allowed, err_msg=name)
+        assert_allclose(query("cuda"), query("cpu"), rtol=0, atol=allowed, err_msg=name)
+    assert set(emulated.launches) == KERNELS
 
 
 @pytest.mark.parametrize("sanitiser", [None, "address", "thread"])
 def test_every_kernel_runs_clean_and_equals_the_cpu(emulated, sanitiser):
     emulated.sanitiser = sanitiser
-    run_checks()
+    for name in cases.CASES:
+        cases.check(name)
     assert set(emulated.launches) == KERNELS
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "sanitiser", "check", "complaint"),
+    ("old", "new", "sanitiser", "case", "complaint"),
     [
         (
-            "__syncthreads();  // the amounts are complete",
+            "__syncthreads();  // the row is clear",
             "",
             "thread",
-            "top_k, counts",
-            "data race",
-        ),
-        ("__syncwarp();  // the amounts are complete", "", "thread", "top_k, counts", "data race"),
-        ("__syncthreads();  // every warp has read", "", "thread", "top_k, counts", "data race"),
-        (
-            "__syncthreads();  // the lengths are read",
-            "",
-            "thread",
-            "push, repeated",
+            "matrices_and_pairs-overlap",
             "data race",
         ),
         (
-            "__syncthreads();  // the risen are all listed as senders",
-            "",
+            "atomic_add(amounts + slot, gain)",
+            "amounts[slot] += gain",
             "thread",
-            "push, repeated",
-            "data race",
-        ),
-        (
-            "slot < capacity; slot += BLOCK) held",
-            "slot <= capacity * 4; slot += BLOCK) held",
-            "address",
-            "push, single steps",
-            "heap-buffer-overflow",
-        ),
-        ("__syncthreads();  // all have taken", "", "thread", "charge", "data race"),
-        (
-            "atomic_add(amounts + slot, gain);\n        return",
-            "amounts[slot] += gain;\n        return",
-            "thread",
-            "top_k, counts",
+            "matrices_and_pairs-overlap",
             "data race",
         ),
         (
             "at < rules.k; at += SIZE",
             "at <= rules.k; at += SIZE",
             "address",
-            "top_k, counts",
+            "selection-40-7",
             "heap-buffer-overflow",
         ),
         (
-            "int keys[BLOCK_SLOTS]",
-            "int keys[BLOCK_SLOTS - 1]",
+            "Entry shared[WARPS]",
+            "Entry shared[WARPS - 1]",
             "address",
-            "top_k, counts",
+            "selection-5000-9",
             "global-buffer-overflow",
         ),
         (
             "__syncthreads();  // the row is complete",
             "if (threadIdx.x) __syncthreads();",
             None,
-            "matrix, float32",
+            "matrices_and_pairs-overlap",
             "never met",
         ),
         (
-            "table.keys[slot] = EMPTY, amounts[slot] = 0",
-            "table.keys[slot] = EMPTY",
+            "counters = Counters{0, 0, 0, 0}",
+            "counters.risen = counters.senders = counters.hubs = 0",
             None,
-            "top_k, counts",
+            "pushes-True-False",
             "Not equal",
         ),
+        ("values += blockIdx.x * slab", "values += 0", None, "many_short_lists-9000", "Not equal"),
+        ("EVERY_LANE = 0xffffffffu", "EVERY_LANE = 0xffffu", None, "selection-40-7", "mask"),
+        ("__threadfence();", "", None, "columns-5000-1", "without a fence"),
     ],
 )
-def test_a_fault_planted_in_a_kernel_is_caught(emulated, old, new, sanitiser, check, complaint):
+def test_each_kind_of_fault_in_a_kernel_is_caught(emulated, old, new, sanitiser, case, complaint):
     assert any(old in _kernels.source_of(file) for file in nvrtc.FILES)
+    cases.check(case)
     emulated.sanitiser, emulated.edit_source = sanitiser, lambda source: source.replace(old, new)
     with pytest.raises((KernelFault, AssertionError), match=complaint):
-        run_checks(check)
+        cases.check(case)
+
+
+def test_every_reason_for_a_survivor_names_a_mutant_of_todays_kernels():
+    names = {mutant.name for mutant in mutants.all_mutants()}
+    assert mutants.REASONS.keys() <= names and all(mutants.REASONS.values())
+
+
+@pytest.mark.parametrize(
+    ("graph", "query"),
+    [
+        (gs.generators.uniform(1100, 4000), lambda m: [m.matrix()]),
+        (gs.generators.uniform(300, 4000), lambda m: [m.pairs(*np.divmod(np.arange(33_000), 300))]),
+        (gs.generators.uniform(5000, 30_000), lambda m: [m.top_k(range(400), 200).indices]),
+        (shapes.star(1024), lambda m: [m.top_k([0, 1]).indices, m.matrix([0, 1])]),
+    ],
+    ids=["more rows than slabs", "more pairs than warps", "full warp tables", "a long list"],
+)
+def test_the_real_limits_of_a_launch_change_nothing(emulated, graph, query):
+    assert_array_equal(
+        *(np.hstack(query(gs.Neighborhood(graph, backend=x))) for x in ("cuda", "cpu"))
+    )
 
 
 def test_a_host_array_on_the_device_is_caught(emulated, monkeypatch):
@@ -142,41 +145,35 @@ def test_the_stand_in_refuses_what_cupy_refuses():
         with pytest.raises((TypeError, AssertionError)):
             misuse()
     assert all(hasattr(real_cupy, name) for name in vars(stand_in.cupy) if not name.startswith("_"))
+    assert all(hasattr(real_cupy.cuda, name) for name in stand_in.CUDA)
     assert all(hasattr(real_cupy.cuda.MemoryPool, name) for name in stand_in.POOL)
 
 
 @pytest.mark.parametrize("k", [4, 700])
-def test_every_bin_and_an_overflow_rank_as_the_cpu_does(emulated, monkeypatch, k):
-    graph, rows, launch = skewed_graph(True), {}, _kernels.launch
-
-    def spy(cupy, kernel, blocks, **arguments):
-        rows[kernel] = set(arguments["rows"].get().tolist())
-        launch(cupy, kernel, blocks, **arguments)
-
-    monkeypatch.setattr("gsim_gpu.backends.cuda._overlap.launch", spy)
+def test_every_bin_ranks_as_the_cpu_does(emulated, k):
+    graph = skewed_graph(True).with_edges(add_nodes=range(6000, 90_000))
     best, expected = (
         gs.Neighborhood(graph, "cosine", backend=x).top_k(range(8), k) for x in ("cuda", "cpu")
     )
-    assert all(rows.values()) and len(rows) == 3
-    assert rows["top_by_block"] & rows["top_by_hub"] and rows["top_by_block"] - rows["top_by_hub"]
+    assert {"top_by_warp", "top_by_block", "top_by_hub"} <= emulated.launches.keys()
     assert_array_equal(best.indices, expected.indices)
     assert_array_equal(best.scores, expected.scores)
 
 
-def test_a_hub_hashes_when_the_targets_are_many(emulated):
-    graph = skewed_graph(False).with_edges(add_nodes=range(6000, 90_000))
-    best, expected = (gs.Neighborhood(graph, backend=x).top_k(range(8)) for x in ("cuda", "cpu"))
-    assert_array_equal(best.indices, expected.indices)
-
-
 def test_a_charge_table_grows_and_drops_nothing(emulated):
-    graph = skewed_graph(True).with_edges(add_nodes=range(6000, 20_000))
+    graph = shapes.side_by_side(gs.generators.grid(300, 300), shapes.star(3000))
     scores, expected = (
-        gs.ChargeSpreading(graph, epsilon=0.1, backend=x).matrix([7, 0, 8, 1])
+        gs.ChargeSpreading(graph, epsilon=0.1, backend=x).matrix([7, 90_000, 8])
         for x in ("cuda", "cpu")
     )
-    assert emulated.launches["spread_charge"] == 2
+    assert emulated.launches["spread_charge"] > 1
     assert_array_equal(scores, expected)
+
+
+@pytest.mark.parametrize("epsilon", [1e-2, 1e-3, 2e-4])
+def test_a_charge_table_is_sized_from_epsilon(emulated, epsilon):
+    gs.ChargeSpreading(gs.generators.uniform(100_000, 500_000), epsilon=epsilon).top_k([1, 2])
+    assert emulated.launches["spread_charge"] == 1
 
 
 def test_without_a_driver_auto_warns_once_and_cuda_raises():

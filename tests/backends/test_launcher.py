@@ -83,6 +83,7 @@ def test_what_cannot_be_read_for_certain_is_refused_by_name(source):
 def test_a_wrong_launch_argument_is_caught(emulated):
     cupy = stand_in.cupy
     good = {"ptr": cupy.arange(3), "weights": cupy.ones(2), "n_rows": 2, "out": cupy.zeros(2)}
+    good["running"] = None
     _kernels.launch(cupy, "row_sums", 1, **good)
     assert good["out"].get().tolist() == [1, 1]
     for name, bad in [

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gsim_gpu as gs
 from gsim_gpu._arrays import to_host
 from gsim_gpu.backends._choose import choose_backend
+from gsim_gpu.backends._protocol import Total
 from gsim_gpu.graph._build import rows_from_matrix
 from gsim_gpu.graph._csr import Csr
 
@@ -31,9 +32,7 @@ def test_fused_products_equal_scipy_for_any_thread_count(backend, name, width):
     for threads in (1, 3):
         chosen = choose_backend(None, threads, None)
         put = chosen.array
-        product = chosen.sparse_product(
-            rows_from_matrix(matrix).moved(put), put(left), put(right), np.float64
-        )
+        product = chosen.sparse_product(rows_from_matrix(matrix).moved(put), put(left), put(right))
         results.append(to_host(product(put(x), 0.5, (2.0, put(first)), (-1.0, put(second)))))
     scaled = sp.diags_array(left) @ matrix @ sp.diags_array(right)
     assert_allclose(results[0], 0.5 * (scaled @ x) + 2 * first - second, rtol=1e-11, atol=1e-12)
@@ -45,7 +44,11 @@ def test_fused_products_equal_scipy_for_any_thread_count(backend, name, width):
 def test_column_sums_and_blends_equal_numpy(backend, shape):
     rng, chosen = np.random.default_rng(0), choose_backend(None, 3, None)
     (a, b), (kept, added), put = rng.random((2, *shape)), rng.random((2, shape[1])), chosen.array
-    assert_allclose(to_host(chosen.column_dots(put(a), put(b))), (a * b).sum(axis=0), rtol=1e-12)
+    assert_allclose(
+        to_host(chosen.column_totals(Total.PRODUCTS, put(a), put(b))),
+        (a * b).sum(axis=0),
+        rtol=1e-12,
+    )
     block = put(a.copy())
     chosen.blend(block, put(kept), put(b), put(added))
     assert_allclose(to_host(block), kept * a + added * b, rtol=1e-14)
@@ -57,7 +60,7 @@ def test_tiles_take_a_row_in_any_order():
     rows = Csr(np.arange(n + 1) * 11, rng.integers(0, n, 11 * n, np.int32), rng.random(11 * n), n)
     x, product = (
         rng.random(n),
-        choose_backend("cpu", 2, None).sparse_product(rows, None, None, "f8"),
+        choose_backend("cpu", 2, None).sparse_product(rows, None, None),
     )
     assert product._tiles
     assert_allclose(product(x), rows.to_scipy() @ x, rtol=1e-12)
@@ -72,7 +75,7 @@ def test_a_long_vector_is_multiplied_in_passes_unless_the_entries_are_local(weig
         (np.arange(n, dtype="i4"), False),
     ):
         rows = Csr(np.arange(n + 1), columns, weights if weighted else None, n)
-        product = choose_backend("cpu", 2, None).sparse_product(rows, None, None, "f8")
+        product = choose_backend("cpu", 2, None).sparse_product(rows, None, None)
         assert bool(product._tiles) == tiled
         assert_allclose(
             product(x, 3.0, (2.0, term)), 3 * (rows.to_scipy() @ x) + 2 * term, rtol=1e-12

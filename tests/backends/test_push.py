@@ -13,6 +13,7 @@ from gsim_gpu.cli._kernel_checks import skewed_graph
 from gsim_gpu.graph._csr import Csr
 
 from .. import shapes
+from ..support import on_backend
 
 
 def entries(rows, row):
@@ -51,15 +52,6 @@ def random_vectors(rng, count, n):
     nodes = np.concatenate(rows).astype(np.int32)
     values = rng.random(len(nodes)) * rng.choice([0, 0.2, 0.2], len(nodes))
     return Csr(np.cumsum([0, *map(len, rows)]), nodes, values, n)
-
-
-def on_backend(backend, record):
-    def moved(x):
-        if isinstance(x, Csr):
-            return x.moved(backend.array)
-        return backend.array(x) if isinstance(x, np.ndarray) else x
-
-    return record._make(map(moved, record))
 
 
 def check(rule, push):

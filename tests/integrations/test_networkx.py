@@ -43,7 +43,7 @@ def test_simrank_with_weights(backend, kind):
     graph = network(kind)
     ours, theirs = nx.simrank_similarity(graph, backend="gsim"), nx.simrank_similarity(graph)
     assert all(ours[node] == pytest.approx(theirs[node], abs=1e-12) for node in graph)
-    assert nx.simrank_similarity(graph, "1", backend="gsim") == ours["1"]
+    assert nx.simrank_similarity(graph, "1", backend="gsim") == pytest.approx(ours["1"], abs=1e-12)
     assert type(nx.simrank_similarity(graph, "1", "2", backend="gsim")) is float
     with pytest.raises(nx.ExceededMaxIterations):
         nx.simrank_similarity(graph, max_iterations=3, backend="gsim")

@@ -3,11 +3,13 @@
 import inspect
 import operator
 import re
-import weakref
-from collections import Counter
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
+
+from .costs import cost
+from .device import Device, device
 
 try:
     import cupy as real_cupy
@@ -15,59 +17,39 @@ except ImportError:
     real_cupy = None
 
 
-class OutOfMemoryError(MemoryError):
-    pass
+class Form(NamedTuple):
+    """An array operation without its values, and what the stand-in made of it."""
+
+    name: str
+    arguments: tuple
+    keywords: tuple
+    result: tuple | None  # the dtype, the shape and whether it is in row order
+    launches: int
+    waits: int
 
 
-class Device:
-    """What the stand-in has done: its memory, its transfers and its launches."""
-
-    def __init__(self):
-        self.used = 0
-        self.reset()
-
-    def reset(self):
-        self.capacity = self.reported = 8 << 30  # reporting more than there is forces a retry
-        self.transfers, self.moved_bytes, self.launches = 0, 0, Counter()
-        self.sanitiser, self.edit_source = None, None
-
-    def allocate(self, array):
-        if self.used + array.nbytes > self.capacity:
-            raise OutOfMemoryError(f"out of memory allocating {array.nbytes:,} bytes")
-        self.used += array.nbytes
-        _owned.add(id(array))
-        weakref.finalize(array, self._free, array.nbytes, id(array))
-
-    def _free(self, n_bytes, identity):
-        self.used -= n_bytes
-        _owned.discard(identity)
-
-    def transfer(self, n_bytes):
-        self.transfers += 1
-        self.moved_bytes += n_bytes
-
-
-_owned = set()
-device = Device()
+def _owner(held):
+    return held.base if isinstance(held.base, np.ndarray) else held
 
 
 def wrap(value):
     if isinstance(value, tuple | list):
         return tuple(map(wrap, value))
-    if not isinstance(value, np.ndarray | np.generic):
+    if not isinstance(value, np.ndarray | np.generic | bool):
         return value
     value = np.asarray(value)
     if value.dtype.kind not in "biuf":
         raise TypeError(f"unsupported dtype {value.dtype}")
-    owner = value.base if isinstance(value.base, np.ndarray) else value
-    if id(owner) not in _owned:
-        device.allocate(owner)
+    if id(_owner(value)) not in device.owners:
+        device.allocate(_owner(value))
     return ndarray(value)
 
 
 def unwrap(value):
     if isinstance(value, ndarray):
         return value.held
+    if isinstance(value, int | float | np.generic | None):
+        return value
     if isinstance(value, np.ndarray):
         raise TypeError("a host array was passed to the device")
     if isinstance(value, list) and not all(isinstance(x, ndarray) for x in value):
@@ -95,11 +77,48 @@ def check_call(path, n_positional, keywords):
         signature.bind(*range(n_positional), **dict.fromkeys(keywords))
 
 
+def check_device(values):
+    """Without peer access, a kernel can use only the arrays of the current device."""
+    for value in values if device.n_devices > 1 else ():
+        if isinstance(value, tuple | list):
+            check_device(value)
+        elif isinstance(value, np.ndarray) and device.owners[id(_owner(value))] != device.current:
+            raise ValueError("an array is not on the current device")
+
+
+def _form_of(value):
+    if isinstance(value, np.ndarray):
+        return "array", value.dtype.name, value.shape, value.strides
+    if isinstance(value, slice):
+        return "slice", value.start, value.stop, value.step
+    if isinstance(value, tuple | list):
+        return type(value).__name__, *map(_form_of, value)
+    return "value", type(value).__name__, value
+
+
+def perform(name, function, arguments, keywords):
+    """Do an array operation with NumPy, and count it as CuPy's."""
+    arguments, keywords = unwrap(arguments), {k: unwrap(v) for k, v in keywords.items()}
+    with np.errstate(all="ignore"):
+        result = function(*arguments, **keywords)
+    launches, waits = cost(name, arguments, result)
+    if launches:
+        check_device([arguments, *keywords.values()])
+    device.library_launches[name] += launches
+    device.reads += waits
+    if device.forms is not None:
+        first = result[0] if isinstance(result, tuple) else result
+        first = None if first is None else np.asarray(first)
+        facts = None if first is None else (first.dtype.name, first.shape, first.flags.c_contiguous)
+        named = tuple((k, _form_of(v)) for k, v in keywords.items())
+        device.forms.add(Form(name, _form_of(arguments), named, facts, launches, waits))
+    return wrap(result)
+
+
 def forwarded(path, function):
     def call(*arguments, **keywords):
         check_call(path, len(arguments), tuple(keywords))
-        with np.errstate(all="ignore"):
-            return wrap(function(*unwrap(arguments), **{k: unwrap(v) for k, v in keywords.items()}))
+        return perform(path, function, arguments, keywords)
 
     return call
 
@@ -124,11 +143,11 @@ class ndarray:
         return len(self.held)
 
     def __getitem__(self, key):
-        return wrap(self.held[unwrap(key)])
+        return perform("ndarray.__getitem__", _item, (self, key), {})
 
     def __setitem__(self, key, value):
+        perform("ndarray.__setitem__", operator.setitem, (self, key, value), {})
         key, value = unwrap(key), unwrap(value)
-        self.held[key] = value
         fancy = any(isinstance(x, np.ndarray) for x in (key if isinstance(key, tuple) else [key]))
         if fancy and np.ndim(value):
             written = self.held[key]
@@ -137,11 +156,26 @@ class ndarray:
 
     def get(self):
         device.transfer(self.held.nbytes)
+        device.reads += 1
         return self.held.copy(order="C")
+
+    def tolist(self):
+        return self.get().tolist()
+
+    @property
+    def device(self):
+        return Device(device.owners[id(_owner(self.held))])
 
     @property
     def T(self):
         return wrap(self.held.T)
+
+
+def _item(held, key):
+    found = held[key]
+    if isinstance(found, np.generic) and isinstance(key, int | np.integer):
+        return held[key, ...]  # This is a view, as in CuPy.
+    return found
 
 
 def _read_scalar(convert):
@@ -150,16 +184,27 @@ def _read_scalar(convert):
 
 def _operator(name):
     def call(self, *other):
-        with np.errstate(all="ignore"):
-            result = getattr(self.held, name)(*unwrap(other))
-        return self if result is self.held else wrap(result)
+        result = perform(f"ndarray.{name}", getattr(np.ndarray, name), (self, *other), {})
+        return self if result.held is self.held else result
 
     return call
 
 
 for _name in ("shape", "dtype", "ndim", "size", "nbytes", "flags"):
     setattr(ndarray, _name, property(operator.attrgetter(f"held.{_name}")))
-for _name in ("astype", "copy", "reshape", "ravel", "sum", "max", "min", "all", "any", "sort"):
+for _name in (
+    "astype",
+    "copy",
+    "reshape",
+    "ravel",
+    "sum",
+    "max",
+    "min",
+    "all",
+    "any",
+    "sort",
+    "argmax",
+):
     setattr(ndarray, _name, forwarded(f"ndarray.{_name}", getattr(np.ndarray, _name)))
 for _convert in (int, float, bool):
     setattr(ndarray, f"__{_convert.__name__}__", _read_scalar(_convert))

@@ -8,6 +8,7 @@ import platform
 import shutil
 import struct
 import subprocess
+import tempfile
 import threading
 from functools import cache
 from pathlib import Path
@@ -46,6 +47,7 @@ CTYPES = {
     "uint64": "unsigned long long",
 }
 _one_at_a_time = threading.Lock()
+_running, _KEPT_RUNNING = {}, 3
 _seeds = itertools.count(1)
 
 
@@ -74,26 +76,27 @@ def signature_checks(source, kernels=None):
 def _host_source(source, sanitiser):
     cases = []
     for number, (name, parameters) in enumerate(signatures(source).items()):
-        values = ", ".join(f"*({p.ctype}*)a[{at}]" for at, p in enumerate(parameters))
-        call = f"[](void** a) {{ {name}({values}); }}"
+        values = ", ".join(f"*({p.ctype}*)(a + {at})" for at, p in enumerate(parameters))
+        call = f"[](int64_t* a) {{ {name}({values}); }}"
         cases.append(f"case {number}: return emulator::run({call}, v, blocks, threads, seed);")
     return "\n".join(
         [
             (HERE / "emulator.h").read_text(),
             source,
             signature_checks(source),
-            'extern "C" bool launch(int kernel, void** v, int blocks, int threads, int seed) {',
-            "switch (kernel) {" + "\n".join(cases) + "} return false; }",
+            'extern "C" const char*',
+            "launch(int k, int64_t* v, int blocks, int threads, int seed) {",
+            "switch (k) {" + "\n".join(cases) + "} return nullptr; }",
             (HERE / "replay.h").read_text() if sanitiser else "",
         ]
     )
 
 
 @cache
-def _build(source, sanitiser):
+def build(source, sanitiser):
     text = _host_source(source, sanitiser)
     flags = ["-std=c++17", "-ffp-contract=off", "-fno-strict-aliasing", "-fcf-protection=none"]
-    flags += FLAGS[sanitiser]
+    flags += [*FLAGS[sanitiser], "-fdata-sections", f"-Wl,-T,{HERE / 'shared.ld'}"]
     path = BUILDS / hashlib.sha256((text + str(flags)).encode()).hexdigest()[:20]
     if not path.exists():
         BUILDS.mkdir(parents=True, exist_ok=True)
@@ -116,18 +119,56 @@ def _fixed_addresses():
     return prefix if works else []
 
 
+@cache
+def _kernel_names(source):
+    return list(signatures(source))
+
+
+def _ask(program, name, message, size):
+    """Send a launch to a sanitised program. The last few stay running, since starting is slow."""
+    if program not in _running:
+        if len(_running) == _KEPT_RUNNING:
+            _stop(next(iter(_running)))
+        log, pipe = tempfile.TemporaryFile(), subprocess.PIPE  # noqa: SIM115
+        command, env = [*_fixed_addresses(), program], {**os.environ, **SANITISER_OPTIONS}
+        _running[program] = (
+            subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=log, env=env),
+            log,
+        )
+    process = _running[program][0]
+    process.stdin.write(message)
+    process.stdin.flush()
+    if len(answer := process.stdout.read(size)) < size:
+        raise KernelFault(f"{name}: {_stop(program)[:3000]}")
+    return answer
+
+
+def _stop(program):
+    process, log = _running.pop(program)
+    with log:
+        process.communicate()
+        log.seek(0)
+        return log.read().decode(errors="replace")
+
+
+def stop_programs():
+    for program in list(_running):
+        _stop(program)
+
+
 def run_kernel(source, name, blocks, threads, arguments, sanitiser=None):
     """Arguments are NumPy arrays and scalars, passed as bluntly as CuPy passes them."""
-    kernel, built = list(signatures(source)).index(name), _build(source, sanitiser)
+    kernel, built = _kernel_names(source).index(name), build(source, sanitiser)
     arrays = [x for x in arguments if isinstance(x, np.ndarray)]
     if sanitiser is None:
-        words = [np.uint64(x.ctypes.data) if isinstance(x, np.ndarray) else x for x in arguments]
-        buffers = [ctypes.create_string_buffer(word.tobytes(), 8) for word in words]
-        values = (ctypes.c_void_p * len(buffers))(*map(ctypes.addressof, buffers))
-        built.launch.restype = ctypes.c_bool
+        words = b"".join(
+            x.ctypes.data.to_bytes(8, "little") if type(x) is np.ndarray else x.tobytes().ljust(8)
+            for x in arguments
+        )
+        built.launch.restype = ctypes.c_char_p
         with _one_at_a_time:
-            if not built.launch(kernel, values, blocks, threads, next(_seeds)):
-                raise KernelFault(f"{name}: threads never met at a barrier")
+            if fault := built.launch(kernel, words, blocks, threads, next(_seeds)):
+                raise KernelFault(f"{name}: {fault.decode()}")
         return
     message = [struct.pack("5q", kernel, blocks, threads, next(_seeds), len(arguments))]
     for x in arguments:
@@ -136,18 +177,9 @@ def run_kernel(source, name, blocks, threads, arguments, sanitiser=None):
             struct.pack("q", x.nbytes if is_array else -1),
             x.tobytes().ljust(8 * (not is_array), b"\0"),
         ]
-    done = subprocess.run(
-        [*_fixed_addresses(), built],
-        input=b"".join(message),
-        capture_output=True,
-        env={**os.environ, **SANITISER_OPTIONS},
-        timeout=600,
-    )
-    if done.returncode:
-        raise KernelFault(f"{name}: {done.stderr.decode(errors='replace')[:3000]}")
+    with _one_at_a_time:
+        answer = _ask(built, name, b"".join(message), sum(array.nbytes for array in arrays) + 1)
     offset = 0
     for array in arrays:
-        array[...] = np.frombuffer(done.stdout, array.dtype, array.size, offset).reshape(
-            array.shape
-        )
+        array[...] = np.frombuffer(answer, array.dtype, array.size, offset).reshape(array.shape)
         offset += array.nbytes

@@ -2,14 +2,18 @@
 
 import sys
 from contextlib import contextmanager
+from functools import cached_property
 from importlib.machinery import ModuleSpec
 from types import ModuleType, SimpleNamespace
 
 import numpy as np
 import scipy.sparse
 
-from .device_array import check_call, device, forwarded, ndarray, unwrap, wrap
-from .emulator import run_kernel
+from gsim_gpu.backends.cuda._signatures import signatures
+
+from .device import Device, device
+from .device_array import check_call, check_device, forwarded, ndarray, unwrap, wrap
+from .emulator import run_kernel, stop_programs
 
 FUNCTIONS = [
     "abs",
@@ -18,11 +22,11 @@ FUNCTIONS = [
     "array_equal",
     "ascontiguousarray",
     "concatenate",
-    "cumsum",
     "count_nonzero",
     "flatnonzero",
     "frexp",
     "full",
+    "hypot",
     "isfinite",
     "isnan",
     "ldexp",
@@ -40,8 +44,8 @@ FUNCTIONS = [
     "zeros",
 ]
 RUNTIME = {
-    "getDeviceCount": lambda: 1,
-    "getDevice": lambda: 0,
+    "getDeviceCount": lambda: device.n_devices,
+    "getDevice": lambda: device.current,
     "memGetInfo": lambda: (device.reported - device.used, device.reported),
     "getDeviceProperties": lambda _: {
         "name": b"emulator",
@@ -57,6 +61,8 @@ POOL = {"free_bytes": lambda: 0, "used_bytes": lambda: device.used, "get_limit":
 
 
 def asarray(value, dtype=None):
+    if isinstance(value, ndarray) and value.device.id != device.current:
+        return wrap(np.array(value.held, dtype))
     if isinstance(value, ndarray):
         return value if dtype is None else value.astype(dtype, copy=False)
     copy = np.array(value, dtype)
@@ -70,7 +76,22 @@ def empty(shape, dtype=float):
 
 def bincount(values, weights=None, minlength=0):
     assert len(values), "CuPy's bincount fails on an empty array"
-    return np.bincount(values, weights, minlength)
+    order = device.rng.permutation(len(values))  # CuPy adds with atomics
+    return np.bincount(values[order], None if weights is None else weights[order], minlength)
+
+
+def cumsum(values, dtype=None):
+    assert np.dtype(dtype or values.dtype).kind != "f", "a device's scan adds in no fixed order"
+    return np.cumsum(values, dtype=dtype)
+
+
+def alloc(n_bytes):
+    return device.allocator(n_bytes) if device.allocator else wrap(np.empty(n_bytes, np.uint8))
+
+
+class MemoryPool(SimpleNamespace):
+    def malloc(self, n_bytes):
+        return alloc(n_bytes)
 
 
 def lexsort(keys):
@@ -87,9 +108,15 @@ class RawModule:
         def call(grid, block, arguments):
             assert 0 < grid[0] < 2**31 and block[0] <= 1024
             assert all(isinstance(x, ndarray | np.generic) for x in arguments)
+            arguments = [x.held if type(x) is ndarray else x for x in arguments]
+            check_device(arguments)
             device.launches[name] += 1
+            if device.intercept:
+                named = zip(signatures(self.code)[name], arguments, strict=True)
+                if device.intercept(name, {x.name: value for x, value in named}):
+                    return
             code = device.edit_source(self.code) if device.edit_source else self.code
-            run_kernel(code, name, grid[0], block[0], unwrap(arguments), device.sanitiser)
+            run_kernel(code, name, grid[0], block[0], arguments, device.sanitiser)
 
         return call
 
@@ -108,10 +135,44 @@ class csr_matrix:
     def tocoo(self):
         raise AssertionError("a CSR matrix needs no conversion")
 
+    def times(self, dense):
+        """cuSPARSE's default algorithms may add up a row in another order each time."""
+        assert self.has_canonical_format, "cupyx would refuse it, or sum duplicates in place"
+        assert dense.dtype == self.dtype and len(dense) == self.shape[1] and self._held.nnz
+        check_device([self.data.held, dense])
+        device.library_launches["cusparse"] += 1
+        return (self._held, self._backwards)[device.rng.integers(2)] @ dense
+
+    @cached_property
+    def _backwards(self):
+        held = self._held
+        ends = np.repeat(held.indptr[:-1] + held.indptr[1:], np.diff(held.indptr))
+        order = ends - 1 - np.arange(held.nnz)
+        arrays = held.data[order], held.indices[order], held.indptr
+        return scipy.sparse.csr_array(arrays, shape=self.shape)
+
     def __matmul__(self, dense):
-        assert self.has_canonical_format, "cupyx would sum duplicates in place"
-        assert isinstance(dense, ndarray) and dense.dtype == self.dtype
-        return wrap(np.asfortranarray(self._held @ dense.held))  # as cuSPARSE returns it
+        device.library_launches["zeros"] += 1
+        return wrap(np.asfortranarray(self.times(unwrap(dense))))  # as cuSPARSE returns it
+
+
+def _scale_into(out, image, alpha, beta):
+    assert out.held.flags.f_contiguous and (out.shape, out.dtype) == (image.shape, image.dtype)
+    check_device([out.held])
+    with np.errstate(all="ignore"):
+        out.held[...] = alpha * image + beta * out.held if beta else alpha * image
+    return out
+
+
+def spmv(a, x, y=None, alpha=1, beta=0):
+    assert x.ndim == 1 and x.flags.c_contiguous, "cuSPARSE ignores a vector's strides"
+    assert not np.may_share_memory(x.held, y.held)
+    return _scale_into(y, a.times(x.held), alpha, beta)
+
+
+def spmm(a, b, c=None, alpha=1, beta=0, *, transb=False):
+    assert b.ndim == 2 and b.flags.f_contiguous, "cupyx wants column order"
+    return _scale_into(c, a.times(b.held.T if transb else b.held), alpha, beta)
 
 
 def _module(name, **members):
@@ -120,24 +181,39 @@ def _module(name, **members):
     return module
 
 
-def _namespace(prefix, members):
-    return SimpleNamespace(
-        **{name: forwarded(f"{prefix}.{name}", x) for name, x in members.items()}
-    )
+def _checked(path, function):
+    def call(*arguments):
+        check_call(path, len(arguments), ())
+        return function(*arguments)
+
+    return call
 
 
+_pool = MemoryPool(**POOL)
+CUDA = {
+    "Device": Device,
+    "alloc": alloc,
+    "get_allocator": lambda: device.allocator or _pool.malloc,
+    "get_current_stream": lambda: SimpleNamespace(ptr=0),
+    "runtime": SimpleNamespace(
+        **{name: _checked(f"cuda.runtime.{name}", x) for name, x in RUNTIME.items()}
+    ),
+}
 cupy = _module(
     "cupy",
     __version__="stand-in",
     ndarray=ndarray,
     asarray=asarray,
     RawModule=RawModule,
-    cuda=SimpleNamespace(runtime=_namespace("cuda.runtime", RUNTIME)),
-    get_default_memory_pool=lambda: SimpleNamespace(**POOL),
+    cuda=SimpleNamespace(**CUDA),
     **{name: forwarded(name, getattr(np, name)) for name in FUNCTIONS},
-    **{x.__name__: forwarded(x.__name__, x) for x in (empty, bincount, lexsort)},
+    **{x.__name__: forwarded(x.__name__, x) for x in (empty, bincount, cumsum, lexsort)},
 )
-MODULES = {"cupy": cupy, "cupyx.scipy.sparse": _module("cupyx.scipy.sparse", csr_matrix=csr_matrix)}
+MODULES = {
+    "cupy": cupy,
+    "cupyx.scipy.sparse": _module("cupyx.scipy.sparse", csr_matrix=csr_matrix),
+    "cupyx.cusparse": _module("cupyx.cusparse", spmv=spmv, spmm=spmm),
+}
 
 
 @contextmanager
@@ -148,6 +224,7 @@ def installed():
     try:
         yield device
     finally:
+        stop_programs()
         for name, module in previous.items():
             del sys.modules[name]
             if module is not None:

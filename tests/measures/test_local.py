@@ -89,9 +89,10 @@ def test_the_default_epsilon_follows_the_query(kind, options):
 
 
 @every_measure
-def test_the_backends_give_the_same_bits(emulated, kind):
+def test_the_backends_give_the_same_bits_from_one_fit(emulated, kind):
     graph = shapes.SHAPES["rated"](40, 0)
-    first, second = (kind(graph, method="local", backend=x).top_k([0, 9]) for x in ("cpu", "cuda"))
+    local = {"method": "local", "fitted": kind(graph, method="local", backend="cpu").fitted}
+    first, second = (kind(graph, **local, backend=x).top_k([0, 9]) for x in ("cpu", "cuda"))
     assert_array_equal(first.indices, second.indices)
     assert_array_equal(first.scores, second.scores)
 

@@ -160,7 +160,8 @@ def test_the_callers_matrix_is_left_alone_and_measures_pickle(backend, make):
     matrix = GRAPH.to_scipy().tocoo()
     before = [array.copy() for array in (matrix.row, matrix.col, matrix.data)]
     measure = make(matrix)
-    assert_array_equal(pickle.loads(pickle.dumps(measure)).matrix(), measure.matrix())
+    rounding = 0 if backend == "cpu" else 1e-12  # cuSPARSE adds in no fixed order
+    assert_allclose(pickle.loads(pickle.dumps(measure)).matrix(), measure.matrix(), rtol=rounding)
     assert_array_equal(before, [matrix.row, matrix.col, matrix.data])
 
 

@@ -5,6 +5,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gsim_gpu as gs
+from gsim_gpu.backends.cuda._backend import CudaBackend
 
 from .. import reference, shapes
 from ..support import KINDS, edges, peak_megabytes, precision, random_graph, real_graph
@@ -70,7 +71,8 @@ def test_a_truncation_that_grows_is_announced():
             gs.SimRank(random_graph(seed, 8, 1.5), 0.99, "linear", rank=1 + seed % 3)
 
 
-def test_sparse_early_steps_change_nothing(backend):
+def test_sparse_early_steps_change_nothing(backend, monkeypatch):
+    monkeypatch.setattr(CudaBackend, "sparse_overhead", 2000)  # as if the graph were huge
     core = random_graph(6, 40, weights="positive")
     padded = core.with_edges(add_nodes=range(40, 60_000))
     scores = gs.SimRank(padded, form="linear", tol=1e-7).matrix([0, 3, 3, 17], range(40))
@@ -117,6 +119,21 @@ def test_a_long_path_takes_linear_memory():
     setup = "g = gs.Graph.from_edges(np.arange(149_999), np.arange(1, 150_000), directed=False)"
     work = "assert [v for v, _ in gs.SimRank(g).top_k(0, k=2)[0]] == [2, 4]"
     assert peak_megabytes(setup, work) < 700
+
+
+def test_the_diagonal_keeps_to_the_memory_limit():
+    setup = (
+        "g = gs.generators.uniform(200_000, 1_000_000)\n"
+        "fit = lambda g: gs.SimRank(g, 0.6, method='local', memory_limit='110MB')\n"
+        "fit(gs.generators.rmat(10))"
+    )
+    assert peak_megabytes(setup, "fit(g)") < 110
+
+
+def test_batches_of_equations_change_nothing(backend):
+    graph, options = gs.generators.rmat(8, 4), {"decay": 0.5, "method": "linearized"}
+    whole, parts = (gs.SimRank(graph, memory_limit=x, **options).state()[1] for x in (None, "1MB"))
+    assert_allclose(parts["diagonal"], whole["diagonal"], rtol=0 if backend == "cpu" else 1e-9)
 
 
 def test_auto_respects_the_memory_limit(backend):

@@ -5,7 +5,7 @@ from types import ModuleType
 from typing import Literal
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
 from ..._arrays import Floats, Nodes, ScalarT, Scores, to_host
 from ..._checks import whole
@@ -13,6 +13,9 @@ from ...graph._csr import Csr
 from .._protocol import (
     Candidates,
     ChargeRule,
+    Gradients,
+    MeetingRule,
+    Meetings,
     Overlap,
     OverlapIndex,
     PairScorer,
@@ -22,8 +25,9 @@ from .._protocol import (
     SparseProduct,
     Spreader,
     Sweeper,
+    Total,
 )
-from . import _best, _memory, _pool, _vectors
+from . import _best, _columns, _memory, _pool, _vectors
 from .simd import LANES
 
 _FEW_ENTRIES = 50_000  # Sorting this many takes less time than loading a kernel.
@@ -37,6 +41,8 @@ class CpuBackend:
     batch_bytes = 128 << 20
     sandwich_copies = 2
     block_width = LANES
+    sparse_overhead = 2000
+    device: int | None = None
 
     def __init__(self, threads: int | None = None) -> None:
         self.threads = _pool.default_threads() if threads is None else whole("threads", threads)
@@ -92,31 +98,48 @@ class CpuBackend:
 
         return CpuPusher(rule, budget, self.threads)
 
+    def meetings(self, rule: MeetingRule, budget: int) -> Meetings:
+        from .walks import CpuMeetings
+
+        return CpuMeetings(rule, budget, self.threads)
+
     def sweeper(self, rows: Csr, scaling: Floats) -> Sweeper | None:
         from .walks import sweeper_for
 
         return sweeper_for(rows, scaling, self.threads)
 
     def sparse_product(
-        self, rows: Csr, left: Floats | None, right: Floats | None, dtype: DTypeLike
+        self, rows: Csr, left: Floats | None, right: Floats | None, lean: bool = False
     ) -> SparseProduct:
         from .products import CpuProduct
 
-        return CpuProduct(rows, left, right, dtype, self.threads)
+        return CpuProduct(rows, left, right, self.threads, lean)
 
     def sandwich(self, rows: Csr, scale: float, diagonal: Floats, s: Scores, out: Scores) -> float:
         from .products import sandwich
 
         return sandwich(rows, scale, diagonal, s, out, self.threads)
 
-    def column_dots(self, a: Floats, b: Floats) -> Floats:
-        return _vectors.column_dots(a, b)
+    def column_totals(self, kind: Total, block: Floats, other: Floats | None = None) -> Floats:
+        return _columns.totals(kind, block, other)
+
+    def keep_level(
+        self, block: Floats, scales: Floats, facts: Floats, rounds: bool, may_widen: bool
+    ) -> Scores:
+        return _columns.keep_level(block, scales, facts, rounds)
+
+    def conjugate_step(self, state: Gradients, image: Floats) -> None:
+        _columns.conjugate_step(state, image)
+
+    def fill_up(self, block: Floats, whole: float, shares: Floats) -> None:
+        lacking = whole - _columns.totals(Total.SUM, block, None)
+        _columns.blend(block, np.ones(len(lacking)), shares, lacking)
 
     def blend(self, block: Floats, kept: Floats, other: Floats, added: Floats) -> None:
-        _vectors.blend(block, kept, other, added)
+        _columns.blend(block, kept, other, added)
 
     def dots(self, basis: Floats, vector: Floats) -> Floats:
         return _vectors.dots(basis, vector, self.threads)
 
-    def subtract(self, vector: Floats, factors: Floats, basis: Floats) -> float:
+    def subtract(self, vector: Floats, factors: Floats, basis: Floats) -> Floats:
         return _vectors.subtract(vector, factors, basis, self.threads)

@@ -1,4 +1,4 @@
-"""Sums over rows and columns, and the vector operations of the iterations.
+"""Sums over rows and columns, and products with a basis of vectors.
 
 These run on our own pool because BLAS threads spin after each call and would starve the sparse
 product that follows. Partial sums cover fixed spans, so the thread count changes no bit.
@@ -12,7 +12,6 @@ from . import _pool
 from ._jit import Indices, frozen, index, kernel, or_none, reordering_kernel, structure
 
 _SPAN = 2048
-_STRIP = 128  # This many rows are taken as one long row, so that any width is vectorised.
 
 
 def row_sums(rows: Csr) -> Floats:
@@ -40,32 +39,6 @@ def _add_up(
             out[row if by_row else columns[at]] += 1.0 if weights is None else weights[at]
 
 
-def column_dots(a: Floats, b: Floats) -> Floats:
-    partial = np.zeros((_STRIP, a.shape[1]))
-    _strip_dots(frozen(a).ravel(), frozen(b).ravel(), partial.ravel())
-    return partial.sum(axis=0)
-
-
-def blend(block: Floats, kept: Floats, other: Floats, added: Floats) -> None:
-    factors = np.empty((2, _STRIP, block.shape[1]))
-    factors[0], factors[1] = kept, added
-    _blend(block.reshape(-1), factors[0].ravel(), frozen(other).ravel(), factors[1].ravel())
-
-
-@kernel
-def _strip_dots(a: Floats, b: Floats, partial: Floats) -> None:
-    for first in range(index(0), index(len(a)), index(len(partial))):
-        for at in range(min(index(len(partial)), index(len(a)) - first)):
-            partial[at] += a[first + at] * b[first + at]
-
-
-@kernel
-def _blend(block: Floats, kept: Floats, other: Floats, added: Floats) -> None:
-    for first in range(index(0), index(len(block)), index(len(kept))):
-        for at in range(min(index(len(kept)), index(len(block)) - first)):
-            block[first + at] = kept[at] * block[first + at] + added[at] * other[first + at]
-
-
 def _spans(basis: Floats, threads: int) -> tuple[int, list[int]]:
     count = -(-basis.shape[1] // _SPAN)
     return count, _pool.even(count, _SPAN * (len(basis) + 1) / 2, threads, 1)
@@ -78,11 +51,11 @@ def dots(basis: Floats, vector: Floats, threads: int) -> Floats:
     return partial.sum(axis=0)
 
 
-def subtract(vector: Floats, factors: Floats, basis: Floats, threads: int) -> float:
+def subtract(vector: Floats, factors: Floats, basis: Floats, threads: int) -> Floats:
     count, bounds = _spans(basis, threads)
     partial = np.empty(count)
     _pool.run(_subtract, bounds, threads, frozen(basis), frozen(factors), vector, partial)
-    return float(np.sqrt(partial.sum()))
+    return partial.sum(keepdims=True)
 
 
 @reordering_kernel

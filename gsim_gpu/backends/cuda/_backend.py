@@ -5,9 +5,9 @@ from functools import partial
 from typing import Literal
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
-from ..._arrays import Floats, Nodes, ScalarT, Scores, to_host
+from ..._arrays import Floats, Nodes, ScalarT, Scores
 from ..._checks import whole
 from ...graph._csr import Csr
 from .._protocol import (
@@ -15,14 +15,19 @@ from .._protocol import (
     NORM_BITS,
     Candidates,
     ChargeRule,
+    Gradients,
+    MeetingRule,
     Overlap,
     PairScorer,
     PushRule,
     Selection,
+    Total,
 )
 from . import _best, _device, _overlap, _products
 from ._charge import CudaSpreader
+from ._columns import Columns
 from ._kernels import blocks_for, launch
+from ._meetings import CudaMeetings
 from ._push import CudaPusher
 
 
@@ -32,12 +37,15 @@ class CudaBackend:
     batch_bytes = 4 << 30
     sandwich_copies = 5
     block_width = 32
+    sparse_overhead = 1_000_000  # Sorting takes dozens of launches, and several waits.
 
     def __init__(self, threads: int | None = None) -> None:
         if threads is not None:
             whole("threads", threads)
         self.xp = _device.working_cupy()
-        self.key: tuple[Hashable, ...] = ("cuda", self.xp.cuda.runtime.getDevice())
+        self.device: int | None = self.xp.cuda.runtime.getDevice()
+        self.key: tuple[Hashable, ...] = ("cuda", self.device)
+        self._columns = Columns(self.xp)
 
     def array(self, array: NDArray[ScalarT]) -> NDArray[ScalarT]:
         return self.xp.asarray(array)
@@ -56,6 +64,7 @@ class CudaBackend:
             ptr=rows.indptr,
             weights=rows.weights,
             n_rows=n,
+            running=None,
             out=out,
         )
         return out
@@ -98,28 +107,44 @@ class CudaBackend:
     def pusher(self, rule: PushRule, budget: int) -> CudaPusher:
         return CudaPusher(self.xp, rule, budget)
 
+    def meetings(self, rule: MeetingRule, budget: int) -> CudaMeetings:
+        return CudaMeetings(self.xp, rule, budget)
+
     def sweeper(self, rows: Csr, scaling: Floats) -> None:
         """A sweep takes one node after another, which would leave a device idle."""
 
     def sparse_product(
-        self, rows: Csr, left: Floats | None, right: Floats | None, dtype: DTypeLike
+        self, rows: Csr, left: Floats | None, right: Floats | None, lean: bool = False
     ) -> _products.CudaProduct:
-        return _products.CudaProduct(self.xp, rows, left, right, dtype)
+        return _products.CudaProduct(self.xp, rows, left, right)
 
     def sandwich(self, rows: Csr, scale: float, diagonal: Floats, s: Scores, out: Scores) -> float:
         return _products.sandwich(self.xp, rows, scale, diagonal, s, out)
 
-    def column_dots(self, a: Floats, b: Floats) -> Floats:
-        return (a * b).sum(axis=0)
+    def column_totals(self, kind: Total, block: Floats, other: Floats | None = None) -> Floats:
+        return self._columns.totals(kind, block, other)
+
+    def keep_level(
+        self, block: Floats, scales: Floats, facts: Floats, rounds: bool, may_widen: bool
+    ) -> Scores:
+        return self._columns.keep_level(block, scales, facts, rounds, may_widen)
+
+    def conjugate_step(self, state: Gradients, image: Floats) -> None:
+        self._columns.conjugate_step(state, image)
+
+    def fill_up(self, block: Floats, whole: float, shares: Floats) -> None:
+        self._columns.fill_up(block, whole, shares)
 
     def blend(self, block: Floats, kept: Floats, other: Floats, added: Floats) -> None:
         block *= kept
         block += added * other
 
     def dots(self, basis: Floats, vector: Floats) -> Floats:
-        return to_host(basis @ vector)
+        if len(basis) == 1:  # CuPy would leave a lone inner product to one block of threads.
+            return self.column_totals(Total.PRODUCTS, basis.T, vector[:, None])
+        return basis @ vector
 
-    def subtract(self, vector: Floats, factors: Floats, basis: Floats) -> float:
+    def subtract(self, vector: Floats, factors: Floats, basis: Floats) -> Floats:
         if len(basis):
-            vector -= self.xp.asarray(factors) @ basis
-        return float(vector @ vector) ** 0.5
+            vector -= factors @ basis
+        return self.dots(vector[None], vector)

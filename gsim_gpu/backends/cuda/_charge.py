@@ -6,19 +6,23 @@ import numpy as np
 
 from ..._arrays import Floats, Nodes
 from ...graph._csr import Csr
-from .._protocol import ChargeRule, Charges
+from .._protocol import FULL_CHARGE, ChargeRule, Charges
 from ._kernels import launch
 from ._tables import Filled, Tables
 
 _TOO_SMALL = 3  # With this status, charge.cu says that a source's table overflowed.
 _SLOT_BYTES = 72
+_SLOTS_EACH = 1  # Neighbourhoods overlap, so this many slots for each edge leave a table room.
 
 
 class CudaSpreader:
     def __init__(
         self, cupy: ModuleType, rows: Csr, strengths: Floats | None, rule: ChargeRule, budget: int
     ) -> None:
-        self._cupy, self._tables = cupy, Tables(cupy, rows.n_rows, _SLOT_BYTES, budget)
+        # About 1 / epsilon nodes can send, each with the degree that is met at the end of an edge.
+        degree = int(rows.degrees()[rows.indices].sum()) / max(rows.nnz, 1)
+        likely = _SLOTS_EACH * (1 + degree) * FULL_CHARGE / max(rule.threshold, 1)
+        self._cupy, self._tables = cupy, Tables(cupy, rows.n_rows, _SLOT_BYTES, budget, likely)
         self._arguments = {
             "ptr": rows.indptr,
             "neighbors": rows.indices,

@@ -12,6 +12,7 @@ from ...graph._csr import Csr
 from ._kernels import launch
 from ._products import CudaProduct
 
+_LEAST_PROBE = 1 << 20
 _INSTALL = (
     "install gsim_gpu with the extra for your driver's CUDA version "
     "(pip install '.[cuda12]' or '.[cuda13]' in a clone)"
@@ -45,16 +46,31 @@ def _try_libraries(cupy: ModuleType, device: int) -> None:
     """Use NVRTC, cuSPARSE and cuBLAS once, so that none is found missing in the middle of a job."""
     rows = Csr(cupy.arange(3, dtype=np.int64), cupy.arange(2, dtype=np.int32), cupy.ones(2), 2)
     sums = cupy.zeros(2)
-    launch(cupy, "row_sums", 1, ptr=rows.indptr, weights=rows.weights, n_rows=2, out=sums)
-    product = CudaProduct(cupy, rows, None, None, np.float64)(sums)
-    if float((cupy.ones((2, 2)) @ product).sum()) != 4:
+    arrays = {"ptr": rows.indptr, "weights": rows.weights, "running": None, "out": sums}
+    launch(cupy, "row_sums", 1, n_rows=2, **arrays)
+    product = CudaProduct(cupy, rows, None, None)
+    if float((product(cupy.ones((2, 2))) @ product(sums)).sum()) != 4:
         raise RuntimeError("a trial computation gave a wrong result")
 
 
 def free_memory(cupy: ModuleType) -> int:
-    pool = cupy.get_default_memory_pool()
-    free = cupy.cuda.runtime.memGetInfo()[0] + pool.free_bytes()
-    return min(free, pool.get_limit() - pool.used_bytes()) if pool.get_limit() else free
+    """Count what the driver has free, and what the allocator's pool holds unused."""
+    free, total = cupy.cuda.runtime.memGetInfo()
+    pool = getattr(cupy.cuda.get_allocator(), "__self__", None)
+    if pool is not None and hasattr(pool, "free_bytes"):
+        free += pool.free_bytes()
+        return min(free, pool.get_limit() - pool.used_bytes()) if pool.get_limit() else free
+    # Another library's pool, such as RMM's, tells nothing. So it is asked for blocks that are too
+    # large to come from the driver, which cannot make it grow.
+    size = total // 2
+    while size > max(free, _LEAST_PROBE):
+        try:
+            cupy.cuda.alloc(size)
+        except MemoryError:
+            size //= 2
+        else:
+            return size
+    return free
 
 
 def _brief(error: Exception) -> str:

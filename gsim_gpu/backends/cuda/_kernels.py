@@ -88,5 +88,9 @@ def _fits(value: object, dtype: np.dtype[Any]) -> bool:
         return isinstance(value, int | float)
     if dtype.kind == "b":
         return isinstance(value, bool | np.bool_)
-    limits = np.iinfo(dtype)
-    return isinstance(value, int | np.integer) and limits.min <= int(value) <= limits.max
+    return isinstance(value, int | np.integer) and int(value) in _range_of(dtype)
+
+
+@cache
+def _range_of(dtype: np.dtype[Any]) -> range:
+    return range(np.iinfo(dtype).min, np.iinfo(dtype).max + 1)

@@ -12,13 +12,14 @@ from ._kernels import launch
 from ._tables import Filled, Tables
 
 _SLOT_BYTES = 48
+_FIRST_CAPACITY = 2048
 
 
 class CudaPusher:
     def __init__(self, cupy: ModuleType, rule: PushRule, budget: int) -> None:
         rows, (unit, total_unit) = rule.rows, rule.units()
         self._cupy, self._n, self._most = cupy, rows.n_cols, budget // ENTRY_BYTES
-        self._tables = Tables(cupy, rows.n_cols, _SLOT_BYTES, budget)
+        self._tables = Tables(cupy, rows.n_cols, _SLOT_BYTES, budget, _FIRST_CAPACITY)
         self._arguments = {
             "ptr": rows.indptr,
             "neighbors": rows.indices,

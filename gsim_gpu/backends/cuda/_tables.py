@@ -9,7 +9,7 @@ import numpy as np
 from ..._arrays import AnyArray, Int64s, Mask
 from ._device import free_memory
 
-_FIRST_CAPACITY = 2048
+_LEAST_CAPACITY, _MOST_AT_FIRST = 256, 1 << 20
 _GROWTH = 4
 
 
@@ -22,9 +22,13 @@ class Filled(NamedTuple):
 
 
 class Tables:
-    def __init__(self, cupy: ModuleType, n_nodes: int, slot_bytes: int, budget: int) -> None:
+    def __init__(
+        self, cupy: ModuleType, n_nodes: int, slot_bytes: int, budget: int, likely: float
+    ) -> None:
+        """Start with room for the ``likely`` number of nodes."""
         self._cupy, self._n, self._slot_bytes, self._budget = cupy, n_nodes, slot_bytes, budget
-        self._capacity = _FIRST_CAPACITY
+        wanted = int(min(max(likely, _LEAST_CAPACITY), _MOST_AT_FIRST))
+        self._capacity = 1 << (wanted - 1).bit_length()
 
     def fill(
         self, count: int, run: Callable[[Int64s, int], Filled]

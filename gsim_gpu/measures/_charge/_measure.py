@@ -7,7 +7,9 @@ import numpy as np
 
 from ..._arrays import FloatType, Nodes, Scores
 from ..._checks import one_of, real, whole
+from ..._devices import guarded
 from ..._types import BackendName, Label, Progress
+from ...backends._choose import falls_back
 from ...backends._protocol import (
     FULL_CHARGE,
 )
@@ -93,6 +95,7 @@ class ChargeSpreading(Measure):
         "tol": "the excess at which that rule settles",
     }
 
+    @falls_back
     def __init__(
         self,
         graph: GraphLike,
@@ -122,6 +125,7 @@ class ChargeSpreading(Measure):
         )
         self._settings, self._spreader = settings, settings.spreader(self.context)
 
+    @guarded
     def spread(self, source: Label) -> Spread:
         """Run one source, and return its charge, core, step count and status.
 
@@ -148,6 +152,7 @@ class ChargeSpreading(Measure):
         core, status = deliver(nodes[found.core[order]]), STATUS_NAMES[int(found.status[0])].item()
         return Spread(deliver(nodes), held, total, core, int(found.steps[0]), status)
 
+    @guarded
     def scores(self, sources: Nodes, targets: Nodes) -> Scores:
         query = checked_query(self.context, sources, targets)
         return scores_at_once(ChargeSpreading.scorer(self, query))

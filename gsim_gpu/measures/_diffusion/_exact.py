@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from ..._arrays import Floats, Nodes
+from ...backends._protocol import Total
 from ...graph._csr import distinct
-from ...linalg._blocks import units
+from ...linalg._blocks import unit_columns
 from ...linalg._resolvent import Plan, checked, resolve, resolvent_steps
 from .._components import ComponentSums
 from .._context import Context
@@ -46,17 +47,20 @@ class ExactDiffusion:
         )
 
     def columns(self, nodes: Nodes) -> Floats:
-        return resolve(self.walk, units(nodes).dense(self.n), self.mu, *self._steps)
+        return resolve(self.walk, unit_columns(nodes, self.n), self.mu, *self._steps)
 
     def distances(self, us: Nodes, vs: Nodes) -> Floats:
-        gaps = units(us).dense(self.n) - units(vs).dense(self.n)
-        return self.rounded(_column_squares(resolve(self.walk, gaps, self.mu, *self._steps)))
+        gaps = unit_columns(us, self.n) - unit_columns(vs, self.n)
+        return self.rounded(self._squares(resolve(self.walk, gaps, self.mu, *self._steps)))
+
+    def _squares(self, block: Floats) -> Floats:
+        return self.context.backend.column_totals(Total.PRODUCTS, block, block)
 
     def partial(self, sources: Nodes, targets: Nodes) -> Floats:
         """Compute the distances without the targets' norms."""
         columns = self.columns(sources)
         products = resolve(self.walk.T, columns, self.mu, *self._steps)
-        return _column_squares(columns)[:, None] - 2 * self.context.xp.ascontiguousarray(
+        return self._squares(columns)[:, None] - 2 * self.context.xp.ascontiguousarray(
             products[targets].T
         )
 
@@ -64,7 +68,7 @@ class ExactDiffusion:
         missing = distinct(nodes[self.context.xp.isnan(self._known[nodes])])
 
         def solve(part: slice) -> None:
-            self._known[missing[part]] = _column_squares(self.columns(missing[part]))
+            self._known[missing[part]] = self._squares(self.columns(missing[part]))
 
         self.context.run_blocks(len(missing), self.column_bytes, solve)
         return self._known[nodes]
@@ -103,7 +107,3 @@ class ExactDiffusion:
         if sums:  # The probes left out each column's mean, whose noise would drown the rest.
             norms += resolve(self.walk.T, xp.ones(self.n), mu, *self._steps) ** 2 / sums.sizes
         return xp.stack([norms, deviation], axis=1)
-
-
-def _column_squares(block: Floats) -> Floats:
-    return (block * block).sum(axis=0)

@@ -6,7 +6,7 @@ from ..._arrays import Floats, Int32s, Mask, to_host
 from ..._checks import notice
 from ...errors import ConvergenceError
 from ...linalg._conditioning import doubt_about
-from ...linalg._operators import PlusLowRank, Sparse
+from ...linalg._operators import PlusLowRank, Sparse, inner_products
 from ...linalg._solvers import Settings, leading
 from .._context import Context
 
@@ -72,7 +72,7 @@ def _symmetric(context: Context, mu: float, rank: int, settings: Settings) -> Fl
             "eigenvectors' errors, so a rank means little: use rank=None"
         )
     scaled = rows / roots
-    spectrum, axes = np.linalg.eigh(to_host(scaled @ scaled.T))
+    spectrum, axes = np.linalg.eigh(to_host(inner_products(backend, scaled, scaled)))
     factor = axes * np.sqrt(np.maximum(spectrum, 0)) / (1 - mu * values)[:, None]
     return (rows * roots).T @ backend.array(factor)
 

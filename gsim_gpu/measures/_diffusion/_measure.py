@@ -7,7 +7,9 @@ import numpy as np
 
 from ..._arrays import AnyArray, Floats, FloatType, Nodes, Scores
 from ..._checks import one_of, real, whole
+from ..._devices import guarded
 from ..._types import BackendName, Progress
+from ...backends._choose import falls_back
 from ...errors import InputError
 from ...graph._convert import GraphLike, as_graph
 from ...graph._csr import count_distinct
@@ -69,6 +71,7 @@ class Diffusion(Measure):
         "seed": "the random seed",
     }
 
+    @falls_back
     def __init__(
         self,
         graph: GraphLike,
@@ -106,6 +109,7 @@ class Diffusion(Measure):
             )
 
     @property
+    @guarded
     def embedding(self) -> Scores:
         """A row for each node, whose squared Euclidean distances are the scores.
 
@@ -128,6 +132,7 @@ class Diffusion(Measure):
         self.context.run_batches(n, self._exact.column_bytes, fill)
         return self.context.deliver(out)
 
+    @guarded
     def fit(self) -> Fitted:
         if self.method == "local":
             return {"local_norms": self._local.norms()}
@@ -136,11 +141,13 @@ class Diffusion(Measure):
         settings = Settings(self.tol, self.seed)
         return {"embedding": low_rank_embedding(self.context, self.mu, self.rank, settings)}
 
+    @guarded
     def state(self) -> tuple[dict[str, Any], dict[str, AnyArray]]:
         if self.rank is None and self.method == "exact" and self.graph.n_nodes > FEW_TARGETS:
             self._norm_estimates()
         return super().state()
 
+    @guarded
     def scores(self, sources: Nodes, targets: Nodes) -> Scores:
         return scores_at_once(Diffusion.scorer(self, checked_query(self.context, sources, targets)))
 
@@ -152,6 +159,7 @@ class Diffusion(Measure):
             return LocalDiffusionScorer(self, query, self._local, norms, self._everyone)
         return ExactScorer(self, query, self._exact, self._norm_estimates)
 
+    @guarded
     def pair_scores(self, us: Nodes, vs: Nodes) -> Scores:
         us, vs = self.context.checked_pairs(us, vs)
         if self.rank is not None:

@@ -8,7 +8,9 @@ import numpy as np
 
 from ..._arrays import Floats, FloatType, Int64s, Nodes, Scores, to_host
 from ..._checks import one_of, whole
+from ..._devices import guarded
 from ..._types import DIRECTIONS, METRICS, BackendName, Direction, LabelsLike, Metric, Progress
+from ...backends._choose import falls_back
 from ...backends._protocol import Overlap, OverlapIndex, PairScorer
 from ...errors import InputError
 from ...graph._convert import GraphLike
@@ -53,6 +55,7 @@ class Neighborhood(Measure):
     name = "neighborhood"
     option_help = {"direction": "which edges count"}
 
+    @falls_back
     def __init__(
         self,
         graph: GraphLike,
@@ -71,8 +74,11 @@ class Neighborhood(Measure):
         super().__init__(graph, backend, dtype, threads, memory_limit, progress, fitted)
         if metric == "weighted_jaccard":
             refuse_negative(self.graph, "weighted_jaccard")
+        if self.context.backend.device is not None:
+            self.context.adjacency(direction)  # If this fills the GPU, it is not too late to leave.
         self._overlap = overlap_of(metric, self.context.adjacency(direction), self.context.backend)
 
+    @guarded
     def top_k(
         self,
         sources: LabelsLike = None,
@@ -99,6 +105,7 @@ class Neighborhood(Measure):
         query = top_k_query(self, sources, k, targets, exclude_neighbors, min_score)
         return whole_top_k(self, query, k)
 
+    @guarded
     def iter_top_k(
         self,
         sources: LabelsLike = None,
@@ -118,6 +125,7 @@ class Neighborhood(Measure):
         query = top_k_query(self, sources, k, targets, exclude_neighbors, min_score)
         return stream_top_k(self, query, k)
 
+    @guarded
     def top_pairs(self, n: int | None = None, min_score: float | None = None) -> TopPairs:
         """The most similar pairs of the whole graph, each once: a way to find duplicates.
 
@@ -143,10 +151,12 @@ class Neighborhood(Measure):
         deliver, labels = self.context.deliver, self.graph.label_index
         return TopPairs(labels, deliver(us), deliver(vs), deliver(scores.astype(self.dtype)))
 
+    @guarded
     def scores(self, sources: Nodes, targets: Nodes) -> Scores:
         query = checked_query(self.context, sources, targets)
         return scores_at_once(Neighborhood.scorer(self, query))
 
+    @guarded
     def pair_scores(self, us: Nodes, vs: Nodes) -> Scores:
         us, vs = self.context.checked_pairs(us, vs)
         score = self._pair_scorer

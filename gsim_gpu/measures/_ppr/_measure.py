@@ -8,10 +8,12 @@ import numpy as np
 
 from ..._arrays import Floats, FloatType, Nodes, Scores
 from ..._checks import one_of, real
+from ..._devices import guarded
 from ..._types import BackendName, Progress
+from ...backends._choose import falls_back
 from ...graph._convert import GraphLike, as_graph
 from ...graph._graph import refuse_negative
-from ...linalg._blocks import units
+from ...linalg._blocks import unit_columns
 from .._base import Fitted, Measure
 from .._batches import scores_at_once
 from .._local import LocalScorer, checked_epsilon, local_advice
@@ -70,6 +72,7 @@ class PersonalizedPageRank(Measure):
         "tol": "the total error of a source's scores",
     }
 
+    @falls_back
     def __init__(
         self,
         graph: GraphLike,
@@ -94,9 +97,11 @@ class PersonalizedPageRank(Measure):
         if method == "local":
             self._local = LocalPageRank(self.context, self.damping, self.fitted)
 
+    @guarded
     def fit(self) -> Fitted:
         return local_fit(self.context, self.damping, self.tol) if self.method == "local" else {}
 
+    @guarded
     def scores(self, sources: Nodes, targets: Nodes) -> Scores:
         query = checked_query(self.context, sources, targets)
         return scores_at_once(PersonalizedPageRank.scorer(self, query))
@@ -125,7 +130,7 @@ class _ExactScorer(Scorer):
 
     def scores(self, sources: Nodes) -> Scores:
         xp, query = self.measure.xp, self.query
-        ranks = self._solve(units(sources).dense(self.measure.graph.n_nodes))
+        ranks = self._solve(unit_columns(sources, self.measure.graph.n_nodes))
         scores = xp.ascontiguousarray((ranks if query.everyone else ranks[query.targets]).T)
         if not self._rounds:
             return scores

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._arrays import Floats, Integers, Nodes
-from ...backends._protocol import Backend
+from ...backends._protocol import Backend, Total
 from ...graph._csr import Csr, distinct, from_keys, pack
 from ...linalg._operators import Operator, Sparse, Terms, combined
 
@@ -17,11 +17,9 @@ class OneType(Operator):
         self._fill = (rows.degrees() == 0) * (weight / rows.n_rows) + smoothing
 
     def __call__(self, x: Floats, scale: float = 1.0, *terms: Terms) -> Floats:
-        if x.ndim == 2:
-            fill = 1.0, self._fill[:, None] * x.sum(axis=0)
-        else:
-            fill = float(x.sum()), self._fill
-        return combined(self._links(x, self._weight, fill), scale, terms)
+        block = x.reshape(len(x), -1)
+        fill = self._fill[:, None] * self.backend.column_totals(Total.SUM, block)
+        return combined(self._links.onto(fill.reshape(x.shape), x, self._weight), scale, terms)
 
 
 class ManyTypes(Operator):

@@ -7,7 +7,9 @@ import numpy as np
 
 from ..._arrays import AnyArray, Floats, FloatType, LabelArray, Nodes, Scores
 from ..._checks import real
+from ..._devices import guarded
 from ..._types import BackendName, Edge, Label, Progress, ValuesByNode, WeightsByPair
+from ...backends._choose import falls_back
 from ...errors import InputError
 from ...graph._convert import GraphLike, as_graph
 from ...graph._graph import Graph, refuse_negative
@@ -74,6 +76,7 @@ class SimFusion(Measure):
         "tol": "the eigenvector's residual",
     }
 
+    @falls_back
     def __init__(
         self,
         graph: GraphLike,
@@ -108,6 +111,7 @@ class SimFusion(Measure):
         return self._types.each()
 
     @property
+    @guarded
     def vector(self) -> Scores:
         """The unit, non-negative eigenvector, in node order.
 
@@ -118,6 +122,7 @@ class SimFusion(Measure):
         """
         return self.context.deliver(self._vector.astype(self.dtype))
 
+    @guarded
     def update(
         self,
         add: Iterable[Edge] = (),
@@ -173,6 +178,7 @@ class SimFusion(Measure):
         arguments = {**values_of(self), **options, "types": kinds, "fitted": fitted}
         return construct(type(self), graph, arguments)
 
+    @guarded
     def fit(self) -> Fitted:
         return self._solve(self.context, self._types, self.xp.ones(self.graph.n_nodes))
 
@@ -189,9 +195,11 @@ class SimFusion(Measure):
             vector, value, residual = perron(matrix, start, self.tol, _MAX_STEPS, smoothing > 0)
         return {"summary": np.array([value, 2 * residual]), "vector": vector}
 
+    @guarded
     def scores(self, sources: Nodes, targets: Nodes) -> Scores:
         return self._vector[sources][:, None] * self._vector[targets]
 
+    @guarded
     def pair_scores(self, us: Nodes, vs: Nodes) -> Scores:
         return self._vector[us] * self._vector[vs]
 

@@ -1,4 +1,4 @@
-"""The diagonal of classic SimRank, in linear memory. It is found on the host for both backends.
+"""The diagonal of classic SimRank, in linear memory.
 
 With h the place of v's walk after t steps, the diagonal d solves one equation for each node v:
 sum over t and k of c**t h[k]**2 d[k] = 1. Each equation is estimated by a walk that is exact
@@ -10,18 +10,20 @@ until it is nearly exact. Every test of accuracy is for one node, so a small par
 gets the same care as it would alone.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, gmres
 
-from ..._arrays import Floats
-from ...backends.cpu._backend import CpuBackend
-from ...backends.cpu.walks import Equations, Meetings
+from ..._arrays import Floats, Int64s, Nodes, to_host
+from ...backends._protocol import MeetingRule
 from ...errors import ConvergenceError
-from ...graph._csr import Csr
-from ...linalg._blas import single_blas_thread
+from ...graph._csr import equal_shares, offsets_of
+from ...linalg._gmres import gmres
+from ...linalg._operators import Sparse
+from .._context import Context
+from ._equations import Equations
 
 _FIRST_GRAIN = 1 / 24
 _DEVIATIONS = 2  # This many standard deviations of an equation's error must fit within tol.
@@ -32,74 +34,110 @@ _MAX_ROUNDS = 60
 _FIRST_WIDTH = 16  # At first, an equation keeps this many terms.
 # The equations of one round share this much extra room, which only saves rounds.
 _SPARE_TERMS = 4_000_000
+_TERM_BYTES = 64  # A batch of equations takes this much for each term while it is written.
 _TICKS = 1000
 _COARSEST = 0.1  # A coarser sample of the terms could make the rounds diverge.
 
 
-def classic_diagonal(
-    walk: Csr,
-    uniform: bool,
-    decay: float,
-    tol: float,
-    seed: int,
-    threads: int | None,
-    report: Callable[[int, int], object],
-) -> Floats:
-    n, backend = walk.n_rows, CpuBackend(threads)
-    # This is a first guess.
-    diagonal = 1 - decay * backend.row_sums(walk.with_weights(walk.values() ** 2))
-    if not walk.nnz:
-        return diagonal
-    meetings = Meetings(walk, uniform, decay, tol, backend.threads)
-    equations, (largest, second) = meetings.equations, meetings.largest_steps()
-    # A pair may meet at many nodes. With the root, their errors add up to that of about one.
-    importance = decay * second * np.sqrt(largest)
-    allowed = tol / np.maximum(_DEVIATIONS * importance, 1 / _LOOSEST)
-    grains, widths, drift = np.full(n, _FIRST_GRAIN), np.full(n, _FIRST_WIDTH), np.zeros(n)
-    pending = np.arange(n, dtype=np.int32)
-    for turn in range(_MAX_ROUNDS):
-        room = np.minimum(np.maximum(widths[pending], _SPARE_TERMS // len(pending)), n)
-        key, tell = seed * _MAX_ROUNDS + turn, partial(_report_round, report, turn)
-        meetings.estimate(pending, grains, room, diagonal, key, tell)
-        drift[pending] = 0
-        coarseness = equations.coarseness()[pending] / _COARSEST
-        if (coarse := coarseness > 1).any():
-            pending = pending[coarse]
-            widths[pending] = np.minimum(room[coarse] * 1.5 * coarseness[coarse], n)
-            continue
-        before, diagonal = diagonal, _solved(backend, equations, diagonal, tol)
-        drift += equations.drift(diagonal - before)
+def classic_diagonal(context: Context, walk: Sparse, decay: float, tol: float, seed: int) -> Floats:
+    if not walk.rows.nnz:
+        return context.xp.ones(walk.shape[0])
+    with context.reporter() as report:
+        diagonal = _Search(context, walk, decay, tol).run(seed, report)
+        report(_TICKS, _TICKS)
+    return diagonal
 
-        unseen = np.maximum(_UNSEEN * importance, 2 / _LOOSEST) * grains**2 / tol
-        excess = np.hypot(meetings.deviations / allowed, unseen)
-        stale = drift > allowed / 3
-        pending = np.flatnonzero((excess > 1) | stale).astype(np.int32)
-        widths[stale] *= np.where(excess[stale] > 1, 1, 4)
-        if not len(pending):
-            report(_TICKS, _TICKS)
-            return np.maximum(diagonal, 0)
-        grains[excess > 1] *= np.clip(0.6 / excess[excess > 1], 1 / 64, 1 / 2)
-    error = float(np.maximum(meetings.deviations, drift)[pending].max())
-    raise ConvergenceError(
-        f"SimRank's diagonal is still uncertain by {error:.2g}: raise tol, or use method='dense'",
-        error,
-    )
+
+class _Search:
+    def __init__(self, context: Context, walk: Sparse, decay: float, tol: float) -> None:
+        backend, xp, n = context.backend, context.xp, walk.shape[0]
+        self._xp, self._n, self._tol = xp, n, tol
+        self._batch_terms = max(min(context.budget() // 2, backend.batch_bytes) // _TERM_BYTES, n)
+        rows = walk.rows
+        if rows.weights is None:
+            squares = context.inverse_strengths("in")
+        else:
+            rows = walk.explicit()
+            squares = backend.row_sums(rows.with_weights(rows.values() ** 2))
+        self._diagonal = 1 - decay * squares  # This is a first guess.
+        depth = math.ceil(math.log(tol / 20) / math.log(decay))
+        self._meetings = backend.meetings(
+            MeetingRule(rows, decay, depth, tol / 10), context.budget()
+        )
+        largest, second = self._meetings.largest_steps()
+        # A pair may meet at many nodes. With the root, their errors add up to that of about one.
+        self._importance = decay * second * xp.sqrt(largest)
+        self._equations = Equations(backend, n)
+
+    def run(self, seed: int, report: Callable[[int, int], object]) -> Floats:
+        xp, n, tol, equations = self._xp, self._n, self._tol, self._equations
+        allowed = tol / xp.maximum(_DEVIATIONS * self._importance, 1 / _LOOSEST)
+        grains, widths, drift = xp.full(n, _FIRST_GRAIN), xp.full(n, _FIRST_WIDTH), xp.zeros(n)
+        pending = xp.arange(n, dtype=np.int32)
+        for turn in range(_MAX_ROUNDS):
+            room = xp.minimum(xp.maximum(widths[pending], _SPARE_TERMS // len(pending)), n)
+            key, tell = (seed * _MAX_ROUNDS + turn) % 2**31, partial(_report_round, report, turn)
+            self._estimate(pending, grains[pending], room, key, tell)
+            drift[pending] = 0
+            coarseness = equations.coarseness(pending) / _COARSEST
+            if len(coarse := xp.flatnonzero(coarseness > 1)):
+                pending = pending[coarse]
+                wider = xp.minimum(room[coarse] * 1.5 * coarseness[coarse], n)
+                widths[pending] = wider.astype(np.int64)
+                continue
+            drift += equations.drift(self._solve())
+
+            unseen = xp.maximum(_UNSEEN * self._importance, 2 / _LOOSEST) * grains**2 / tol
+            excess = xp.hypot(equations.deviations / allowed, unseen)
+            rough, stale = excess > 1, drift > allowed / 3
+            pending = xp.flatnonzero(rough | stale).astype(np.int32)
+            if not len(pending):
+                return xp.maximum(self._diagonal, 0)
+            widths[stale & ~rough] *= 4
+            grains[rough] *= xp.minimum(xp.maximum(0.6 / excess[rough], 1 / 64), 1 / 2)
+        error = float(xp.maximum(equations.deviations, drift)[pending].max())
+        raise ConvergenceError(
+            f"SimRank's diagonal is still uncertain by {error:.2g}: raise tol, or use "
+            "method='dense'",
+            error,
+        )
+
+    def _estimate(
+        self,
+        nodes: Nodes,
+        grains: Floats,
+        widths: Int64s,
+        key: int,
+        report: Callable[[float], object],
+    ) -> None:
+        """Write the equations of these nodes anew, with about ``widths`` terms each."""
+        count, bounds = -(-int(widths.sum()) // self._batch_terms), [0, len(nodes)]
+        if count > 1:
+            bounds = equal_shares(to_host(offsets_of(widths)), count)
+        for at in range(len(bounds) - 1):
+            part = slice(bounds[at], bounds[at + 1])
+            slots = self._equations.slots(widths[part])
+            tell = partial(_report_part, report, at, len(bounds) - 1)
+            self._meetings(nodes[part], grains[part], self._diagonal, key, slots, tell)
+            self._equations.replace(nodes[part], slots)
+            self._equations.shed()
+
+    def _solve(self) -> Floats:
+        """Solve the equations as they stand, and return how the diagonal changed."""
+        before, limit = self._diagonal, max(self._tol / 20, 1e-14 * self._n**0.5)
+        wanted = 1 - self._equations.constants
+        self._diagonal, residual = gmres(self._equations, wanted, before, limit)
+        if residual > limit:
+            raise ConvergenceError(
+                f"SimRank's diagonal did not converge: residual {residual:.2g}", residual
+            )
+        return self._diagonal - before
+
+
+def _report_part(report: Callable[[float], object], at: int, count: int, share: float) -> None:
+    report((at + share) / count)
 
 
 def _report_round(report: Callable[[int, int], object], turn: int, share: float) -> None:
     """The number of rounds is unknown, so each takes a third of what is left of the whole."""
     report(min(int(_TICKS * (1 - (2 / 3) ** turn * (1 - share / 3))), _TICKS - 1), _TICKS)
-
-
-@single_blas_thread()
-def _solved(backend: CpuBackend, equations: Equations, guess: Floats, tol: float) -> Floats:
-    product, n = backend.sparse_product(equations.terms, None, None, np.float64), len(guess)
-    system = LinearOperator((n, n), lambda x: product(x, 1.0, (1.0, x)), dtype=np.float64)
-    wanted, limit = 1 - equations.constants, max(tol / 20, 1e-14 * n**0.5)
-    solution, failed = gmres(system, wanted, guess, rtol=0, atol=limit, restart=20, maxiter=500)
-    if failed:
-        residual = float(np.linalg.norm(system @ solution - wanted))
-        raise ConvergenceError(
-            f"SimRank's diagonal did not converge: residual {residual:.2g}", residual
-        )
-    return solution

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._arrays import Floats, Nodes, Scores, array_module, to_host
 from ..._checks import notice
-from ...linalg._operators import Sparse
+from ...linalg._operators import Sparse, inner_products
 from ...linalg._ritz import solve_stein
 from ...linalg._solvers import Settings, truncated_svd
 from .._base import Measure
@@ -43,13 +43,13 @@ def factorise(
     context.require_rank(rank)
     u, values, v = truncated_svd(walk, rank, Settings(seed=seed))
     u *= backend.array(values)[:, None]
-    h = math.sqrt(decay) * to_host(v @ u.T)
+    h = math.sqrt(decay) * to_host(inner_products(backend, v, u))
     if (radius := np.abs(np.linalg.eigvals(h)).max()) >= 1:
         notice(
             f"at rank {rank} the truncated walk grows (sqrt(decay) times its spectral radius "
             f"is {radius:.3g}), so the scores mean little: choose another rank"
         )
-    core = backend.array(solve_stein(h, to_host((v * diagonal) @ v.T)))
+    core = backend.array(solve_stein(h, to_host(inner_products(backend, v * diagonal, v))))
     return LowRank(xp.ascontiguousarray(u.T), core, decay)
 
 

@@ -5,9 +5,11 @@ from typing import Literal
 
 import numpy as np
 
-from ..._arrays import Floats, FloatType, Nodes, Scores, to_host
+from ..._arrays import Floats, FloatType, Nodes, Scores
 from ..._checks import one_of, real, whole
+from ..._devices import guarded
 from ..._types import BackendName, Progress
+from ...backends._choose import falls_back
 from ...errors import InputError
 from ...graph._convert import GraphLike, as_graph
 from ...graph._csr import count_distinct
@@ -20,6 +22,7 @@ from .._query import Query, checked_query
 from .._registry import register_measure
 from .._scorer import Scorer
 from ._dense import DenseScorer, dense_bytes, dense_scores
+from ._diagonal import classic_diagonal
 from ._local import LocalSimRank, known_scores, local_fit
 from ._low_rank import LowRank, LowRankScorer, factorise
 from ._series import SeriesScorer, SimRankSeries
@@ -82,6 +85,7 @@ class SimRank(Measure):
         "seed": "the random seed",
     }
 
+    @falls_back
     def __init__(
         self,
         graph: GraphLike,
@@ -122,6 +126,7 @@ class SimRank(Measure):
             self._low_rank = LowRank(left, self.fitted["core"], self.decay)
 
     @property
+    @guarded
     def factors(self) -> tuple[Scores, Scores, Scores]:
         """With a rank, ``(diagonal, F, X)`` with ``S = diag(diagonal) + decay * F @ X @ F.T``.
 
@@ -136,6 +141,7 @@ class SimRank(Measure):
         diagonal, left, core = (self.context.deliver(x.astype(self.dtype)) for x in arrays)
         return diagonal, left, core
 
+    @guarded
     def fit(self) -> Fitted:
         if self.method == "dense" or (self.method == "auto" and self._suits_dense()):
             return {"scores": dense_scores(self.context, self.decay, self.form, self.tol)}
@@ -149,6 +155,7 @@ class SimRank(Measure):
         )
         return {"diagonal": diagonal, "core": core, "left": left}
 
+    @guarded
     def scores(self, sources: Nodes, targets: Nodes) -> Scores:
         return scores_at_once(SimRank.scorer(self, checked_query(self.context, sources, targets)))
 
@@ -161,6 +168,7 @@ class SimRank(Measure):
             return LocalScorer(self, query, self._local, self.epsilon)
         return SeriesScorer(self, query, self._series)
 
+    @guarded
     def pair_scores(self, us: Nodes, vs: Nodes) -> Scores:
         us, vs = self.context.checked_pairs(us, vs)
         if self.method == "dense":
@@ -178,20 +186,12 @@ class SimRank(Measure):
         return small and self.rank is None and dense_bytes(self.context) <= self.context.budget()
 
     def _find_diagonal(self) -> Floats:
-        walk = self._walk
         if self.form == "linear":
             return self.xp.full(self.graph.n_nodes, 1 - self.decay)
-        from ._diagonal import classic_diagonal
-
-        rows, uniform = walk.explicit().moved(to_host), walk.rows.weights is None
         tol = self.tol
         if self.method == "local" and self.epsilon is None:
             tol = min(_LOCAL_SLACK * tol, max(tol, 0.1))
-        with self.context.reporter() as report:
-            diagonal = classic_diagonal(
-                rows, uniform, self.decay, tol, self.seed, self.context.threads, report
-            )
-        return self.context.backend.array(diagonal)
+        return classic_diagonal(self.context, self._walk, self.decay, tol, self.seed)
 
     @cached_property
     def _walk(self) -> Sparse:

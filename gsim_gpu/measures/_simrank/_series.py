@@ -8,12 +8,11 @@ be about to find its source's only related nodes.
 """
 
 import math
-from types import ModuleType
 
 import numpy as np
 
-from ..._arrays import Floats, Nodes, Scores
-from ...linalg._blocks import Block, apply, units
+from ..._arrays import Floats, Mask, Nodes, Scores, to_host
+from ...linalg._blocks import Block, apply, sparse_room, unit_columns, units
 from ...linalg._operators import Sparse
 from .._base import Measure
 from .._context import Context
@@ -32,46 +31,68 @@ class SimRankSeries:
     ) -> None:
         self._xp, self._walk, self._diagonal, self._decay = context.xp, walk, diagonal, decay
         self._n, self._limit = walk.shape[0], tol * _SHARE_OF_TOL
-        self._stored: type[np.floating] = np.float32 if tol >= 1e-5 else np.float64
+        self._backend, self._rounds = context.backend, tol >= 1e-5
         self._depth = math.ceil(math.log(self._limit) / math.log(decay))
-        entry = np.dtype(self._stored).itemsize
+        entry = 4 if self._rounds else 8
         self.source_bytes = self._n * (self._depth * entry + 40)
         context.require(self.source_bytes, "one SimRank query", "raise tol or lower decay")
         searched = min(self._n, _FEW_NODES * context.backend.block_width)
         self.source_bytes += searched * max(SEARCH_STEPS - self._depth, 0) * entry
+        self._may_widen = 2 * self.source_bytes <= context.budget()
         self._row_sum = math.inf
         if self._n:
             sums = self._sum(Block(self._xp.ones((self._n, 1))))
             self._row_sum = float(sums.max()) * 1.01 + self._limit * self._n
 
     def columns(self, sources: Nodes) -> Floats:
-        return self._sum(units(sources))
+        if sparse_room(self._walk) > 0:
+            return self._sum(units(sources))
+        return self._sum(Block(unit_columns(sources, self._n)))
+
+    def _outward(self, walkers: Block) -> list[Block]:
+        """List where the walks are after each step, times the diagonal, while that matters."""
+        backend, last, levels = self._backend, max(self._depth, SEARCH_STEPS + 1), []
+        alive, judged = np.ones(walkers.values.shape[1], bool), 1
+        facts = self._xp.empty((last, 3, len(alive)))
+        for step in range(last):
+            walkers = apply(self._walk.T, walkers) if step else walkers
+            scales = walkers.at_support(self._diagonal)
+            level = backend.keep_level(
+                walkers.values, scales, facts[step], self._rounds, self._may_widen
+            )
+            levels.append(Block(level, walkers.support))
+            if not step or (step % backend.check_every and step < last - 1):
+                continue
+            masks = []
+            for at, found in enumerate(to_host(facts[judged : step + 1]), judged):
+                needed, alive = self._going_on(at, alive, *found)
+                masks += [alive] if alive.any() else []
+            del levels[judged + len(masks) :]
+            if masks and not masks[-1].all():  # Each source stops for itself, whatever its batch.
+                for block, mask in zip(
+                    levels[judged:], backend.array(np.stack(masks)), strict=True
+                ):
+                    block.values[...] *= mask
+            if not alive.any():
+                break
+            judged = step + 1
+            if not needed.any() and sparse_room(self._walk) > 0:
+                kept = walkers.values * backend.array(alive)
+                walkers = Block(kept, walkers.support).without_zero_rows()
+        return levels
+
+    def _going_on(
+        self, step: int, alive: Mask, mass: Floats, count: Floats, peak: Floats
+    ) -> tuple[Mask, Mask]:
+        """Mark the walks that tol needs, and those together with the ones that still search."""
+        rest = mass if self._row_sum == math.inf else np.minimum(mass, peak * self._row_sum)
+        needed = alive & (rest * self._decay**step > self._limit) & (step < self._depth)
+        return needed, needed | alive & (mass > 0) & (count <= _FEW_NODES) & (step <= SEARCH_STEPS)
 
     def _sum(self, walkers: Block) -> Floats:
-        xp, levels = self._xp, []
-        alive = xp.ones(walkers.values.shape[1], dtype=bool)
-        for step in range(1, max(self._depth, SEARCH_STEPS + 1) + 1):
-            level = walkers.values.astype(self._stored)
-            level *= walkers.at_support(self._diagonal).astype(self._stored)[:, None]
-            if not bool(alive.all()):  # Each source stops for itself, whatever shares its batch.
-                level *= alive
-            levels.append(Block(level, walkers.support))
-            walkers = apply(self._walk.T, walkers)
-            if not len(walkers.values):
-                break
-            mass, peak = _column_sums_and_peaks(walkers.values, xp)
-            rest = mass if self._row_sum == math.inf else xp.minimum(mass, peak * self._row_sum)
-            needed = alive & (rest * self._decay**step > self._limit) & (step < self._depth)
-            ending = xp.flatnonzero(alive & ~needed & (mass > 0))
-            alive = needed.copy()
-            if step <= SEARCH_STEPS and len(ending):
-                alive[ending] = (walkers.values[:, ending] > 0).sum(axis=0) <= _FEW_NODES
-            if not bool(alive.any()):
-                break
-            if not bool(needed.any()):
-                walkers = Block(walkers.values * alive, walkers.support).without_zero_rows()
+        levels = self._outward(walkers)
         total = levels.pop()
-        total = Block(total.values.astype(np.float64), total.support)
+        total = Block(total.values.astype(np.float64, copy=False), total.support)
         while levels:
             total = apply(self._walk, total, self._decay, levels.pop())
         return total.dense(self._n)
@@ -87,15 +108,3 @@ class SeriesScorer(Scorer):
         columns, query = self._series.columns(sources), self.query
         wanted = columns if query.everyone else columns[query.targets]
         return with_self_score(self.measure.xp.ascontiguousarray(wanted.T), sources, query, 1.0)
-
-
-def _column_sums_and_peaks(values: Floats, xp: ModuleType) -> tuple[Floats, Floats]:
-    """Reduce the columns, after folding them into wide rows, since narrow rows are slow."""
-    fold, width = 64, values.shape[1]
-    cut = len(values) - len(values) % fold
-    if not cut:
-        return values.sum(axis=0), values.max(axis=0)
-    wide, rest = values[:cut].reshape(-1, fold * width), values[cut:]
-    sums = xp.concatenate([wide.sum(axis=0).reshape(fold, width), rest])
-    peaks = xp.concatenate([wide.max(axis=0).reshape(fold, width), rest])
-    return sums.sum(axis=0), peaks.max(axis=0)

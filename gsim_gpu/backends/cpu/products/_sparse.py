@@ -4,7 +4,6 @@ from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from ...._arrays import Floats, Int64s, Scores
 from ....graph._csr import Csr
@@ -24,16 +23,21 @@ _patterns: WeakKeyDictionary[Csr, dict[int, Tiles]] = WeakKeyDictionary()
 
 class CpuProduct:
     def __init__(
-        self, rows: Csr, left: Floats | None, right: Floats | None, dtype: DTypeLike, threads: int
+        self,
+        rows: Csr,
+        left: Floats | None,
+        right: Floats | None,
+        threads: int,
+        lean: bool = False,
     ) -> None:
         weights = None
         if rows.weights is not None:
-            weights, left, right = rows.scaled(left, right).values().astype(dtype), None, None
+            weights, left, right = rows.scaled(left, right).values(), None, None
         self._pattern, self._weights = structure(rows), or_none(weights)
-        self._left, self._right = or_empty(left), None if right is None else right.astype(dtype)
-        self._dtype, self._threads, self._n = dtype, threads, rows.n_rows
-        self._rows = rows
-        self._no_term = 0.0, or_empty(None, dtype)
+        self._left, self._right = or_empty(left), right
+        self._threads, self._n = threads, rows.n_rows
+        self._rows, self._lean = rows, lean
+        self._no_term = 0.0, or_empty(None)
         self._work = rows.indptr + _ROW_COST * np.arange(rows.n_rows + 1)
         self._bounds = _pool.balanced(self._work, threads, 1)
         self._block_bounds = _pool.balanced(self._work * 4, threads, 4)
@@ -42,8 +46,8 @@ class CpuProduct:
         width = x.shape[1] if x.ndim == 2 else 1
         if self._right is not None:
             right = self._right if x.ndim == 1 else self._right[:, None]
-            x = np.multiply(x, right, out=aligned(x.shape, self._dtype))
-        out = aligned((self._n, *x.shape[1:]), self._dtype)
+            x = np.multiply(x, right, out=aligned(x.shape, np.float64))
+        out = aligned((self._n, *x.shape[1:]), np.float64)
         added = [(float(factor), self._flat(array)) for factor, array in terms]
         (a, first), (b, second) = [*added, self._no_term, self._no_term][:2]
         finish = Finish(self._left, float(scale), a, first, b, second)
@@ -57,9 +61,12 @@ class CpuProduct:
             _pool.run(_times_block, self._block_bounds, self._threads, *arguments, width)
         return out
 
+    def onto(self, total: Scores, x: Scores, scale: float) -> Scores:
+        return self(x, scale, (1.0, total))
+
     @cached_property
     def _tiles(self) -> Tiles | None:
-        if not worth_tiling(self._rows):
+        if self._lean or not worth_tiling(self._rows):
             return None
         if self._weights is not None:
             return Tiles(self._rows, self._weights, self._threads)
@@ -69,7 +76,7 @@ class CpuProduct:
         return known[self._threads]
 
     def _flat(self, array: Scores) -> Scores:
-        return frozen(np.asarray(array, self._dtype)).reshape(-1)
+        return frozen(np.asarray(array, np.float64)).reshape(-1)
 
 
 @kernel

@@ -4,6 +4,7 @@ A walk is a frontier of masses. A node whose share for each neighbour reaches th
 its mass on exactly; a lighter one sends whole grains, chosen systematically. The square of a noisy
 mass would be biased, so two independent copies run side by side and are multiplied. The grain
 coarsens with each step as the decay makes errors matter less, which bounds the work.
+meetings.cu draws the same samples.
 """
 
 import math
@@ -13,14 +14,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._arrays import Floats, Int64s, Nodes
-from ....graph._csr import Csr, offsets_of
+from ....graph._csr import offsets_of
+from ..._protocol import MeetingRule, Slots
 from .. import _pool
 from .._jit import Indices, frozen, helper, index, kernel, or_empty, signed, structure
 from ..simd import prefetch
-from ._equations import Equations, Slots, store
+from ._equations import store
 
 # A row of masses holds one for each of the two copies of a walk, and then the variance of each.
 _ONE, _OTHER, _VARIANCE, _ROW = 0, 1, 2, 4
+_SCRATCH_BYTES = 40  # A thread touches this much of its workspace for each node.
 
 
 class _Walk(NamedTuple):
@@ -29,13 +32,13 @@ class _Walk(NamedTuple):
     ptr: Int64s
     neighbors: Indices
     weights: Floats
-    running: Floats  # This is the running total of all the weights.
+    running: Floats  # This is the running total of the weights within each row.
 
 
 class _Accuracy(NamedTuple):
     decay: float
     depth: int  # A walk takes at most this many steps.
-    floor: float  # This is the smallest unit of an equation's terms.
+    least_unit: float
 
 
 class _Scratch(NamedTuple):
@@ -46,72 +49,71 @@ class _Scratch(NamedTuple):
     met: Indices  # These are the nodes that have a term.
 
 
-class Meetings:
-    """Estimates the equations of chosen nodes, and the standard error of each."""
-
-    def __init__(self, walk: Csr, uniform: bool, decay: float, tol: float, threads: int) -> None:
-        self._threads, self._walk = threads, walk
-        running = None if uniform else np.cumsum(walk.values())
-        self._steps = _Walk(
-            *structure(walk),
-            or_empty(None if uniform else walk.weights),
-            or_empty(running),
-        )
-        depth = math.ceil(math.log(tol / 20) / math.log(decay))
-        self._accuracy = _Accuracy(decay, depth, floor=tol / 10)
-        self.equations, self.deviations = Equations(walk.n_rows), np.zeros(walk.n_rows)
+class CpuMeetings:
+    def __init__(self, rule: MeetingRule, budget: int, threads: int) -> None:
+        self._rows = rows = rule.rows
+        self._threads = max(1, min(threads, budget // (4 * _SCRATCH_BYTES * rows.n_rows)))
+        weights = or_empty(rows.weights)
+        self._walk = _Walk(*structure(rows), weights, np.empty(len(weights)))
+        if len(weights):
+            _run_up(self._walk)
+        self._accuracy = _Accuracy(rule.decay, rule.depth, rule.least_unit)
 
     def largest_steps(self) -> tuple[Floats, Floats]:
-        """Find the largest and the second largest chance of stepping onto each node."""
-        largest, second = np.zeros((2, self._walk.n_cols))
-        _two_largest(frozen(self._walk.indices), frozen(self._walk.values()), largest, second)
+        largest, second = np.zeros((2, self._rows.n_cols))
+        _two_largest(self._walk, largest, second)
         return largest, second
 
-    def estimate(
+    def __call__(
         self,
         nodes: Nodes,
         grains: Floats,
-        widths: Int64s,
         diagonal: Floats,
         seed: int,
+        slots: Slots,
         report: Callable[[float], object],
     ) -> None:
-        """Walk from ``nodes``, and keep about ``widths`` terms of each one's equation.
-
-        ``report`` is told the share that is done.
-        """
-        n = len(grains)
-        work = 200 * np.minimum(1 / grains[nodes], self._walk.nnz) + self._walk.degrees(nodes)
-        with self.equations.rewriting(nodes, widths) as slots:
-            _pool.run(
-                _estimate,
-                _pool.balanced(offsets_of(work.astype(np.int64)), self._threads, 32),
-                self._threads,
-                frozen(nodes),
-                self._steps,
-                self._accuracy,
-                grains,
-                frozen(diagonal),
-                seed % 2**31,
-                slots,
-                self.deviations,
-                scratch=lambda: _Scratch(
-                    landed=np.zeros((n, _ROW)),
-                    masses=np.empty((n, _ROW)),
-                    terms=np.zeros(n),
-                    frontiers=np.empty((2, n + 1), np.uint32),
-                    met=np.empty(n + 1, np.uint32),
-                ),
-                report=report,
-            )
+        n = self._rows.n_rows
+        work = 200 * np.minimum(1 / grains, self._rows.nnz) + self._rows.degrees(nodes)
+        _pool.run(
+            _estimate,
+            _pool.balanced(offsets_of(work.astype(np.int64)), self._threads, 32),
+            self._threads,
+            frozen(nodes),
+            self._walk,
+            self._accuracy,
+            frozen(grains),
+            frozen(diagonal),
+            seed,
+            slots,
+            scratch=lambda: _Scratch(
+                landed=np.zeros((n, _ROW)),
+                masses=np.empty((n, _ROW)),
+                terms=np.zeros(n),
+                frontiers=np.empty((2, n + 1), np.uint32),
+                met=np.empty(n + 1, np.uint32),
+            ),
+            report=report,
+        )
 
 
 @kernel
-def _two_largest(columns: Indices, values: Floats, largest: Floats, second: Floats) -> None:
-    for at in range(len(columns)):
-        node, value = columns[at], values[at]
-        second[node] = max(second[node], min(largest[node], value))
-        largest[node] = max(largest[node], value)
+def _run_up(walk: _Walk) -> None:
+    for row in range(len(walk.ptr) - 1):
+        total = 0.0
+        for at in range(walk.ptr[row], walk.ptr[row + 1]):
+            walk.running[at] = total = total + walk.weights[at]
+
+
+@kernel
+def _two_largest(walk: _Walk, largest: Floats, second: Floats) -> None:
+    for row in range(len(largest)):
+        first, end = walk.ptr[row], walk.ptr[row + 1]
+        for at in range(first, end):
+            node = walk.neighbors[at]
+            value = walk.weights[at] if len(walk.weights) else 1 / (end - first)
+            second[node] = max(second[node], min(largest[node], value))
+            largest[node] = max(largest[node], value)
 
 
 @helper
@@ -129,10 +131,10 @@ def _edge_at(walk: _Walk, first: int, end: int, place: float) -> int:
     weights, running = walk.weights, walk.running
     if len(weights) == 0:
         return min(first + int(place * (end - first)), end - 1)
-    wanted, low, high = running[first] - weights[first] + place, first, end - 1
+    low, high = first, end - 1
     while low < high:
         middle = (low + high) // 2
-        if running[middle] > wanted:
+        if running[middle] > place:
             high = middle
         else:
             low = middle + 1
@@ -161,7 +163,7 @@ def _step(
             mass, first, end = masses[at, copy], ptr[frontier[at]], ptr[frontier[at] + 1]
             if mass == 0 or first == end:
                 continue
-            if len(weights) and running[end - 1] - running[first] + weights[first] < 0.5:
+            if len(weights) and running[end - 1] == 0:
                 continue  # Every weight in this row is 0.
             if mass >= grain * (end - first) or (end - first == 1 and 2 * mass >= grain):
                 # The variance goes along in proportion, since what is split may join again.
@@ -176,16 +178,16 @@ def _step(
                     landed[target, _VARIANCE + copy] += gain * noise
                 continue
             # Grains lie evenly along the frontier, turned by a random amount within each row.
+            n_grains = math.ceil((mass - offset) / grain) if offset < mass else 0
             turn = _uniform(key + 2 + 2 * at + copy)
-            while offset < mass:
-                place = offset / mass + turn
+            for nth in range(n_grains):
+                place = (offset + nth * grain) / mass + turn
                 target = neighbors[_edge_at(walk, first, end, place - int(place))]
                 reached[count] = target
                 count += index(landed[target, _ONE] + landed[target, _OTHER] == 0)
                 landed[target, copy] += grain
                 landed[target, _VARIANCE + copy] += grain * grain
-                offset += grain
-            offset -= mass
+            offset += n_grains * grain - mass
     return signed(count)
 
 
@@ -200,7 +202,6 @@ def _estimate(
     diagonal: Floats,
     seed: int,
     slots: Slots,
-    deviations: Floats,
     scratch: _Scratch,
 ) -> None:
     landed, masses, terms, met = scratch.landed, scratch.masses, scratch.terms, scratch.met
@@ -214,7 +215,7 @@ def _estimate(
         for step in range(accuracy.depth):
             weight *= accuracy.decay
             # The tiny grain makes the first step exact.
-            grain = grains[node] / math.sqrt(weight) if step else 1e-300
+            grain = grains[row] / math.sqrt(weight) if step else 1e-300
             key = signed(_uniform(node_key + 1 + step) * 2.0**53)
             frontier, reached = scratch.frontiers[step % 2], scratch.frontiers[1 - step % 2]
             size, variance = _step(walk, grain, key, frontier[:size], masses, landed, reached), 0.0
@@ -235,5 +236,5 @@ def _estimate(
             deviation += weight * math.sqrt(variance)
             if size == 0:
                 break
-        store(slots, row, met[:n_met], terms, accuracy.floor, diagonal, _uniform(node_key))
-        deviations[node] = deviation
+        store(slots, row, met[:n_met], terms, accuracy.least_unit, diagonal, _uniform(node_key))
+        slots.deviations[row] = deviation

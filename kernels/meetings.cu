@@ -1,0 +1,252 @@
+// The equations of SimRank's diagonal. The CPU's _meetings.py explains the method, and this draws
+// the same samples. A light walk gets a thread, and a heavy one a warp.
+//
+// Which grain goes where depends on the order of the frontier, and a floating-point sum on the
+// order of its terms. So a warp lists a step's deposits in the CPU's order, looks up 32 of them at
+// once, and lets the first lane that names a node add all that go there.
+// A walk whose tables fill up is reported, and the host runs it again with larger ones.
+#include "common.cuh"
+
+#define WALK_PARAMETERS const i64* ptr, const int* neighbors, const double* weights, const double* running, int n_nodes, double decay, int depth, double least_unit
+#define SLOTS_PARAMETERS const i64* offsets, int* columns, double* terms, double* units, double* sampled_mass, double* constants, double* deviations
+#define MEETINGS_PARAMETERS WALK_PARAMETERS, const int* nodes, const double* grains, const double* diagonal, i64 seed, const i64* rows, i64 n_rows, int capacity, int* lists, double* values, bool* fitted, SLOTS_PARAMETERS
+#define MEETINGS_ARGUMENTS ptr, neighbors, weights, running, n_nodes, decay, depth, least_unit, nodes, grains, diagonal, seed, rows, n_rows, capacity, lists, values, fitted, offsets, columns, terms, units, sampled_mass, constants, deviations
+
+// A row of masses holds one for each of the two copies of a walk, and then the variance of each.
+constexpr int VARIANCE = 2, ROW = 4;
+constexpr int LISTS = 5, VALUES = 2 * ROW + 1;  // arrays in a workspace; _meetings.py agrees
+constexpr double TWO_TO_53 = 9007199254740992.0;
+
+__device__ inline double uniform(i64 key) {
+    u64 bits = (u64)key * 0x9E3779B97F4A7C15ULL;
+    bits = (bits ^ (bits >> 30)) * 0xBF58476D1CE4E5B9ULL;
+    bits = (bits ^ (bits >> 27)) * 0x94D049BB133111EBULL;
+    return (double)((bits ^ (bits >> 31)) >> 11) / TWO_TO_53;
+}
+
+struct Sender {
+    i64 first, degree;  // the degree is 0 if it sends nothing
+    double mass;
+    bool exact;
+};
+
+struct Deposits {
+    i64 start;      // the sender's deposits begin at this place among the group's
+    double offset;  // its first grain lies this far into its mass
+};
+
+struct Deposit {
+    int slot;
+    double gain, variance;
+};
+
+template <int SIZE>
+struct Walk {
+    using Team = Group<SIZE>;
+    const i64* ptr;
+    const int* neighbors;
+    const double* weights;  // this and the next are null if a row's steps are equally likely
+    const double* running;
+    Table landing, meeting;  // the nodes that this step reaches, and those that have a term
+    int *frontier, *reached, *met;  // the last two hold slots
+    double *masses, *landed, *terms;
+    Sender* senders;  // this and the next two have an entry for each lane, in shared memory
+    Deposits* plans;
+    Deposit* deposits;
+    int size, n_reached, n_met;
+
+    // Lanes that have something new put it at the end of a list, in their order.
+    __device__ static void append(int* list, int& length, bool is_new, int value) {
+        const unsigned voters = Team::ballot(is_new);
+        if (is_new) list[length + __popc(voters & ((1u << Team::rank()) - 1))] = value;
+        length += __popc(voters);
+    }
+
+    __device__ Sender sender_at(int at, int copy, double grain) const {
+        if (at >= size) return Sender{0, 0, 0, true};
+        const i64 first = ptr[frontier[at]], degree = ptr[frontier[at] + 1] - first;
+        const double mass = masses[(i64)at * ROW + copy];
+        if (mass == 0 || degree == 0 || (weights && running[first + degree - 1] == 0)) return Sender{0, 0, 0, true};
+        return Sender{first, degree, mass, mass >= grain * degree || (degree == 1 && 2 * mass >= grain)};
+    }
+
+    __device__ i64 edge_at(const Sender& sender, double place) const {
+        i64 low = sender.first, high = low + sender.degree - 1;
+        if (!weights) return min(low + (i64)(place * sender.degree), high);
+        while (low < high) {
+            const i64 middle = (low + high) / 2;
+            if (running[middle] > place) high = middle; else low = middle + 1;
+        }
+        return low;
+    }
+
+    // The slot is EMPTY if nothing lands, and `fits` is cleared if the table is too crowded.
+    __device__ Deposit deposit_at(i64 item, int base, int copy, double grain, i64 key, bool& fits) const {
+        int lane = 0;
+        for (int step = SIZE / 2; step; step /= 2)
+            if (plans[lane + step].start <= item) lane += step;
+        const Sender sender = senders[lane];
+        const i64 nth = item - plans[lane].start, at = base + lane;
+        i64 edge = sender.first + nth;
+        double gain = grain, variance = grain * grain;
+        if (sender.exact) {
+            gain = weights ? sender.mass * weights[edge] : sender.mass / sender.degree;
+            variance = gain * (masses[at * ROW + VARIANCE + copy] / sender.mass);
+        } else {
+            const double place = (plans[lane].offset + nth * grain) / sender.mass + uniform(key + 2 + 2 * at + copy);
+            edge = edge_at(sender, place - (i64)place);
+        }
+        if (gain == 0) return Deposit{EMPTY, 0, 0};
+        bool fresh;
+        const int slot = landing.claim(neighbors[edge], fresh);
+        fits = slot != EMPTY;
+        return Deposit{slot, gain, variance};
+    }
+
+    __device__ void land(Deposit mine, int copy) {
+        const int me = Team::rank();
+        deposits[me] = mine;
+        Team::sync();  // the deposits are listed
+        bool leads = mine.slot != EMPTY, is_new = false;
+        for (int lane = 0; lane < me; ++lane) leads &= deposits[lane].slot != mine.slot;
+        if (leads) {
+            double* there = landed + (i64)mine.slot * ROW;
+            is_new = there[0] + there[1] == 0;
+            for (int lane = me; lane < SIZE; ++lane)
+                if (deposits[lane].slot == mine.slot)
+                    there[copy] += deposits[lane].gain, there[VARIANCE + copy] += deposits[lane].variance;
+        }
+        append(reached, n_reached, is_new, mine.slot);
+        Team::sync();  // the deposits have landed
+    }
+
+    // Move one copy of the walk by a step. False if the table is too crowded.
+    __device__ bool step(int copy, double grain, i64 key) {
+        const int me = Team::rank();
+        double offset = grain * uniform(key + copy);
+        for (int base = 0; base < size; base += SIZE) {
+            senders[me] = sender_at(base + me, copy, grain);
+            Team::sync();  // the senders are listed
+            i64 total = 0;
+            for (int lane = 0; lane < SIZE; ++lane) {
+                if (lane == me) plans[me] = Deposits{total, offset};
+                i64 count = senders[lane].degree;
+                if (!senders[lane].exact) {
+                    const double mass = senders[lane].mass;
+                    count = offset < mass ? (i64)ceil((mass - offset) / grain) : 0;
+                    offset += count * grain - mass;
+                }
+                total += count;
+            }
+            Team::sync();  // the deposits are planned
+            for (i64 done = 0; done < total; done += SIZE) {
+                bool fits = true;
+                land(done + me < total ? deposit_at(done + me, base, copy, grain, key, fits) : Deposit{EMPTY, 0, 0}, copy);
+                if (Team::ballot(!fits)) return false;
+            }
+        }
+        return true;
+    }
+
+    // Note where the copies met, and make what landed the frontier. False if the table is too crowded.
+    __device__ bool gather(double weight, double& variance) {
+        bool fits = true;
+        for (int base = 0; base < n_reached; base += SIZE) {
+            const int at = base + Team::rank();
+            int slot = EMPTY;
+            bool fresh = false;
+            if (at < n_reached) {
+                double* there = landed + (i64)reached[at] * ROW;
+                const double one = there[0], other = there[1], term = weight * one * other;
+                frontier[at] = landing.keys[reached[at]], landing.keys[reached[at]] = EMPTY;
+                if (term > 0) {
+                    slot = meeting.claim(frontier[at], fresh);
+                    if (slot == EMPTY) fits = false; else terms[slot] += term;
+                    variance += there[VARIANCE] * (other * other) + there[VARIANCE + 1] * (one * one);
+                }
+                for (int column = 0; column < ROW; ++column) masses[(i64)at * ROW + column] = there[column], there[column] = 0;
+            }
+            append(met, n_met, fresh, slot);
+        }
+        size = n_reached, n_reached = 0;
+        Team::sync();  // the frontier is complete
+        return !Team::ballot(!fits);
+    }
+
+    __device__ void start(int node) {
+        for (int slot = Team::rank(); slot < landing.capacity; slot += SIZE) {
+            landing.keys[slot] = meeting.keys[slot] = EMPTY, terms[slot] = 0;
+            for (int column = 0; column < ROW; ++column) landed[(i64)slot * ROW + column] = 0;
+        }
+        if (Team::rank() == 0) frontier[0] = node, masses[0] = masses[1] = 1, masses[VARIANCE] = masses[VARIANCE + 1] = 0;
+        size = 1, n_reached = n_met = 0;
+        Team::sync();  // the workspace is clear
+    }
+
+    // Write an equation as the CPU's _equations.py does. One lane calls this.
+    __device__ void store(i64 row, double unit, const double* diagonal, double chance, const i64* offsets, int* columns,
+                          double* kept, double* units, double* sampled_mass, double* constants) const {
+        const i64 width = offsets[row + 1] - offsets[row] - 1;
+        while (n_met > width) {
+            double needed = 0;
+            for (int at = 0; at < n_met; ++at) needed += fmin(terms[met[at]], unit);
+            if (needed <= width * unit) break;
+            unit = 1.05 * needed / width;
+        }
+        i64 place = offsets[row];
+        double sampled = 0, constant = 0, until_next = chance * unit;
+        for (int at = 0; at < n_met; ++at) {
+            const int other = meeting.keys[met[at]];
+            const double term = terms[met[at]];
+            if (term < unit) {
+                sampled += term, constant += term * diagonal[other], until_next -= term;
+                if (until_next >= 0) continue;
+                until_next += unit, constant -= unit * diagonal[other];
+            }
+            columns[place] = other, kept[place++] = fmax(term, unit);
+        }
+        units[row] = unit, sampled_mass[row] = sampled, constants[row] = constant;
+    }
+};
+
+// Each thread or warp that has a walk owns LISTS and VALUES arrays of `capacity` entries.
+template <int SIZE>
+__device__ inline void estimate(MEETINGS_PARAMETERS) {
+    using Team = Group<SIZE>;
+    __shared__ Sender senders[BLOCK];
+    __shared__ Deposits plans[BLOCK];
+    __shared__ Deposit deposits[BLOCK];
+    if (Team::first_item() >= n_rows) return;
+    const i64 room = capacity, lanes = Team::in_block() * SIZE;
+    lists += Team::first_item() * LISTS * room, values += Team::first_item() * VALUES * room;
+    const bool direct = capacity >= n_nodes;
+    Walk<SIZE> walk{ptr, neighbors, weights, running,
+                    Table{lists, capacity, direct, MOST_PROBES}, Table{lists + room, capacity, direct, MOST_PROBES},
+                    lists + 2 * room, lists + 3 * room, lists + 4 * room,
+                    values, values + ROW * room, values + 2 * ROW * room,
+                    senders + lanes, plans + lanes, deposits + lanes};
+    for (i64 item = Team::first_item(); item < n_rows; item += Team::item_stride()) {
+        const i64 row = rows[item], node_key = (i64)(uniform((seed << 32) + nodes[row]) * TWO_TO_53);
+        double weight = 1, deviation = 0;
+        bool fits = true;
+        walk.start(nodes[row]);
+        for (int step = 0; fits && walk.size && step < depth; ++step) {
+            weight *= decay;
+            const double grain = step ? grains[row] / sqrt(weight) : 1e-300;
+            const i64 key = (i64)(uniform(node_key + 1 + step) * TWO_TO_53);
+            double variance = 0;
+            for (int copy = 0; copy < 2; ++copy) fits = fits && walk.step(copy, grain, key);
+            Team::sync();  // the frontier is read
+            fits = fits && walk.gather(weight, variance);
+            deviation += weight * sqrt(SIZE == WARP ? warp_sum(variance) : variance);
+        }
+        if (Team::rank() == 0) {
+            fitted[row] = fits, deviations[row] = deviation;
+            if (fits) walk.store(row, least_unit, diagonal, uniform(node_key), offsets, columns, terms, units, sampled_mass, constants);
+        }
+        Team::sync();  // the equation is stored
+    }
+}
+
+extern "C" __global__ void meet_by_thread(MEETINGS_PARAMETERS) { estimate<1>(MEETINGS_ARGUMENTS); }
+extern "C" __global__ void meet_by_warp(MEETINGS_PARAMETERS) { estimate<WARP>(MEETINGS_ARGUMENTS); }

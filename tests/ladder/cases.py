@@ -1,0 +1,294 @@
+"""Small inputs that reach every branch and boundary of the kernels.
+
+A case takes a backend's name and returns arrays, which must be the CPU's. The suite runs each one
+plainly and under the sanitisers, and `mutants` shows what they would miss.
+"""
+
+from contextlib import ExitStack, contextmanager
+from functools import cache, partial
+from unittest import mock
+
+import numpy as np
+from numpy.testing import assert_allclose
+
+import gsim_gpu as gs
+from gsim_gpu._arrays import to_host
+from gsim_gpu.backends._choose import choose_backend
+from gsim_gpu.backends._protocol import (
+    FULL_CHARGE,
+    Candidates,
+    ChargeRule,
+    Gradients,
+    MeetingRule,
+    Push,
+    PushRule,
+    Selection,
+    Slots,
+    Total,
+)
+from gsim_gpu.graph._csr import Csr, offsets_of
+
+from ..support import on_backend, random_graph
+
+CASES = {}
+
+
+def case(*variants, rtol=0.0):
+    """Register a case for each variant. Without ``rtol`` every bit must agree."""
+
+    def register(function):
+        for variant in variants or [()]:
+            given = variant if isinstance(variant, tuple) else (variant,)
+            name = "-".join(map(str, (function.__name__, *given)))
+            CASES[name] = partial(_with_arguments, function, given), rtol
+
+    return register
+
+
+def _with_arguments(function, given, backend):
+    with limits(_kernels__MAX_BLOCKS=2, _meetings__MAX_BLOCKS=2, _overlap___MAX_SLABS=2):
+        return [np.array(to_host(x)) for x in function(choose_backend(backend, 1, None), *given)]
+
+
+@contextmanager
+def limits(**values):
+    """Set constants of the CUDA backend, named as module__constant, for small inputs to reach."""
+    with ExitStack() as stack:
+        for name, value in values.items():
+            path = "gsim_gpu.backends.cuda." + name.replace("__", ".", 1)
+            stack.enter_context(mock.patch(path, value))
+        yield
+
+
+@cache
+def expected(name):
+    return CASES[name][0]("cpu")
+
+
+def check(name):
+    run, rtol = CASES[name]
+    for found, wanted in zip(run("cuda"), expected(name), strict=True):
+        assert_allclose(found, wanted, rtol=rtol, atol=rtol / 100, strict=True, err_msg=name)
+
+
+def lists_graph(n, sources, weighted=False):
+    """Source i has a neighbour of its own for each of its lists, which that list's nodes share."""
+    us, vs, column = [], [], 0
+    for source, lists in enumerate(sources):
+        for members in lists:
+            members = np.unique([source, *members])
+            us, vs, column = [*us, members], [*vs, np.full(len(members), column)], column + 1
+    us, vs = np.concatenate(us), np.concatenate(vs)
+    weights = np.random.default_rng(0).integers(1, 9, len(us)) / 2 if weighted else None
+    return gs.Graph.from_edges(us, vs, weights, nodes=np.arange(n))
+
+
+def colliding(n, count, buckets):
+    """The nodes whose hashes are the last of a table with this many buckets."""
+    hashes = (np.arange(n) * 2654435769 % 2**32) * buckets >> 32
+    return np.argsort(-hashes, kind="stable")[:count]
+
+
+def top(backend, graph, metric, sources, k, **options):
+    best = gs.Neighborhood(graph, metric, backend=backend.name).top_k(sources, k, **options)
+    return best.indices, best.scores
+
+
+@case()
+def crowded_warp_tables(backend):
+    graph = lists_graph(3000, [[colliding(3000, 180, 256)], [range(5, 60), range(40, 150)]])
+    return top(backend, graph, "jaccard", [0, *range(2000, 2015), 1, 7], 185)
+
+
+@case(("common", 256), ("cosine", 2048))
+def a_slot_for_every_target(backend, metric, n):
+    graph = lists_graph(n, [[range(n - 90, n), range(n - 9, n)], [range(n), range(0, n, 3)]], True)
+    return top(backend, graph, metric, [1, 0, 1, 1], 4, exclude_neighbors=True)
+
+
+@case()
+def long_lists_and_an_overflow(backend):
+    lists = [[range(9, 9 + size), range(1000, 1100)] for size in (1022, 1023, 1024)]
+    graph = lists_graph(9000, [*lists, [range(3, 9000, 3), range(8, 900)]])
+    return top(backend, graph, "adamic_adar", range(4), 3)
+
+
+@case(("common", 3), ("cosine", 40))
+def ranges_of_targets(backend, metric, k):
+    rng, n = np.random.default_rng(0), 30_000
+    dense = [range(20_000, n), range(0, 9000, 40), range(14_000, 23_000, 2), range(n - 50, n)]
+    many = [rng.integers(0, 9000, 36) for _ in range(257)]
+    graph = lists_graph(n, [dense, many, [range(4000, n, 3)]], metric == "cosine")
+    return top(backend, graph, metric, [0, 1, 2], k, exclude_neighbors=True)
+
+
+@case(9000, 70_000)
+def many_short_lists(backend, n):
+    rng = np.random.default_rng(0)
+    graph = lists_graph(
+        n, [[rng.integers(0, n, 1 + at % 2) for at in range(3400)] for _ in range(2)]
+    )
+    return top(backend, graph, "jaccard", [0, 1, 0], 5)
+
+
+@case("cosine", "weighted_jaccard", "sorensen", "overlap", "adamic_adar")
+def matrices_and_pairs(backend, metric):
+    graph = random_graph(0, 280, 12, weights="positive")
+    dtype = "float32" if metric == "cosine" else "float64"
+    measure = gs.Neighborhood(graph, metric, backend=backend.name, dtype=dtype)
+    return measure.matrix(range(5)), measure.pairs(range(20), [*range(10), *range(40, 50)])
+
+
+@case((40, 7), (700, 3), (5000, 9))
+def selection(backend, length, k):
+    rng, counts = np.random.default_rng(0), np.resize([length, 2, 0], 17 if length < 1000 else 4)
+    nodes = np.concatenate([rng.permutation(6000)[:x] for x in counts]).astype(np.int32)
+    scores = rng.integers(0, length // 2, len(nodes)).astype(float)
+    scores[::7], scores[1], nodes[1] = np.nan, np.inf, nodes[1] + 6000
+    sources = (nodes[np.minimum(offsets_of(counts)[:-1] + 3, len(nodes) - 1)] // 4).astype(np.int32)
+    candidates = Candidates(*map(backend.array, (scores, offsets_of(counts), nodes)), False)
+    for wanted in (
+        Selection(k, length // 2 - 3, later_only=True),
+        Selection(k, smaller_is_closer=True),
+    ):
+        yield from backend.select(candidates, backend.array(sources), wanted)
+
+
+def hubs_graph(weighted):
+    """Hubs on either side of the degree from which a whole block shares out their edges."""
+    sizes, rng = [1024, 1025, 1100, 3, 2], np.random.default_rng(0)
+    us = np.concatenate([np.repeat(range(5), sizes), [5, 5, 5, 6, 6, 20, 21, 22]])
+    vs = [*(np.arange(20, 20 + size) for size in sizes), [0, 1, 2, 3, 4, 5, 6, 6]]
+    weights = rng.integers(0, 4, len(us)) ** 4.0 + (us > 2) if weighted else None
+    return gs.Graph.from_edges(us, np.concatenate(vs), weights, nodes=np.arange(1200))
+
+
+def by_source(offsets, nodes, *fields):
+    offsets, nodes = to_host(offsets), to_host(nodes)
+    order = np.lexsort([nodes, np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))])
+    return offsets, nodes[order], *(to_host(field)[order] for field in fields)
+
+
+def spread(backend, graph, sources, alpha, epsilon, excess=0.0, steps=12, saturated=0):
+    rows, threshold = graph.rows.moved(backend.array), int(epsilon * FULL_CHARGE)
+    kept, least = threshold * bool(excess), int(excess * FULL_CHARGE)
+    strengths = None if rows.weights is None else backend.row_sums(rows)
+    spreader = backend.spreader(
+        rows, strengths, ChargeRule(alpha, threshold, kept, least, saturated, steps), 1 << 30
+    )
+    found = spreader(backend.array(np.array(sources, np.int32)))
+    fields = found.charge, found.received, found.core
+    return *by_source(found.offsets, found.nodes, *fields), found.steps, found.status
+
+
+@case(False, True)
+def charge_through_hubs(backend, weighted):
+    with limits(_tables___LEAST_CAPACITY=256, _charge___SLOTS_EACH=0):
+        return spread(backend, hubs_graph(weighted), [5, 6], 0.6, 0.02, steps=4)
+
+
+@case()
+def charge_exactly_at_its_limits(backend):
+    """Halves and quarters are exact, so charges land on the threshold itself."""
+    graph = gs.Graph.from_edges([0, 1, 1, 2, 3, 4, 5], [1, 2, 3, 3, 0, 5, 4])
+    for epsilon in (0.5, 0.25, 0.125):
+        yield from spread(backend, graph, [0, 1, 4], 0.5, epsilon, saturated=2)
+    yield from spread(backend, graph, [0, 4], 0.5, 0.5, excess=0.25)
+    yield from spread(backend, graph, [0, 4], 1 - 2.0**-53, 0.0, steps=3)
+    yield from spread(backend, graph, [0, 4], 1.0, 0.0, steps=3)
+
+
+@case()
+def charge_too_faint_to_divide(backend):
+    us, vs = [0, 0, 0, 1, 1, 2, 2, 3, 4], [1, 2, 3, 4, 5, 6, 7, 8, 9]
+    graph = gs.Graph.from_edges(us, vs, [2.0**-58, 1, 1e-30, 1, 0, 1, 0, 1, 0])
+    return spread(backend, graph, [0], 0.5, 0.0, steps=5)
+
+
+@case(*[(repeats, weighted) for repeats in (False, True) for weighted in (False, True)])
+def pushes(backend, repeats, weighted):
+    graph, rng, n = hubs_graph(weighted), np.random.default_rng(0), 1200
+    scales = 1 / np.maximum(graph.to_scipy().sum(axis=0 if weighted else 1), 1)
+    costs = (1 + rng.random(n)).astype(np.float32) if weighted else None
+    rule = PushRule(graph.rows, scales, weighted, costs, 0.5, repeats, 64.0, squares=weighted)
+    nodes = np.concatenate([[0, 1, 2, 5, 6], [6], np.arange(3, 300)]).astype(np.int32)
+    values = np.concatenate([np.ones(6), np.full(297, 0.05)])
+    starts = Csr(np.array([0, 5, 6, 303]), nodes, values, n)
+    extra = Csr(np.array([0, 1, 1, 400]), np.arange(400, dtype=np.int32), rng.random(400) ** 9, n)
+    other = (extra, rng.random(n), starts, rng.normal(size=n) / 100) if weighted else ()
+    push = Push(starts, np.array([0.01, 0.01, 0.04]), np.array([0, 0.25, 0.01]), *other)
+    with limits(_tables___LEAST_CAPACITY=256, _push___FIRST_CAPACITY=256):
+        vectors, totals = backend.pusher(on_backend(backend, rule), 1 << 30)(
+            on_backend(backend, push)
+        )
+    return *by_source(vectors.indptr, vectors.indices, vectors.weights), totals
+
+
+@case(False, True)
+def pushes_exactly_at_their_limits(backend, repeats):
+    """With these units, a threshold of t keeps a node that holds t + 1 from sending."""
+    rows = gs.Graph.from_edges([0, 1, 2, 3], [2, 2, 3, 4]).rows
+    rule = PushRule(rows, None, False, None, 1.0, repeats, 2.0**60)
+    starts = Csr(
+        np.arange(0, 9, 2), np.int32([0, 1] * 4), np.array([9.0, 0, 10, 9, 10, 10, 12, 10]), 5
+    )
+    push = Push(starts, np.full(4, 8.0), np.zeros(4), floors=starts.with_weights(np.full(8, 4.0)))
+    vectors, totals = backend.pusher(on_backend(backend, rule), 1 << 30)(on_backend(backend, push))
+    return *by_source(vectors.indptr, vectors.indices, vectors.weights), totals
+
+
+@case(*[(team, weighted) for team in ("thread", "warp") for weighted in (False, True)], rtol=1e-12)
+def meetings(backend, team, weighted):
+    graph = random_graph(3, 90, 5, weights="positive" if weighted else None)
+    graph = graph.with_edges(add=[(0, v) for v in range(70)] + [(88, 0, 0.0)] * weighted)
+    rows, count = graph.rows, 520 if team == "thread" else 18
+    if weighted:
+        sums = graph.to_scipy().sum(axis=1)
+        rows = rows.scaled(1 / np.where(sums > 0, sums, 1), None)
+    rng, xp = np.random.default_rng(0), backend.xp
+    nodes = np.resize(np.int32([0, 88, *range(1, 88)]), count)
+    grains = np.resize([1 / 8, 1 / 40, 1 / 300], count)
+    offsets = offsets_of(np.resize([4, 30, 95, 2], count))
+    room = xp.zeros(offsets[-1], np.int32), xp.zeros(offsets[-1])
+    slots = Slots(backend.array(offsets), *room, *(xp.zeros(count) for _ in range(4)))
+    estimate = backend.meetings(MeetingRule(rows.moved(backend.array), 0.25, 4, 1e-5), 1 << 30)
+    given = map(backend.array, (nodes, grains, rng.random(90)))
+    work = 10**9 if team == "thread" else 0
+    with limits(
+        _meetings___FIRST_CAPACITY=32, _meetings___SLOTS_EACH=0, _meetings___THREAD_WORK=work
+    ):
+        estimate(*given, 5, slots, lambda share: None)
+    return *slots, *estimate.largest_steps()
+
+
+@case()
+def sums_of_rows(backend):
+    rows = random_graph(0, 600, weights="positive").rows.moved(backend.array)
+    rows_of_walk = rows.with_weights(rows.weights / 100)
+    return backend.row_sums(rows), *backend.meetings(
+        MeetingRule(rows_of_walk, 0.5, 1, 0.1), 1 << 30
+    ).largest_steps()
+
+
+@case((1, 1), (5000, 1), (1500, 3), (20, 300), rtol=1e-11)
+def columns(backend, n, width):
+    rng, put = np.random.default_rng(0), backend.array
+    a, b = (put(rng.random((n, width)) * (rng.random((n, width)) > 0.2)) for _ in range(2))
+    yield from (backend.column_totals(kind, a, b) for kind in (Total.PRODUCTS, Total.DISTANCE))
+    facts, scales = backend.xp.empty((3, width)), put(rng.random(n))
+    yield backend.keep_level(a, scales, facts, rounds=True, may_widen=True).astype(float)
+    yield facts
+    blocks, factors = map(put, rng.random((4, n, width))), map(put, rng.random((3, width)) + 1)
+    state = Gradients(*blocks, *factors, put(np.arange(width) != 1), 0.1)
+    backend.conjugate_step(state, a)
+    yield from state[:7]
+    backend.fill_up(a, 2.0, b)
+    yield a
+
+
+@case()
+def finished_products(backend):
+    rng, rows = np.random.default_rng(0), random_graph(0, 200).rows.moved(backend.array)
+    x, first, second = (backend.array(rng.integers(0, 9, (200, 3)).astype(float)) for _ in range(3))
+    for term in (first, first.astype(np.float32)):
+        yield backend.sparse_product(rows, None, None)(x, 0.5, (2.0, term), (-1.0, second))
