@@ -13,7 +13,10 @@ _PACKAGES = ("numpy", "scipy", "numba", "pyarrow", "networkx", "distributed", "m
 
 
 @click.command()
-def doctor() -> int:
+@click.option(
+    "--speed", is_flag=True, help="Also time each main operation on the CPU and on the GPU."
+)
+def doctor(speed: bool) -> int:
     """Report versions and devices, and check every CUDA kernel against the CPU.
 
     The exit status is 1 if they disagree, or if GSIM_BACKEND asks for a GPU that does not work.
@@ -34,10 +37,11 @@ def doctor() -> int:
         except PackageNotFoundError:
             click.echo(f"{package}: not installed")
     click.echo(f"cpu threads: {default_threads()}")
-    failed = False
+    failed, no_gpu = False, ""
     try:
         click.echo("\n".join(describe_devices()))
     except BackendError as error:
+        no_gpu = str(error)
         click.echo(f"cuda: {error}\nkernels: not checked, since there is no working device")
     else:
         for name, problem in compare_backends():
@@ -45,4 +49,25 @@ def doctor() -> int:
             failed |= bool(problem)
     with warnings.catch_warnings(action="ignore"):
         click.echo(f"backend: {choose_backend(None, None, None).name}")
+    if speed:
+        failed |= _report_speed(no_gpu)
     return int(failed)
+
+
+def _report_speed(no_gpu: str) -> bool:
+    """Print the table a row at a time, and tell whether any result was wrong."""
+    from ..graph._graph import summary_of
+    from . import _speed
+
+    graph, with_gpu, failed = gs.generators.rmat(_speed.SCALE), not no_gpu, False
+    click.echo(f"\nThe graph is R-MAT {_speed.SCALE}: {summary_of(graph)}.")
+    click.echo(
+        "Each time is the better of two runs. This takes about a minute, and longer at first."
+    )
+    if no_gpu:
+        click.echo(f"There is no GPU column, because {no_gpu}.")
+    click.echo("\n" + _speed.table_header(with_gpu))
+    for timing in _speed.timings(graph, with_gpu):
+        click.echo(_speed.table_row(timing, with_gpu))
+        failed |= bool(timing.problem)
+    return failed

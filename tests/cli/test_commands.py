@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import gsim_gpu as gs
+from gsim_gpu.cli import _speed
 from gsim_gpu.cli._main import gsim, run
 
 from ..support import EXAMPLE, run_python
@@ -220,6 +221,24 @@ def test_doctor_without_a_device(call, monkeypatch):
     assert "kernels: not checked" in call("doctor")[0]
     monkeypatch.setenv("GSIM_BACKEND", "cuda")
     assert "needs CuPy" in call("doctor", 1)[1][0]
+
+
+def test_doctor_times_the_cpu_alone_and_says_why(call, monkeypatch):
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    monkeypatch.setattr(_speed, "SCALE", 5)
+    out = call("doctor --speed")[0]
+    assert "no GPU column, because the CUDA backend needs CuPy" in out
+    assert "| operation | CPU |\n|---|---|\n" in out
+    assert out.count(" s |\n") == len(_speed.OPERATIONS)
+
+
+def test_doctor_times_both_backends_and_compares_them(call, emulated, monkeypatch):
+    monkeypatch.setattr(_speed, "SCALE", 4)
+    monkeypatch.setattr("gsim_gpu.cli._kernel_checks.compare_backends", list)
+    assert call("doctor --speed")[0].count("x | agree |\n") == len(_speed.OPERATIONS)
+    monkeypatch.setattr(_speed, "OPERATIONS", _speed.OPERATIONS[:1])
+    emulated.edit_source = lambda source: source.replace("(a + b - shared)", "(a + b)")
+    assert "| MISMATCH |" in call("doctor --speed", 1)[0]
 
 
 def test_doctor_checks_the_kernels(call, emulated):
