@@ -173,6 +173,7 @@ struct Walk {
         return !Team::ballot(!fits);
     }
 
+    // The first step has a barrier before any lane uses what another has cleared.
     __device__ void start(int node) {
         for (int slot = Team::rank(); slot < landing.capacity; slot += SIZE) {
             landing.keys[slot] = meeting.keys[slot] = EMPTY, terms[slot] = 0;
@@ -180,7 +181,6 @@ struct Walk {
         }
         if (Team::rank() == 0) frontier[0] = node, masses[0] = masses[1] = 1, masses[VARIANCE] = masses[VARIANCE + 1] = 0;
         size = 1, n_reached = n_met = 0;
-        Team::sync();  // the workspace is clear
     }
 
     // Write an equation as the CPU's _equations.py does. One lane calls this.
@@ -216,7 +216,6 @@ __device__ inline void estimate(MEETINGS_PARAMETERS) {
     __shared__ Sender senders[BLOCK];
     __shared__ Deposits plans[BLOCK];
     __shared__ Deposit deposits[BLOCK];
-    if (Team::first_item() >= n_rows) return;
     const i64 room = capacity, lanes = Team::in_block() * SIZE;
     lists += Team::first_item() * LISTS * room, values += Team::first_item() * VALUES * room;
     const bool direct = capacity >= n_nodes;
@@ -236,7 +235,6 @@ __device__ inline void estimate(MEETINGS_PARAMETERS) {
             const i64 key = (i64)(uniform(node_key + 1 + step) * TWO_TO_53);
             double variance = 0;
             for (int copy = 0; copy < 2; ++copy) fits = fits && walk.step(copy, grain, key);
-            Team::sync();  // the frontier is read
             fits = fits && walk.gather(weight, variance);
             deviation += weight * sqrt(SIZE == WARP ? warp_sum(variance) : variance);
         }

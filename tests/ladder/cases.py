@@ -122,13 +122,22 @@ def ranges_of_targets(backend, metric, k):
     return top(backend, graph, metric, [0, 1, 2], k, exclude_neighbors=True)
 
 
+@case()
+def the_first_and_the_last_entry(backend):
+    """The first entry of the graph is an excluded node, and the last row is read range by range."""
+    n = 9001
+    graph = gs.Graph.from_edges([0, 0, *range(1, n)], [1, 2, *[2] * (n - 1)])
+    return top(backend, graph, "common", [0, n - 1], 2, exclude_neighbors=True)
+
+
 @case(9000, 70_000)
 def many_short_lists(backend, n):
-    rng = np.random.default_rng(0)
-    graph = lists_graph(
-        n, [[rng.integers(0, n, 1 + at % 2) for at in range(3400)] for _ in range(2)]
+    rng, middles = np.random.default_rng(0), np.arange(6800)
+    us = np.concatenate([middles % 2, rng.integers(2, n, 9000)])
+    graph = gs.Graph.from_edges(
+        us, np.append(middles, rng.choice(middles, 9000)), nodes=np.arange(n)
     )
-    return top(backend, graph, "jaccard", [0, 1, 0], 5)
+    return top(backend, graph, "jaccard", [0, 1, 0, 1, 1], 5)
 
 
 @case("cosine", "weighted_jaccard", "sorensen", "overlap", "adamic_adar")
@@ -205,6 +214,11 @@ def charge_too_faint_to_divide(backend):
     return spread(backend, graph, [0], 0.5, 0.0, steps=5)
 
 
+def pushed(backend, rule, push):
+    vectors, totals = backend.pusher(on_backend(backend, rule), 1 << 30)(on_backend(backend, push))
+    return *by_source(vectors.indptr, vectors.indices, vectors.weights), totals
+
+
 @case(*[(repeats, weighted) for repeats in (False, True) for weighted in (False, True)])
 def pushes(backend, repeats, weighted):
     graph, rng, n = hubs_graph(weighted), np.random.default_rng(0), 1200
@@ -218,10 +232,7 @@ def pushes(backend, repeats, weighted):
     other = (extra, rng.random(n), starts, rng.normal(size=n) / 100) if weighted else ()
     push = Push(starts, np.array([0.01, 0.01, 0.04]), np.array([0, 0.25, 0.01]), *other)
     with limits(_tables___LEAST_CAPACITY=256, _push___FIRST_CAPACITY=256):
-        vectors, totals = backend.pusher(on_backend(backend, rule), 1 << 30)(
-            on_backend(backend, push)
-        )
-    return *by_source(vectors.indptr, vectors.indices, vectors.weights), totals
+        return pushed(backend, rule, push)
 
 
 @case(False, True)
@@ -233,8 +244,16 @@ def pushes_exactly_at_their_limits(backend, repeats):
         np.arange(0, 9, 2), np.int32([0, 1] * 4), np.array([9.0, 0, 10, 9, 10, 10, 12, 10]), 5
     )
     push = Push(starts, np.full(4, 8.0), np.zeros(4), floors=starts.with_weights(np.full(8, 4.0)))
-    vectors, totals = backend.pusher(on_backend(backend, rule), 1 << 30)(on_backend(backend, push))
-    return *by_source(vectors.indptr, vectors.indices, vectors.weights), totals
+    return pushed(backend, rule, push)
+
+
+@case()
+def a_push_from_every_node(backend):
+    rule = PushRule(gs.generators.grid(2, 2).rows, None, False, None, 0.25, False, 4.0)
+    push = Push(
+        Csr(np.array([0, 4]), np.arange(4, dtype=np.int32), None, 4), np.zeros(1), np.zeros(1)
+    )
+    return pushed(backend, rule, push)
 
 
 @case(*[(team, weighted) for team in ("thread", "warp") for weighted in (False, True)], rtol=1e-12)
@@ -259,6 +278,22 @@ def meetings(backend, team, weighted):
     ):
         estimate(*given, 5, slots, lambda share: None)
     return *slots, *estimate.largest_steps()
+
+
+@case(rtol=1e-12)
+def meetings_of_whole_grains(backend):
+    """Masses of exactly one grain for each edge, in more walks than there are warps."""
+    us, vs = np.repeat(range(8), 2), (np.repeat(range(8), 2) + [1, 2] * 8) % 8
+    rows, xp, rounds = gs.Graph.from_edges(us, vs).rows.moved(backend.array), backend.xp, []
+    slots = Slots(
+        xp.arange(41) * 9, xp.zeros(360, np.int32), xp.zeros(360), *(xp.zeros(40) for _ in range(4))
+    )
+    estimate = backend.meetings(MeetingRule(rows, 0.25, 4, 1 / 16), 1 << 30)
+    nodes = xp.arange(40, dtype=np.int32) % 8
+    with limits(_meetings___THREAD_WORK=0):
+        estimate(nodes, xp.full(40, 1 / 16), xp.ones(8), 5, slots, rounds.append)
+    assert len(rounds) == 1  # A walk that a launch skipped would be run again.
+    return slots
 
 
 @case()

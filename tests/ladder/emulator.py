@@ -20,7 +20,8 @@ from gsim_gpu.backends.cuda._signatures import signatures
 HERE = Path(__file__).parent
 BUILDS = HERE.parents[1] / "build" / "emulator"
 FLAGS = {
-    None: ["-O2", "-shared", "-fPIC"],
+    # Otherwise two builds in one process would share the statics of their templates.
+    None: ["-O2", "-shared", "-fPIC", "-fno-gnu-unique", "-Wl,-Bsymbolic"],
     "address": [
         "-O1",
         "-g",

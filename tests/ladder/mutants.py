@@ -12,6 +12,7 @@ import signal
 import sys
 import time
 import tomllib
+import traceback
 from collections import Counter
 from contextlib import suppress
 from pathlib import Path
@@ -81,6 +82,14 @@ def all_mutants():
                 yield Mutant(name, text, before + new + after, sanitiser)
 
 
+def controls():
+    """Edits that change nothing. If one is "caught", so would every mutant be."""
+    for path in sorted(_kernels.FOLDER.glob("*.cu")):
+        for sanitiser in ("address", "thread"):
+            text = path.read_text()
+            yield Mutant(f"{path.name}: control, {sanitiser}", text, text + "\n", sanitiser)
+
+
 def survey(device):
     """Run every case unharmed, and find the sources that it compiles, quickest first."""
     found = {}
@@ -96,7 +105,8 @@ def survey(device):
 def survives(mutant, device, surveyed):
     """This runs in a process of its own, since a mutant may crash or never end."""
     device.edit_source = mutant.edit
-    for device.sanitiser in dict.fromkeys([None, mutant.sanitiser]):
+    # A fault between blocks shows only in some orders, so it gets several tries.
+    for device.sanitiser in [None, mutant.sanitiser] if mutant.sanitiser else [None] * 4:
         for name, (seconds, sources) in surveyed.items():
             if changed := [x for x in sources if mutant.edit(x) != x]:
                 signal.alarm(0)
@@ -109,6 +119,8 @@ def survives(mutant, device, surveyed):
                 try:
                     cases.check(name)
                 except Exception:
+                    if "control" in mutant.name:
+                        traceback.print_exc()
                     return False
     return True
 
@@ -138,7 +150,12 @@ def main(words):
     mutants = [x for x in all_mutants() if not words or any(word in x.name for word in words)]
     tally = Counter()
     with stand_in.installed() as device:
-        for mutant, survived in run_all(mutants, device, survey(device)):
+        surveyed, files = survey(device), {x.name.split(".")[0] for x in mutants}
+        checks = [x for x in controls() if not words or x.name.split(".")[0] in files]
+        for control, survived in run_all(checks, device, surveyed):
+            if not survived:
+                sys.exit(f"{control.name}: a case fails with no fault planted")
+        for mutant, survived in run_all(mutants, device, surveyed):
             reason = REASONS.get(mutant.name)
             if survived:
                 verdict = "harmless" if reason else "UNEXPLAINED"
