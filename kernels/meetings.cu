@@ -132,9 +132,8 @@ struct Walk {
                 if (lane == me) plans[me] = Deposits{total, offset};
                 i64 count = senders[lane].degree;
                 if (!senders[lane].exact) {
-                    const double mass = senders[lane].mass;
-                    count = offset < mass ? (i64)ceil((mass - offset) / grain) : 0;
-                    offset += count * grain - mass;
+                    for (count = 0; offset < senders[lane].mass; offset += grain) ++count;
+                    offset -= senders[lane].mass;
                 }
                 total += count;
             }

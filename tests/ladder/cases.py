@@ -133,11 +133,11 @@ def the_first_and_the_last_entry(backend):
 @case(9000, 70_000)
 def many_short_lists(backend, n):
     rng, middles = np.random.default_rng(0), np.arange(6800)
-    us = np.concatenate([middles % 2, rng.integers(2, n, 9000)])
+    us = np.concatenate([middles % 2, rng.integers(2, n, 12_000)])
     graph = gs.Graph.from_edges(
-        us, np.append(middles, rng.choice(middles, 9000)), nodes=np.arange(n)
+        us, np.append(middles, rng.choice(middles, 12_000)), nodes=np.arange(n)
     )
-    return top(backend, graph, "jaccard", [0, 1, 0, 1, 1], 5)
+    return top(backend, graph, "jaccard", [0, 1, 0], 5, targets=[0, 1, *range(3, n)])
 
 
 @case("cosine", "weighted_jaccard", "sorensen", "overlap", "adamic_adar")

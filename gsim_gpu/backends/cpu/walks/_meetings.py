@@ -178,16 +178,16 @@ def _step(
                     landed[target, _VARIANCE + copy] += gain * noise
                 continue
             # Grains lie evenly along the frontier, turned by a random amount within each row.
-            n_grains = math.ceil((mass - offset) / grain) if offset < mass else 0
             turn = _uniform(key + 2 + 2 * at + copy)
-            for nth in range(n_grains):
-                place = (offset + nth * grain) / mass + turn
-                target = neighbors[_edge_at(walk, first, end, place - int(place))]
+            while offset < mass:
+                place = offset / mass + turn
+                target = neighbors[index(_edge_at(walk, first, end, place - np.floor(place)))]
                 reached[count] = target
                 count += index(landed[target, _ONE] + landed[target, _OTHER] == 0)
                 landed[target, copy] += grain
                 landed[target, _VARIANCE + copy] += grain * grain
-            offset += n_grains * grain - mass
+                offset += grain
+            offset -= mass
     return signed(count)
 
 
