@@ -125,10 +125,8 @@ class _ConjugateGradients:
         allowed = self._tol * (1 - damping + linked * damping)
         # By Cauchy-Schwarz, a residual with this energy is surely within what is allowed.
         enough, going, residual = allowed**2 / self._volume, np.ones(p.shape[1], bool), p / roots
-        (solution, direction, bent), (turns, curvatures) = (
-            xp.zeros((3, *p.shape)),
-            xp.zeros((2, len(going))),
-        )
+        solution, direction, bent = xp.zeros((3, *p.shape))
+        turns, curvatures = xp.zeros((2, len(going)))
         energies = backend.column_totals(Total.PRODUCTS, residual, residual)
         state = Gradients(
             solution,

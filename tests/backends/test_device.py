@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gsim_gpu as gs
 from bench import device_counts
 from gsim_gpu.backends import _choose
+from gsim_gpu.backends.cuda import _device
 
 from ..measures.test_queries import every_measure
 from ..support import ROOT, edge_dict, needs_compiler, quietly, random_graph
@@ -201,3 +202,13 @@ def test_a_scalar_of_no_dimensions_is_a_label(cupy, offset):
         assert measure.spread(scalar).steps == measure.spread(label).steps
         assert graph.with_edges(add=[(scalar, 999)]).n_nodes == graph.n_nodes + 1
         assert graph.with_edges(remove_nodes=scalar).n_nodes == graph.n_nodes - 1
+
+
+def test_a_cusparse_that_reads_its_output_fails_the_trial(emulated, monkeypatch):
+    def accumulating(a, x, y, alpha):
+        y[...] = 0 * y + alpha * (a @ x)
+
+    _device._try_libraries.cache_clear()
+    monkeypatch.setattr(sys.modules["cupyx.cusparse"], "spmv", accumulating)
+    with pytest.raises(gs.errors.BackendError, match="trial computation gave a wrong result"):
+        gs.Neighborhood(GRAPH)

@@ -49,7 +49,12 @@ def _try_libraries(cupy: ModuleType, device: int) -> None:
     arrays = {"ptr": rows.indptr, "weights": rows.weights, "running": None, "out": sums}
     launch(cupy, "row_sums", 1, n_rows=2, **arrays)
     product = CudaProduct(cupy, rows, None, None)
-    if float((product(cupy.ones((2, 2))) @ product(sums)).sum()) != 4:
+    # Products are written to memory that was not cleared, so cuSPARSE must ignore even a NaN there.
+    block, vector = (
+        product.write_image(x, 1.0, cupy.full(x.T.shape, np.nan))
+        for x in (cupy.arange(4.0).reshape(2, 2), sums[:, None])
+    )
+    if (block @ vector[0]).tolist() != [2, 4]:
         raise RuntimeError("a trial computation gave a wrong result")
 
 

@@ -65,14 +65,18 @@ class CudaProduct:
 
     def transposed_image(self, block: Scores, scale: float) -> Scores:
         """Compute ``(scale * A @ block).T`` in row order, which is how cuSPARSE writes it."""
-        cupy, shape = self._cupy, (block.shape[1], self._n)
+        return self.write_image(
+            block, scale, self._cupy.empty((block.shape[1], self._n), self._dtype)
+        )
+
+    def write_image(self, block: Scores, scale: float, out: Scores) -> Scores:
+        """Overwrite ``out`` with the transposed image, whatever it holds."""
         if self._matrix is None or not block.size:
-            return cupy.zeros(shape, self._dtype)
-        block, out = self._plain(block), cupy.empty(shape, self._dtype)  # cuSPARSE only writes it.
-        if len(out) == 1:
-            self._cusparse.spmv(self._matrix, block.ravel(), out.ravel(), scale)
+            out[...] = 0
+        elif len(out) == 1:
+            self._cusparse.spmv(self._matrix, self._plain(block).ravel(), out.ravel(), scale)
         else:
-            self._cusparse.spmm(self._matrix, block.T, out.T, scale, transb=True)
+            self._cusparse.spmm(self._matrix, self._plain(block).T, out.T, scale, transb=True)
         return out
 
     def _plain(self, array: Scores) -> Scores:

@@ -52,7 +52,9 @@ class _Search:
     def __init__(self, context: Context, walk: Sparse, decay: float, tol: float) -> None:
         backend, xp, n = context.backend, context.xp, walk.shape[0]
         self._xp, self._n, self._tol = xp, n, tol
-        self._batch_terms = max(min(context.budget() // 2, backend.batch_bytes) // _TERM_BYTES, n)
+        self._batch_terms = max(
+            min(context.budget() // 16, backend.batch_bytes) // _TERM_BYTES, n // 4, 1024
+        )
         rows = walk.rows
         if rows.weights is None:
             squares = context.inverse_strengths("in")

@@ -69,16 +69,15 @@ class SimRankSeries:
                 masks += [alive] if alive.any() else []
             del levels[judged + len(masks) :]
             if masks and not masks[-1].all():  # Each source stops for itself, whatever its batch.
-                for block, mask in zip(
-                    levels[judged:], backend.array(np.stack(masks)), strict=True
-                ):
+                kept = backend.array(np.stack(masks))
+                for block, mask in zip(levels[judged:], kept, strict=True):
                     block.values[...] *= mask
             if not alive.any():
                 break
             judged = step + 1
             if not needed.any() and sparse_room(self._walk) > 0:
-                kept = walkers.values * backend.array(alive)
-                walkers = Block(kept, walkers.support).without_zero_rows()
+                searching = walkers.values * backend.array(alive)
+                walkers = Block(searching, walkers.support).without_zero_rows()
         return levels
 
     def _going_on(

@@ -9,6 +9,7 @@ meetings.cu draws the same samples.
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from ....graph._csr import offsets_of
 from ..._protocol import MeetingRule, Slots
 from .. import _pool
 from .._jit import Indices, frozen, helper, index, kernel, or_empty, signed, structure
+from .._memory import untouched
 from ..simd import prefetch
 from ._equations import store
 
@@ -73,7 +75,6 @@ class CpuMeetings:
         slots: Slots,
         report: Callable[[float], object],
     ) -> None:
-        n = self._rows.n_rows
         work = 200 * np.minimum(1 / grains, self._rows.nnz) + self._rows.degrees(nodes)
         _pool.run(
             _estimate,
@@ -86,15 +87,16 @@ class CpuMeetings:
             frozen(diagonal),
             seed,
             slots,
-            scratch=lambda: _Scratch(
-                landed=np.zeros((n, _ROW)),
-                masses=np.empty((n, _ROW)),
-                terms=np.zeros(n),
-                frontiers=np.empty((2, n + 1), np.uint32),
-                met=np.empty(n + 1, np.uint32),
-            ),
+            scratch=partial(_new_scratch, self._rows.n_rows),
             report=report,
         )
+
+
+def _new_scratch(n: int) -> _Scratch:
+    # One large block goes back to the system when it is freed. Several smaller ones would linger.
+    terms, landed, masses = np.split(np.zeros((1 + 2 * _ROW) * n), [n, (1 + _ROW) * n])
+    lists = untouched(3 * (n + 1), np.uint32).reshape(3, -1)
+    return _Scratch(landed.reshape(n, _ROW), masses.reshape(n, _ROW), terms, lists[:2], lists[2])
 
 
 @kernel
