@@ -25,6 +25,7 @@ from ._equations import store
 
 # A row of masses holds one for each of the two copies of a walk, and then the variance of each.
 _ONE, _OTHER, _VARIANCE, _ROW = 0, 1, 2, 4
+_FLYING = 64  # This many grains wait to land together, so that their cache misses overlap.
 _SCRATCH_BYTES = 40  # A thread touches this much of its workspace for each node.
 
 
@@ -48,6 +49,7 @@ class _Scratch(NamedTuple):
     masses: Floats  # This has a row of masses for each place in the frontier, before the step.
     terms: Floats
     frontiers: Indices  # Its two rows take turns as the nodes before and after a step.
+    flying: Int64s  # These are the edges that grains have taken, and then those edges' ends.
     met: Indices  # These are the nodes that have a term.
 
 
@@ -96,7 +98,14 @@ def _new_scratch(n: int) -> _Scratch:
     # One large block goes back to the system when it is freed. Several smaller ones would linger.
     terms, landed, masses = np.split(np.zeros((1 + 2 * _ROW) * n), [n, (1 + _ROW) * n])
     lists = untouched(3 * (n + 1), np.uint32).reshape(3, -1)
-    return _Scratch(landed.reshape(n, _ROW), masses.reshape(n, _ROW), terms, lists[:2], lists[2])
+    return _Scratch(
+        landed.reshape(n, _ROW),
+        masses.reshape(n, _ROW),
+        terms,
+        lists[:2],
+        np.empty(_FLYING, np.int64),
+        lists[2],
+    )
 
 
 @kernel
@@ -144,30 +153,56 @@ def _edge_at(walk: _Walk, first: int, end: int, place: float) -> int:
 
 
 @helper
+def _land(
+    walk: _Walk,
+    grain: float,
+    copy: int,
+    n_flying: int,
+    scratch: _Scratch,
+    reached: Indices,
+    count: int,
+) -> int:
+    """Add the flying grains to their nodes, and return the new number of nodes reached."""
+    flying, landed = scratch.flying, scratch.landed
+    for at in range(n_flying):
+        flying[at] = target = walk.neighbors[index(flying[at])]
+        prefetch(landed, target * index(_ROW))
+        prefetch(walk.ptr, target)
+    for at in range(n_flying):
+        reached[count] = node = index(flying[at])
+        count += index(landed[node, _ONE] + landed[node, _OTHER] == 0)
+        landed[node, copy] += grain
+        landed[node, _VARIANCE + copy] += grain * grain
+    return count
+
+
+@helper
 def _step(
     walk: _Walk,
     grain: float,
     key: int,
     frontier: Indices,
-    masses: Floats,
-    landed: Floats,
+    scratch: _Scratch,
     reached: Indices,
 ) -> int:
     """Move both copies of a walk one step, and return the number of nodes reached."""
     ptr, neighbors, weights, running = walk.ptr, walk.neighbors, walk.weights, walk.running
-    count = index(0)
+    masses, landed, count, n_flying = scratch.masses, scratch.landed, index(0), index(0)
     for copy in range(2):
         offset = grain * _uniform(key + copy)
         for at in range(len(frontier)):
             if at + 8 < len(frontier) and copy == _ONE:
                 prefetch(ptr, frontier[at + 8])
-                prefetch(neighbors, ptr[frontier[at + 4]])
             mass, first, end = masses[at, copy], ptr[frontier[at]], ptr[frontier[at] + 1]
             if mass == 0 or first == end:
                 continue
             if len(weights) and running[end - 1] == 0:
                 continue  # Every weight in this row is 0.
             if mass >= grain * (end - first) or (end - first == 1 and 2 * mass >= grain):
+                count, n_flying = (
+                    _land(walk, grain, copy, n_flying, scratch, reached, count),
+                    index(0),
+                )
                 # The variance goes along in proportion, since what is split may join again.
                 share, noise = mass / (end - first), masses[at, _VARIANCE + copy] / mass
                 for edge in range(index(first), index(end)):
@@ -183,13 +218,19 @@ def _step(
             turn = _uniform(key + 2 + 2 * at + copy)
             while offset < mass:
                 place = offset / mass + turn
-                target = neighbors[index(_edge_at(walk, first, end, place - np.floor(place)))]
-                reached[count] = target
-                count += index(landed[target, _ONE] + landed[target, _OTHER] == 0)
-                landed[target, copy] += grain
-                landed[target, _VARIANCE + copy] += grain * grain
+                scratch.flying[n_flying] = taken = _edge_at(
+                    walk, first, end, place - np.floor(place)
+                )
+                prefetch(neighbors, taken)
+                n_flying += index(1)
+                if n_flying == _FLYING:
+                    count, n_flying = (
+                        _land(walk, grain, copy, n_flying, scratch, reached, count),
+                        index(0),
+                    )
                 offset += grain
             offset -= mass
+        count, n_flying = _land(walk, grain, copy, n_flying, scratch, reached, count), index(0)
     return signed(count)
 
 
@@ -220,7 +261,7 @@ def _estimate(
             grain = grains[row] / math.sqrt(weight) if step else 1e-300
             key = signed(_uniform(node_key + 1 + step) * 2.0**53)
             frontier, reached = scratch.frontiers[step % 2], scratch.frontiers[1 - step % 2]
-            size, variance = _step(walk, grain, key, frontier[:size], masses, landed, reached), 0.0
+            size, variance = _step(walk, grain, key, frontier[:size], scratch, reached), 0.0
             for at in range(size):
                 there = landed[reached[at]]
                 term = weight * there[_ONE] * there[_OTHER]

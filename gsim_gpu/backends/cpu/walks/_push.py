@@ -155,13 +155,18 @@ def _limit(node: int, threshold: float, rule: _Rule) -> int:
 
 
 @helper
-def _prefetch_neighbors(node: int, rule: _Rule, held: Int64s) -> None:
+def _ahead(vectors: _Vectors, at: int, end: int) -> int:
+    return vectors.nodes[min(at + index(_AHEAD), end - index(1))]
+
+
+@helper
+def _prefetch_neighbors(case: int, node: int, rule: _Rule, held: Int64s) -> None:
     first = rule.ptr[node]
     for edge in range(index(first), index(min(rule.ptr[node + index(1)], first + _AHEAD))):
         prefetch(held, rule.neighbors[edge])
         if len(rule.receiver_scales):
             prefetch(rule.receiver_scales, rule.neighbors[edge])
-        if len(rule.costs):
+        if case & _WATCHES and len(rule.costs):
             prefetch(rule.costs, rule.neighbors[edge])
 
 
@@ -187,7 +192,7 @@ def _round(
             prefetch(neighbors, ptr[senders[at + 4]])
             prefetch(neighbors, ptr[senders[at + 4]] + 16)
             if len(held) > CACHED_LISTS:
-                _prefetch_neighbors(senders[at + 2], rule, held)
+                _prefetch_neighbors(case, senders[at + 2], rule, held)
         node, amount = senders[at], scratch.amounts[at] * rule.factor
         scale = rule.sender_scales[node] if len(rule.sender_scales) else 1.0
         share = signed(amount * min(scale, 1.0))
@@ -215,7 +220,7 @@ def _repeat(row: int, threshold: float, starts: _Vectors, rule: _Rule, scratch: 
     held, sent, n_touched, n_risen, n_spent = scratch.held, scratch.sent, index(0), 0, 0
     end = index(starts.ptr[row + 1])
     for at in range(index(starts.ptr[row]), end):
-        later = starts.nodes[min(at + index(_AHEAD), end - index(1))]
+        later = _ahead(starts, at, end)
         prefetch(held, later)
         prefetch(rule.costs, later)
         node, amount = starts.nodes[at], signed(starts.values[at] * rule.unit)
@@ -242,8 +247,9 @@ def _repeat(row: int, threshold: float, starts: _Vectors, rule: _Rule, scratch: 
 
 @helper
 def _step(row: int, threshold: float, starts: _Vectors, rule: _Rule, scratch: _Scratch) -> int:
-    n_senders = 0
-    for at in range(index(starts.ptr[row]), index(starts.ptr[row + 1])):
+    n_senders, end = 0, index(starts.ptr[row + 1])
+    for at in range(index(starts.ptr[row]), end):
+        prefetch(rule.costs, _ahead(starts, at, end))
         node, amount = starts.nodes[at], signed(starts.values[at] * rule.unit)
         scratch.senders[index(n_senders)], scratch.amounts[index(n_senders)] = node, amount
         n_senders += amount > _limit(node, threshold, rule)
@@ -259,7 +265,11 @@ def _merge(
     """Add the batch's vector to what the nodes hold, or else raise that to its floors."""
     vectors = batch.added if how == _ADD else batch.floors
     if len(vectors.ptr):
-        for at in range(index(vectors.ptr[row]), index(vectors.ptr[row + 1])):
+        end = index(vectors.ptr[row + 1])
+        for at in range(index(vectors.ptr[row]), end):
+            prefetch(scratch.held, _ahead(vectors, at, end))
+            if how == _ADD and len(batch.factors):
+                prefetch(batch.factors, _ahead(vectors, at, end))
             node, value = vectors.nodes[at], vectors.values[at]
             if how == _ADD and len(batch.factors):
                 value *= batch.factors[node]
