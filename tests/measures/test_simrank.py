@@ -130,7 +130,8 @@ def test_the_diagonal_keeps_to_the_memory_limit():
     assert peak_megabytes(setup, "fit(g)") < 110
 
 
-def test_batches_of_equations_change_nothing(backend):
+def test_batches_of_equations_change_nothing(backend, monkeypatch):
+    monkeypatch.setattr("gsim_gpu.measures._simrank._diagonal._LEAST_BATCH", 5000)
     graph, options = gs.generators.rmat(8, 4), {"decay": 0.5, "method": "linearized"}
     whole, parts = (gs.SimRank(graph, memory_limit=x, **options).state()[1] for x in (None, "1MB"))
     assert_allclose(parts["diagonal"], whole["diagonal"], rtol=0 if backend == "cpu" else 1e-9)

@@ -35,6 +35,7 @@ _FIRST_WIDTH = 16  # At first, an equation keeps this many terms.
 # The equations of one round share this much extra room, which only saves rounds.
 _SPARE_TERMS = 4_000_000
 _TERM_BYTES = 64  # A batch of equations takes this much for each term while it is written.
+_LEAST_BATCH = 250_000  # Fewer terms would save little, and every product visits every batch.
 _TICKS = 1000
 _COARSEST = 0.1  # A coarser sample of the terms could make the rounds diverge.
 
@@ -52,9 +53,8 @@ class _Search:
     def __init__(self, context: Context, walk: Sparse, decay: float, tol: float) -> None:
         backend, xp, n = context.backend, context.xp, walk.shape[0]
         self._xp, self._n, self._tol = xp, n, tol
-        self._batch_terms = max(
-            min(context.budget() // 16, backend.batch_bytes) // _TERM_BYTES, n // 4, 1024
-        )
+        room = min(context.budget() // 16, backend.batch_bytes)
+        self._batch_terms = max(room // _TERM_BYTES, n // 4, _LEAST_BATCH)
         rows = walk.rows
         if rows.weights is None:
             squares = context.inverse_strengths("in")
