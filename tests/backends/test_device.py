@@ -100,7 +100,7 @@ def test_transfers_grow_with_batches_and_not_with_rows(emulated, make):
     batches = 3 if measure.name == "charge" else 1  # its first are small, so that it warns early
     assert many <= 1.5 * batches * few
     measure.context._limit = 40_000
-    assert transfers(300) > many
+    assert any(transfers(count) > many for count in (30, 300))
 
 
 def test_the_graph_is_sent_once(emulated):

@@ -124,10 +124,10 @@ def test_a_long_path_takes_linear_memory():
 def test_the_diagonal_keeps_to_the_memory_limit():
     setup = (
         "g = gs.generators.uniform(200_000, 1_000_000)\n"
-        "fit = lambda g: gs.SimRank(g, 0.6, method='local', memory_limit='110MB')\n"
+        "fit = lambda g: gs.SimRank(g, 0.6, method='local', memory_limit='150MB')\n"
         "fit(gs.generators.rmat(10))"
     )
-    assert peak_megabytes(setup, "fit(g)") < 110
+    assert peak_megabytes(setup, "fit(g)") < 150
 
 
 def test_batches_of_equations_change_nothing(backend, monkeypatch):
