@@ -9,7 +9,7 @@ import numpy as np
 
 import gsim_gpu as gs
 
-from .._arrays import Scores
+from .._arrays import Int64s, Scores
 from .._types import BackendName
 
 SCALE = 16
@@ -29,9 +29,9 @@ class Timing(NamedTuple):
     problem: str
 
 
-def _some(graph: gs.Graph, count: int, seed: int = 0) -> list[int]:
+def _some(graph: gs.Graph, count: int, seed: int = 0) -> Int64s:
     linked = np.flatnonzero(graph.rows.degrees())
-    return np.random.default_rng(seed).choice(linked, min(count, 16 * len(linked))).tolist()
+    return np.random.default_rng(seed).choice(linked, min(count, 16 * len(linked)))
 
 
 OPERATIONS = [
