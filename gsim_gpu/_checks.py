@@ -6,35 +6,55 @@ import numbers
 import os
 import re
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from importlib import import_module
 from types import FrameType, ModuleType
 from typing import TypeVar
 
+from ._wording import argument, did_you_mean
 from .errors import GsimWarning, InputError, InputTypeError, MissingExtraError
 
-_PACKAGE = os.path.dirname(__file__) + os.sep
+_OWN_CODE = (os.path.dirname(__file__) + os.sep, inspect.getfile(contextmanager))
 _Text = TypeVar("_Text", bound=str)
 _UNITS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
+_gathered: ContextVar[list[str] | None] = ContextVar("gathered", default=None)
 
 
-def notice(message: str) -> None:
+def notice(message: str, kind: type[GsimWarning] = GsimWarning) -> None:
     """Warn, pointing at the first caller outside the package."""
+    if (gathered := _gathered.get()) is not None:
+        gathered.append(message)
+        return
     level = 1
     frame: FrameType | None = inspect.currentframe()
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame is not None and frame.f_code.co_filename.startswith(_OWN_CODE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, GsimWarning, stacklevel=level)
+    warnings.warn(message, kind, stacklevel=level)
+
+
+@contextmanager
+def one_notice(subject: str = "") -> Iterator[None]:
+    """Give the notices of a ``with`` block as one, and only if the block succeeds."""
+    gathered: list[str] = []
+    token = _gathered.set(gathered)
+    try:
+        yield
+    finally:
+        _gathered.reset(token)
+    if gathered:
+        notice(f"{subject}: " * bool(subject) + ". Also, ".join(dict.fromkeys(gathered)))
 
 
 def whole(name: str, value: object, low: int = 1, high: float = math.inf) -> int:
     if type(value) is int and low <= value <= high:
         return value
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-        raise InputTypeError(f"{name} must be an integer, not {value!r}")
+        raise InputTypeError(f"{argument(name)} must be an integer, not {value!r}")
     if not low <= int(value) <= high:
         limits = f"at least {low}" if high == math.inf else f"from {low} to {high}"
-        raise InputError(f"{name} must be {limits}, not {value}")
+        raise InputError(f"{argument(name)} must be {limits}, not {value}")
     return int(value)
 
 
@@ -48,17 +68,20 @@ def real(
 ) -> float:
     """Check that a number lies strictly between the limits. ``closed`` admits the lower one."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise InputTypeError(f"{name} must be a number, not {value!r}")
+        raise InputTypeError(f"{argument(name)} must be a number, not {value!r}")
     number = float(value)
     if not (low < number < high or (closed and number == low)):
         bracket = "[" if closed else "("
-        raise InputError(f"{name} must be in {bracket}{low:g}, {high:g}), not {value}")
+        raise InputError(f"{argument(name)} must be in {bracket}{low:g}, {high:g}), not {value}")
     return number
 
 
 def one_of(name: str, value: _Text, choices: Collection[str]) -> _Text:
     if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+        raise InputError(
+            f"{argument(name)} must be one of {', '.join(choices)}, not {value!r}"
+            + did_you_mean(value, choices)
+        )
     return value
 
 
@@ -67,7 +90,9 @@ def byte_count(name: str, value: float | str) -> int:
     if isinstance(value, str):
         match = re.fullmatch(r"\s*(\d+\.?\d*(?:e\d+)?)\s*(?:([kmgt])(i?))?b?\s*", value.lower())
         if not match:
-            raise InputError(f"{name} must be a size such as 500MB or 2GiB, not {value!r}")
+            raise InputError(
+                f"{argument(name)} must be a size such as 500MB or 2GiB, not {value!r}"
+            )
         value = float(match[1]) * (1024 if match[3] else 1000) ** _UNITS[match[2] or ""]
     return int(real(name, value, 0))
 

@@ -12,6 +12,7 @@ from types import TracebackType
 from typing import TYPE_CHECKING, ParamSpec, TypeVar, cast
 
 from ._arrays import on_device
+from ._wording import argument
 from .errors import GsimError, MemoryLimitError
 
 if TYPE_CHECKING:
@@ -48,8 +49,8 @@ def raise_if_full(error: BaseException | None) -> None:
     """Raise our own error in place of a library's failure to allocate."""
     if is_full(error) and not isinstance(error, GsimError):
         raise DeviceMemoryError(
-            f"the GPU ran out of memory: free some of it, or use backend='cpu' with data on the "
-            f"host ({error})"
+            f"the GPU ran out of memory: free some of it, or use {argument('backend', 'cpu')} with "
+            f"data on the host ({error})"
         ) from error
 
 

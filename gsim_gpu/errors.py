@@ -50,3 +50,7 @@ class MissingExtraError(GsimError, ImportError):
 
 class GsimWarning(UserWarning):
     """Something about the input or the result that the caller should know."""
+
+
+class UnusedWeightsWarning(GsimWarning):
+    """The graph has weights, and the chosen metric only counts neighbours."""

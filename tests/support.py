@@ -1,5 +1,6 @@
 """Graphs and helpers that many tests share."""
 
+import io
 import os
 import re
 import shlex
@@ -124,6 +125,35 @@ def peak_megabytes(setup, work):
     )
     assert done.returncode == 0, done.stderr
     return int(done.stdout.split()[-1]) / 1000
+
+
+def read(content, **options):
+    data = content.encode() if isinstance(content, str) else content
+    return gs.read_graph(io.BytesIO(data), **options)
+
+
+def noticing(call, *arguments, **options):
+    """Gives a call's result, and the text of its notice, of which there may be only one."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", gs.GsimWarning)
+        result = call(*arguments, **options)
+    notices = [str(x.message) for x in caught if issubclass(x.category, gs.GsimWarning)]
+    assert len(notices) <= 1, notices
+    return result, "".join(notices)
+
+
+def assert_notice(notice, pattern):
+    """An empty pattern asks for silence."""
+    assert re.search(pattern, notice) if pattern else not notice, notice
+
+
+def edges_of(text):
+    """Reads "a>b=2 c-d" as a dictionary: > is one way, - is both, and = gives a weight."""
+    found = {}
+    for u, arrow, v, weight in re.findall(r"(\S+?)([>-])([^\s=]+)(?:=(\S+))?", text):
+        u, v = (int(x) if x.isdecimal() else x for x in (u, v))
+        found.update(dict.fromkeys([(u, v), (v, u)][: 1 + (arrow == "-")], float(weight or 1)))
+    return found
 
 
 def edge_dict(graph):

@@ -50,6 +50,7 @@ class Total(IntEnum):
     DISTANCE = 2  # This is |a - b|, or |a| if there is no other block.
 
 
+FREE_SHARE = 0.6  # The default memory limit is this much of what is free.
 NORM_BITS = 31
 LARGEST_SUM = 8e307  # A row's weights must add up to less than this.
 

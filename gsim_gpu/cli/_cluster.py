@@ -2,8 +2,13 @@
 
 import logging
 import os
+import signal
+import sys
 import tempfile
-from contextlib import ExitStack
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from multiprocessing import resource_tracker
 from typing import TYPE_CHECKING
 
 import pyarrow.parquet as pq
@@ -12,6 +17,8 @@ from .._checks import optional
 from .._types import LabelsLike
 from ..errors import BackendError
 from ..integrations.dask import top_k
+from ..io._names import Names
+from ..io._suffixes import output_kind
 from ..measures._base import Measure
 from ._options import Options
 from ._output import emit, say
@@ -21,23 +28,60 @@ if TYPE_CHECKING:
 
 
 def top_on_cluster(
-    measure: Measure, sources: LabelsLike, targets: LabelsLike, options: Options
+    measure: Measure,
+    sources: LabelsLike,
+    targets: LabelsLike,
+    names: Names | None,
+    options: Options,
 ) -> None:
     distributed, output = optional("distributed", "dask"), options["output"]
-    as_parts = output not in (None, "-") and not output.lower().endswith((".csv", ".tsv", ".gz"))
+    as_parts = output not in (None, "-") and _is_folder_name(output)
     with ExitStack() as stack:
-        cluster = options["scheduler"] or stack.enter_context(local_cluster(options["workers"]))
+        cluster = options["scheduler"]
+        if not cluster:
+            with _hiding_interrupts():
+                cluster = stack.enter_context(local_cluster(options["workers"]))
         try:
             client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
         except (OSError, ValueError) as error:
             raise BackendError(f"cannot reach the Dask scheduler {cluster}: {error}") from None
         folder = output if as_parts else stack.enter_context(tempfile.TemporaryDirectory())
-        query = {name: options[name] for name in ("k", "exclude_neighbors", "min_score")}
-        parts = top_k(measure, client, folder, sources=sources, targets=targets, **query)
+        query = {name: options[name] for name in ("k", "exclude_neighbors", "min_score", "side")}
+        parts = top_k(
+            measure, client, folder, sources=sources, targets=targets, names=names, **query
+        )
         if as_parts:
             say(f"{len(parts):,} parts are in {os.path.join(output, '')}")
         else:
             emit(map(pq.read_table, parts), options)
+
+
+def _is_folder_name(output: str) -> bool:
+    kind, packing = output_kind(output)
+    is_file = packing or kind in ("tsv", "json", "jsonl", "feather", "xlsx")
+    return os.path.isdir(output) or not (is_file or output.lower().endswith(".csv"))
+
+
+@contextmanager
+def _hiding_interrupts() -> Iterator[None]:
+    """Start processes that never see Ctrl-C, which a terminal sends to all of them.
+
+    Each would print a traceback. This process stops them instead, once they have started.
+    """
+    if threading.current_thread() is not threading.main_thread() or sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # Starting it later would unblock the signal.
+    pressed: list[int] = []
+    handler = signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})  # Children inherit this.
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        signal.signal(signal.SIGINT, handler)
+    if pressed:
+        signal.raise_signal(signal.SIGINT)
 
 
 def local_cluster(workers: int) -> "LocalCluster":

@@ -7,8 +7,9 @@ import click
 
 import gsim_gpu as gs
 
-from ._inputs import node_values, open_graph
+from ._inputs import open_graph
 from ._measure_options import MeasureName
+from ._nodes import node_values
 from ._options import RUNNING, given, reading, running
 from ._output import say, show_table
 
@@ -36,7 +37,9 @@ from ._output import say, show_table
     help="With local, also try the local method of each measure that has one.",
 )
 @click.option("--epsilon", type=float, help="The threshold of those local methods.")
-@click.option("--labels", metavar="FILE", help="Rows of node and class, to measure agreement with.")
+@click.option(
+    "--labels", metavar="FILE[:COLUMN]", help="Rows of node and class, to measure agreement with."
+)
 @click.option("-k", default=10, show_default=True, help="Answers for each source.")
 @click.option("--samples", default=200, show_default=True, help="Sources to sample.")
 @click.option(
@@ -74,7 +77,7 @@ def evaluate(**options: Any) -> None:
         say(f"each measure may take about {limit:g} s; --progress shows how far they are")
     report = gs.evaluate(
         graph,
-        node_labels=node_values(graph, options["labels"]) if options["labels"] else None,
+        node_labels=node_values(graph, options["labels"], options) if options["labels"] else None,
         time_limit=limit,
         progress=progress,
         **given(

@@ -7,7 +7,7 @@ import click
 from .._checks import printable
 from ._inputs import open_graph, open_measure
 from ._measure_options import MeasureCommand, given_parameters
-from ._options import reading, running
+from ._options import limiting, reading, running
 from ._output import say
 
 
@@ -31,11 +31,13 @@ def fit(**options: Any) -> None:
 
 @click.command()
 @reading
+@limiting
 def info(**options: Any) -> None:
     """Say how a file is read: counts, direction, weights and degrees."""
     import numpy as np
 
     from ..graph._graph import count_loops
+    from ..graph._sides import side_names, side_nodes
     from ..io._container import is_container, open_container
 
     graph = open_graph(options, quiet=True)
@@ -52,6 +54,9 @@ def info(**options: Any) -> None:
         "largest out-degree" if graph.directed else "largest degree": degrees.max(initial=0),
         "first labels": ", ".join(map(str, graph.label_index.at(np.arange(min(graph.n_nodes, 5))))),
     }
+    if sides := side_names(graph.label_index):
+        counts = (f"{side} ({len(side_nodes(graph.label_index, side)):,})" for side in sides[:10])
+        facts["sides"] = ", ".join(counts)
     if graph.weighted and rows.nnz:
         facts["weight range"] = f"{rows.values().min():g} to {rows.values().max():g}"
     if is_container(options["file"]):

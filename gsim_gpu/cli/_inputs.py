@@ -3,15 +3,16 @@
 import os
 import re
 import sys
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, cast
 
 import click
 
 import gsim_gpu as gs
 
-from .._types import Label, ValuesByNode, WeightsByPair
+from .._checks import optional
+from .._types import ValuesByNode, WeightsByPair
 from ..errors import InputError
+from ..io._suffixes import output_kind, split_choice
 from ..measures._parameters import REQUIRED, parameters_of
 from ..measures._registry import BY_METRIC, make_measure, measure_class
 from ._measure_options import (
@@ -23,6 +24,7 @@ from ._measure_options import (
     kind_of,
 )
 from ._measure_source import describe
+from ._nodes import node_values
 from ._options import READING, RUNNING, Options, assignments, given, spelled
 from ._output import announce_compiling, say
 
@@ -30,14 +32,19 @@ if TYPE_CHECKING:
     from ..graph._graph import Graph
     from ..measures._base import Measure
 
-_INPUTS = ("file", "pairs_file", "labels")
+_INPUTS = ("file", "pairs_file", "labels", "sources_file")
 _LONG_WORK = 20_000  # From this many edges on, a terminal gets a progress bar.
 
 
 def check_outputs(options: Options) -> None:
     """Check the output paths before any work, so that a mistake costs no time and no file."""
     named = [*given(options, _INPUTS).values(), *given_parameters(options).values()]
-    inputs = [0 if path == "-" else path for path in named if isinstance(path, str)]
+    paths = [
+        split_choice(x).path for x in (*named, *options.get("names", ())) if isinstance(x, str)
+    ]
+    inputs: list[str | int] = [0 if path == "-" else path for path in paths]
+    if inputs.count(0) > 1:
+        raise click.UsageError("only one file can come from standard input")
     outputs = [path for path in given(options, ("output", "plot")).values() if path != "-"]
     if len({os.path.realpath(path) for path in outputs}) < len(outputs):
         raise click.UsageError("--output and --plot name the same file")
@@ -46,6 +53,16 @@ def check_outputs(options: Options) -> None:
             raise InputError(f"cannot write {path}: its folder does not exist")
         if os.path.isfile(path) and any(_same_file(path, other) for other in inputs):
             raise InputError(f"the output {path} would overwrite the input")
+    if "raw_labels" in options and options["output"] not in (None, "-"):  # The output is a table.
+        _check_table_name(options["output"], options)
+
+
+def _check_table_name(path: str, options: Options) -> None:
+    kind = output_kind(path)[0]
+    if kind == "xlsx":
+        optional("openpyxl", "excel")
+    elif kind is None and not (options.get("scheduler") or options.get("workers")):
+        say(f"notice: {path} is written as CSV, since its name says no other format")
 
 
 def _same_file(path: str, other: str | int) -> bool:
@@ -73,7 +90,10 @@ def open_graph(options: Options, quiet: bool = False) -> "Graph":
         target=target,
         relation=relation,
         relation_weights=assignments(options["relation_weight"], "--relation-weight") or None,
-        **given(options, ("directed", "bipartite", "format", "separator", "header")),
+        **given(
+            options,
+            ("directed", "bipartite", "format", "separator", "header", "part", "memory_limit"),
+        ),
     )
     if not quiet:
         from ..graph._graph import summary_of
@@ -106,11 +126,11 @@ def open_measure(options: Options) -> "Measure":
     graph = open_graph(options)
     for key, text in texts.items():
         if kind_of(declared[key]) == ValuesByNode:
-            values[key] = node_values(graph, text)
+            values[key] = node_values(graph, text, options)
         elif kind_of(declared[key]) == WeightsByPair:
-            from ..io.text import read_type_weights
+            from ..io.side import read_type_weights
 
-            values[key] = read_type_weights(text)
+            values[key] = read_type_weights(text, options["memory_limit"])
     return make_measure(name, graph, **values, **run_options(options, graph))
 
 
@@ -137,32 +157,3 @@ def _saved_measure(options: Options) -> "Measure":
         raise click.UsageError(f"{changed[0]} cannot change the saved {name} measure")
     say(f"loaded {name} on {summary_of(measure.graph)}")
     return measure
-
-
-def as_labels(graph: "Graph", texts: Sequence[str]) -> list[Label]:
-    """Turn texts into the labels that they spell. The query refuses any other text by name."""
-    from ..graph._labels import PLAIN_INTEGER
-
-    if graph.label_index.integer:
-        return [int(text) if re.fullmatch(PLAIN_INTEGER, text) else text for text in texts]
-    others = {str(label): label for label in graph.labels if not isinstance(label, str)}
-    return [others.get(text, text) for text in texts]
-
-
-def node_values(graph: "Graph", path: str) -> dict[Label, str]:
-    from ..io.text import read_columns
-
-    nodes, values = read_columns(path, 2, lambda row: is_node(graph, row[0]))
-    found: dict[Label, str] = {}
-    for node, value in zip(as_labels(graph, nodes), values, strict=True):
-        if found.setdefault(node, value) != value:
-            raise InputError(
-                f"{path}: node {node!r} is listed as both {found[node]!r} and {value!r}"
-            )
-    return found
-
-
-def is_node(graph: "Graph", text: str) -> bool:
-    from ..graph._labels import label_array
-
-    return bool(graph.label_index.find(label_array(as_labels(graph, [text])))[0] >= 0)

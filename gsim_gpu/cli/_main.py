@@ -9,15 +9,37 @@ import warnings
 import click
 
 from .. import __version__
+from .._wording import spelled_by
 from ..errors import GsimError, GsimWarning
 from ._doctor import doctor
+from ._duplicates import duplicates
 from ._evaluate import evaluate
 from ._files import fit, info
+from ._flags import speller_for
 from ._output import say
 from ._queries import matrix, pagerank, pairs, top
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+class _Commands(click.Group):
+    """Ends quietly if a pipe closes, since its reader has all that it wants."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        try:
+            return super().parse_args(ctx, args)
+        except BrokenPipeError:
+            ctx.exit()
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            ctx.exit()
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
 @click.version_option(__version__, prog_name="gsim")
 def gsim() -> None:
     """Find the nodes of a graph that are most like each other.
@@ -26,14 +48,14 @@ def gsim() -> None:
     """
 
 
-for _command in (top, matrix, pairs, pagerank, fit, evaluate, info, doctor):
+for _command in (top, matrix, pairs, duplicates, pagerank, fit, evaluate, info, doctor):
     gsim.add_command(_command)
 
 
 def run(arguments: list[str] | None = None) -> int:
     """Run the command and return its exit status."""
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), spelled_by(speller_for(gsim)):
             warnings.simplefilter("always", GsimWarning)
             warnings.showwarning = _show_notice
             return gsim.main(arguments, "gsim", standalone_mode=False) or 0
@@ -60,9 +82,10 @@ def main() -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
     gc.set_threshold(200_000)  # Collecting garbage during imports slows a short run.
     status = run()
-    try:
-        sys.stdout.flush()
-    except OSError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
     gc.freeze()  # Collecting on the way out would slow it too.
     sys.exit(status)

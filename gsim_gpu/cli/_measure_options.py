@@ -13,6 +13,7 @@ from typing import Any, Literal, Union, get_args, get_origin
 import click
 
 from .._types import METRICS, ValuesByNode, WeightsByPair
+from .._wording import did_you_mean
 from ..measures._parameters import REQUIRED, Parameter
 from ..measures._registry import BY_METRIC, added_measures, find_measure, measure_names
 from ._measure_source import Description, describe, describe_built_in, may_be_extended
@@ -34,7 +35,9 @@ class MeasureName(click.types.StringParamType):
 
     def convert(self, value: str, param: click.Parameter | None, ctx: click.Context | None) -> str:
         if find_measure(value) is None:
-            self.fail(f"{value!r} is not one of {', '.join(measure_names())}.", param, ctx)
+            names = measure_names()
+            hint = did_you_mean(value, names) or "."
+            self.fail(f"{value!r} is not one of {', '.join(names)}{hint}", param, ctx)
         return value
 
 

@@ -5,6 +5,7 @@ from typing import Any, Protocol, TypeAlias, TypeVar
 
 import click
 
+from ..io._suffixes import WRITTEN
 from ..io.formats import FORMATS
 
 Options: TypeAlias = dict[str, Any]
@@ -48,9 +49,13 @@ reading = _group(
         "--relation-weight", metavar="TYPE=WEIGHT", multiple=True, help="Repeat for each type."
     ),
     click.option(
-        "--separator", metavar="CHAR", help="One character, tab or space. Default: detected."
+        "--separator", metavar="CHAR", help="One character, tab, space or ::. Default: detected."
     ),
     _flag("--header/--no-header", "Whether the first row names the columns. Default: detected."),
+    click.option("--part", metavar="NAME", help="A workbook's sheet, or a .mat or .npz variable."),
+)
+limiting = click.option(
+    "--memory-limit", metavar="SIZE", help="Such as 2GB. Default: 60% of what is free."
 )
 running = _group(
     click.option(
@@ -62,9 +67,7 @@ running = _group(
         "--dtype", type=click.Choice(["float64", "float32"]), help="The type of the scores."
     ),
     click.option("--threads", type=int, help="Default: one for each core."),
-    click.option(
-        "--memory-limit", metavar="SIZE", help="Such as 2GB. Default: 60% of what is free."
-    ),
+    limiting,
     _flag("--progress/--no-progress", "Default: on a terminal, for large graphs."),
 )
 writing = _group(
@@ -72,13 +75,22 @@ writing = _group(
         "-o",
         "--output",
         metavar="FILE",
-        help="A .parquet, .csv, .csv.gz or .tsv file. Default: standard output.",
+        help=f"A file that ends in {WRITTEN}. Default: standard output.",
     ),
     click.option(
         "--raw-labels",
         is_flag=True,
         help="Do not guard CSV labels against spreadsheets and terminals.",
     ),
+)
+siding = click.option(
+    "--side", metavar="NAME", help="Keep to one side of a bipartite graph, such as movieId."
+)
+naming = click.option(
+    "--names",
+    metavar="FILE[:COLUMN]",
+    multiple=True,
+    help="Rows of node and name, to show beside the labels; repeatable.",
 )
 choosing = _group(
     click.option(
@@ -88,6 +100,7 @@ choosing = _group(
         multiple=True,
         help="Repeatable. Default: every node.",
     ),
+    click.option("--sources-file", metavar="FILE[:COLUMN]", help="Further sources, one to a row."),
     click.option(
         "--target",
         "targets",
@@ -95,11 +108,13 @@ choosing = _group(
         multiple=True,
         help="Repeatable. Default: every node.",
     ),
+    siding,
+    naming,
 )
 
 READING = (
     *("directed", "weight", "no_weight", "bipartite", "format", "source_column", "target_column"),
-    *("relation_column", "relation_weight", "separator", "header"),
+    *("relation_column", "relation_weight", "separator", "header", "part"),
 )
 RUNNING = ("backend", "dtype", "threads", "memory_limit")
 

@@ -1,12 +1,14 @@
 """Results to a file, a pipe or a terminal, and messages to standard error."""
 
+import io
 import sys
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
-from .._checks import printable
+from .._checks import printable, size_text
+from ..io._suffixes import output_kind
 from ._options import Options
 
 if TYPE_CHECKING:
@@ -14,10 +16,13 @@ if TYPE_CHECKING:
 
 
 _TERMINAL_ROWS = 1000
+_HUGE = 5_000_000
+_SCORE_DIGITS = 19  # A score can be this much longer than a 0.
 
 
 def say(message: str) -> None:
-    print("gsim:", printable(" ".join(message.split("\n"))), file=sys.stderr)
+    with suppress(BrokenPipeError):  # The work goes on, though nobody reads of it.
+        print("gsim:", printable(" ".join(message.split("\n"))), file=sys.stderr)
 
 
 @cache
@@ -41,13 +46,35 @@ def announce_compiling() -> None:
 def emit(tables: Iterable["pa.Table"], options: Options) -> None:
     from ..io._write import write_csv, write_tables
 
-    with suppress(BrokenPipeError):  # A closed pipe means that the reader has all that it wants.
-        if options["output"] not in (None, "-"):
-            write_tables(tables, options["output"], options["raw_labels"])
-        elif sys.stdout.isatty():
-            _show_head(tables)
-        else:
-            write_csv(tables, sys.stdout.buffer, options["raw_labels"])
+    if options["output"] not in (None, "-"):
+        write_tables(tables, options["output"], options["raw_labels"])
+    elif sys.stdout.isatty():
+        _show_head(tables)
+    else:
+        write_csv(tables, sys.stdout.buffer, options["raw_labels"])
+
+
+def announce_size(n_rows: int, sample: "pa.Table", options: Options) -> None:
+    """Say how large a huge output will be, judging by a ``sample`` of its rows with scores of 0."""
+    from ..io._write import refuse_long_sheet, write_csv
+
+    to_file = options["output"] not in (None, "-")
+    kind, packing = output_kind(options["output"]) if to_file else ("csv", "")
+    if kind == "xlsx":
+        refuse_long_sheet(n_rows)
+    if n_rows < _HUGE or not to_file and sys.stdout.isatty():
+        return
+    text = io.BytesIO()
+    write_csv([sample], text, raw_labels=True)
+    row = text.tell() / len(sample)
+    row += sum(len(name) + 5 for name in sample.column_names) * (kind in ("json", "jsonl"))
+    size = f"from {size_text(n_rows * row)} to {size_text(n_rows * (row + _SCORE_DIGITS))}"
+    is_text = not packing and kind not in ("parquet", "feather")
+    say(
+        f"the output will have {n_rows:,} rows, which take {size}"
+        + " as text, and less in this format" * (not is_text)
+        + "; gsim top lists only each source's best"
+    )
 
 
 def _show_head(tables: Iterable["pa.Table"]) -> None:

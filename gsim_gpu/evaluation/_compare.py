@@ -12,6 +12,7 @@ from .._arrays import FloatType, Int64s, to_host
 from .._checks import one_of, real, whole
 from .._devices import guarded
 from .._types import BackendName, FilePath, Progress, ValuesByNode
+from .._wording import argument
 from ..errors import InputError
 from ..graph._convert import GraphLike, as_graph
 from ..graph._graph import Graph
@@ -130,7 +131,7 @@ def evaluate(
     entries = _entries(measures, [whole("rank", rank) for rank in ranks], local, options)
     trial = Trial(graph, _classes(node_labels, given), k, samples, whole("seed", seed, 0))
     rows: list[dict[str, Any]] = []
-    with context.reporter() as report:
+    with context.reporter("comparing measures") as report:
 
         def within_row(share: float) -> None:
             if progress is True:  # A caller's own function counts only whole measures.
@@ -185,7 +186,9 @@ def _classes(node_labels: ValuesByNode | None, graph: Graph) -> Int64s | None:
     else:
         nodes, names = np.arange(graph.n_nodes), label_array(node_labels).tolist()
     if len(names) != len(nodes) or not (nodes >= 0).any():
-        raise InputError("node_labels must name some of the graph's nodes, or list all in order")
+        raise InputError(
+            f"{argument('node_labels')} must name some of the graph's nodes, or list all in order"
+        )
     classes, numbers = np.full(graph.n_nodes, -1), dict[Any, int]()
     codes = np.array(
         [-1 if x is None or x != x else numbers.setdefault(x, len(numbers)) for x in names]

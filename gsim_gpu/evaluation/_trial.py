@@ -9,7 +9,13 @@ import numpy as np
 
 from .._arrays import Int64s
 from .._checks import notice
-from ..errors import ConvergenceError, GsimWarning, InputError, MemoryLimitError
+from ..errors import (
+    ConvergenceError,
+    GsimWarning,
+    InputError,
+    MemoryLimitError,
+    UnusedWeightsWarning,
+)
 from ..graph._graph import Graph
 from ..measures._base import Measure
 from . import _tasks
@@ -77,6 +83,7 @@ class Trial:
         tasks = sum(map(bool, self.riddles.values())) + 1 + bool(self.exact)
         with warnings.catch_warnings(record=True) as caught, clock_without_compiling() as clock:
             warnings.simplefilter("always", GsimWarning)
+            warnings.simplefilter("ignore", UnusedWeightsWarning)  # The user chose no one metric.
             budget = Budget(time_limit, tasks, clock, report)
             try:
                 self._fill(row, entry, budget)

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, TypeGuard
 
 import numpy as np
 
-from .._arrays import AnyArray, Floats, Int64s, Integers, array_module, as_array
+from .._arrays import AnyArray, Floats, Int64s, Integers, Mask, array_module, as_array
 from .._checks import notice
 from ..errors import InputError, InputTypeError
 from ._csr import MAX_NODES, Csr, coalesce, from_keys, mirrored, pack, segment_ids, union_by_max
@@ -50,6 +50,14 @@ def rows_from_keys(keys: Int64s, weights: Floats | None, n: int, directed: bool)
                 "each keeps the larger"
             )
     return from_keys(keys, weights, n, n)
+
+
+def rows_from_links(us: Integers, vs: Integers, weights: Floats | None, n: int, both: Mask) -> Csr:
+    """Store the edges that ``both`` marks in both directions. Parallel edges add their weights."""
+    back = both & (us != vs)
+    keys = np.append(pack(us, vs), pack(vs[back], us[back]))
+    weights = None if weights is None else np.append(weights, weights[back])
+    return rows_from_keys(keys, weights, n, directed=True)
 
 
 def is_sparse(x: object) -> TypeGuard["sparray"]:

@@ -1,24 +1,33 @@
-"""Graphs from other libraries' objects."""
+"""Graphs from other libraries' objects, each of which is told by its methods and not imported."""
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Protocol, TypeAlias
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, get_args
 
 import numpy as np
 
 from .._arrays import on_device
+from .._checks import one_notice, one_of
 from .._devices import guarded
-from .._types import MatrixLike
+from .._types import Label, MatrixLike
+from .._wording import did_you_mean
 from ..errors import InputError, InputTypeError
-from ._build import is_sparse, rows_from_keys, rows_from_matrix
-from ._columns import ColumnChoice, find_columns
-from ._csr import Csr
-from ._graph import Graph, graph_of
+from ._build import checked_weights, is_sparse, rows_from_links, rows_from_matrix
+from ._from_arrays import graph_from_array, graph_from_list
+from ._graph import Graph, graph_of, with_direction, without_any_weights
 from ._labels import Labels
 from ._networkx import from_networkx
+from .tables import (
+    ColumnChoice,
+    EdgeOptions,
+    Form,
+    frame_of,
+    graph_from_frame,
+    is_frame,
+    matrix_graph,
+)
 
 if TYPE_CHECKING:
-    import pandas as pd
-    import pyarrow as pa
+    import igraph
 
 
 class NetworkXLike(Protocol):
@@ -29,67 +38,111 @@ class NetworkXLike(Protocol):
     def is_directed(self) -> bool: ...
 
 
-GraphLike: TypeAlias = Graph | NetworkXLike | MatrixLike
+class IgraphLike(Protocol):
+    def get_edgelist(self) -> list[tuple[int, int]]: ...
+
+
+GraphLike: TypeAlias = (
+    Graph | NetworkXLike | IgraphLike | MatrixLike | Iterable[tuple[Label, ...] | list[Any]]
+)
 
 
 @guarded
-def as_graph(x: GraphLike, directed: bool | None = None) -> Graph:
+def as_graph(
+    x: GraphLike,
+    directed: bool | None = None,
+    *,
+    weight: int | str | bool | None = None,
+    bipartite: bool = False,
+    source: int | str | None = None,
+    target: int | str | None = None,
+    relation: int | str | None = None,
+    relation_weights: Mapping[Any, float] | None = None,
+    format: Form | None = None,
+) -> Graph:
     """Convert to a `Graph`, leaving the caller's data unchanged.
 
     Parameters
     ----------
-    x : Graph, matrix, NetworkX graph, DataFrame or Arrow table
-        A matrix is dense or sparse, from NumPy, SciPy or CuPy; CuPy's stay on the device.
-        A table is an edge list whose columns are found by name.
+    x : Graph, table, matrix, list of edges, edge_index, NetworkX graph or igraph graph
+        A table is from pandas, polars or Arrow, and holds edges or a labelled matrix. A matrix is
+        dense or sparse, from NumPy, SciPy or CuPy; CuPy's stay on the device. An edge is
+        ``(u, v)`` or ``(u, v, weight)``. An edge_index is a 2 x m array of integers.
     directed : bool, optional
-        By default a matrix is directed unless it is symmetric, and a table is directed unless
-        its Type column says otherwise.
+        By default a matrix is directed unless it is symmetric, and edges are directed unless a
+        Type column says otherwise.
+    weight, source, target, relation, relation_weights
+        As for `read_graph`. For NetworkX and igraph, ``weight`` names an attribute of the edges.
+    bipartite : bool
+        Keep the two columns' ids apart, or a matrix's rows and columns. Undirected by default.
+    format : {"edgelist", "matrix", "edge_index"}, optional
+        What a table, an array or a list holds. By default this is judged from its content.
 
     Examples
     --------
     >>> gs.as_graph(np.array([[0, 2], [2, 0]]))
     <Graph: 2 nodes, 1 edges, undirected, weighted>
+    >>> gs.as_graph([("ann", "tea", 5), ("bo", "tea", 3)], bipartite=True).labels.tolist()
+    ['source:ann', 'source:bo', 'target:tea']
     """
-    if isinstance(x, Graph):
-        return with_direction(x, directed)
-    if hasattr(x, "adj") and hasattr(x, "is_directed"):
-        return with_direction(from_networkx(x), directed)
-    if hasattr(x, "column_names") or hasattr(x, "iloc"):
-        return _from_table(x, directed)
-    if is_sparse(x) or on_device(x) or isinstance(x, np.ndarray | list | tuple):
-        rows = rows_from_matrix(x)
-        return from_rows(rows, Labels(rows.n_rows), directed)
+    form = None if format is None else one_of("format", format, get_args(Form))
+    choice = ColumnChoice(source, target, weight, relation)
+    with one_notice():
+        graph = _converted(x, choice, EdgeOptions(directed, bipartite, relation_weights, form))
+    return without_any_weights(graph) if weight is False and relation_weights is None else graph
+
+
+def _converted(x: Any, choice: ColumnChoice, options: EdgeOptions) -> Graph:
+    is_networkx = hasattr(type(x), "adj") and hasattr(x, "is_directed")
+    named_weight = not isinstance(choice.weight, bool | None)
+    if isinstance(x, Graph) or is_networkx or hasattr(x, "get_edgelist"):
+        refused = choice.picks_columns or (named_weight and isinstance(x, Graph))
+        if refused or options != EdgeOptions(options.directed):
+            raise InputError(f"a {type(x).__name__} has no columns to choose or keep apart")
+        if not isinstance(x, Graph):
+            x = _from_networkx(x, choice.weight) if is_networkx else _from_igraph(x, choice.weight)
+        return with_direction(x, options.directed)
+    if is_frame(x):
+        return graph_from_frame(frame_of(x), choice, options).graph
+    if is_sparse(x):
+        if choice.picks_columns or named_weight or options.form not in (None, "matrix"):
+            raise InputError("a sparse matrix has no columns to choose")
+        return matrix_graph(rows_from_matrix(x), options).graph
+    if hasattr(x, "detach"):  # This is a tensor of PyTorch.
+        x = x.detach().cpu()
+    if on_device(x) or hasattr(x, "__array__"):
+        return graph_from_array(x if on_device(x) else np.asarray(x), choice, options).graph
+    is_edge_view = hasattr(x, "data") and isinstance(x, Mapping)  # This is NetworkX's G.edges.
+    if (
+        is_edge_view
+        or isinstance(x, Iterable)
+        and not isinstance(x, str | bytes | Mapping)
+        and not hasattr(x, "read")
+    ):
+        return graph_from_list(list(x), choice, options).graph
     hint = "; to open a file use read_graph" if hasattr(x, "__fspath__") or type(x) is str else ""
     raise InputTypeError(f"cannot make a graph from {type(x).__name__}{hint}")
 
 
-def from_rows(rows: Csr, labels: Labels, directed: bool | None) -> Graph:
-    if rows.n_rows != rows.n_cols:
-        raise InputError(f"an adjacency matrix must be square, not {rows.n_rows} x {rows.n_cols}")
-    if directed is None:
-        return graph_of(rows, labels, not rows.equals(rows.transposed()))
-    return with_direction(graph_of(rows, labels, directed=True), directed)
+def _attribute(weight: int | str | bool | None, present: Iterable[object]) -> int | str | None:
+    """Check the attribute that the caller named for the weights."""
+    if isinstance(weight, bool | None):
+        return None if weight is False else "weight"
+    if weight not in (known := set(present)):
+        raise InputError(f"no edge has an attribute named {weight!r}{did_you_mean(weight, known)}")
+    return weight
 
 
-def with_direction(graph: Graph, directed: bool | None) -> Graph:
-    if directed is None or directed == graph.directed:
-        return graph
-    rows = graph.rows
-    if not directed:
-        rows = rows_from_keys(rows.keys(), rows.weights, graph.n_nodes, directed=False)
-    return graph_of(rows, graph.label_index, directed, graph.weighted)
+def _from_networkx(graph: Any, weight: int | str | bool | None) -> Graph:
+    present = (key for *_, values in graph.edges(data=True) for key in values)
+    return from_networkx(graph, _attribute(weight, present))
 
 
-def _from_table(table: "pd.DataFrame | pa.Table", directed: bool | None) -> Graph:
-    from ._edge_table import EdgeOptions, graph_from_columns
-
-    if hasattr(table, "iloc"):
-        columns = [table.iloc[:, at] for at in range(table.shape[1])]
-        headed = any(isinstance(name, str) for name in table.columns)
-        names = [str(name) for name in table.columns] if headed else None
-    else:
-        columns, names = table.columns, table.column_names
-    found = find_columns(
-        names, len(columns), ColumnChoice(), lambda at: np.asarray(columns[at]).dtype.kind in "iuf"
-    )
-    return graph_from_columns(dict(enumerate(columns)), names, found, EdgeOptions(directed))
+def _from_igraph(graph: "igraph.Graph", weight: int | str | bool | None) -> Graph:
+    n, key, weights = graph.vcount(), _attribute(weight, graph.es.attributes()), None
+    if key in graph.es.attributes():
+        weights = checked_weights([1 if x is None else x for x in graph.es[key]])
+    us, vs = np.array(graph.get_edgelist(), np.int64).reshape(-1, 2).T
+    labels = Labels.of(graph.vs["name"]) if "name" in graph.vs.attributes() else Labels(n)
+    rows = rows_from_links(us, vs, weights, n, np.full(len(us), not graph.is_directed()))
+    return graph_of(rows, labels, graph.is_directed())

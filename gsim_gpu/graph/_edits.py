@@ -1,11 +1,13 @@
 """Edits spliced into sorted rows, so that their cost is a copy and not a sort."""
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._arrays import Floats, Int64s, LabelArray, Mask, Nodes, ScalarT, on_device, to_host
+from .._checks import notice
 from .._types import Edge, Label
 from ..errors import InputError, UnknownLabelError
 from ._build import checked_weights, rows_from_keys
@@ -39,7 +41,9 @@ def edited(
     if len(present := listed[labels.find(listed) >= 0].tolist()):
         raise InputError(f"node {present[0]!r} is already in the graph")
     ends = label_array([x for pair in zip(us.tolist(), vs.tolist(), strict=True) for x in pair])
+    set_apart = set(listed.tolist())
     new = dict.fromkeys([*listed.tolist(), *ends[labels.find(ends) < 0].tolist()])
+    _doubt_new_nodes([x for x in new if x not in set_apart], labels)
     labels = labels.extended(label_array(new))
     if new:
         rows = Csr(np.pad(rows.indptr, (0, len(new)), "edge"), rows.indices, rows.weights, labels.n)
@@ -49,6 +53,26 @@ def edited(
         keys = pack(labels.positions(us), labels.positions(vs))
         rows = _with_edges(rows, rows_from_keys(keys, weights, labels.n, directed))
     return rows, labels
+
+
+def _doubt_new_nodes(new: list[Label], labels: Labels) -> None:
+    """Warn if an edge brings a node that differs from an old one only in type, as "1" from 1."""
+    twins = [(label, _other_type(label)) for label in new]
+    found = np.flatnonzero(labels.find(label_array([twin for _, twin in twins])) >= 0)
+    if len(found):
+        label, twin = twins[found[0]]
+        more = f", as do {len(found) - 1:,} more" * (len(found) > 1)
+        notice(
+            f"{label!r} was added as a new node, but looks like the existing node {twin!r}{more}: "
+            "give labels in the graph's own type, or list new ones in add_nodes"
+        )
+
+
+def _other_type(label: Label) -> Label:
+    if isinstance(label, str):
+        number = re.fullmatch(r"\s*(-?[0-9]{1,19})(\.0*)?\s*", label)
+        return int(number[1]) if number else label.strip()
+    return str(label)
 
 
 def _columns(edges: Iterable[Edge]) -> tuple[LabelArray, LabelArray, Floats | None]:

@@ -21,7 +21,7 @@ _DIGITS = re.compile(r"[+-]?[0-9]+")
 
 def factorize(*columns: Iterable[Label]) -> tuple[Labels, list[Integers]]:
     """Find the sorted labels of all the columns, and each column as positions among them."""
-    if all(_is_arrow_text(column) for column in columns):
+    if all(is_arrow_text(column) for column in columns):
         return _factorize_arrow(columns)
     if len(placed := [column for column in columns if on_device(column)]) == len(columns):
         if any(column.dtype.kind not in "iu" or column.ndim != 1 for column in placed):
@@ -40,7 +40,8 @@ def factorize(*columns: Iterable[Label]) -> tuple[Labels, list[Integers]]:
 
 def endpoints(column: Iterable[Label]) -> LabelArray:
     """Turn a column into labels, refusing gaps. Whole floats become the integers that they show."""
-    if getattr(column, "null_count", 0) and hasattr(column, "is_null"):
+    gaps = getattr(column, "null_count", 0)  # This is a number in Arrow, and a method in polars.
+    if (gaps() if callable(gaps) else gaps) and hasattr(column, "is_null"):
         raise _missing(int(np.flatnonzero(np.asarray(column.is_null()))[0]))
     array = label_array(column)
     if array.dtype != object:
@@ -75,25 +76,42 @@ def label_order(names: list[Any]) -> list[int]:
         return sorted(range(len(names)), key=keys.__getitem__)
 
 
-def _is_arrow_text(column: "pa.Array") -> bool:
-    return str(getattr(column, "type", "")) in ("string", "large_string") and not column.null_count
+def is_arrow_text(column: "pa.Array") -> bool:
+    """Tell whether this is Arrow's text with no gaps, stored plainly or as a dictionary."""
+    kind = str(getattr(column, "type", ""))
+    is_text = re.match(r"(dictionary<values=)?(large_)?string(_view)?\b", kind)
+    return bool(is_text) and not column.null_count
 
 
 def _factorize_arrow(columns: Sequence["pa.Array"]) -> tuple[Labels, list[Integers]]:
     import pyarrow as pa
 
-    chunks = [c.cast(pa.large_string()) for x in columns for c in getattr(x, "chunks", [x])]
+    chunks = [chunk for x in columns for chunk in getattr(x, "chunks", [x]) if len(chunk)]
     if not chunks:
         return Labels(0), [np.zeros(0, dtype=np.int32) for _ in columns]
-    encoded = pa.concat_arrays(chunks).dictionary_encode()
+    texts = [getattr(chunk, "dictionary", chunk).cast(pa.large_string()) for chunk in chunks]
+    encoded = pa.concat_arrays(texts).dictionary_encode(null_encoding="encode")
     names = encoded.dictionary.to_pylist()
-    order = np.array(label_order(names), dtype=np.int64)
+    found = _indices(encoded)
+    used = np.arange(len(names))
+    if any(hasattr(chunk, "dictionary") for chunk in chunks):
+        parts = np.split(found, np.cumsum([len(text) for text in texts])[:-1])
+        found = np.concatenate(
+            [
+                part[_indices(chunk)] if hasattr(chunk, "dictionary") else part
+                for part, chunk in zip(parts, chunks, strict=True)
+            ]
+        )
+        used = np.flatnonzero(np.bincount(found))  # A dictionary may list labels that no row has.
+    order = used[label_order(names if len(used) == len(names) else [names[at] for at in used])]
     position = np.empty(len(names), dtype=np.int32)
-    position[order] = np.arange(len(names))
-    found: AnyArray = np.from_dlpack(encoded.indices)
-    codes = position[found]
+    position[order] = np.arange(len(order))
     ends = np.cumsum([len(column) for column in columns])
-    return Labels(len(names), label_array(names)[order]), np.split(codes, ends[:-1])
+    return Labels(len(order), label_array(names)[order]), np.split(position[found], ends[:-1])
+
+
+def _indices(encoded: "pa.DictionaryArray") -> AnyArray:
+    return np.from_dlpack(encoded.indices)
 
 
 def _factorize_integers(columns: list[Integers]) -> tuple[Labels, list[Integers]]:

@@ -10,6 +10,7 @@ import gsim_gpu
 
 from .._arrays import LabelArray, array_module, on_device, to_host
 from .._devices import device_of, guarded
+from .._notebook import SHOWN_ROWS, html_table
 from .._types import Edge, FilePath, Label
 from ..errors import InputError
 from ._build import check_node_count, checked_weights, rows_from_keys
@@ -195,6 +196,22 @@ class Graph:
     def __repr__(self) -> str:
         return f"<Graph: {summary_of(self)}>"
 
+    @guarded
+    def _repr_html_(self) -> str:
+        """Show the first edges as a table, in a notebook."""
+        rows, total = self._rows, self.n_edges
+        # An undirected edge is stored twice, and first in the row of its earlier node.
+        entries = rows.xp.arange(min(rows.nnz, 2 * SHOWN_ROWS))
+        us = to_host(rows.xp.searchsorted(rows.indptr, entries, side="right")) - 1
+        vs = to_host(rows.indices[: len(us)])
+        kept = np.flatnonzero((us <= vs) | self._directed)[:SHOWN_ROWS]
+        columns = {"source": self._labels.at(us[kept]), "target": self._labels.at(vs[kept])}
+        shown: dict[str, list[Any]] = {name: x.tolist() for name, x in columns.items()}
+        if self._weighted:
+            weights = np.ones(len(us)) if rows.weights is None else to_host(rows.weights[: len(us)])
+            shown["weight"] = weights[kept].tolist()
+        return html_table(f"Graph: {summary_of(self)}", shown, total)
+
     def __reduce__(self) -> tuple[object, ...]:
         return Graph, (self._rows.moved(to_host), self._labels, self._directed, self._weighted)
 
@@ -220,6 +237,21 @@ def graph_of(rows: Csr, labels: Labels, directed: bool, weighted: bool = False) 
     if rows.weights is not None and bool((rows.weights == 1).all()):
         rows = rows.with_weights(None)
     return Graph(rows, labels, directed, weighted)
+
+
+def with_direction(graph: Graph, directed: bool | None) -> Graph:
+    if directed is None or directed == graph.directed:
+        return graph
+    rows = graph.rows
+    if not directed:
+        rows = rows_from_keys(rows.keys(), rows.weights, graph.n_nodes, directed=False)
+    return graph_of(rows, graph.label_index, directed, graph.weighted)
+
+
+def without_any_weights(graph: Graph) -> Graph:
+    if not graph.weighted:
+        return graph
+    return Graph(graph.rows.with_weights(None), graph.label_index, graph.directed, weighted=False)
 
 
 def summary_of(graph: Graph) -> str:

@@ -1,6 +1,7 @@
 """The user's names for nodes, and their positions."""
 
 import numbers
+import re
 from collections import Counter
 from collections.abc import Iterable
 from functools import cached_property
@@ -10,7 +11,9 @@ import numpy as np
 
 from .._arrays import AnyArray, Int64s, Integers, LabelArray, Nodes, as_array, on_device, to_host
 from .._types import Label, LabelsLike
+from .._wording import suggesting
 from ..errors import InputError, InputTypeError, UnknownLabelError
+from ._likeness import folded, nearest_texts
 
 # This matches an integer as Python would write it, so that 007 stays text.
 PLAIN_INTEGER = "0|-?[1-9][0-9]{0,18}"
@@ -144,9 +147,21 @@ class Labels:
         found = self.find(labels)
         if len(found) and found.min() < 0:
             missing = labels[found < 0].tolist()
+            hint = suggesting(self.nearest(missing[0]))
             more = f" (nor are {len(missing) - 1:,} more)" if len(missing) > 1 else ""
-            raise UnknownLabelError(f"node {missing[0]!r} is not in the graph{more}")
+            raise UnknownLabelError(f"node {missing[0]!r} is not in the graph{more}{hint}")
         return found.astype(np.int32)
+
+    def nearest(self, unknown: object) -> list[Label]:
+        """Find up to three labels that someone who wrote this may have meant."""
+        text = folded(unknown)
+        if not self.integer:
+            return nearest_texts(text, self.values.tolist())
+        if not re.fullmatch(r"[+-]?[0-9]{1,18}(\.0*)?", text) or not self.n:
+            return []
+        distances = np.abs(self.values - float(number := int(text.split(".")[0])))
+        found = self.find(np.array([number]))
+        return self.at(found if found[0] >= 0 else distances.argmin(keepdims=True)).tolist()
 
     def _is_single(self, labels: LabelsLike) -> bool:
         if isinstance(labels, tuple | frozenset):

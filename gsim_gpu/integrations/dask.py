@@ -13,18 +13,18 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 
 from .._arrays import Nodes, to_host
-from .._checks import one_of, optional, real, whole
+from .._checks import one_notice, one_of, optional, real, whole
 from .._devices import guarded
 from .._types import DIRECTIONS, METRICS, BackendName, Direction, FilePath, LabelsLike, Metric
 from ..backends._protocol import Selection
 from ..errors import BackendError, InputError, InputTypeError
-from ..graph._columns import ColumnChoice, find_columns
 from ..graph._csr import Csr
 from ..graph._factorize import factorize
 from ..graph._graph import Graph
 from ..graph._labels import Labels
-from ..io._arrow import is_numeric
+from ..graph.tables import SPREAD_ROWS, ColumnChoice, find_columns, frame_of
 from ..io._container import write_container
+from ..io._names import NameSource, node_names
 from ..io._source import file_error
 from ..measures._base import Measure
 from ..measures._batches import refuse_min_score, top_k_query
@@ -32,7 +32,7 @@ from ..measures._parameters import stated
 from ..measures._results import TopK
 from ..measures._saving import load, names_of
 from . import _blocks
-from ._parts import Parts, digest, graph_digest, split_by_work
+from ._parts import Parts, digest, graph_digest, label_bytes, split_by_work
 from ._worker_gpus import OnWorkerGpu
 
 if TYPE_CHECKING:
@@ -60,6 +60,8 @@ def top_k(
     exclude_neighbors: bool = False,
     min_score: float | None = None,
     parts: int | None = None,
+    side: str | None = None,
+    names: NameSource | None = None,
 ) -> list[Path]:
     """Run a measure's `top_k` on a cluster; each worker picks its own backend.
 
@@ -71,8 +73,10 @@ def top_k(
     client : distributed.Client
     folder : path
         Where this process writes the parts. Finished parts of the same job are kept.
-    k, sources, targets, exclude_neighbors, min_score
+    k, sources, targets, exclude_neighbors, min_score, side
         As for `top_k`.
+    names : mapping, table or path, optional
+        As for `TopK.to_arrow`.
     parts : int, optional
         How many parts of equal work; by default several for each worker.
 
@@ -94,16 +98,19 @@ def top_k(
     if not isinstance(fitted, Measure):
         raise InputTypeError(f"expected a measure or a saved measure, not {type(fitted).__name__}")
     refuse_min_score(fitted, min_score)
-    query = top_k_query(fitted, sources, k, targets, exclude_neighbors, min_score)
+    query = top_k_query(fitted, sources, k, targets, exclude_neighbors, min_score, side)
     scorer, labels, rows = fitted.scorer(query), fitted.graph.label_index, to_host(query.sources)
     columns = None if query.everyone else to_host(query.targets)
     question = Question(k, exclude_neighbors, min_score)
     count = max(_PARTS_EACH * len(client.nthreads()), len(rows) * k // _PART_ROWS, 1)
     bounds = split_by_work(scorer.work(), count if parts is None else whole("parts", parts))
     job = _describe_job(fitted, question, rows, columns)
+    named = None if names is None else node_names(labels, names, side)
+    if named is not None:
+        job["node names"] = digest([label_bytes(Labels(labels.n, named))])
     out = Parts(folder, graph_digest(fitted.graph), job, bounds)
     if not len(rows):
-        out.write(0, fitted.top_k([]).to_arrow())
+        out.write(0, fitted.top_k([]).to_arrow(names=named))
     if not (missing := out.missing()):
         return out.paths
 
@@ -111,11 +118,13 @@ def top_k(
     shares = [rows[out.bounds[at] : out.bounds[at + 1]] for at in missing]
     client.register_plugin(SharedMeasure(fitted, path, columns, question), name)
     try:
-        with fitted.context.reporter() as report:
+        with fitted.context.reporter(f"ranking {len(rows):,} sources on the cluster") as report:
             backend = None if path else fitted.context.placement["backend"]
             results = _results(client, OnWorkerGpu(client, rank_part, backend), shares, plugin=name)
             for done, (at, (nodes, scores, notes)) in enumerate(results, 1):
-                out.write(missing[at], TopK(labels, shares[at], nodes, scores).to_arrow())
+                out.write(
+                    missing[at], TopK(labels, shares[at], nodes, scores).to_arrow(names=named)
+                )
                 scorer.notes += notes
                 report(done, len(missing))
                 if done < len(missing):
@@ -218,6 +227,7 @@ def _pieces(
     edges: FilePath | Sequence[FilePath], choice: ColumnChoice
 ) -> tuple[list[_blocks.Piece], tuple[str, ...]]:
     import pyarrow.dataset as ds
+    import pyarrow.parquet as pq
 
     try:
         if isinstance(edges, str | os.PathLike):
@@ -232,8 +242,10 @@ def _pieces(
     pieces = [_blocks.Piece(path, group) for path, count in files for group in range(count)]
     if not pieces:
         raise InputError(f"{edges} holds no Parquet edges")
-    names, types = dataset.schema.names, dataset.schema.types
-    found = find_columns(names, len(names), choice, lambda at: is_numeric(types[at]))
+    names = dataset.schema.names
+    batches = (x for path, _ in files for x in pq.ParquetFile(path).iter_batches(SPREAD_ROWS))
+    with one_notice():
+        found = find_columns(frame_of(next(batches, None) or dataset.schema.empty_table()), choice)
     wanted = found.source, found.target, found.weight
     return pieces, tuple(names[at] for at in wanted if at is not None)
 

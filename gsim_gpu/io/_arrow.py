@@ -1,5 +1,6 @@
 """Arrow columns from NumPy buffers. ``pyarrow.array`` would import pandas, which is slow."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
@@ -8,11 +9,13 @@ import numpy as np
 from .._arrays import AnyArray, Integers
 from ..graph._csr import offsets_of
 from ..graph._labels import Labels
+from ._names import Names
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
 
+NODE_COLUMNS = ("source", "target", "node")
 _label_texts: WeakKeyDictionary[Labels, "pa.Array"] = WeakKeyDictionary()
 
 
@@ -21,12 +24,6 @@ def number_column(values: AnyArray) -> "pa.Array":
 
     buffers = [None, pa.py_buffer(np.ascontiguousarray(values))]
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), buffers)
-
-
-def is_numeric(kind: "pa.DataType") -> bool:
-    import pyarrow as pa
-
-    return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind))
 
 
 def text_column(texts: list[str]) -> "pa.Array":
@@ -38,7 +35,23 @@ def text_column(texts: list[str]) -> "pa.Array":
     return pa.Array.from_buffers(pa.large_string(), len(texts), buffers)
 
 
-def label_column(labels: Labels, positions: Integers) -> "pa.Array":
+def node_table(labels: Labels, columns: Mapping[str, AnyArray], names: Names | None) -> "pa.Table":
+    """Make a table in which positions become labels. Their names, if any, are the last columns."""
+    import pyarrow as pa
+
+    made = {
+        title: _label_column(labels, values) if title in NODE_COLUMNS else number_column(values)
+        for title, values in columns.items()
+    }
+    for title in columns:
+        if names is not None and title in NODE_COLUMNS:
+            nodes, places = np.unique(columns[title], return_inverse=True)
+            texts = text_column([str(name) for name in names[nodes]])
+            made[f"{title}_name"] = texts.take(number_column(places))
+    return pa.Table.from_arrays(list(made.values()), names=list(made))
+
+
+def _label_column(labels: Labels, positions: Integers) -> "pa.Array":
     if labels.integer:
         return number_column(labels.at(positions))
     if len(positions) < labels.n or labels.n < 1000:

@@ -1,40 +1,46 @@
-"""What every format's reader takes and gives, and the checks that they share."""
+"""What every format's reader takes, and how it chooses among several tables in one file."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
 
+from .._checks import notice
+from .._wording import argument, did_you_mean, listing
 from ..errors import InputError
-from ..graph._columns import ColumnChoice, Columns
-from ..graph._csr import MAX_NODES
-from ..graph._edge_table import EdgeOptions
-from ..graph._graph import Graph
-
-MAX_CLAIMED_NODES = 50_000_000
+from ..graph.tables import ColumnChoice, EdgeOptions
+from ._limits import Allowance
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    edges: EdgeOptions
-    columns: ColumnChoice
-    separator: str | None
-    header: bool | None
+    edges: EdgeOptions = EdgeOptions()
+    columns: ColumnChoice = ColumnChoice()
+    separator: str | None = None
+    header: bool | None = None
+    part: str | None = None
+    allowance: Allowance = field(default_factory=Allowance)
 
 
-class Parsed(NamedTuple):
-    graph: Graph
-    weight_origin: str = ""  # This tells the user where in the file the weights came from.
-
-
-def weight_origin(names: list[str] | None, found: Columns) -> str:
-    if found.weight is None:
-        return ""
-    return f"column {names[found.weight]!r}" if names else f"column {found.weight} (from 0)"
-
-
-def check_claim(n_nodes: int, n_bytes: int, allowance: int = MAX_CLAIMED_NODES) -> None:
-    """Refuse a small file that claims very many nodes, which take memory even with no edges."""
-    limit = min(max(allowance, n_bytes), MAX_NODES)
-    if not 0 <= n_nodes <= limit:
+def chosen_part(
+    kind: str, names: Sequence[str], asked: str | None, likely: Collection[str], how: str = ""
+) -> str:
+    """Choose the sheet or variable that was asked for, or the only one, or the only likely one."""
+    how = how or argument("part")
+    if asked is not None:
+        for fold in (str, str.casefold):
+            if found := [name for name in names if fold(name) == fold(asked)]:
+                return found[0]
         raise InputError(
-            f"the header claims {n_nodes:,} nodes; the limit for this file is {limit:,}"
+            f"no {kind} is named {asked!r}: there are {listing(names)}{did_you_mean(asked, names)}"
         )
+    if not names:
+        raise InputError(f"it has no {kind} that could hold a graph")
+    if len(names) == 1:
+        return names[0]
+    if len(likely) != 1:
+        raise InputError(
+            f"it has several {kind}s ({listing(likely or names)}): choose one with {how}"
+        )
+    (name,) = likely
+    others = listing(x for x in names if x != name)
+    notice(f"the {kind} {name!r} was read, and not {others}; {how} chooses another")
+    return name

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._arrays import Floats
 from .._checks import notice
+from .._wording import argument
 from ..errors import ConvergenceError
 from ._basis import EPS
 from ._blas import single_blas_thread
@@ -61,7 +62,7 @@ def perron(
     if norm > _DOUBTFUL * value:
         notice(
             f"the leading eigenvalue is only {value / norm:.1g} of the matrix's norm, so its "
-            "vector is ill-conditioned and may be inaccurate: raise smoothing"
+            f"vector is ill-conditioned and may be inaccurate: raise {argument('smoothing')}"
         )
     value, residual = map(float, scaled_back(np.array([value, residual]), exponent))
     return vector, value, residual
@@ -92,7 +93,7 @@ def _solved(operator: Operator, start: Floats, tol: float, max_steps: int) -> tu
         if residual <= max(tol * min(value, 1), ROUNDING * solver.norm):
             return start, solver.norm
     raise ConvergenceError(
-        f"the eigenvector's residual stays at {residual:.2g}, above tol", residual
+        f"the eigenvector's residual stays at {residual:.2g}, above {argument('tol')}", residual
     )
 
 

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from .._arrays import Floats
+from .._wording import argument
 from ..errors import ConvergenceError
 from ._operators import Operator
 
@@ -27,12 +28,14 @@ def resolvent_steps(mu: float, error: float, condition: float | None = None) -> 
     return Plan(min(plain, accelerated), accelerated < plain)
 
 
-def checked(plan: Plan, setting: str, advice: str) -> Plan:
-    """Refuse a plan that would never end, and name the setting that is the cause."""
+def checked(plan: Plan, name: str, value: float, has_rank: bool = False) -> Plan:
+    """Refuse a plan that would never end, and name the parameter that is the cause."""
     if plan.steps > _MAX_STEPS:
         raise ConvergenceError(
-            f"{setting} needs {plan.steps:,} steps to reach tol, over the limit of "
-            f"{_MAX_STEPS:,}: {advice}"
+            f"{argument(name, value)} needs {plan.steps:,} steps to reach {argument('tol')}, over "
+            f"the limit of {_MAX_STEPS:,}: lower {argument(name)}"
+            + f", or give a {argument('rank')}"
+            * has_rank
         )
     return plan
 

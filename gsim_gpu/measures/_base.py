@@ -166,24 +166,28 @@ class Measure(ABC):
     # Every measure answers these.
 
     @guarded
-    def matrix(self, sources: LabelsLike = None, targets: LabelsLike = None) -> Scores:
+    def matrix(
+        self, sources: LabelsLike = None, targets: LabelsLike = None, *, side: str | None = None
+    ) -> Scores:
         """The score of every source with every target.
 
         Parameters
         ----------
         sources, targets : label or sequence of labels, optional
             None means every node.
+        side : str, optional
+            In a bipartite graph, keep to the nodes of this side, such as "movieId".
 
         Examples
         --------
         >>> gs.Neighborhood(lesmis, "common").matrix(["Valjean"], ["Javert", "Cosette"])
         array([[16.,  8.]])
         """
-        return _batches.whole_matrix(self, labelled_query(self.context, sources, targets))
+        return _batches.whole_matrix(self, labelled_query(self.context, sources, targets, side))
 
     @guarded
     def iter_matrix(
-        self, sources: LabelsLike = None, targets: LabelsLike = None
+        self, sources: LabelsLike = None, targets: LabelsLike = None, *, side: str | None = None
     ) -> Iterator[Scores]:
         """The rows of `matrix`, in order and a batch at a time.
 
@@ -192,7 +196,7 @@ class Measure(ABC):
         >>> sum(len(rows) for rows in gs.Neighborhood(lesmis, memory_limit="50kB").iter_matrix())
         77
         """
-        return _batches.stream_matrix(self, labelled_query(self.context, sources, targets))
+        return _batches.stream_matrix(self, labelled_query(self.context, sources, targets, side))
 
     @guarded
     def pairs(self, us: LabelsLike, vs: LabelsLike) -> Scores:
@@ -222,6 +226,8 @@ class Measure(ABC):
         k: int = 10,
         targets: LabelsLike = None,
         exclude_neighbors: bool = False,
+        *,
+        side: str | None = None,
     ) -> TopK:
         """The ``k`` closest nodes of each source, ties going to the earlier node.
 
@@ -235,13 +241,15 @@ class Measure(ABC):
             The only nodes that may be answers.
         exclude_neighbors : bool
             Leave out each source's out-neighbours.
+        side : str, optional
+            In a bipartite graph, the side of both the sources and the answers, such as "movieId".
 
         Examples
         --------
         >>> gs.Neighborhood(lesmis, "common").top_k("Valjean", k=1)["Valjean"]
         [('Javert', 16.0)]
         """
-        query = _batches.top_k_query(self, sources, k, targets, exclude_neighbors)
+        query = _batches.top_k_query(self, sources, k, targets, exclude_neighbors, side=side)
         return _batches.whole_top_k(self, query, k)
 
     @guarded
@@ -251,6 +259,8 @@ class Measure(ABC):
         k: int = 10,
         targets: LabelsLike = None,
         exclude_neighbors: bool = False,
+        *,
+        side: str | None = None,
     ) -> Iterator[TopK]:
         """The rows of `top_k`, in order and a batch at a time. ``memory_limit`` bounds a batch.
 
@@ -259,7 +269,7 @@ class Measure(ABC):
         >>> [len(batch) for batch in gs.SimRank(lesmis, memory_limit="200kB").iter_top_k(k=3)]
         [56, 21]
         """
-        query = _batches.top_k_query(self, sources, k, targets, exclude_neighbors)
+        query = _batches.top_k_query(self, sources, k, targets, exclude_neighbors, side=side)
         return _batches.stream_top_k(self, query, k)
 
     # Saving, pickling and Dask all go through `state` and `from_state`.
@@ -283,7 +293,7 @@ class Measure(ABC):
         Examples
         --------
         >>> gs.Neighborhood(lesmis).state()
-        ({'metric': 'jaccard', 'direction': 'out', 'dtype': 'float64'}, {})
+        ({'metric': 'jaccard', 'direction': 'out', 'min_degree': 0, 'dtype': 'float64'}, {})
         """
         _parameters.check_kept(self)
         arrays = {name: to_host(array) for name, array in self.fitted.items()}

@@ -10,14 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._arrays import Floats, Nodes, ScalarT, Scores, array_module, to_host
-from .._checks import real, whole
+from .._checks import notice, real, whole
 from .._types import LabelsLike
+from .._wording import argument
 from ..backends._protocol import Selection
 from ..errors import InputError
 from ..graph._csr import distinct
 from ._context import Context
 from ._pace import Pace
-from ._query import Query
+from ._query import Query, Scope
 from ._results import TopK
 from ._scorer import Scorer
 
@@ -39,13 +40,29 @@ def top_k_query(
     targets: LabelsLike,
     exclude_neighbors: bool,
     min_score: float | None = None,
+    side: str | None = None,
 ) -> Query:
     """Check the arguments of `Measure.top_k`, and turn them into a query."""
-    labels = measure.graph.label_index
+    context, scope = measure.context, Scope(side, ranked=True)
     wanted = selection_of(measure, k, exclude_neighbors, min_score)
-    rows = labels.positions(sources)
-    columns = None if targets is None else distinct(labels.positions(targets))
-    return ranking_query(measure.context, rows, columns, wanted)
+    rows = scope.positions(context, sources, "source")
+    if context.eligible is not None and len(barred := rows[~context.eligible[rows]]):
+        more = f" (and {len(barred) - 1:,} more)" * (len(barred) > 1)
+        notice(
+            f"the source {measure.graph.label_index.name(barred[0])!r}{more} has fewer neighbours "
+            f"than {argument('min_degree')}, and so has no answers"
+        )
+    columns = answers_among(context, scope, targets)
+    return ranking_query(context, rows, columns, wanted, scope if targets is None else None)
+
+
+def answers_among(context: Context, scope: Scope, targets: LabelsLike) -> Nodes | None:
+    """List the nodes that may be answers, in order and on the host. None stands for every node."""
+    nodes = scope.nodes(context)
+    if targets is None:
+        return nodes
+    listed = distinct(context.graph.label_index.positions(targets))
+    return listed if nodes is None else listed[np.isin(listed, nodes)]
 
 
 def selection_of(
@@ -59,20 +76,26 @@ def selection_of(
 
 
 def ranking_query(
-    context: Context, sources: Nodes, targets: Nodes | None, selection: Selection
+    context: Context,
+    sources: Nodes,
+    targets: Nodes | None,
+    selection: Selection,
+    scope: Scope | None = None,
 ) -> Query:
     """Make a top-k query from positions on the host. It keeps no more than there are targets."""
     count = context.graph.n_nodes if targets is None else len(targets)
     if selection.k > count:
         selection = replace(selection, k=max(count, 1))
     columns = None if targets is None else context.backend.array(targets)
-    return Query(context, context.backend.array(sources), columns, selection)
+    return Query(context, context.backend.array(sources), columns, selection, scope)
 
 
 def refuse_min_score(measure: "Measure", min_score: float | None) -> None:
     """Raise an error if a threshold is given and the measure's `top_k` takes none."""
     if min_score is not None and "min_score" not in inspect.signature(measure.top_k).parameters:
-        raise InputError(f"min_score applies to neighbourhood metrics, not to {measure.name}")
+        raise InputError(
+            f"{argument('min_score')} applies to neighbourhood metrics, not to {measure.name}"
+        )
 
 
 def _run(
@@ -98,7 +121,9 @@ def _run(
             del scorer.notes[known:]  # The batch will be tried again in halves.
             raise
 
+    verb = "scoring" if scorer.query.selection is None else "ranking"
     yield from context.batches(
+        f"{verb} {total:,} source{'s' * (total != 1)}",
         total,
         source_bytes,
         attempt,
@@ -122,6 +147,12 @@ def top_k_batches(
         nodes, scores = scorer.best(sources[part])
         if not nodes.shape == scores.shape == (part.stop - part.start, scorer.selection.k):
             raise InputError(f"{type(scorer).__name__}.best must return what select returns")
+        if context.eligible is not None:
+            allowed = context.backend.array(context.eligible[to_host(sources[part])])[:, None]
+            nodes, scores = (
+                context.xp.where(allowed, nodes, np.int32(-1)),
+                context.xp.where(allowed, scores, np.nan),
+            )
         return TopK(
             measure.graph.label_index,
             context.deliver(sources[part]),
@@ -142,7 +173,7 @@ def _padded(rows: NDArray[ScalarT], width: int, filler: float) -> NDArray[Scalar
 
 
 def stream_top_k(measure: "Measure", query: Query, k: int) -> Iterator[TopK]:
-    _require_answers(measure.context, 1, k, "choose a smaller k")
+    _require_answers(measure.context, 1, k, f"choose a smaller {argument('k')}")
     return top_k_batches(measure.scorer(query), k)
 
 

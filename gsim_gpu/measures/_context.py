@@ -14,6 +14,7 @@ from .._arrays import (
     Floats,
     FloatType,
     Integers,
+    Mask,
     Nodes,
     ScalarT,
     Scores,
@@ -24,7 +25,9 @@ from .._arrays import (
 from .._checks import byte_count, size_text
 from .._devices import DeviceMemoryError, device_of
 from .._types import BackendName, Direction, LabelsLike, Progress
+from .._wording import argument
 from ..backends._choose import adjacency, choose_backend, strengths
+from ..backends._protocol import FREE_SHARE
 from ..errors import GsimError, InputError, InputTypeError, MemoryLimitError, UnknownLabelError
 from ..graph._csr import Csr
 from ..graph._graph import Graph
@@ -33,7 +36,6 @@ if TYPE_CHECKING:
     from ..linalg._operators import Sparse
 
 T = TypeVar("T")
-_FREE_SHARE = 0.6
 _SURELY_FITS = 1 << 18  # Asking for the free memory would be much of such a small query's time.
 _PROGRESS_STEPS = 50
 _SILENCE = nullcontext(lambda done, total: None)
@@ -74,6 +76,8 @@ class Context:
         self.device_results = on_device(graph.rows.indptr)
         self.device = device_of(graph) if self.device_results else self.backend.device
         self.result_xp = graph.rows.xp
+        # A measure may set this, on the host, to keep the other nodes out of every ranking.
+        self.eligible: Mask | None = None
 
     def adjacency(self, direction: Direction = "out") -> Csr:
         return adjacency(self.graph, self.backend, direction)
@@ -153,7 +157,7 @@ class Context:
         return self.result_xp.asarray(array) if self.device_results else to_host(array)
 
     def budget(self) -> int:
-        return self._limit or int(self.backend.free_memory() * _FREE_SHARE)
+        return self._limit or int(self.backend.free_memory() * FREE_SHARE)
 
     def require(self, n_bytes: float, what: str, advice: str, is_result: bool = False) -> None:
         """Raise an error that names ``what`` and gives the ``advice``, if it would not fit."""
@@ -161,12 +165,12 @@ class Context:
             return
         limit, on_gpu = self.budget(), not self._limit and self.backend.device is not None
         if is_result and on_gpu and not self.device_results:
-            limit = int(choose_backend("cpu", None, None).free_memory() * _FREE_SHARE)
+            limit = int(choose_backend("cpu", None, None).free_memory() * FREE_SHARE)
             on_gpu = False
         if n_bytes > limit:
             raise (DeviceMemoryError if on_gpu else MemoryLimitError)(
                 f"{what} needs {size_text(n_bytes)}, over the memory limit of "
-                f"{size_text(limit)}: {advice}, or raise memory_limit"
+                f"{size_text(limit)}: {advice}, or raise {argument('memory_limit')}"
             )
 
     def require_rank(self, rank: int) -> None:
@@ -177,11 +181,11 @@ class Context:
 
     def batches(
         self,
+        title: str | None,
         total: int,
         item_bytes: float,
         work: Callable[[slice], T],
         unit: int = 1,
-        quiet: bool = False,
         start_small: bool = False,
         large: bool = False,
     ) -> Iterator[T]:
@@ -189,10 +193,10 @@ class Context:
 
         A batch is a multiple of ``unit`` items wherever the limit allows one. With
         ``start_small`` the first is one unit, and the others grow from there. With ``large`` they
-        may exceed the size that the backend prefers.
+        may exceed the size that the backend prefers. With no ``title``, progress is not reported.
         """
         size, done = self._batch_size(total, max(item_bytes, 1), unit, large), 0
-        with self.reporter(quiet) as report:
+        with self.reporter(title) as report:
             while done < total:
                 most = min(size, max(unit, _GROWTH * done)) if start_small else size
                 part = slice(done, min(done + most, total))
@@ -221,10 +225,15 @@ class Context:
         return max(1, size - size % unit, min(unit, int(room // item_bytes)))
 
     def run_batches(
-        self, total: int, item_bytes: float, work: Callable[[slice], T], unit: int | None = None
+        self,
+        title: str,
+        total: int,
+        item_bytes: float,
+        work: Callable[[slice], T],
+        unit: int | None = None,
     ) -> list[T]:
         """Run all the batches. By default a unit is one block of vectors."""
-        return list(self.batches(total, item_bytes, work, unit or self.backend.block_width))
+        return list(self.batches(title, total, item_bytes, work, unit or self.backend.block_width))
 
     def joined(
         self,
@@ -233,28 +242,28 @@ class Context:
         work: Callable[[slice], Scores],
         unit: int | None = None,
     ) -> Scores:
-        """Run all the batches, and put their results end to end."""
-        parts = self.run_batches(total, item_bytes, work, unit)
+        """Score pairs in batches, and put the results end to end."""
+        parts = self.run_batches(f"scoring {total:,} pairs", total, item_bytes, work, unit)
         return parts[0] if len(parts) == 1 else self.xp.concatenate(parts or [self.xp.zeros(0)])
 
     def run_blocks(self, total: int, item_bytes: float, work: Callable[[slice], object]) -> None:
         """Run batches of vectors quietly, within a query that reports the progress itself."""
-        list(self.batches(total, item_bytes, work, self.backend.block_width, quiet=True))
+        list(self.batches(None, total, item_bytes, work, self.backend.block_width))
 
-    def reporter(self, quiet: bool = False) -> AbstractContextManager[Callable[..., object]]:
-        if quiet or self.progress is None or self.progress is False:
+    def reporter(self, title: str | None) -> AbstractContextManager[Callable[..., object]]:
+        if title is None or self.progress is None or self.progress is False:
             return _SILENCE
-        return nullcontext(self.progress) if callable(self.progress) else _progress_bar()
+        return nullcontext(self.progress) if callable(self.progress) else _progress_bar(title)
 
 
 @contextmanager
-def _progress_bar() -> Iterator[Callable[..., object]]:
+def _progress_bar(title: str) -> Iterator[Callable[..., object]]:
     from rich.console import Console
     from rich.progress import Progress as Bar
 
     console = Console(file=sys.stderr)
     with Bar(console=console, redirect_stdout=False, redirect_stderr=False) as bar:
-        task = bar.add_task("working", total=None)
+        task = bar.add_task(title, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
 
 

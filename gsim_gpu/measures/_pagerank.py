@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .._arrays import Floats, FloatType, Scores, array_module, to_host
 from .._checks import real, whole
 from .._types import BackendName, Label, Progress
+from .._wording import argument
 from ..backends._choose import falls_back
 from ..backends._protocol import Total
 from ..errors import InputError
@@ -80,7 +81,7 @@ def pagerank(
         p = context.xp.ascontiguousarray(context.backend.array(restarts[part]).T)
         out[part] = context.deliver(solve(p).T)
 
-    context.run_batches(len(restarts), 8 * n * VECTOR_COPIES, fill)
+    context.run_batches("solving PageRank", len(restarts), 8 * n * VECTOR_COPIES, fill)
     return out[0] if single else out
 
 
@@ -115,7 +116,9 @@ def _restarts(context: Context, given: Personalization | None) -> tuple[Floats, 
     if weights.size:
         peaks = _along_rows(weights, "max")
         if bool((weights < 0).any()) or not bool((peaks > 0).all()):
-            raise InputError("personalization weights must be 0 or more, and not all 0")
+            raise InputError(
+                f"{argument('personalization')} weights must be 0 or more, and not all 0"
+            )
         weights /= peaks
         weights /= _along_rows(weights, "sum")
     return weights, single

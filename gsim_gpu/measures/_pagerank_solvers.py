@@ -13,6 +13,7 @@ from itertools import islice
 import numpy as np
 
 from .._arrays import Floats, to_host
+from .._wording import argument
 from ..backends._protocol import Backend, Gradients, Total
 from ..errors import ConvergenceError
 from ..linalg._operators import Sparse
@@ -97,12 +98,14 @@ def _iterate(spread: Sparse, start: Floats, p: Floats, damping: float, tol: floa
                 return xp.maximum(result, 0.0)
     error = float(errors.max())
     cause = (
-        f"damping={damping} needs more than {most:,} steps; lower it, or raise tol"
+        f"{argument('damping', damping)} needs more than {most:,} steps; lower it, or raise"
         if most == _MAX_STEPS
-        else "rounding allows no less; raise tol"
+        else "rounding allows no less; raise"
     )
     raise ConvergenceError(
-        f"PageRank stopped at an error of {error:.2g}, above tol={tol:g}: {cause}", error
+        f"PageRank stopped at an error of {error:.2g}, above {argument('tol', tol)}: {cause} "
+        + argument("tol"),
+        error,
     )
 
 

@@ -23,7 +23,7 @@ RUN_OPTIONS = {
     "progress": False,
     "fitted": None,
 }
-_UNUSED = (("method", "exact"), ("epsilon", None))
+_UNUSED = (("method", "exact"), ("epsilon", None), ("min_degree", 0))
 REQUIRED = inspect.Parameter.empty
 
 
@@ -73,7 +73,7 @@ def values_of(measure: object) -> dict[str, Any]:
 
 
 def stated(parameters: Mapping[str, Any]) -> dict[str, Any]:
-    """Leave out the local methods' parameters where they are unused.
+    """Leave out the newer parameters where they are unused.
 
     Version 0.1.0 did not have them, and a Dask folder that it began must still match its job.
     """

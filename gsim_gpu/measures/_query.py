@@ -1,12 +1,16 @@
 """What one call asks of a measure, with its labels turned into positions."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays import Nodes, Scores, array_module
 from .._types import LabelsLike
+from .._wording import argument
 from ..backends._protocol import Selection
+from ..errors import InputError
+from ..graph._sides import side_nodes
 from ._context import Context
 
 
@@ -31,8 +35,10 @@ class Query:
         sources: Nodes,
         targets: Nodes | None,
         selection: Selection | None = None,
+        scope: "Scope | None" = None,
     ) -> None:
         self._xp, self._targets = context.xp, targets
+        self.scope = scope  # If the targets are just a scope's nodes, work on them may be kept.
         self.sources, self.selection, self.everyone = sources, selection, targets is None
         self.size = context.graph.n_nodes if targets is None else len(targets)
 
@@ -44,10 +50,47 @@ class Query:
         )
 
 
-def labelled_query(context: Context, sources: LabelsLike, targets: LabelsLike) -> Query:
+class Scope(NamedTuple):
+    """The nodes that take part in a query, unless it lists its own."""
+
+    side: str | None = None
+    ranked: bool = False  # Only nodes that are eligible for a ranking take part.
+
+    def nodes(self, context: Context) -> Nodes | None:
+        """List them in order, on the host. None stands for every node."""
+        eligible = context.eligible if self.ranked else None
+        if self.side is None:
+            return None if eligible is None else np.flatnonzero(eligible).astype(np.int32)
+        nodes = side_nodes(context.graph.label_index, self.side)
+        return nodes.copy() if eligible is None else nodes[eligible[nodes]]
+
+    def positions(self, context: Context, labels: LabelsLike, role: str) -> Nodes:
+        """Find labels that a caller listed, which must be of the side. None means all the nodes."""
+        index = context.graph.label_index
+        if labels is None:
+            nodes = self.nodes(context)
+            return index.positions(None) if nodes is None else nodes
+        if self.side is None:
+            return index.positions(labels)
+        own, nodes = side_nodes(index, self.side), index.positions(labels)
+        if len(strangers := nodes[own[np.minimum(own.searchsorted(nodes), len(own) - 1)] != nodes]):
+            raise InputError(
+                f"the {role} {index.name(strangers[0])!r} is not of the side {self.side!r}; to "
+                f"compare across the sides, leave out {argument('side')}"
+            )
+        return nodes
+
+
+def labelled_query(
+    context: Context, sources: LabelsLike, targets: LabelsLike, side: str | None = None
+) -> Query:
     """Ask for every score between two lists of labels."""
-    rows = context.positions_of(sources)
-    return Query(context, rows, None if targets is None else context.positions_of(targets))
+    scope, array = Scope(side), context.backend.array
+    rows = array(scope.positions(context, sources, "source"))
+    if targets is None and side is None:
+        return Query(context, rows, None)
+    columns = array(scope.positions(context, targets, "target"))
+    return Query(context, rows, columns, scope=scope if targets is None else None)
 
 
 def checked_query(context: Context, sources: Nodes, targets: Nodes) -> Query:

@@ -16,6 +16,7 @@ import gsim_gpu
 
 from .._checks import notice
 from .._types import METRICS
+from .._wording import did_you_mean
 from ..errors import InputError, InputTypeError
 from ._parameters import construct
 
@@ -131,7 +132,10 @@ def measure_class(name: str) -> type["Measure"]:
     """Find a class by a name that the user gave, or raise an error that lists the choices."""
     if kind := isinstance(name, str) and find_measure(name):
         return kind
-    raise InputError(f"measure must be one of {', '.join(measure_names())}, not {name!r}")
+    names = measure_names()
+    raise InputError(
+        f"measure must be one of {', '.join(names)}, not {name!r}{did_you_mean(name, names)}"
+    )
 
 
 def measure_names() -> list[str]:

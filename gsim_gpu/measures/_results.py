@@ -8,25 +8,50 @@ import numpy as np
 
 from .._arrays import AnyArray, Nodes, Scores, Texts, to_host
 from .._checks import optional
+from .._notebook import SHOWN_ROWS, html_table
 from .._types import Label
 from ..errors import UnknownLabelError
+from ..graph._csr import from_keys, pack
 from ..graph._labels import Labels, label_array
-from ..io._arrow import label_column, number_column
+from ..graph._sides import side_of
+from ..io._arrow import node_table
+from ..io._names import Names, NameSource, node_names
 
 if TYPE_CHECKING:
     import pandas as pd
     import pyarrow as pa
+    from scipy.sparse import csr_array
 
 
 class _Table:
     _labels: Labels
-    _LABELLED = ("source", "target")
 
-    def _columns(self) -> dict[str, AnyArray]:
+    def _columns(self, most: int | None = None) -> dict[str, AnyArray]:
+        """Give the positions and scores, or with ``most`` at least that many of the first."""
         raise NotImplementedError
 
-    def to_pandas(self) -> "pd.DataFrame":
+    def _count(self) -> int:
+        raise NotImplementedError
+
+    def _names(self, source: NameSource | None, columns: dict[str, AnyArray]) -> Names | None:
+        if source is None:
+            return None
+        # Bare ids in a table of names are taken for those of the answers' side.
+        sides = (
+            [side_of(label) for label in self._labels.at(columns["target"][[0, -1]])]
+            if len(columns["target"])
+            else [None]
+        )
+        return node_names(self._labels, source, sides[0] if sides[0] == sides[-1] else None)
+
+    def to_pandas(self, *, names: NameSource | None = None) -> "pd.DataFrame":
         """The result as a DataFrame of labels and scores, without padding.
+
+        Parameters
+        ----------
+        names : mapping, table or path, optional
+            The nodes' names, which add the columns ``source_name`` and ``target_name``. A table
+            has a column of nodes and one of names, and its ids may leave out their side.
 
         Examples
         --------
@@ -36,25 +61,38 @@ class _Table:
         1  Valjean     2  Thenardier  0.238
         """
         columns = self._columns()
-        columns.update({name: self._labels.at(columns[name]) for name in self._LABELLED})
+        known = self._names(names, columns)
+        ends = {end: columns[end] for end in ("source", "target")}
+        columns.update({end: self._labels.at(nodes) for end, nodes in ends.items()})
+        if known is not None:
+            columns.update({f"{end}_name": known[nodes] for end, nodes in ends.items()})
         return optional("pandas", "pandas").DataFrame(columns)
 
-    def to_arrow(self) -> "pa.Table":
+    def to_arrow(self, *, names: NameSource | None = None) -> "pa.Table":
         """The same as an Arrow table. Labels other than integers become text.
 
         Examples
         --------
-        >>> gs.Neighborhood(lesmis).top_k(k=2).to_arrow().column_names
+        >>> best = gs.Neighborhood(lesmis).top_k("Valjean", k=1)
+        >>> best.to_arrow().column_names
         ['source', 'rank', 'target', 'score']
+        >>> best.to_arrow(names={"Javert": "the inspector"})["target_name"].to_pylist()
+        ['the inspector']
         """
-        import pyarrow as pa
-
         columns = self._columns()
-        arrays = [
-            label_column(self._labels, values) if name in self._LABELLED else number_column(values)
-            for name, values in columns.items()
-        ]
-        return pa.Table.from_arrays(arrays, names=list(columns))
+        return node_table(self._labels, columns, self._names(names, columns))
+
+    def _matrix(self, us: Nodes, vs: Nodes, scores: Scores) -> "csr_array":
+        """Put scores in a matrix. A pair that was asked for twice is kept once."""
+        keys, first = np.unique(pack(us, vs), return_index=True)
+        return from_keys(keys, scores[first], self._labels.n, self._labels.n).to_scipy()  # type: ignore[arg-type]
+
+    def _repr_html_(self) -> str:
+        """Show the first rows as a table, in a notebook."""
+        columns = {name: x[:SHOWN_ROWS] for name, x in self._columns(SHOWN_ROWS).items()}
+        columns.update({end: self._labels.at(columns[end]) for end in ("source", "target")})
+        shown = {name: values.tolist() for name, values in columns.items()}
+        return html_table(repr(self).strip("<>"), shown, self._count())
 
 
 class TopK(_Table):
@@ -112,8 +150,27 @@ class TopK(_Table):
         found = zip(nodes.tolist(), self._labels.at(nodes).tolist(), scores.tolist(), strict=True)
         return [(label, score) for node, label, score in found if node >= 0]
 
-    def _columns(self) -> dict[str, AnyArray]:
+    def to_scipy(self) -> "csr_array":
+        """The scores as an n x n SciPy CSR array, whose rows and columns are in node order.
+
+        A source's row holds its answers, and every other row is empty.
+
+        Examples
+        --------
+        >>> found = gs.Neighborhood(lesmis).top_k(k=3).to_scipy()
+        >>> found.shape, int(np.diff(found.indptr).max())
+        ((77, 77), 3)
+        """
+        us, _, vs, scores = self._columns().values()
+        return self._matrix(us, vs, scores)
+
+    def _count(self) -> int:
+        return int(np.count_nonzero(to_host(self.indices) >= 0))
+
+    def _columns(self, most: int | None = None) -> dict[str, AnyArray]:
         indices = to_host(self.indices)
+        if most is not None:
+            indices = indices[: np.flatnonzero(indices[:, 0] >= 0)[:most].max(initial=-1) + 1]
         rows, ranks = np.nonzero(indices >= 0)
         return {
             "source": to_host(self.sources)[rows],
@@ -153,6 +210,20 @@ class TopPairs(_Table):
     def __repr__(self) -> str:
         return f"<TopPairs: {len(self):,} pairs>"
 
-    def _columns(self) -> dict[str, AnyArray]:
+    def to_scipy(self) -> "csr_array":
+        """The scores as a symmetric n x n SciPy CSR array, in node order.
+
+        Examples
+        --------
+        >>> gs.Neighborhood(lesmis).top_pairs(5).to_scipy().nnz
+        10
+        """
+        us, vs, scores = self._columns().values()
+        return self._matrix(np.append(us, vs), np.append(vs, us), np.append(scores, scores))
+
+    def _count(self) -> int:
+        return len(self)
+
+    def _columns(self, most: int | None = None) -> dict[str, AnyArray]:
         arrays = {"source": self.sources, "target": self.targets, "score": self.scores}
-        return {name: to_host(array) for name, array in arrays.items()}
+        return {name: to_host(array[:most]) for name, array in arrays.items()}

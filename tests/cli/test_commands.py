@@ -1,8 +1,6 @@
 import csv
-import io
 import json
 import os
-import shlex
 import signal
 import subprocess
 import sys
@@ -14,33 +12,10 @@ import pytest
 
 import gsim_gpu as gs
 from gsim_gpu.cli import _speed
-from gsim_gpu.cli._main import gsim, run
+from gsim_gpu.cli._main import gsim
 
-from ..support import EXAMPLE, run_python
-
-COMMAND = [sys.executable, "-m", "gsim_gpu"]
-
-
-@pytest.fixture
-def call(capsys, tmp_path, monkeypatch):
-    """Runs a command line in a scratch folder that holds the example as g.csv."""
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "g.csv").write_bytes(EXAMPLE.read_bytes())
-
-    def call(line, status=0):
-        code, (out, err) = run(shlex.split(line)), capsys.readouterr()
-        assert code == status, err
-        return out, [line for line in err.splitlines() if "compiling" not in line]
-
-    return call
-
-
-def rows_of(text):
-    return list(csv.DictReader(io.StringIO(text)))
-
-
-def scores_of(text):
-    return [float(row["score"]) for row in rows_of(text)]
+from ..support import run_python
+from .calling import COMMAND, rows_of, scores_of
 
 
 @pytest.mark.parametrize(
@@ -113,8 +88,8 @@ def test_simfusion_types_come_from_files(call, tmp_path):
 
 
 def test_says_what_it_read(call, tmp_path):
-    (tmp_path / "e").write_text("a,b,Stars\n1,2,5\n2,2,3\n")
-    assert call("top e --weight stars")[1] == [
+    (tmp_path / "e").write_text("from,to,Stars\n1,2,5\n2,2,3\n")
+    assert call("top e --weight stars -m cosine")[1] == [
         "gsim: read 2 nodes, 2 edges, directed, weighted by column 'Stars'"
     ]
     assert {"nodes: 2", "self-loops: 1", "weight range: 3 to 5"} <= set(
@@ -140,7 +115,7 @@ def test_an_empty_graph_gives_a_header(call, tmp_path, command):
         ("top g.csv -m jacard", 2, "jaccard"),
         ("top g.csv --decay 0.5", 2, "--decay does not apply"),
         ("top g.csv --rank 0", 2, "--rank does not apply"),
-        ("top g.csv -m simrank --min-score 1", 1, "min_score applies"),
+        ("top g.csv -m simrank --min-score 1", 1, "--min-score applies"),
         ("top g.csv -o g.csv", 1, "would overwrite the input"),
         ("top g.csv -o ./link.csv", 1, "would overwrite the input"),
         ("fit fit.gsim -o fit.gsim", 1, "would overwrite the input"),
@@ -148,7 +123,7 @@ def test_an_empty_graph_gives_a_header(call, tmp_path, command):
         ("top g.csv -o /dev/full", 1, "No space left"),
         ("top fit.gsim -m cosine", 2, "cannot change the saved jaccard"),
         ("info fit.gsim --bipartite", 1, "no columns"),
-        ("top g.csv --memory-limit lots", 1, "memory_limit"),
+        ("top g.csv --memory-limit lots", 1, "--memory-limit must be"),
         ("top g.csv --plot x.png", 2, "one --source"),
         ("pairs g.csv", 2, "give pairs"),
         ("tpo", 2, "No such command"),

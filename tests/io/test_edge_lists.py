@@ -13,13 +13,7 @@ import pytest
 import gsim_gpu as gs
 from gsim_gpu.io.text import _edge_list, _integers
 
-from ..support import edge_dict, quietly
-
-
-def read(content, **options):
-    return gs.read_graph(
-        io.BytesIO(content.encode() if isinstance(content, str) else content), **options
-    )
+from ..support import edge_dict, quietly, read
 
 
 def zipped(data, names=("edges.csv",)):
@@ -113,9 +107,8 @@ def test_every_ordinary_variant_gives_the_same_graph(variant, labels):
         ('source,target,weight\na,"b\nc",2\nd,e,3', {("a", "b\nc"): 2, ("d", "e"): 3}),
         ("1 2\t5\n2 3\t6", {(1, 2): 5, (2, 3): 6}),
         ("1.0,2.0\n2.0,3.0", {(1, 2): 1, (2, 3): 1}),
-        ("1,2,5,1700000000", {(1, 2): 5}),
         ("a,b,friend\nb,c,foe", {("a", "b"): 1, ("b", "c"): 1}),
-        ("# src dst time\n1 2 1700000000", {(1, 2): 1}),
+        ("# dst src\n1 2", {(2, 1): 1}),
         ("a;b;1.234,5\nb;c;2", {("a", "b"): 1234.5, ("b", "c"): 2}),
         ("# Undirected graph: x\n1 2", {(1, 2): 1, (2, 1): 1}),
         ("% sym unweighted\n1 2", {(1, 2): 1, (2, 1): 1}),
@@ -190,8 +183,10 @@ def test_a_fault_is_named(content, message):
 
 def test_columns_are_chosen_by_name_or_number():
     text = "when,Film,User,stars\n9,1,1,4\n9,2,1,5\n"
-    assert edge_dict(read(text, source="user", target=1, weight="Stars")) == {(1, 1): 4, (1, 2): 5}
-    assert read(text, source=2, target=1, bipartite=True).labels.tolist() == [
+    with pytest.warns(gs.GsimWarning, match="bipartite"):
+        graph = read(text, source="user", target=1, weight="Stars")
+    assert edge_dict(graph) == {(1, 1): 4, (1, 2): 5}
+    assert read(text, source=2, target=1, weight=False, bipartite=True).labels.tolist() == [
         "User:1",
         "Film:1",
         "Film:2",

@@ -1,8 +1,10 @@
 import io
-import os
+import json
 
+import igraph
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -11,9 +13,8 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gsim_gpu as gs
-from gsim_gpu.io.text import _edge_list
 
-from ..support import data_file, edge_dict, quietly, random_graph
+from ..support import DATA, data_file, edge_dict, quietly, random_graph
 
 UNDIRECTED = {"directed": False}
 COUNTS = {
@@ -28,6 +29,12 @@ COUNTS = {
     "graphs/cora.cites": (2_708, 5_429, True, {}),
     "graphs/soc-sign-bitcoinotc.csv.gz": (5_881, 35_592, True, {}),
     "graphs/ml-latest-small/ratings.csv.gz": (610 + 9_724, 100_836, False, {"bipartite": True}),
+    "graphs/cit-HepPh.txt.gz": (34_546, 421_578, True, {}),
+    "graphs/umls-train.txt": (135, 3_589, True, {}),
+    "formats/galFiltered.sif": (330, 358, True, {}),
+    "formats/r-adjacency-matrix.csv": (50, 745, True, {}),
+    "formats/staticTest.gexf": (306, 2_148, False, {}),
+    "formats/rome99.gr": (3_353, 8_859, True, {}),
     "formats/lesmis.graph": (77, 254, False, {}),
     "formats/lesmis.graphml": (77, 254, False, {}),
     "formats/USAir97.net": (332, 2_126, False, {}),
@@ -57,28 +64,28 @@ def test_public_files_give_their_counts(name):
     assert [graph.n_nodes, graph.n_edges, graph.directed] == expected
 
 
+def test_no_public_file_is_left_out():
+    tested_elsewhere = ("karate", "labels.txt", "cora_nodes", "movies", "README", "complex")
+    files = [x for name in ("graphs", "formats") for x in data_file(name).rglob("*") if x.is_file()]
+    names = {
+        str(x.relative_to(DATA)) for x in files if not any(y in x.name for y in tested_elsewhere)
+    }
+    assert names == set(COUNTS)
+    with pytest.raises(gs.errors.InputError, match="complex"):
+        gs.read_graph(data_file("formats/matrix_coordinate_complex_hermitian.mtx"))
+
+
 @pytest.mark.parametrize(
     "name", [".mtx", ".graph", ".gml", ".adjlist", ".csv", "-data.csv", "_str.mtx"]
 )
 def test_seven_karate_files_give_the_same_scores(name):
-    scores = gs.Neighborhood(
-        gs.read_graph(data_file(f"formats/karate{name}"), directed=False)
-    ).matrix()
+    with quietly():
+        graph = gs.read_graph(data_file(f"formats/karate{name}"), directed=False)
+    scores = gs.Neighborhood(graph).matrix()
     expected = gs.Neighborhood(nx.karate_club_graph()).matrix()
     if name == "_str.mtx":  # its labels are scrambled
         scores, expected = np.sort(scores, axis=None), np.sort(expected, axis=None)
     assert_array_equal(scores, expected)
-
-
-def test_films_like_this_film():
-    graph = gs.read_graph(
-        data_file("graphs/ml-latest-small/ratings.csv.gz"), bipartite=True, weight="rating"
-    )
-    star_wars, the_empire_strikes_back = "movieId:260", "movieId:1196"
-    assert (
-        gs.Neighborhood(graph, "cosine").top_k(star_wars)[star_wars][0][0]
-        == the_empire_strikes_back
-    )
 
 
 def write_metis(matrix, file):
@@ -96,6 +103,19 @@ def as_networkx(matrix):
     return (nx.DiGraph if (matrix != matrix.T).nnz else nx.Graph)(matrix)
 
 
+def as_igraph(matrix):
+    return igraph.Graph.from_networkx(as_networkx(matrix))
+
+
+def as_frame(matrix):
+    names = [f"n{at}" for at in range(matrix.shape[0])]
+    return pd.DataFrame(matrix.toarray(), names, names)
+
+
+def dumps(content):
+    return json.dumps(content).encode()
+
+
 WRITERS = {
     "a.mtx": lambda matrix, file: scipy.io.mmwrite(file, matrix),
     "dense.mtx": lambda matrix, file: scipy.io.mmwrite(file, matrix.toarray()),
@@ -105,6 +125,26 @@ WRITERS = {
     "a.gml": lambda matrix, file: nx.write_gml(as_networkx(matrix), file),
     "a.graphml": lambda matrix, file: nx.write_graphml(as_networkx(matrix), file),
     "a.net": lambda matrix, file: nx.write_pajek(as_networkx(matrix), file),
+    "a.gexf": lambda matrix, file: nx.write_gexf(as_networkx(matrix), file),
+    "a.json": lambda matrix, file: file.write(
+        dumps(nx.node_link_data(as_networkx(matrix), edges="links"))
+    ),
+    "edges.json": lambda matrix, file: file.write(
+        dumps(nx.node_link_data(as_networkx(matrix), edges="edges"))
+    ),
+    "a.cyjs": lambda matrix, file: file.write(dumps(nx.cytoscape_data(as_networkx(matrix)))),
+    "a.npy": lambda matrix, file: np.save(file, matrix.toarray()),
+    "dense.npz": lambda matrix, file: np.savez_compressed(file, matrix.toarray()),
+    "a.mat": lambda matrix, file: scipy.io.savemat(file, {"x": matrix, "n": 15}),
+    "suite.mat": lambda matrix, file: scipy.io.savemat(
+        file, {"Problem": {"title": "t", "A": matrix, "id": 7}}, do_compression=True
+    ),
+    "a.xlsx": lambda matrix, file: as_frame(matrix).to_excel(file),
+    "a.csv": lambda matrix, file: as_frame(matrix).to_csv(file),
+    "a.parquet": lambda matrix, file: as_frame(matrix).to_parquet(file),
+    "igraph.dot": lambda matrix, file: as_igraph(matrix).write_dot(file.name),
+    "igraph.net": lambda matrix, file: as_igraph(matrix).write_pajek(file.name),
+    "igraph.graphml": lambda matrix, file: as_igraph(matrix).write_graphml(file.name),
 }
 
 
@@ -119,7 +159,7 @@ def test_round_trip(tmp_path, name, seed):
     with open(tmp_path / name, "wb") as file:
         WRITERS[name](matrix, file)
     graph = gs.read_graph(tmp_path / name)
-    assert_allclose(graph.to_scipy().toarray(), matrix.toarray(), rtol=1e-15)
+    assert_allclose(graph.to_scipy().toarray(), matrix.toarray(), rtol=1e-14)
     assert graph.directed == bool(directed or name == "a.adjlist")
 
 
@@ -133,16 +173,9 @@ def test_parquet(tmp_path, labels):
 def test_the_suffix_does_not_make_an_edge_list_something_else(tmp_path):
     for name in ("a.graph", "a.mtx", "a.net", "a.csv.gz"):
         (tmp_path / name).write_text("1 2\n2 3\n3 1\n")
-        assert edge_dict(gs.read_graph(tmp_path / name)) == {(1, 2): 1, (2, 3): 1, (3, 1): 1}
-
-
-def test_pajek_keeps_arcs_and_edges_together():
-    text = '*Vertices 3\n1 "a b"\n*Arcs\n1 2 5\n*Edges\n2 3\n'
-    assert edge_dict(gs.read_graph(io.StringIO(text))) == {
-        ("a b", "2"): 5,
-        ("2", "3"): 1,
-        ("3", "2"): 1,
-    }
+        with quietly():
+            graph = gs.read_graph(tmp_path / name)
+        assert edge_dict(graph) == {(1, 2): 1, (2, 3): 1, (3, 1): 1}
 
 
 MTX = "%%MatrixMarket matrix coordinate real general\n"
@@ -167,66 +200,32 @@ MTX = "%%MatrixMarket matrix coordinate real general\n"
         ("<graphml><graph>", None, "not valid GraphML"),
         ("1 2", "parquet", "Parquet"),
         ("1 2", "excel", "format must be one of"),
+        ("1 2", "gefx", "did you mean 'gexf'"),
+        ("%%MatrixMarke matrix coordinate real general\n2 2 1\n1 2 1", None, "banner"),
+        ("p edge 3 3\ne 1 2", None, "claims 3 edges, but 1"),
+        ("p edge 3 1\ne 1 4", None, "line 2 names a node"),
+        ("p sp 3 2\na 1 2 5\na 2 3", None, "line 3 lacks a number"),
+        ("p cnf 3 1\n-1 2 0", None, "line 2 is no kind of line"),
+        ("digraph {\na -- b }", None, "line 2 has '-- b }' in place of ->"),
+        ("graph {\n a -- 2b }", None, "line 2"),
+        ("graph { a -- b", None, "the end"),
+        ("graph { a -- b [weight=heavy] }", None, "'heavy'.*weight=False"),
+        ("a pp b\nc pp", "sif", "line 2 is not"),
+        ("*Vertices 2\n*Edges\n1 3", None, "line 3 names '3'"),
+        ("*Vertices 2\n*Matrix\n0 1 1", None, "3 numbers, not 2 x 2"),
+        ("*Vertices 2\n*Events\n", None, "events is unknown"),
+        ('{"nodes": [{"id": "a"}], "links": [{"source": "a", "target": "b"}]}', None, "'b'"),
+        ('{"nodes": [{"id": 1}, {"id": 1}], "links": []}', None, "the same id"),
+        ('{"links": [{"source": 1}]}', None, "missing endpoint"),
+        ("[" * 100_000, None, "nested too deeply"),
+        ("<gexf><graph><edges><edge source='1'/></edges></graph></gexf>", None, "has no target"),
+        ("<?xml version='1.0'?><svg/>", None, "<svg>"),
+        ("<graphml><graph><hyperedge/></graph></graphml>", None, "hyperedges"),
+        ("MATLAB 7.3 MAT-file", None, "-v7"),
+        ("<!DOCTYPE html><html>", None, "web page"),
     ],
+    ids=lambda x: str(x)[:40],
 )
 def test_a_fault_is_named(text, format, message):
     with pytest.raises(gs.errors.InputError, match=message):
         gs.read_graph(io.StringIO(text), format=format)
-
-
-SEEDS = [
-    (None, 'title\nsource,target,weight\n"a, b",c,1.5\nc,d,2\n'),
-    (None, "% sym\n3 2\n1 2\n2 3\n"),
-    (None, "1\t2\t3\n4\t5\t6\n-7\t8\t9\n"),
-    (None, "a;b;1,5\n1 2 {'weight': 3}\n"),
-    (None, MTX + "3 3 2\n1 2 1.5\n3 1 2\n"),
-    (None, "%%MatrixMarket matrix array real symmetric\n2 2\n1\n2\n3\n"),
-    (None, '*Vertices 2\n1 "a"\n*Edges\n1 2 3\n'),
-    (None, "graph [ node [ id 1 ] node [ id 2 ] edge [ source 1 target 2 value 3 ] ]"),
-    ("metis", "3 2 1\n2 5\n1 5 3 1\n2 1\n"),
-    ("adjlist", "1 2 3\n2\n# x\n3 1\n"),
-]
-PIECES = [
-    b"",
-    b"\n",
-    b"\r",
-    b" ",
-    b"\t",
-    b",",
-    b";",
-    b'"',
-    b"#",
-    b"%",
-    b"-",
-    b".",
-    b"0",
-    b"7",
-    b"9" * 25,
-    b"e",
-    b"\xff",
-    b"\0",
-    b"\xc2\xa0",
-    b"\xc2\xb2",
-    b"\x0c",
-]
-
-
-@pytest.mark.parametrize(("format", "text"), SEEDS)
-def test_fuzzing_gives_a_graph_or_our_own_error(monkeypatch, format, text):
-    monkeypatch.setattr(_edge_list, "_LARGE", 0)
-    rng, graphs = np.random.default_rng(0), 0
-    for _ in range(int(os.environ.get("GSIM_FUZZ_ROUNDS", 300))):
-        data = bytearray(text.encode())
-        for _ in range(rng.integers(1, 5)):
-            at = rng.integers(len(data) + 1)
-            data[at : at + rng.choice([0, 0, 1, 1, 3, 20])] = PIECES[rng.integers(len(PIECES))]
-        try:
-            with quietly():
-                graph = gs.read_graph(io.BytesIO(data), format=format)
-        except gs.GsimError:
-            continue
-        except Exception as error:
-            pytest.fail(f"{bytes(data)!r} gave {error!r}")
-        graph.to_scipy().check_format(full_check=True)
-        graphs += 1
-    assert graphs

@@ -9,7 +9,8 @@ from ...graph._build import rows_from_keys
 from ...graph._csr import pack
 from ...graph._factorize import factorize
 from ...graph._graph import graph_of
-from .._reading import Parsed, ReadOptions
+from ...graph.tables import Parsed
+from .._reading import ReadOptions
 from ..text import SPACES, as_integers, matches, split_text
 
 

@@ -1,24 +1,27 @@
 """GML files, parsed by NetworkX."""
 
 import re
-from typing import TYPE_CHECKING
 
 from ..._checks import optional
-from .._reading import Parsed, ReadOptions
-from ._through_networkx import by_label, read_with
-
-if TYPE_CHECKING:
-    import networkx as nx
-else:
-    nx = optional("networkx", "networkx")
+from ...errors import InputError
+from ...graph.tables import Parsed
+from .._reading import ReadOptions
+from ._network import Network
 
 
 def read(data: bytes, options: ReadOptions) -> Parsed:
-    return read_with(_parse, "GML", data, options)
-
-
-def _parse(data: bytes) -> nx.Graph:
-    text = data.decode()
+    nx, text = optional("networkx", "networkx"), data.decode()
     if "multigraph" not in text:  # NetworkX refuses a repeated edge otherwise.
         text = re.sub(r"(?m)^(\s*graph\s*\[)", r"\1 multigraph 1 ", text, count=1)
-    return by_label(nx.parse_gml(text, label=None))
+    try:
+        parsed = nx.parse_gml(text, label=None)
+    except MemoryError:
+        raise
+    except Exception as error:  # NetworkX lets many kinds of error out of its parser.
+        raise InputError(f"not valid GML: {error or type(error).__name__}") from None
+    network = Network(parsed.is_directed())
+    for node, values in parsed.nodes(data=True):
+        network.add_node(node, values)
+    for u, v, values in parsed.edges(data=True):
+        network.add_edge(u, v, network.directed, values)
+    return network.parsed(options, "label")

@@ -1,21 +1,44 @@
-"""GraphML files, parsed by NetworkX. XML states its own encoding, so it gets the raw bytes."""
+"""GraphML, with its keys' defaults, edges of both directions, nested graphs and yEd's labels."""
 
-import io
-from typing import TYPE_CHECKING
+from xml.etree.ElementTree import Element
 
-from ..._checks import optional
-from .._reading import Parsed, ReadOptions
-from ._through_networkx import by_label, read_with
-
-if TYPE_CHECKING:
-    import networkx as nx
-else:
-    nx = optional("networkx", "networkx")
+from ...errors import InputError
+from ...graph.tables import Parsed
+from .._reading import ReadOptions
+from ._network import Network
+from ._xml import first_graph, required
 
 
 def read(data: bytes, options: ReadOptions) -> Parsed:
-    return read_with(_parse, "GraphML", data, options)
+    root, graph = first_graph(data, "graphml", "GraphML")
+    if graph.find(".//hyperedge") is not None:
+        raise InputError("it has hyperedges, which a graph cannot hold")
+    directed = graph.get("edgedefault") == "directed"
+    network, names = Network(directed=False), {}
+    for key in root.findall("key"):
+        (name,) = required(key, "id")
+        names[name] = key.get("attr.name", name)
+        if (default := key.findtext("default")) and key.get("for", "all") in ("edge", "all"):
+            network.edge_defaults[names[name]] = default
+    for node in graph.iter("node"):
+        network.add_node(next(required(node, "id")), _values(node, names))
+    for edge in graph.iter("edge"):
+        u, v = required(edge, "source", "target")
+        own = edge.get("directed")
+        network.add_edge(
+            u, v, directed if own is None else own in ("true", "1"), _values(edge, names)
+        )
+    network.directed = directed and not network.n_edges
+    return network.parsed(options, "label")
 
 
-def _parse(data: bytes) -> nx.Graph:
-    return by_label(nx.read_graphml(io.BytesIO(data)))
+def _values(element: Element, names: dict[str, str]) -> dict[str, str]:
+    values = {}
+    for data in element.findall("data"):
+        (key,) = required(data, "key")
+        if len(data):  # yEd nests a drawing here, and the label within that.
+            if label := data.findtext(".//NodeLabel") or data.findtext(".//EdgeLabel"):
+                values["label"] = label
+        elif data.text:
+            values[names.get(key, key)] = data.text
+    return values

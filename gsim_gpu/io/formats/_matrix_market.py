@@ -8,8 +8,9 @@ from scipy.io import mmread
 
 from ...errors import InputError
 from ...graph._build import rows_from_keys, rows_from_matrix
-from .._reading import Parsed, ReadOptions, check_claim
-from ._matrix import matrix_graph
+from ...graph.tables import Parsed
+from .._reading import ReadOptions
+from ._arrays import check_shape, numbered_graph
 
 _BANNER = re.compile(rb"\s*%{1,2}MatrixMarket\b(.*)", re.I)
 _SYMMETRIES = ("general", "symmetric", "skew-symmetric")
@@ -31,13 +32,13 @@ def read(data: bytes, options: ReadOptions) -> Parsed:
     if not body or len(sizes) != 2 + (form == "coordinate") or not all(map(bytes.isdigit, sizes)):
         raise InputError("the line of sizes after the banner is missing or malformed")
     n_rows, n_cols, *entries = (int(size[:30]) for size in sizes)
-    check_claim(max(n_rows, n_cols), len(data))
+    check_shape((n_rows, n_cols), options)
     if (claimed := entries[0] if entries else n_rows * (n_cols - 1) // 2) > len(data):
         raise InputError(f"the header claims {claimed:,} entries, over the limit of one a byte")
     if symmetry != "general" and n_rows != n_cols:
         raise InputError(f"a {symmetry} matrix must be square, not {n_rows} x {n_cols}")
     if not n_rows * n_cols:
-        return matrix_graph(rows_from_matrix(np.zeros((n_rows, n_cols))), options.edges, base=1)
+        return numbered_graph(rows_from_matrix(np.zeros((n_rows, n_cols))), options, base=1)
     line = data.count(b"\n", 0, body.start())
     _check_entries(data, body.end() + 1, 1 if form == "array" else 2 + (field != "pattern"))
 
@@ -52,7 +53,7 @@ def read(data: bytes, options: ReadOptions) -> Parsed:
     rows = rows.with_weights(None) if field == "pattern" else rows
     if mirror:
         rows = rows_from_keys(rows.keys(), rows.weights, n_rows, directed=False)
-    return matrix_graph(rows, options.edges, base=1, symmetric=mirror)
+    return numbered_graph(rows, options, base=1)
 
 
 def _check_entries(data: bytes, start: int, width: int) -> None:

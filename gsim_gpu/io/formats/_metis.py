@@ -10,9 +10,12 @@ from ...graph._build import rows_from_keys
 from ...graph._csr import pack
 from ...graph._graph import Graph, graph_of
 from ...graph._labels import Labels
-from .._reading import Parsed, ReadOptions, check_claim
+from ...graph.tables import Parsed
+from .._limits import Allowance
+from .._reading import ReadOptions
 from ..text import SPACES, as_weights, matches, split_text, to_numpy
 
+_FEW_NODES = 1_000_000
 _METIS_HEADER = re.compile(
     rb"(?:[ \t]*(?:%.*)?\n)*+[ \t]*(\d{1,30})[ \t]+(\d{1,30})"
     rb"(?:[ \t]+([01]{1,3})(?:[ \t]+(\d{1,6}))?)?[ \t]*\n"
@@ -27,23 +30,31 @@ def recognises(data: bytes) -> bool:
     lines = [line for line in data[header.end() :][: 1 << 16].split(b"\n")[:-1] if line[:1] != b"%"]
     if len({len(line.split()) for line in lines if line.strip()}) > 1:
         return True
+    return is_valid(data) or (int(header[1]) > 2**31 and len(lines) < 2)
+
+
+def is_valid(data: bytes) -> bool:
+    header, allowance = _METIS_HEADER.match(data), Allowance()
+    if header is None or int(header[1]) > max(len(data), _FEW_NODES):
+        return False  # Only the last nodes' lines may be left out.
+    allowance.stored = len(data)
     try:
-        _parse(data, directed=False)
+        _parse(data, allowance, directed=False)
     except InputError:
-        return int(header[1]) > 2**31 and len(lines) < 2
+        return False
     return True
 
 
 def read(data: bytes, options: ReadOptions) -> Parsed:
-    return Parsed(_parse(data, bool(options.edges.directed)), "the edge weights")
+    return Parsed(_parse(data, options.allowance, bool(options.edges.directed)), "the edge weights")
 
 
-def _parse(data: bytes, directed: bool) -> Graph:
+def _parse(data: bytes, allowance: Allowance, directed: bool) -> Graph:
     header = _METIS_HEADER.match(data)
     if header is None:
         raise InputError("a METIS file starts with its node count, edge count and format")
     n, n_edges = int(header[1]), int(header[2])
-    check_claim(n, len(data))
+    allowance.require_nodes(n)
     has_size, has_node_weights, weighted = (x == "1" for x in (header[3] or b"").decode().zfill(3))
     skipped = has_size + has_node_weights * int(header[4] or 1)
     fields = split_text(data, SPACES, header.end(), header[0].count(b"\n") + 1, keep_empty=True)

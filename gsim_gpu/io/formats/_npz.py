@@ -1,33 +1,32 @@
-"""Sparse matrices saved by SciPy."""
+"""Sparse matrices saved by SciPy, and sets of arrays saved by NumPy."""
 
 import io
-import zipfile
-import zlib
 
 import numpy as np
 from scipy.sparse import load_npz
 
 from ...errors import InputError
-from ...graph._build import rows_from_matrix
-from .._reading import Parsed, ReadOptions, check_claim
-from ._matrix import matrix_graph
+from ...graph.tables import Parsed
+from .._reading import ReadOptions
+from .._unpack import DAMAGE, opened_zip
+from ._arrays import array_graph, check_shape, chosen_array
+from ._npy import FAULTS
 
 
 def read(data: bytes, options: ReadOptions) -> Parsed:
     try:
+        size = sum(member.file_size for member in opened_zip(data).infolist())
+        options.allowance.require(2 * size, "its arrays, unpacked,")
         with np.load(io.BytesIO(data), allow_pickle=False) as archive:
-            check_claim(int(archive["shape"].max()), len(data))
-        matrix = load_npz(io.BytesIO(data))
+            if {"format", "shape", "data"} <= set(archive):
+                check_shape(tuple(archive["shape"].tolist()), options)
+                array = load_npz(io.BytesIO(data))
+            else:
+                array = chosen_array(dict(archive), options)
     except InputError:
         raise
-    except (
-        ValueError,
-        KeyError,
-        OSError,
-        EOFError,
-        TypeError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
-        raise InputError(f"not a sparse matrix saved by SciPy: {error}") from None
-    return matrix_graph(rows_from_matrix(matrix), options.edges, base=0)
+    except (*FAULTS, *DAMAGE, KeyError, AttributeError) as error:
+        raise InputError(
+            f"not a sparse matrix saved by SciPy, nor arrays of numbers: {error}"
+        ) from None
+    return array_graph(array, options, base=0)

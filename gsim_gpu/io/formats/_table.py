@@ -1,59 +1,89 @@
 """The table of file formats, and how a file's format is recognised.
 
-A format's module has ``read(data, options)``, and is imported only when a file needs it. This
-module imports nothing heavy, since the command's help reads it.
+A format's module has ``read(data, options)``, and is imported only when a file needs it. One that
+holds typed columns also has ``frame(data, options)``. This module imports nothing heavy, since the
+command's help reads it.
 """
 
 import os
 import re
 from collections.abc import Callable
 from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
-from ..._checks import one_of
+from ..._checks import notice, one_of
 from ...errors import InputError
 
 if TYPE_CHECKING:
-    from .._reading import Parsed, ReadOptions
+    from ...graph.tables import Parsed
+    from .._reading import ReadOptions
 
 
 class Format(NamedTuple):
     name: str
     module: str
+    holds: Literal["table", "matrix", "graph"]
+    suffixes: tuple[str, ...] = ()  # With a sign, these only say what the user expects.
     sign: bytes | None = None  # The content starts with this pattern.
-    suffixes: tuple[str, ...] = ()  # These decide only if no format's sign matches.
-    is_text: bool = True  # The reader gets UTF-8 with plain line ends, rather than the raw bytes.
-    has_columns: bool = False
-    can_be_bipartite: bool = False
+    # A reader of "text" gets UTF-8 with plain line ends. The others get the raw bytes.
+    content: Literal["text", "xml", "binary"] = "text"
+    has_parts: bool = False
+
+    @property
+    def code(self) -> ModuleType:
+        return import_module(self.module, __package__)
 
     def read(self, data: bytes, options: "ReadOptions") -> "Parsed":
-        return import_module(self.module, __package__).read(data, options)
+        return self.code.read(data, options)
 
     def confirms(self, data: bytes) -> bool:
-        """Ask the module's ``recognises``, which it has if other files share its suffix."""
-        module = import_module(self.module, __package__)
-        return not hasattr(module, "recognises") or module.recognises(data)
+        """Ask the module's ``recognises``, which it has if other files share its sign or suffix."""
+        return not hasattr(self.code, "recognises") or self.code.recognises(data)
 
 
+_BOM = rb"(?:\xef\xbb\xbf)?"
+_GEXF = rb"(?s)" + _BOM + rb"(?:\s++|<\?.*?\?>|<!--.*?-->)*+<(?:!DOCTYPE\s+|\w+:)?gexf\b"
+_GRAPHML = _BOM + rb"\s*<(?:\?xml|graphml|!--|!DOCTYPE\s+graphml)"
+_PAJEK = rb"(?i)(?:\s*%.*\n)*+\s*\*(?:vertices|network)\s"
+_GML = rb"(?:\s*(?:#|Creator|Version).*\n)*+\s*graph\s*\["
+_DOT = (
+    rb"(?is)(?:\s++|/\*.*?\*/|(?://|#)[^\n]*+)*+(?:strict\s+)?(?:di)?graph\b"
+    rb'\s*+(?:"[^"]*+"|[\w.\x80-\xff]++)?(?:\s++|/\*.*?\*/|//[^\n]*+)*+\{'
+)
+_DIMACS = rb"(?:[ \t]*(?:c(?:[^\w\n].*)?)?\n)*+[ \t]*p[ \t]+[a-z]{2,}[ \t]+\d+[ \t]+\d+[ \t]*\n"
+# The second form is a damaged banner, which its reader then refuses by name.
+_MTX = rb"(?i)\s*(?:%{1,2}MatrixMarket\b|%*[ \t]*(?:matrix|%)\w*[ \t]+matrix[ \t]+(?:coord|array))"
+
+TEXT_TABLE = Format("edgelist", "._edge_list", "table")
 _TABLE = (
-    Format("edgelist", "._edge_list", has_columns=True, can_be_bipartite=True),
-    Format("mtx", "._matrix_market", rb"(?i)\s*%{1,2}MatrixMarket\b", can_be_bipartite=True),
-    Format("metis", "._metis", suffixes=(".graph", ".metis")),
-    Format("adjlist", "._adjacency_list", suffixes=(".adjlist", ".adj")),
-    Format(
-        "parquet", "._parquet", rb"PAR1\x15", is_text=False, has_columns=True, can_be_bipartite=True
-    ),
-    Format("npz", "._npz", rb"PK\x03\x04", is_text=False, can_be_bipartite=True),
-    Format("gml", "._gml", rb"(?:\s*(?:#|Creator|Version).*\n)*+\s*graph\s*\["),
-    Format("graphml", "._graphml", rb"\s*<(\?xml|graphml|!--)", is_text=False),
-    Format("pajek", "._pajek", rb"(?i)(?:\s*%.*\n)*+\s*\*(vertices|network)\s"),
+    TEXT_TABLE,
+    Format("matrix", "._edge_list", "table"),
+    Format("sif", "._sif", "table", (".sif",)),
+    Format("adjlist", "._adjacency_list", "graph", (".adjlist", ".adj")),
+    Format("metis", "._metis", "graph", (".graph", ".metis")),
+    Format("mtx", "._matrix_market", "matrix", (".mtx",), _MTX),
+    Format("dimacs", "._dimacs", "graph", (".gr", ".col", ".clq", ".dimacs"), _DIMACS),
+    Format("pajek", "._pajek", "graph", (".net", ".paj"), _PAJEK),
+    Format("gml", "._gml", "graph", (".gml",), _GML),
+    Format("dot", "._dot", "graph", (".dot", ".gv"), _DOT),
+    Format("gexf", "._gexf", "graph", (".gexf",), _GEXF, "xml"),
+    Format("graphml", "._graphml", "graph", (".graphml",), _GRAPHML, "xml"),
+    Format("json", "._json", "table", (".json", ".jsonl"), rb'\s*(\{\s*"|\[\s*[\[{])'),
+    Format("parquet", "._parquet", "table", (".parquet",), rb"PAR1\x15", "binary"),
+    Format("feather", "._feather", "table", (".feather",), rb"ARROW1\0|FEA1\0|\xff{4}", "binary"),
+    Format("xlsx", "._xlsx", "table", (".xlsx",), rb"PK\x03\x04", "binary", has_parts=True),
+    Format("npz", "._npz", "table", (".npz",), rb"PK\x03\x04", "binary", has_parts=True),
+    Format("npy", "._npy", "table", (".npy",), rb"\x93NUMPY", "binary"),
+    Format("mat", "._mat", "table", (".mat",), rb"MATLAB \d\.\d MAT", "binary", has_parts=True),
 )
 FORMATS = {format.name: format for format in _TABLE}
 _ALIASES = {"konect": "edgelist", "csv": "edgelist", "tsv": "edgelist", "matrixmarket": "mtx"}
 
 # This repeats the names for type checkers, and a test holds it to the table.
 FormatName: TypeAlias = Literal[
-    "edgelist", "mtx", "metis", "adjlist", "parquet", "npz", "gml", "graphml", "pajek",
+    "edgelist", "matrix", "sif", "adjlist", "metis", "mtx", "dimacs", "pajek", "gml", "dot", "gexf",
+    "graphml", "json", "parquet", "feather", "xlsx", "npz", "npy", "mat",
     "konect", "csv", "tsv", "matrixmarket",
 ]  # fmt: skip
 
@@ -63,17 +93,31 @@ def named_format(name: str) -> Format:
     return FORMATS[_ALIASES.get(name, name)]
 
 
-def find_format(raw: bytes, text: Callable[[], bytes], file_name: str) -> Format:
-    """Recognise a file by its content, and then by its suffix. ``text`` decodes the content."""
+def signed_format(raw: bytes, text: Callable[[], bytes]) -> Format | None:
+    """Recognise a file by how it starts. ``text`` decodes the content."""
     for format in _TABLE:
-        if format.sign and not format.is_text and re.match(format.sign, raw):
+        is_raw = format.content != "text"
+        if is_raw and format.sign and re.match(format.sign, raw) and format.confirms(raw):
             return format
     data = text()
     for format in _TABLE:  # XML is tried again here, since it may be in UTF-16.
-        if format.sign and re.match(format.sign, data):
+        if format.content != "binary" and format.sign and re.match(format.sign, data):
             return format
-    if re.match(rb'\s*(\{\s*"|\[\s*[\[{]|<(!doctype )?html)', data, re.I):
-        raise InputError(f"JSON and HTML are not supported; the formats are {', '.join(FORMATS)}")
-    suffix = os.path.splitext(file_name)[1].lower()
-    by_suffix = (x for x in _TABLE if suffix in x.suffixes and x.confirms(data))
-    return next(by_suffix, FORMATS["edgelist"])
+    return None
+
+
+def find_format(raw: bytes, text: Callable[[], bytes], file_name: str) -> Format:
+    """Recognise a file by its content, and then by its suffix."""
+    if signed := signed_format(raw, text):
+        return signed
+    data, suffix = text(), os.path.splitext(file_name)[1].lower()
+    if re.match(rb"\s*<(!doctype )?html", data, re.I):
+        raise InputError("this is a web page, as a failed download often is, and not a graph")
+    expected = next((format for format in _TABLE if suffix in format.suffixes), None)
+    if expected and expected.sign is None:
+        return expected if expected.confirms(data) else TEXT_TABLE
+    if expected:
+        if not data.strip():
+            raise InputError(f"it is empty, which no {expected.name} file is")
+        notice(f"it does not start as {expected.name} files do, so it was read as a plain table")
+    return TEXT_TABLE

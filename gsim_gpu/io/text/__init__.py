@@ -1,19 +1,30 @@
-"""The parser of delimited text, for edge lists and the small tables that go with them."""
+"""The parser of delimited text, for edge lists, matrices and the tables that go with them."""
 
-from ._edge_list import read_edge_list
-from ._fields import SPACES, as_integers, as_weights, matches, split_text, to_numpy
-from ._layout import checked_separator
-from ._side_tables import read_columns, read_type_weights
+from ._edge_list import read_table
+from ._fields import (
+    SPACES,
+    as_integers,
+    as_weights,
+    lost_rows,
+    matches,
+    split_line,
+    split_text,
+    to_numpy,
+)
+from ._layout import find_layout
+from ._top import checked_separator, find_top
 
 __all__ = [
     "SPACES",
     "as_integers",
     "as_weights",
     "checked_separator",
+    "find_layout",
+    "find_top",
+    "lost_rows",
     "matches",
-    "read_columns",
-    "read_edge_list",
-    "read_type_weights",
+    "read_table",
+    "split_line",
     "split_text",
     "to_numpy",
 ]

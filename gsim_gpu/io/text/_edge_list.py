@@ -1,4 +1,4 @@
-"""A graph from a delimited edge list, KONECT's and SNAP's comments included."""
+"""A graph from delimited text, and usually an edge list, KONECT's and SNAP's comments included."""
 
 import re
 from dataclasses import replace
@@ -10,15 +10,25 @@ import pyarrow.compute as pc
 
 from ..._arrays import Mask, Numbers
 from ..._checks import notice
+from ..._wording import argument, listing
 from ...errors import InputError
-from ...graph._columns import Columns, find_columns
-from ...graph._edge_table import EdgeOptions, graph_from_columns
 from ...graph._factorize import factorize
 from ...graph._graph import Graph
+from ...graph.tables import (
+    Columns,
+    EdgeOptions,
+    Parsed,
+    find_columns,
+    graph_from_columns,
+    without_weights,
+)
 from .._arrow import number_column
-from .._reading import Parsed, ReadOptions, weight_origin
-from ._fields import Fields, as_integers, as_weights, matches, split_line, split_text, to_numpy
+from .._reading import ReadOptions
+from ._fields import as_integers, as_weights, lost_rows, matches, split_line, split_text, to_numpy
 from ._layout import Layout, find_layout
+from ._matrix import read_matrix
+from ._ragged import refuse_ragged
+from ._top import find_top
 
 Column: TypeAlias = "pa.Array | Numbers"  # A column is text until it is known to hold numbers.
 
@@ -28,24 +38,28 @@ _ATTRIBUTES = re.compile(rb"[ \t,;]\{('.*)?\}[ \t]*$", re.M)
 _WEIGHT_ATTRIBUTE = re.compile(rb"'weight': (?:np\.\w+\()?([^,)}]+)")
 
 
-def read_edge_list(data: bytes, options: ReadOptions) -> Parsed:
+def read_table(data: bytes, options: ReadOptions) -> Parsed:
+    """Read delimited text, which holds an edge list or a matrix."""
     if _ATTRIBUTES.search(data, 0, 1 << 16):
         data = _without_attributes(data)
+    top = find_top(data, options.separator)
+    if lost := lost_rows(data):
+        notice(lost)
+    if matrix := read_matrix(top, options):
+        return matrix
     asked = {x.casefold() for x in vars(options.columns).values() if isinstance(x, str)}
-    layout = find_layout(data, options.separator, options.header, asked)
+    layout = find_layout(top, options.header, asked)
     if layout.width < 2:
-        raise InputError(f"line {layout.first.number} has one field, but an edge needs two")
-    choice = options.columns
-    if options.edges.relation_weights is not None and layout.names is None and layout.width > 2:
-        choice = replace(choice, relation=2 if choice.relation is None else choice.relation)
-    found = find_columns(layout.names, layout.width, choice, layout.is_numeric)
-    columns = _large_integer_columns(data, layout, found) or _columns(data, layout, found)
+        raise InputError(f"line {layout.start.number} has one field, but an edge needs two")
+    found = find_columns(layout, options.columns, options.edges.relation_weights is not None)
+    columns = _large_integer_columns(layout, found) or _columns(layout, found)
     if options.header is None:
         columns = _without_counts(columns, layout, found)
-    graph = graph_from_columns(columns, layout.names, found, _as_declared(layout, options.edges))
+    edges = _as_declared(layout, options.edges)
+    parsed = graph_from_columns(columns, layout, found, edges)
     if layout.names is None and options.header is None:
-        _doubt_first_edge(graph, layout, found)
-    return Parsed(graph, weight_origin(layout.names, found))
+        _doubt_first_edge(parsed.graph, layout, found, edges.bipartite)
+    return parsed
 
 
 def _without_attributes(data: bytes) -> bytes:
@@ -61,7 +75,7 @@ def _without_attributes(data: bytes) -> bytes:
 
 def _as_declared(layout: Layout, options: EdgeOptions) -> EdgeOptions:
     directed, bipartite = None, options.bipartite
-    for comment in layout.comments:
+    for comment in layout.top.comments:
         if konect := re.match(r"%\s*(sym|asym|bip)\s", comment + " "):
             directed, bipartite = konect[1] == "asym", bipartite or konect[1] == "bip"
         elif re.match(r"#\s*undirected graph", comment, re.I):
@@ -70,21 +84,22 @@ def _as_declared(layout: Layout, options: EdgeOptions) -> EdgeOptions:
     return replace(options, directed=directed, bipartite=bipartite)
 
 
-def _large_integer_columns(data: bytes, layout: Layout, found: Columns) -> dict[int, Column] | None:
+def _large_integer_columns(layout: Layout, found: Columns) -> dict[int, Column] | None:
+    data = layout.top.data
     plain = all(re.fullmatch("-?[0-9]+", field) for row in layout.rows for field in row)
-    if len(data) - layout.first.start < _LARGE or not plain or found.relation is not None:
+    if len(data) - layout.start.start < _LARGE or not plain or found.relation is not None:
         return None
     from ._integers import parse_integers
 
-    wanted = [at for at in (found.source, found.target, found.weight) if at is not None]
-    parsed = parse_integers(data, layout.first.start, layout.separator, layout.width, wanted)
+    wanted = found.used
+    parsed = parse_integers(data, layout.start.start, layout.top.separator, layout.width, wanted)
     return dict(zip(wanted, parsed, strict=True)) if parsed else None
 
 
-def _columns(data: bytes, layout: Layout, found: Columns) -> dict[int, Column]:
-    fields = split_text(data, layout.separator, layout.first.start, layout.first.number)
-    wanted = [at for at in vars(found).values() if at is not None]
-    _refuse_ragged(fields, layout.width, max(wanted))
+def _columns(layout: Layout, found: Columns) -> dict[int, Column]:
+    data, wanted = layout.top.data, found.used
+    fields = split_text(data, layout.top.separator, layout.start.start, layout.start.number)
+    refuse_ragged(fields, layout.width, max(wanted))
     starts, lines = fields.offsets[:-1], fields.lines
     columns = {at: fields.take(starts + at) for at in wanted}
     if layout.names and len(lines):
@@ -105,7 +120,9 @@ def _columns(data: bytes, layout: Layout, found: Columns) -> dict[int, Column]:
     elif matches(ends[1], "^[#%]").any() and re.search(rb"(?m)^\s*[#%]", data):
         notice("some labels start with # or %, but lines that do are comments: quote such labels")
     if found.weight is not None:
-        columns[found.weight] = as_weights(columns[found.weight], lines, layout.separator)
+        columns[found.weight] = as_weights(
+            columns[found.weight], lines, layout.top.separator, without_weights()
+        )
     return columns
 
 
@@ -114,42 +131,39 @@ def _equal(column: pa.Array, text: str) -> Mask:
     return same_length & to_numpy(pc.starts_with(column, text))
 
 
-def _refuse_ragged(fields: Fields, width: int, last_used: int) -> None:
-    """Refuse rows that differ in width by more than empty fields at their end."""
-    widths = fields.widths
-    if (widths == width).all():
-        return
-    filled = to_numpy(pc.binary_length(fields.values)) > 0
-    place = np.arange(len(filled)) - np.repeat(fields.offsets[:-1], widths)
-    reach = np.maximum.reduceat(np.where(filled, place + 1, 0), fields.offsets[:-1])
-    ragged = (reach > width) | (widths < max(last_used + 1, min(width, reach.max())))
-    if ragged.any():
-        at = int(np.argmax(ragged))
-        raise InputError(
-            f"line {fields.lines[at]} has {widths[at]} fields where {width} were expected "
-            "(ragged rows); if this is an adjacency list, give its format as adjlist"
-        )
-
-
 def _without_counts(
     columns: dict[int, Column], layout: Layout, found: Columns
 ) -> dict[int, Column]:
     """Drop a first line that holds the numbers of nodes and edges."""
     us, vs = columns[found.source], columns[found.target]
-    if layout.counts is not None:
-        claimed = int([x for x in split_line(layout.counts.text, layout.separator) if x][-1])
-        line = layout.counts.number
+    if layout.counts:
+        counts = [
+            x for line in layout.counts for x in split_line(line.text, layout.top.separator) if x
+        ]
+        claimed, line = int(counts[-1][:30]), layout.counts[-1].number
+        if len(counts) == 1:
+            if len(us) not in (claimed, 2 * claimed) and not _counts_nodes(claimed, us, vs):
+                raise InputError(
+                    f"line {line} has one field, which counts neither the nodes nor the edges"
+                )
+            notice(f"line {line} holds only a count, and was dropped")
+            return columns
         if len(us) not in (claimed, 2 * claimed):
             raise InputError(
-                f"line {line} is unlike the rows below it, and is not their count ({len(us):,}); "
-                "if this is a METIS file or an adjacency list, give its format"
+                f"line {line} is unlike the rows below it, and is not their count ({len(us):,})"
             )
+        notice(f"line {line} holds the node and edge counts, and was dropped")
     elif layout.names is None and layout.width == 2 and _starts_with_counts(layout.rows[0], us, vs):
-        line, columns = layout.first.number, {at: column[1:] for at, column in columns.items()}
-    else:
-        return columns
-    notice(f"line {line} holds the node and edge counts and was dropped; header=False keeps it")
+        columns = {at: column[1:] for at, column in columns.items()}
+        notice(
+            f"line {layout.start.number} holds the node and edge counts, and was dropped; "
+            f"{argument('header', False)} keeps it"
+        )
     return columns
+
+
+def _counts_nodes(claimed: int, us: Column, vs: Column) -> bool:
+    return claimed >= factorize(us, vs)[0].n
 
 
 def _starts_with_counts(row: list[str], us: Column, vs: Column) -> bool:
@@ -163,16 +177,32 @@ def _starts_with_counts(row: list[str], us: Column, vs: Column) -> bool:
     return n_nodes >= found if listed > 50 else (n_nodes, n_edges) == (found, listed)
 
 
-def _doubt_first_edge(graph: Graph, layout: Layout, found: Columns) -> None:
+def _doubt_first_edge(graph: Graph, layout: Layout, found: Columns, bipartite: bool) -> None:
     """Warn if the first edge stands apart from the graph, since it may be a header."""
-    if graph.label_index.integer or graph.n_edges < max(graph.n_nodes, 10):
+    if graph.label_index.integer or graph.n_nodes >= 2 * graph.n_edges:
+        return  # If no label recurs, the first row is like all the others.
+    words = [layout.rows[0][found.source], layout.rows[0][found.target]]
+    others = {
+        _shape(row[at])
+        for row in layout.rows[1:]
+        for at in (found.source, found.target)
+        if at < len(row)
+    }
+    if words[0] == words[1] or all(_shape(word) in others for word in words):
         return
-    names = [layout.rows[0][found.source], layout.rows[0][found.target]]
-    ends, rows = graph.label_index.find(np.array(names, dtype=object)), graph.rows
-    if ends.min() >= 0 and rows.degrees(ends).sum() == np.isin(rows.indices, ends).sum():
-        alone = rows.degrees(ends).sum() == (1 if graph.directed else 2)
-        if alone and names[0] != names[1]:
-            notice(
-                f"line {layout.first.number} ({', '.join(names)}) was read as an edge, but its "
-                "labels appear nowhere else: if it is a header, say so with the header option"
-            )
+    names = [f"source:{words[0]}", f"target:{words[1]}"] if bipartite else words
+    # This spares the graph its table of labels, which is slow to build and may never be needed.
+    ends = np.concatenate([np.flatnonzero(graph.labels == name) for name in names])
+    alone, rows = 1 if graph.directed else 2, graph.rows
+    if len(ends) == 2 and rows.degrees(ends).sum() == alone == np.isin(rows.indices, ends).sum():
+        notice(
+            f"line {layout.start.number} ({listing(words)}) was read as an edge, but its labels "
+            f"appear nowhere else: if it is a header, give {argument('header', True)}"
+        )
+
+
+def _shape(label: str) -> str:
+    """Reduce labels that are plainly of one series, such as n1 and n2, or a and b, to one text."""
+    if len(label) == 1 and label.isalpha() and label not in "xyuvij":
+        return "a"
+    return re.sub(r"\d+", "0", label)

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -13,15 +14,19 @@ import pyarrow.compute as pc
 from ..._arrays import AnyArray, Floats, Int64s, Mask
 from ...errors import InputError
 from ...graph._csr import offsets_of
-from ...graph._labels import PLAIN_INTEGER
+from ...graph._labels import PLAIN_INTEGER, Labels
+from ...graph.tables import SPREADSHEET_ERROR
 from .._arrow import number_column, text_column
 
 SPACES = " "  # As a separator, this stands for any run of spaces and tabs.
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?=\s|$)|([^ \t]+)')
+_SPREADSHEET_ROW = re.compile(SPREADSHEET_ERROR.encode())
 _INTEGER = f"^({PLAIN_INTEGER})$"
 _WHOLE_FLOAT = r"^-?((0|[1-9][0-9]*)\.0|[0-9]\.[0-9]{6,}e\+[0-9]{2})$"
 _PLAIN = r"^[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?$"
 _DECIMAL_COMMA = r"^[+-]?([0-9]+|[1-9][0-9]{0,2}(\.[0-9]{3})+)(,[0-9]+)?([eE][+-]?[0-9]+)?$"
+_GAP = r"[ \x{a0}\x{202f}\x{2009}'\x{2019}]"  # Some countries put these between the thousands.
+_SPACED = rf"^[+-]?[1-9][0-9]{{0,2}}({_GAP}[0-9]{{3}})+([.,][0-9]+)?$"
 _GROUPED = r"^[+-]?([0-9]+|[1-9][0-9]{0,2}(,[0-9]{3})+)(\.[0-9]+)?$"
 
 
@@ -39,6 +44,11 @@ class Fields:
 
     def take(self, at: Int64s) -> pa.Array:
         return self.values.take(number_column(at))
+
+    def rows(self, most: int) -> list[list[str]]:
+        offsets = self.offsets[: most + 1].tolist()
+        cells = self.values[: offsets[-1]].to_pylist()
+        return [cells[start:stop] for start, stop in pairwise(offsets)]
 
 
 def to_numpy(column: pa.Array) -> AnyArray:
@@ -86,6 +96,21 @@ def split_text(
         rows = pc.split_pattern(lines, separator)
     offsets = to_numpy(rows.offsets).astype(np.int64)
     return Fields(pc.utf8_trim_whitespace(rows.flatten()), offsets, kept + first_line)
+
+
+def lost_rows(data: bytes) -> str:
+    """Describe the rows that start with a spreadsheet's error, and so were skipped as comments."""
+    first = b"#" in data and _SPREADSHEET_ROW.search(data)
+    while first and data[max(first.start() - 1, 0) : first.start()] not in (b"", b"\n"):
+        first = _SPREADSHEET_ROW.search(data, first.end())
+    if not first:
+        return ""
+    line = data.count(b"\n", 0, first.start()) + 1
+    more = len(re.findall(b"\n" + _SPREADSHEET_ROW.pattern, data[first.end() :]))
+    others = f", as were {more:,} more such lines" * bool(more)
+    return (
+        f"line {line} starts with the spreadsheet error {first[0].decode()} and was skipped{others}"
+    )
 
 
 def _split_quoted(text: str, separator: str, first_line: int) -> Fields:
@@ -137,16 +162,27 @@ def as_integers(column: pa.Array) -> Int64s | None:
     return None
 
 
-def as_weights(column: pa.Array, lines: Int64s, separator: str) -> Floats:
+def as_labels(column: pa.Array) -> Labels:
+    """Make the labels of a matrix's rows or columns, which must be distinct."""
+    integers = as_integers(column)
+    return Labels.of(column.to_pylist() if integers is None else integers)
+
+
+def as_weights(column: pa.Array, lines: Int64s, separator: str, advice: str = "") -> Floats:
     def refuse(usable: Mask, problem: str) -> InputError:
         at = int(np.argmin(usable))
-        return InputError(f"line {lines[at]}: the weight {column[at].as_py()!r} {problem}")
+        return InputError(f"line {lines[at]}: the weight {column[at].as_py()[:60]!r} {problem}")
 
     text = pc.replace_substring(column, "\N{MINUS SIGN}", "-")
     plain = matches(text, _PLAIN)
+    spaced = not plain.all() and matches(text, _SPACED).any()
+    if spaced:
+        joined = pc.replace_substring_regex(text, _GAP, "")
+        text = pc.if_else(pc.match_substring_regex(text, _SPACED), joined, text)
+        plain = matches(text, _PLAIN)
     if not plain.all():
         comma, grouped = matches(text, _DECIMAL_COMMA), matches(text, _GROUPED)
-        if comma.all() and grouped.all() and separator != ";":
+        if comma.all() and grouped.all() and separator != ";" and not spaced:
             raise refuse(plain, "is ambiguous: write it without a comma")
         if comma.all():
             text = pc.replace_substring(pc.replace_substring(text, ".", ""), ",", ".")
@@ -156,7 +192,7 @@ def as_weights(column: pa.Array, lines: Int64s, separator: str) -> Floats:
             raise refuse(plain, "has a decimal comma, but other weights have a point")
         else:
             raise refuse(
-                plain | comma | grouped, "is not a finite number; weights can be turned off"
+                plain | comma | grouped, "is not a finite number" + f"; {advice}" * bool(advice)
             )
     weights = to_numpy(pc.utf8_ltrim(text, "+").cast(pa.float64()))
     if not np.isfinite(weights).all():

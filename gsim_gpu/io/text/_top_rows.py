@@ -2,23 +2,23 @@
 
 import re
 from collections import Counter
+from itertools import takewhile
 
 from ..._checks import notice
-from ...graph._columns import role_of
-
-MAX_TITLE_ROWS = 12
-NUMBER = re.compile(r"[+\-\N{MINUS SIGN}]?(\.?\d[\d.,]*(e[+-]?\d+)?|nan|inf|infinity)", re.I)
-_MISSING = ("na", "n/a", "null", "none")
-_COLUMN_WORD = re.compile(
-    r"(user|item|person|friend|follow(er|ee|ed|ing|s)|cit(ed|ing)|parent|child|subject|object|name"
-    r"|sender|recipient|receiver|author|paper|character|gene|protein|node|vertex|product|customer"
-    r"|movie|film|actor|page|word)[_ ]?(id|name|[12ab])?|\w+[_ ]id",
-    re.I,
+from ..._wording import argument, listing
+from ...graph.tables import (
+    NUMBER,
+    is_column_word,
+    is_counter,
+    is_edge_id,
+    is_quantity,
+    is_row_number,
+    names_ends,
+    role_of,
 )
 
-
-def names_ends(row: list[str]) -> bool:
-    return {"source", "target"} <= set(map(role_of, row))
+MAX_TITLE_ROWS = 12
+_MISSING = ("na", "n/a", "null", "none")
 
 
 def _numeric_columns(body: list[list[str]]) -> list[int]:
@@ -80,22 +80,55 @@ def is_header(row: list[str], body: list[list[str]], line: int) -> bool:
         return True
     if _has_numbers(row) or len(row) < 2:
         return False
-    if any(at < len(row) and row[at] for at in _numeric_columns(body)):
-        return True
+    numeric = [at for at in _numeric_columns(body) if at < len(row) and row[at]]
+    if numeric:
+        telling = numeric[0] < 2 or any(role_of(x) or is_quantity(x) for x in row[2:])
+        if telling or names_ends(row) or not _is_like(row, body, exactly=True):
+            return True
+        # Its labels recur, so this may be an edge whose weight is not a number.
+        nodes = {field for other in body for field in other[:2]}
+        return not set(row[:2]) <= nodes and _guessed_header(row, line)
     if {"source", "target"} <= {name.lower() for name in row}:
         return True
     if _is_like(row, body):
         return False
     if names_ends(row) and all(len(name) > 1 for name in row[:2]):
         return True
-    if body and (names_ends(row) or all(_COLUMN_WORD.fullmatch(name) for name in row[:2])):
-        notice(f"line {line} was read as a header ({', '.join(row)}); the header option overrides")
+    has_relation = len(row) > 2 and any(role_of(name) == "type" for name in row[1:3])
+    has_relation &= not any(other[1:3].count(x) for other in body for x in row[1:3])
+    if len(row) > 2 and is_row_number(row[0]) and is_counter([other[0] for other in body]):
         return True
-    return False
+    has_ids = len(row) > 2 and is_edge_id(row[0])
+    usual = names_ends(row) or has_relation or has_ids or all(map(is_column_word, row[:2]))
+    return bool(body) and usual and _guessed_header(row, line)
 
 
-def may_be_counts(row: list[str], body: list[list[str]]) -> bool:
-    filled = [field for field in row if field]
-    if not (body and len(filled) in (2, 3) and all(map(str.isdecimal, filled))):
+def _guessed_header(row: list[str], line: int) -> bool:
+    notice(
+        f"line {line} was read as a header ({listing(filter(None, row))}); if it is an edge, give "
+        + argument("header", False)
+    )
+    return True
+
+
+def count_rows(rows: list[list[str]]) -> int:
+    """Count the first rows that are unlike the rest, and may be numbers of nodes and edges."""
+    filled = [[field for field in row if field] for row in rows[:3]]
+    lone = len(list(takewhile(lambda row: len(row) == 1 and row[0].isdecimal(), filled)))
+    if lone:
+        # A row such as "3," lacks an end, unless the rows are wider, as a padded sheet's are.
+        padded = len(rows[0]) == 2
+        return lone if lone < len(filled) and len(filled[lone]) > 1 and not padded else 0
+    if len(filled) < 2 or len(filled[0]) not in (2, 3) or not all(map(str.isdecimal, filled[0])):
+        return 0
+    widths = [sum(map(bool, row)) for row in rows]
+    return int(widths[0] != widths[1] and 2 * widths.count(widths[1]) >= len(widths))
+
+
+def lacks_corner(rows: list[list[str]], line: str) -> bool:
+    """Tell whether the first row is a header with no name for the row numbers, as R writes it."""
+    first, *body = rows
+    if not body or _has_numbers(first) or {len(row) for row in body} != {len(first) + 1}:
         return False
-    return len(filled) != sum(map(bool, body[0]))
+    quoted = line.startswith('"') and len(first) > 1
+    return names_ends(first) or quoted and is_counter([row[0] for row in body])

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._arrays import Floats, Int32s, Int64s, Nodes, to_host
 from ..._checks import notice
+from ..._wording import argument
 from ...backends._protocol import FULL_CHARGE, Charges
 from ...graph._csr import Csr, equal_shares, offsets_of, pack, segment_ids
 from .._context import Context
@@ -87,5 +88,6 @@ def warn_of_blur(count: int, total: int) -> None:
     if count:
         notice(
             f"for {count:,} of {total:,} sources some charge became too small to represent (the "
-            "unit is 2**-62), so the nodes that it reaches may be scored wrongly: raise epsilon"
+            f"unit is 2**-62), so the nodes that it reaches may be scored wrongly: raise "
+            + argument("epsilon")
         )

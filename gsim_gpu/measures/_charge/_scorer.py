@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._arrays import Int32s, Nodes, Numbers, Texts, to_host
 from ..._checks import notice
+from ..._wording import argument
 from ...backends._protocol import FULL_CHARGE, Candidates, Spreader, Status
 from .._base import Measure
 from .._local import SparseScorer
@@ -77,8 +78,8 @@ class ChargeScorer(SparseScorer):
         stopped = np.concatenate([ending.stopped for ending in self.notes])[:_EARLY_SAMPLE]
         notice(
             f"{np.count_nonzero(codes == Status.MAX_STEPS):,} of {which}{len(codes):,} sources "
-            f"stopped at max_steps={self._settings.max_steps:,} with their charge still moving"
-            + self._advice(self.measure.context.backend.array(stopped))
+            f"stopped at {argument('max_steps', self._settings.max_steps)} with their charge "
+            "still moving" + self._advice(self.measure.context.backend.array(stopped))
         )
 
     def _advice(self, stopped: Nodes) -> str:
@@ -91,10 +92,10 @@ class ChargeScorer(SparseScorer):
             found = trial.spreader(context)(stopped)
             if not bool((found.status == int(Status.MAX_STEPS)).any()):
                 return (
-                    f"; with epsilon={epsilon:g}, a sample of them ended within "
+                    f"; with {argument('epsilon', epsilon)}, a sample of them ended within "
                     f"{int(found.steps.max()):,} steps"
                 )
-        return ": raise max_steps or epsilon"
+        return f": raise {argument('max_steps')} or {argument('epsilon')}"
 
 
 def _codes(endings: list[_Ending]) -> Int32s:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ..._arrays import Floats, Nodes
+from ..._wording import argument
 from ...backends._protocol import Total
 from ...graph._csr import distinct
 from ...linalg._blocks import unit_columns
@@ -22,7 +23,7 @@ class ExactDiffusion:
         self.context, self.mu, self.n, xp = context, mu, context.graph.n_nodes, context.xp
         self.walk, self.tol = context.walk("out"), tol
         self.column_bytes = 48 * self.n
-        context.require(self.column_bytes, "one solve", "use method='local'")
+        context.require(self.column_bytes, "one solve", f"use {argument('method', 'local')}")
         self._known = xp.full(self.n, np.nan)
         self._grain = 2.0 ** math.floor(math.log2(max(tol, 1e-100) / 8))
         self._condition = None
@@ -37,7 +38,7 @@ class ExactDiffusion:
 
     def _plan(self, error: float) -> Plan:
         plan = resolvent_steps(self.mu, error, self._condition)
-        return checked(plan, f"mu={self.mu}", "lower mu, or give a rank")
+        return checked(plan, "mu", self.mu, has_rank=True)
 
     def rounded(self, distances: Floats) -> Floats:
         """Round to a grain well under tol, so that rounding errors do not break ties."""
@@ -99,7 +100,7 @@ class ExactDiffusion:
             total[...] += gaps.sum(axis=1)
             squares[...] += (gaps * gaps).sum(axis=1)
 
-        self.context.run_batches(_PROBES, self.column_bytes, probe)
+        self.context.run_batches("estimating Diffusion's norms", _PROBES, self.column_bytes, probe)
         mean = total / _PROBES
         deviation = xp.sqrt(xp.maximum(squares / _PROBES - mean * mean, 0.0) / _PROBES)
         norms = near + mean

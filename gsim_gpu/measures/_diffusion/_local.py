@@ -34,7 +34,7 @@ class LocalDiffusion:
     def __init__(self, context: Context, mu: float, epsilon: float | None) -> None:
         walk, xp, self.n = context.walk("out"), context.xp, context.graph.n_nodes
         self.context, self.source_bytes = context, 4 * ENTRY_BYTES * nodes_per_source(context)
-        checked(resolvent_steps(mu, _LEAST_THRESHOLD), f"mu={mu}", "lower mu, or give a rank")
+        checked(resolvent_steps(mu, _LEAST_THRESHOLD), "mu", mu, has_rank=True)
         most = 1 / (1 - mu)
         self._backward = pusher_for(
             context, walk.T, None, mu, repeats=True, largest=most, squares=True

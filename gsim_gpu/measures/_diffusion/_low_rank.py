@@ -4,6 +4,7 @@ import numpy as np
 
 from ..._arrays import Floats, Int32s, Mask, to_host
 from ..._checks import notice
+from ..._wording import argument
 from ...errors import ConvergenceError
 from ...linalg._conditioning import doubt_about
 from ...linalg._operators import PlusLowRank, Sparse, inner_products
@@ -64,12 +65,12 @@ def _symmetric(context: Context, mu: float, rank: int, settings: Settings) -> Fl
     if values[-1] - following <= max(10 * settings.tol, 1e-12):
         notice(
             f"rank {rank} cuts through the repeated eigenvalue {round(following, 9) + 0:.6g}, so "
-            "the distances are partly arbitrary: choose another rank, or rank=None"
+            f"the distances are partly arbitrary: choose another rank, or {argument('rank', None)}"
         )
     if order.size and (spread := degrees.max() / degrees[degrees > 0].min()) > _WIDEST_DEGREES:
         notice(
             f"the weighted degrees differ by a factor of {spread:.1g}, which magnifies the "
-            "eigenvectors' errors, so a rank means little: use rank=None"
+            f"eigenvectors' errors, so a rank means little: use {argument('rank', None)}"
         )
     scaled = rows / roots
     spectrum, axes = np.linalg.eigh(to_host(inner_products(backend, scaled, scaled)))
@@ -84,15 +85,17 @@ def _directed(context: Context, mu: float, rank: int, settings: Settings) -> Flo
     try:
         t, rows = leading(context.walk("out"), rank, settings, symmetric=False)
     except ConvergenceError as error:
-        raise ConvergenceError(f"{error}; rank=None needs no eigenvalues", error.residual) from None
+        raise ConvergenceError(
+            f"{error}; use {argument('rank', None)}, which needs no eigenvalues", error.residual
+        ) from None
     if len(t) < n and cyclic < max(rank, _CYCLIC_SHARE * n):
         notice(
             f"the graph is nearly acyclic ({cyclic:,} of {n:,} nodes lie on a cycle), so its "
-            "eigenvalues are ill-conditioned and a rank means little: use rank=None"
+            f"eigenvalues are ill-conditioned and a rank means little: use {argument('rank', None)}"
         )
     elif len(t) < n and (doubt := doubt_about(context.walk("out"), t, settings)):
         notice(
             f"the graph's eigenvalues are ill-conditioned ({doubt}), so a rank means little: "
-            "use rank=None"
+            f"use {argument('rank', None)}"
         )
     return rows.T @ context.backend.array(np.linalg.inv(np.eye(len(t)) - mu * t).T.copy())

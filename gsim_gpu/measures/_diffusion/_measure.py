@@ -9,6 +9,7 @@ from ..._arrays import AnyArray, Floats, FloatType, Nodes, Scores
 from ..._checks import one_of, real, whole
 from ..._devices import guarded
 from ..._types import BackendName, Progress
+from ..._wording import argument
 from ...backends._choose import falls_back
 from ...errors import InputError
 from ...graph._convert import GraphLike, as_graph
@@ -95,7 +96,9 @@ class Diffusion(Measure):
         self.method = one_of("method", method, ("exact", "local"))
         self.epsilon = checked_epsilon(epsilon, method)
         if rank is not None and method == "local":
-            raise InputError("a rank is an alternative to method='local': give only one")
+            raise InputError(
+                f"a rank is an alternative to {argument('method', method)}: give only one"
+            )
         graph = as_graph(graph)
         refuse_negative(graph, "Diffusion")
         super().__init__(graph, backend, dtype, threads, memory_limit, progress, fitted)
@@ -129,7 +132,7 @@ class Diffusion(Measure):
         def fill(part: slice) -> None:
             out[part] = self._exact.columns(nodes[part]).T
 
-        self.context.run_batches(n, self._exact.column_bytes, fill)
+        self.context.run_batches("embedding the nodes", n, self._exact.column_bytes, fill)
         return self.context.deliver(out)
 
     @guarded

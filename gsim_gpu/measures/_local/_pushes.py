@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from ..._arrays import Floats, Nodes, array_module
 from ..._checks import real
+from ..._wording import argument, by_caller
 from ...backends._protocol import Pusher, PushRule
 from ...errors import InputError
 from ...graph._csr import Csr
@@ -19,15 +20,15 @@ def checked_epsilon(epsilon: float | None, method: str) -> float | None:
     if epsilon is None:
         return None
     if method != "local":
-        raise InputError(f"epsilon applies only to the method 'local', not to {method!r}")
+        raise InputError(
+            f"{argument('epsilon')} applies only to the method 'local', not to {method!r}"
+        )
     return real("epsilon", epsilon, 0, 1)
 
 
 def local_advice(name: str) -> str:
-    return (
-        f'{name}(graph, method="local"), or --method local in the command, is approximate and far '
-        "quicker on a large graph"
-    )
+    how = by_caller(f'{name}(graph, method="local")', "--method local")
+    return f"{how} is approximate and far quicker on a large graph"
 
 
 def unit_vectors(nodes: Nodes, n: int) -> Csr:

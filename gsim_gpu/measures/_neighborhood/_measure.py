@@ -1,32 +1,41 @@
 """The Neighborhood measure, which hands each query to the backend's index of neighbours."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from ..._arrays import Floats, FloatType, Int64s, Nodes, Scores, to_host
-from ..._checks import one_of, whole
+from ..._arrays import FloatType, Nodes, Scores, to_host
+from ..._checks import notice, one_of, real, whole
 from ..._devices import guarded
 from ..._types import DIRECTIONS, METRICS, BackendName, Direction, LabelsLike, Metric, Progress
 from ...backends._choose import falls_back
-from ...backends._protocol import Overlap, OverlapIndex, PairScorer
-from ...errors import InputError
+from ...backends._protocol import OverlapIndex, PairScorer, Selection
+from ...errors import InputError, UnusedWeightsWarning
 from ...graph._convert import GraphLike
 from ...graph._graph import refuse_negative
 from .._base import Fitted, Measure
-from .._batches import scores_at_once, selection_of, stream_top_k, top_k_query, whole_top_k
-from .._query import Query, checked_query
+from .._batches import (
+    answers_among,
+    scores_at_once,
+    selection_of,
+    stream_top_k,
+    top_k_query,
+    whole_top_k,
+)
+from .._query import Query, Scope, checked_query
 from .._registry import register_measure
 from .._results import TopK, TopPairs
-from .._scorer import Best, Scorer
-from ._metrics import overlap_of
+from .._scorer import Scorer
+from ._groups import joined_groups
+from ._metrics import WEIGHTED, overlap_of
+from ._newcomer import candidates_for, ranked, row_of
+from ._scorer import UNIT, OverlapScorer
 from ._top_pairs import best_pairs
 
 _PAIR_BYTES = 40
-_UNIT = 16
-_SOURCE_COST = 64  # Even a source with no neighbours costs as much as this many two-hop paths.
 
 
 @register_measure
@@ -42,6 +51,9 @@ class Neighborhood(Measure):
         denominator is 0 is NaN.
     direction : {"out", "in", "both"}
         Which edges make a neighbour; "both" reads the graph as undirected.
+    min_degree : int
+        Nodes with fewer neighbours are neither sources nor answers, though they still count as
+        neighbours. `matrix` and `pairs` score them as usual.
     backend, dtype, threads, memory_limit, progress, fitted
         As for `Measure`.
 
@@ -53,7 +65,10 @@ class Neighborhood(Measure):
     """
 
     name = "neighborhood"
-    option_help = {"direction": "which edges count"}
+    option_help = {
+        "direction": "which edges count",
+        "min_degree": "leave out nodes with fewer neighbours",
+    }
 
     @falls_back
     def __init__(
@@ -62,6 +77,7 @@ class Neighborhood(Measure):
         metric: Metric = "jaccard",
         direction: Direction = "out",
         *,
+        min_degree: int = 0,
         backend: BackendName | None = None,
         dtype: FloatType = np.float64,
         threads: int | None = None,
@@ -71,12 +87,18 @@ class Neighborhood(Measure):
     ) -> None:
         self.metric = one_of("metric", metric, METRICS)
         self.direction = one_of("direction", direction, DIRECTIONS)
+        self.min_degree = whole("min_degree", min_degree, 0)
         super().__init__(graph, backend, dtype, threads, memory_limit, progress, fitted)
         if metric == "weighted_jaccard":
             refuse_negative(self.graph, "weighted_jaccard")
         if self.context.backend.device is not None:
             self.context.adjacency(direction)  # If this fills the GPU, it is not too late to leave.
         self._overlap = overlap_of(metric, self.context.adjacency(direction), self.context.backend)
+        self._indexes: dict[Scope, OverlapIndex] = {}
+        if min_degree:
+            self.context.eligible = to_host(self._overlap.rows.degrees()) >= self.min_degree
+        if fitted is None and self.graph.rows.weights is not None and self._has_own_scores():
+            self._mention_unused_weights("the graph's")
 
     @guarded
     def top_k(
@@ -86,12 +108,14 @@ class Neighborhood(Measure):
         targets: LabelsLike = None,
         exclude_neighbors: bool = False,
         min_score: float | None = None,
+        *,
+        side: str | None = None,
     ) -> TopK:
         """The ``k`` best nodes among those that share a neighbour with each source.
 
         Parameters
         ----------
-        sources, k, targets, exclude_neighbors
+        sources, k, targets, exclude_neighbors, side
             As for every measure.
         min_score : float, optional
             Keep only scores of at least this. One that equals it in exact arithmetic is kept,
@@ -102,7 +126,7 @@ class Neighborhood(Measure):
         >>> gs.Neighborhood(lesmis, "common").top_k("Valjean", min_score=12)["Valjean"]
         [('Javert', 16.0)]
         """
-        query = top_k_query(self, sources, k, targets, exclude_neighbors, min_score)
+        query = top_k_query(self, sources, k, targets, exclude_neighbors, min_score, side)
         return whole_top_k(self, query, k)
 
     @guarded
@@ -113,6 +137,8 @@ class Neighborhood(Measure):
         targets: LabelsLike = None,
         exclude_neighbors: bool = False,
         min_score: float | None = None,
+        *,
+        side: str | None = None,
     ) -> Iterator[TopK]:
         """The rows of `top_k`, in order and a batch at a time. ``memory_limit`` bounds a batch.
 
@@ -122,11 +148,13 @@ class Neighborhood(Measure):
         >>> [batch["Valjean"] for batch in batches]
         [[('Javert', 16.0)]]
         """
-        query = top_k_query(self, sources, k, targets, exclude_neighbors, min_score)
+        query = top_k_query(self, sources, k, targets, exclude_neighbors, min_score, side)
         return stream_top_k(self, query, k)
 
     @guarded
-    def top_pairs(self, n: int | None = None, min_score: float | None = None) -> TopPairs:
+    def top_pairs(
+        self, n: int | None = None, min_score: float | None = None, *, side: str | None = None
+    ) -> TopPairs:
         """The most similar pairs of the whole graph, each once: a way to find duplicates.
 
         Parameters
@@ -135,6 +163,8 @@ class Neighborhood(Measure):
             At most this many pairs, ties going to the earlier nodes.
         min_score : float, optional
             Only scores of at least this. With neither limit, every pair that shares a neighbour.
+        side : str, optional
+            Only pairs within this side of a bipartite graph.
 
         Examples
         --------
@@ -142,14 +172,89 @@ class Neighborhood(Measure):
         >>> list(gs.Neighborhood(g).top_pairs(min_score=0.9))
         [(10, 30, 1.0)]
         """
-        if type(self).scores is not Neighborhood.scores:
-            raise InputError(f"top_pairs cannot search the scores of {type(self).__name__}")
-        n = None if n is None else whole("n", n, 0)
-        wanted = selection_of(self, k=1, exclude_neighbors=False, min_score=min_score)
-        selection = replace(self._overlap.forgiving(wanted), later_only=True)
-        us, vs, scores = best_pairs(self.context, self._whole_index, selection, n)
+        scope, selection = Scope(side, ranked=True), self._search("top_pairs", min_score)
+        n, nodes = None if n is None else whole("n", n, 0), scope.positions(self.context, None, "")
+        selection = replace(self._overlap.forgiving(selection), later_only=True)
+        us, vs, scores = best_pairs(self.context, nodes, self._index_of(scope), selection, n)
         deliver, labels = self.context.deliver, self.graph.label_index
         return TopPairs(labels, deliver(us), deliver(vs), deliver(scores.astype(self.dtype)))
+
+    @guarded
+    def duplicates(self, min_score: float = 0.9, *, side: str | None = None) -> list[list[Any]]:
+        """Groups of nodes that chains of similar pairs join, as lists of labels, largest first.
+
+        The memory that this takes grows with the number of nodes, however large a group is.
+
+        Parameters
+        ----------
+        min_score : float
+            A pair that scores at least this is in one group.
+        side : str, optional
+            Only this side of a bipartite graph.
+
+        Examples
+        --------
+        >>> g = gs.as_graph([("ann", "tea"), ("anne", "tea"), ("bo", "ale")])
+        >>> gs.Neighborhood(g).duplicates(min_score=0.9)
+        [['ann', 'anne']]
+        """
+        scope = Scope(side, ranked=True)
+        selection = self._search("duplicates", real("min_score", min_score, closed=True))
+        groups = joined_groups(
+            self.context,
+            scope.positions(self.context, None, ""),
+            self._index_of(scope),
+            self._new_index,
+            self._overlap.forgiving(selection),
+        )
+        return [self.graph.label_index.at(group).tolist() for group in groups]
+
+    @guarded
+    def top_k_like(
+        self,
+        neighbors: Mapping[Any, float] | LabelsLike,
+        k: int = 10,
+        *,
+        targets: LabelsLike = None,
+        exclude_neighbors: bool = False,
+        min_score: float | None = None,
+        side: str | None = None,
+    ) -> list[tuple[Any, float]]:
+        """The nodes most like one that is not in the graph, as a list of ``(label, score)``.
+
+        The new node is scored as one more row of the adjacency matrix, so no other node's
+        neighbours change.
+
+        Parameters
+        ----------
+        neighbors : mapping or sequence of labels
+            The new node's neighbours with their weights. In a sequence each weighs 1.
+        k, targets, exclude_neighbors, min_score, side
+            As for `top_k`.
+
+        Examples
+        --------
+        >>> gs.Neighborhood(lesmis).top_k_like(["Myriel", "Valjean", "MmeMagloire"], k=1)
+        [('MlleBaptistine', 1.0)]
+        """
+        context, labels = self.context, self.graph.label_index
+        selection, row = self._search("top_k_like", min_score, k), row_of(labels, neighbors)
+        if row.weights is not None:
+            self._mention_unused_weights("these")
+            if self.metric == "weighted_jaccard" and row.weights.min() < 0:
+                raise InputError(
+                    f"weighted_jaccard needs weights of 0 or more, not {row.weights.min():g}"
+                )
+        nodes = candidates_for(context, self.direction, row)
+        if (allowed := answers_among(context, Scope(side, ranked=True), targets)) is not None:
+            nodes = nodes[np.isin(nodes, allowed)]
+        if exclude_neighbors:
+            nodes = nodes[~np.isin(nodes, row.indices)]
+        if not len(nodes):
+            return []
+        selection = replace(selection, k=min(selection.k, len(nodes)))
+        nodes, scores = ranked(context, self.metric, self.direction, row, nodes, selection)
+        return list(zip(labels.at(nodes).tolist(), scores.astype(self.dtype).tolist(), strict=True))
 
     @guarded
     def scores(self, sources: Nodes, targets: Nodes) -> Scores:
@@ -160,13 +265,40 @@ class Neighborhood(Measure):
     def pair_scores(self, us: Nodes, vs: Nodes) -> Scores:
         us, vs = self.context.checked_pairs(us, vs)
         score = self._pair_scorer
-        return self.context.joined(len(us), _PAIR_BYTES, lambda at: score(us[at], vs[at]), _UNIT)
+        return self.context.joined(len(us), _PAIR_BYTES, lambda at: score(us[at], vs[at]), UNIT)
 
     def scorer(self, query: Query) -> Scorer:
         def index() -> OverlapIndex:
-            return self._whole_index if query.everyone else self._new_index(query.targets)
+            if query.everyone or query.scope:
+                return self._index_of(query.scope or Scope())
+            return self._new_index(query.targets)
 
-        return _OverlapScorer(self, query, self._overlap, index)
+        return OverlapScorer(self, query, self._overlap, index)
+
+    def _has_own_scores(self) -> bool:
+        return type(self).scores is Neighborhood.scores
+
+    def _search(self, method: str, min_score: float | None, k: int = 1) -> Selection:
+        """Begin a search that goes straight to the index, which knows only the built-in scores."""
+        if not self._has_own_scores():
+            raise InputError(f"{method} cannot search the scores of {type(self).__name__}")
+        return selection_of(self, k, exclude_neighbors=False, min_score=min_score)
+
+    def _mention_unused_weights(self, whose: str) -> None:
+        if self.metric not in WEIGHTED:
+            notice(
+                f"{self.metric} counts neighbours and ignores {whose} weights; "
+                f"{' and '.join(WEIGHTED)} use them",
+                UnusedWeightsWarning,
+            )
+
+    def _index_of(self, scope: Scope) -> OverlapIndex:
+        """Get the index of a scope's nodes, which is kept for later queries."""
+        scope = scope._replace(ranked=scope.ranked and self.min_degree > 0)
+        if scope not in self._indexes:
+            nodes = scope.positions(self.context, None, "")
+            self._indexes[scope] = self._new_index(self.context.backend.array(nodes))
+        return self._indexes[scope]
 
     def _new_index(self, targets: Nodes) -> OverlapIndex:
         return self.context.backend.overlap_index(self._overlap, targets, self.context.budget())
@@ -174,40 +306,3 @@ class Neighborhood(Measure):
     @cached_property
     def _pair_scorer(self) -> PairScorer:
         return self.context.backend.pair_scorer(self._overlap)
-
-    @cached_property
-    def _whole_index(self) -> OverlapIndex:
-        return self._new_index(self.xp.arange(self.graph.n_nodes, dtype=np.int32))
-
-
-class _OverlapScorer(Scorer):
-    """Walks from each source to the targets that share a neighbour, and scores only those."""
-
-    def __init__(
-        self, measure: Measure, query: Query, overlap: Overlap, index: Callable[[], OverlapIndex]
-    ) -> None:
-        super().__init__(measure, query)
-        self.source_bytes, self.unit = 256, _UNIT
-        self.prefers_one_batch = query.selection is not None
-        self._overlap, self._make_index = overlap, index
-
-    @cached_property
-    def _index(self) -> OverlapIndex:
-        # It is built within the first batch, where running out of memory is handled.
-        return self._make_index()
-
-    def scores(self, sources: Nodes) -> Floats:
-        out = self.measure.xp.empty((len(sources), self.query.size))
-        self.fill(sources, out)
-        return out
-
-    def fill(self, sources: Nodes, out: Scores) -> None:
-        self._index.matrix(sources, out)
-
-    def best(self, sources: Nodes) -> Best:
-        return self._index.top_k(sources, self._overlap.forgiving(self.selection))
-
-    def work(self) -> Int64s:
-        rows = self._overlap.rows.moved(to_host)
-        paths = rows.sum_over_rows(np.bincount(rows.indices, minlength=rows.n_cols))
-        return paths[to_host(self.query.sources)] + _SOURCE_COST

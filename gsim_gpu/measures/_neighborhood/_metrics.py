@@ -16,6 +16,7 @@ from ...backends._protocol import LARGEST_SUM, Backend, Formula, Overlap, Term
 from ...errors import InputError
 from ...graph._csr import Csr
 
+WEIGHTED = ("cosine", "weighted_jaccard")
 _COUNTED = {
     "common": Formula.COMMON,
     "total": Formula.TOTAL,
@@ -41,7 +42,7 @@ def overlap_of(
     metric: Metric, rows: Csr, backend: Backend, whole_graph: WholeGraph | None = None
 ) -> Overlap:
     """Express a metric in integers."""
-    if rows.weights is not None and metric in ("cosine", "weighted_jaccard"):
+    if rows.weights is not None and metric in WEIGHTED:
         overlap = (_cosine if metric == "cosine" else _weighted_jaccard)(rows, backend)
         terms = whole_graph.largest_degree if whole_graph else _largest_degree(rows)
         # Each term is cut to a whole unit, and weights of both signs can cancel their roundings.

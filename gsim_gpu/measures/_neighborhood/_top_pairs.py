@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._arrays import Floats, Mask, Nodes, to_host
+from ..._wording import argument
 from ...backends._protocol import OverlapIndex, Selection
 from .._context import Context
 
@@ -28,7 +29,7 @@ class _Pool:
         if self.limit is not None and self.size >= self.limit:
             us, _, best = self.ordered()
             self.floor, self.last_source = float(best[-1]), us[-1]
-        advice = "give top_pairs a smaller n or a higher min_score"
+        advice = f"ask for fewer with {argument('n')} or a higher {argument('min_score')}"
         self.context.require(
             self.size * _PAIR_BYTES, f"{self.size:,} pairs or more", advice, is_result=True
         )
@@ -44,12 +45,12 @@ class _Pool:
 
 
 def best_pairs(
-    context: Context, index: OverlapIndex, selection: Selection, limit: int | None
+    context: Context, sources: Nodes, index: OverlapIndex, selection: Selection, limit: int | None
 ) -> tuple[Nodes, Nodes, Floats]:
-    n = context.graph.n_nodes
+    n = len(sources)
     pool = _Pool(context, limit, selection.min_score)
     widest = n if limit is None else min(n, limit)
-    pending, known = np.arange(n, dtype=np.int32), 0
+    pending, known = sources, 0
     while len(pending) and known < widest:
         k = min(widest, max(_FIRST_K, known * 8))
 
@@ -60,9 +61,9 @@ def best_pairs(
             return pending[part], *index.top_k(context.backend.array(pending[part]), wanted)
 
         last_scores = []
-        for sources, nodes, scores in context.batches(len(pending), 64 * k, widen):
+        for batch, nodes, scores in context.batches("finding pairs", len(pending), 64 * k, widen):
             nodes, scores = to_host(nodes), to_host(scores)
-            pool.add(sources, nodes[:, known:], scores[:, known:])
+            pool.add(batch, nodes[:, known:], scores[:, known:])
             last_scores.append(scores[:, -1].copy())
         pending, known = pending[pool.admits(pending, np.concatenate(last_scores))], k
     return pool.ordered()

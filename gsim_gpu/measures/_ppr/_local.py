@@ -31,10 +31,8 @@ def local_fit(context: Context, damping: float, tol: float) -> Fitted:
     """Find each node's lifetime, and its share of where its component's long walks go."""
     xp, walk, strengths = context.xp, context.walk("out"), context.walkable_strengths("out")
     going_on = max(damping, 1e-300)
-    steps = checked(
-        resolvent_steps(going_on, tol * (1 - damping)), f"damping={damping}", "lower it"
-    )
-    with context.reporter() as report:
+    steps = checked(resolvent_steps(going_on, tol * (1 - damping)), "damping", damping)
+    with context.reporter("fitting personalised PageRank") as report:
         if context.graph.directed:
             lifetimes = resolve(walk, xp.ones(len(strengths)), damping, *steps)
             report(1, 2)

@@ -10,6 +10,7 @@ from ..._arrays import Floats, FloatType, Nodes, Scores
 from ..._checks import one_of, real
 from ..._devices import guarded
 from ..._types import BackendName, Progress
+from ..._wording import argument
 from ...backends._choose import falls_back
 from ...graph._convert import GraphLike, as_graph
 from ...graph._graph import refuse_negative
@@ -114,7 +115,9 @@ class PersonalizedPageRank(Measure):
     @cached_property
     def _solve(self) -> Callable[[Floats], Floats]:
         self.context.require(
-            8 * VECTOR_COPIES * self.graph.n_nodes, "one solve", "use method='local'"
+            8 * VECTOR_COPIES * self.graph.n_nodes,
+            "one solve",
+            f"use {argument('method', 'local')}",
         )
         return exact_solver(self.context, self.damping, self.tol)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._arrays import Floats, LabelArray, Nodes
 from ..._types import Label, ValuesByNode, WeightsByPair
+from ..._wording import argument
 from ...errors import InputError
 from ...graph._build import checked_weights
 from ...graph._factorize import factorize
@@ -71,7 +72,7 @@ def weights_by_pair(
             )
         pairs = [(a, b) for a in names for b in names]
     if bool((values < 0).any()):
-        raise InputError("type_weights must be 0 or more")
+        raise InputError(f"{argument('type_weights')} must be 0 or more")
     return dict(zip(pairs, map(float, values.ravel()), strict=True))
 
 
@@ -82,5 +83,5 @@ def weight_matrix(
         return np.full((len(names),) * 2, 1 / max(len(names), 1))
     mentioned = {name for pair in weights for name in pair}
     if missing := [name for name in names if name not in mentioned]:
-        raise InputError(f"type_weights does not mention the type {missing[0]!r}")
+        raise InputError(f"{argument('type_weights')} does not mention the type {missing[0]!r}")
     return np.array([[weights.get((a, b), 0.0) for b in names] for a in names])

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._arrays import Nodes, Scores
+from ..._wording import argument
 from .._base import Measure
 from .._context import Context
 from .._query import Query
@@ -34,12 +35,14 @@ def dense_steps(
 
 
 def dense_scores(context: Context, decay: float, form: str, tol: float) -> Scores:
-    context.require(dense_bytes(context), "dense SimRank", "use method='linearized'")
+    context.require(
+        dense_bytes(context), "dense SimRank", f"use {argument('method', 'linearized')}"
+    )
     # All the steps after step t add less than decay**t.
     enough = math.ceil(math.log(tol) / math.log(decay))
     most, xp = max(enough, SEARCH_STEPS), context.xp
     steps, own = dense_steps(context, decay, form), xp.arange(context.graph.n_nodes)
-    with context.reporter() as report:
+    with context.reporter("fitting SimRank") as report:
         for step in range(1, most + 1):
             scores, before, change = next(steps)
             if (step >= enough or change * decay / (1 - decay) <= tol) and (

@@ -17,6 +17,7 @@ from functools import partial
 import numpy as np
 
 from ..._arrays import Floats, Int64s, Nodes, to_host
+from ..._wording import argument
 from ...backends._protocol import MeetingRule
 from ...errors import ConvergenceError
 from ...graph._csr import equal_shares, offsets_of
@@ -43,7 +44,7 @@ _COARSEST = 0.1  # A coarser sample of the terms could make the rounds diverge.
 def classic_diagonal(context: Context, walk: Sparse, decay: float, tol: float, seed: int) -> Floats:
     if not walk.rows.nnz:
         return context.xp.ones(walk.shape[0])
-    with context.reporter() as report:
+    with context.reporter("fitting SimRank's diagonal") as report:
         diagonal = _Search(context, walk, decay, tol).run(seed, report)
         report(_TICKS, _TICKS)
     return diagonal
@@ -99,8 +100,8 @@ class _Search:
             grains[rough] *= xp.minimum(xp.maximum(0.6 / excess[rough], 1 / 64), 1 / 2)
         error = float(xp.maximum(equations.deviations, drift)[pending].max())
         raise ConvergenceError(
-            f"SimRank's diagonal is still uncertain by {error:.2g}: raise tol, or use "
-            "method='dense'",
+            f"SimRank's diagonal is still uncertain by {error:.2g}: raise {argument('tol')}, or "
+            f"use {argument('method', 'dense')}",
             error,
         )
 

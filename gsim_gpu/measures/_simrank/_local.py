@@ -174,7 +174,7 @@ def local_fit(
             itself = xp.flatnonzero(found.indices == sources[found.row_ids()])
             own[found.indices[itself]] += found.values()[itself]
 
-    context.run_batches(len(hubs), 16 * local.source_bytes, score)
+    context.run_batches("scoring SimRank's hubs", len(hubs), 16 * local.source_bytes, score)
     rows, places = xp.nonzero(nodes >= 0)
     return {
         "diagonal": diagonal,

@@ -9,6 +9,7 @@ from ..._arrays import Floats, FloatType, Nodes, Scores
 from ..._checks import one_of, real, whole
 from ..._devices import guarded
 from ..._types import BackendName, Progress
+from ..._wording import argument
 from ...backends._choose import falls_back
 from ...errors import InputError
 from ...graph._convert import GraphLike, as_graph
@@ -111,7 +112,9 @@ class SimRank(Measure):
         self.rank = None if rank is None else whole("rank", rank)
         self.seed = whole("seed", seed, 0)
         if rank is not None and method in ("dense", "local"):
-            raise InputError(f"a rank is an alternative to method={method!r}: give only one")
+            raise InputError(
+                f"a rank is an alternative to {argument('method', method)}: give only one"
+            )
         graph = as_graph(graph)
         refuse_negative(graph, "SimRank")
         super().__init__(graph, backend, dtype, threads, memory_limit, progress, fitted)

@@ -12,6 +12,7 @@ import math
 import numpy as np
 
 from ..._arrays import Floats, Mask, Nodes, Scores, to_host
+from ..._wording import argument
 from ...linalg._blocks import Block, apply, sparse_room, unit_columns, units
 from ...linalg._operators import Sparse
 from .._base import Measure
@@ -35,7 +36,11 @@ class SimRankSeries:
         self._depth = math.ceil(math.log(self._limit) / math.log(decay))
         entry = 4 if self._rounds else 8
         self.source_bytes = self._n * (self._depth * entry + 40)
-        context.require(self.source_bytes, "one SimRank query", "raise tol or lower decay")
+        context.require(
+            self.source_bytes,
+            "one SimRank query",
+            f"raise {argument('tol')} or lower {argument('decay')}",
+        )
         searched = min(self._n, _FEW_NODES * context.backend.block_width)
         self.source_bytes += searched * max(SEARCH_STEPS - self._depth, 0) * entry
         self._may_widen = 2 * self.source_bytes <= context.budget()

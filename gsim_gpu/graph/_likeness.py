@@ -1,0 +1,56 @@
+"""Labels that a person could take for each other."""
+
+import unicodedata
+from collections.abc import Sequence
+from difflib import get_close_matches
+from heapq import nlargest
+from os.path import commonprefix
+
+from .._types import Label
+
+_SHORTLIST = 200
+
+
+def folded(label: object) -> str:
+    """Write a label without its case, its outer spaces or its way of composing accents."""
+    return unicodedata.normalize("NFC", str(label)).strip().casefold()
+
+
+def nearest_texts(text: str, labels: Sequence[Label]) -> list[Label]:
+    """Find up to three labels that are like a ``folded`` text."""
+    by_text = dict(zip(map(folded, labels), labels, strict=True))
+    if text in by_text:
+        return [by_text[text]]
+    if on_a_side := [x for x in by_text if x.endswith(f":{text}")]:
+        return [by_text[x] for x in on_a_side[:3]]
+    # Comparing closely is slow, so labels are first sifted by the pieces of the text they hold.
+    text = text[:100]
+    third = max(len(text) // 3, 1)
+    a, b, c = text[:third], text[third : 2 * third], text[2 * third :]
+    held = [(a in x) + (b in x) + (c in x) for x in by_text]
+    most, backwards = max(held, default=0), text[::-1]
+
+    def untouched(label: str) -> int:  # One slip leaves all but a letter or two at the two ends.
+        return len(commonprefix([text, label])) + len(commonprefix([backwards, label[::-1]]))
+
+    sifted = (
+        x for x, count in zip(by_text, held, strict=True) if count == most or len(held) < _SHORTLIST
+    )
+    shortlist = nlargest(_SHORTLIST, sifted, untouched)
+    close = get_close_matches(text, shortlist, 3, 0.7)
+    longer = [x for x in by_text if x.startswith(text)] if len(text) > 2 and not close else []
+    return [by_text[x] for x in close or longer[:3]]
+
+
+def look_alikes(labels: Sequence[Label]) -> list[tuple[Label, Label]]:
+    """Find labels that differ only in case, in how their accents are composed, or in type."""
+    if set(map(type, labels)) == {str}:
+        joined = "\0".join(labels)  # type: ignore[arg-type]
+        if joined.isascii() and joined in (joined.lower(), joined.upper()) and " " not in joined:
+            return []
+    keys = list(map(folded, labels))
+    if len(set(keys)) == len(keys):
+        return []
+    first: dict[str, Label] = {}
+    twins = ((first.setdefault(key, label), label) for key, label in zip(keys, labels, strict=True))
+    return [pair for pair in twins if pair[0] is not pair[1]]

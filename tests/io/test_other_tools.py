@@ -1,0 +1,209 @@
+"""Files as this field's programs write them, in the forms that a round trip does not reach."""
+
+# ruff: noqa: E501  (a case is easier to read on one line)
+
+import io
+import json
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+import scipy.io
+import scipy.sparse as sp
+
+import gsim_gpu as gs
+
+from ..support import assert_notice, edge_dict, edges_of, noticing, read
+
+GRAPHML = """<graphml xmlns="http://graphml.graphdrawing.org/xmlns">
+<key id="w" for="edge" attr.name="weight" attr.type="double"><default>3</default></key>
+<key id="n" for="node" attr.name="name" attr.type="string"/>
+<graph edgedefault="{}"><node id="n0"><data key="n">a</data></node>
+<node id="n1"><data key="n">b</data></node><edge source="n0" target="n1"/>{}</graph></graphml>"""
+GEXF = """<?xml version="1.0"?><gexf xmlns="http://gexf.net/1.3" version="1.3"><graph {}>
+<attributes class="edge"><attribute id="0" title="calls" type="integer"/></attributes>
+<nodes><node id="0" label="a"/><node id="1" label="b"/><node id="2" label="{}"/></nodes>
+<edges><edge source="0" target="1" weight="2"/>{}</edges></graph></gexf>"""
+CALLS = '<edge source="1" target="2"><attvalues><attvalue for="0" value="7"/></attvalues></edge>'
+YED = """<graphml xmlns:y="y"><key id="d" for="node" yfiles.type="nodegraphics"/><graph>
+<node id="0"><data key="d"><y:ShapeNode><y:NodeLabel>a</y:NodeLabel></y:ShapeNode></data></node>
+<node id="1"><data key="d"><y:ShapeNode><y:NodeLabel>b</y:NodeLabel></y:ShapeNode></data></node>
+<edge source="0" target="1"/></graph></graphml>"""
+VERTICES = '*Vertices 3\n1 "a" 0.1 0.2\n2 b\n3 "c"\n'
+
+# Each case is the input, its edges, a pattern for its notice, and perhaps options.
+CASES = [
+    ("c x\np edge 3 2\ne 1 2\ne 2 3", "1-2 2-3", ""),
+    ("p col 3 4\ne 1 2\nc between\ne 2 1\ne 2 3\ne 3 2", "1-2 2-3", ""),
+    ("p sp 3 2\na 1 2 5\na 2 3 7", "1>2=5 2>3=7", ""),
+    ("p max 2 1\nn 1 s\nn 2 t\na 1 2 4", "1>2=4", "2 lines about single nodes"),
+    ("p tw 3 2\n1 2\n2 3", "1-2 2-3", ""),
+    ("p q\nc p", "p>q c>p", ""),
+    ("digraph {\na -> b;\nc -> b [weight=2];\n}", "a>b c>b=2", ""),
+    ('/* x */ strict graph "G 1" { a -- b -- c; b -- a [weight=4] // y\n}', "a-b=4 b-c", ""),
+    ("graph { a -- b [weight=2]; b -- a [weight=3] }", "a-b=5", ""),
+    ("digraph G { a -> {b c}; {d; e} -> f, g }", "a>b a>c d>f d>g e>f e>g", ""),
+    ("digraph { edge [weight=2] a -> b { edge [weight=5] c -> d } e -> f }", "a>b=2 c>d=5 e>f=2", ""),
+    ("digraph { subgraph s { a b } rankdir=LR; node [shape=box] c -> subgraph s {} }", "c>a c>b", ""),
+    ('digraph { a:p:n -> "b" + "c":q [label=<<b>x</b>>][color="#fff"] }', "a>bc", ""),
+    ('digraph { "node" -> "x\\"y"; 1 -> -2.5 }', {("node", 'x"y'): 1, ("1", "-2.5"): 1}, ""),
+    ("DiGraph { 1 -> 2 [dir=both]; 2 -> 3 }", "1-2 2>3", "1 of the 2 edges"),
+    ("digraph { a -> b [label=5] }", "a>b", "weight='label'"),
+    ("digraph { a -> b [label=5] }", "a>b=5", "", {"weight": "label"}),
+    (GRAPHML.format("directed", ""), "n0>n1=3", ""),
+    (GRAPHML.format("undirected", '<edge source="n1" target="x" directed="true"/>'), "n0-n1=3 n1>x=3", "1 of the 2"),
+    (GRAPHML.format("directed", '<node id="g"><graph><edge source="x" target="y"/></graph></node>'), "n0>n1=3 x>y=3", ""),
+    (YED, "a-b", ""),
+    (GEXF.format("", "c", ""), "a-b=2", ""),
+    (GEXF.format('defaultedgetype="directed"', "a", ""), "0>1=2", ""),
+    (GEXF.format('defaultedgetype="directed"', "c", '<edge source="1" target="2" type="mutual"/>'), "a>b=2 b-c", "1 of the 2"),
+    (GEXF.format('mode="dynamic"', "c", CALLS), "a-b=2 b-c", "times were ignored.*'calls'"),
+    (GEXF.format("", "c", CALLS), "a-b b-c=7", "", {"weight": "calls"}),
+    (VERTICES + "*Arcs\n1 2 5\n*Edges\n2 3 c Blue", "a>b=5 b-c", "1 of the 2"),
+    (VERTICES + "*Arcslist\n1 2 3\n2", "a>b a>c", ""),
+    (VERTICES + '*Edgeslist :1 "likes"\n1 2 3', "a-b a-c", ""),
+    (VERTICES + "*Matrix\n0 1 0\n0 0 2.5\n0 0 0", "a>b b>c=2.5", ""),
+    ("*Vertices 3 1\n*Matrix\n1 4", "1-2 1-3=4", ""),
+    ("*Network n\n" + VERTICES + "*Edges\n1 2\n*Partition p\n*Vertices 3\n1\n1\n2", "a-b", "line 8"),
+    ("*Vertices 2\n1 a\n2 a\n*Arcs\n1 2", "1>2", "the same name"),
+    ('{"nodes": [{"name": "a"}, {"name": "b"}], "links": [{"source": 1, "target": 0, "value": 3}]}', "b>a=3", ""),
+    ('{"nodes": [{"id": 1}, {"id": 0}], "edges": [{"from": 1, "to": 0}]}', "1>0", ""),
+    ('{"graph": {"directed": false, "nodes": {"a": {}, "b": {}}, "edges": [{"source": "a", "target": "b"}]}}', "a-b", ""),
+    ('{"nodes": [{"id": [0, 1]}], "links": [{"source": [0, 1], "target": [0, 1]}]}', {((0, 1), (0, 1)): 1}, ""),
+    ('[{"source": "a", "target": "b", "weight": 2}]', "a>b=2", ""),
+    ('{"src": 1, "dst": 2}\n{"src": 2, "dst": 3}\n', "1>2 2>3", ""),
+    ('[["a", "b"], ["b", "c"]]', "a>b b>c", ""),
+]  # fmt: skip
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case[0][-50:])
+def test_is_read_rightly(case):
+    text, expected, pattern, *options = case
+    graph, notice = noticing(read, text, **dict(*options))
+    assert edge_dict(graph) == (edges_of(expected) if isinstance(expected, str) else expected)
+    assert graph.directed == (not isinstance(expected, str) or ">" in expected)
+    assert_notice(notice, pattern)
+
+
+def test_sif(tmp_path):
+    path = tmp_path / "a.sif"
+    path.write_text("a pp b\na pd c d\ne\n")
+    graph = gs.read_graph(path)
+    assert graph.labels.tolist() == list("abcde") and edge_dict(graph) == edges_of("a>b a>c a>d")
+    weighted = gs.read_graph(path, relation_weights={"pp": 2, "pd": 3})
+    assert edge_dict(weighted) == edges_of("a>b=2 a>c=3 a>d=3")
+    path.write_text("a b\tbinds to\tc d\t\n")
+    assert edge_dict(gs.read_graph(path)) == {("a b", "c d"): 1}
+
+
+@pytest.mark.parametrize("suffix", ["gml", "graphml", "mtx", "net", "gexf", "json", "dot", "xlsx"])
+def test_an_empty_file_is_not_an_empty_graph(tmp_path, suffix):
+    (tmp_path / f"a.{suffix}").write_text("")
+    with pytest.raises(gs.errors.InputError, match="empty"):
+        gs.read_graph(tmp_path / f"a.{suffix}")
+
+
+FRAME = pd.DataFrame(
+    {"weight": [2.0, 3.0, 4.0], "dst": ["007", "7", "#b"], "src": ["#b", "007", "=a"]}
+)
+EXPECTED = {("#b", "007"): 2, ("007", "7"): 3, ("=a", "#b"): 4}
+
+
+def workbook(**sheets):
+    book, out = openpyxl.Workbook(), io.BytesIO()
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+        for cell in (cell for row in sheet for cell in row if cell.data_type == "f"):
+            cell.data_type = "s"
+    book.save(out)
+    return out.getvalue()
+
+
+def as_stream(file):
+    table = pa.table(FRAME)
+    with pa.ipc.new_stream(file, table.schema) as writer:
+        writer.write_table(table)
+
+
+TABLE_WRITERS = {
+    "feather": FRAME.to_feather,
+    "categories": FRAME.astype({"src": "category", "dst": "category"}).to_feather,
+    "polars": pl.from_pandas(FRAME).write_ipc,
+    "polars parquet": pl.from_pandas(FRAME).write_parquet,
+    "stream": as_stream,
+    "xlsx": lambda file: file.write(
+        workbook(a=[[], [None, *FRAME], *([None, *x] for x in FRAME.values)])
+    ),
+    "records": lambda file: file.write(json.dumps(FRAME.to_dict("records")).encode()),
+    "npy": lambda file: np.save(file, FRAME.to_records(False, {"src": "U3", "dst": "U3"})),
+}
+
+
+@pytest.mark.parametrize("name", TABLE_WRITERS)
+def test_typed_tables(name):
+    TABLE_WRITERS[name](file := io.BytesIO())
+    assert edge_dict(read(file.getvalue())) == EXPECTED
+    assert read(file.getvalue(), bipartite=True, weight=False).labels[0] == "src:#b"
+
+
+def test_a_folder_of_parts(tmp_path):
+    table = pa.table({"src": [1, 2, 3], "dst": [2, 3, 1], "relation": ["a b", "c", "c"]})
+    pq.write_to_dataset(table, tmp_path, ["relation"])
+    (tmp_path / "_SUCCESS").touch()
+    graph = gs.read_graph(tmp_path, relation_weights={"a b": 5, "c": 2})
+    assert edge_dict(graph) == edges_of("1>2=5 2>3=2 3>1=2")
+    (tmp_path / "notes.txt").write_text("x")
+    assert "notes.txt" in noticing(gs.read_graph, tmp_path)[1]
+    (tmp_path / "part-9.parquet").write_text("cut short")
+    with pytest.raises(gs.errors.InputError, match="part-9.parquet is truncated"):
+        gs.read_graph(tmp_path)
+    pq.write_table(pa.table({"x": [1]}), tmp_path / "part-9.parquet")
+    with pytest.raises(gs.errors.InputError, match="other columns"):
+        gs.read_graph(tmp_path)
+
+
+def test_the_sheet_is_found_or_chosen():
+    data = workbook(people=[["id", "name"], [1, "Ann"]], ties=[["from", "to"], [1, 2.0]])
+    graph, notice = noticing(read, data)
+    assert edge_dict(graph) == {(1, 2): 1} and "'ties' was read, and not people" in notice
+    assert edge_dict(read(data, part="People")) == {("1", "Ann"): 1}
+    with pytest.raises(gs.errors.InputError, match="did you mean 'ties'"):
+        read(data, part="tie")
+    with pytest.raises(gs.errors.InputError, match=r"several sheets \(a, b\)"):
+        read(workbook(a=[["from", "to"], [1, 2]], b=[["from", "to"], [2, 3]]))
+    with pytest.raises(gs.errors.InputError, match="line 3 has a missing endpoint"):
+        read(workbook(a=[["from", "to"], [], [1, None], [2, 3]]))
+
+
+def test_the_variable_is_found_or_chosen():
+    def saved(**variables):
+        scipy.io.savemat(file := io.BytesIO(), variables)
+        return file.getvalue()
+
+    link, classes = sp.csc_array(np.eye(3, k=1)), sp.csc_array(np.ones((3, 2)))
+    graph, notice = noticing(read, saved(group=classes, network=link))
+    assert edge_dict(graph) == edges_of("1>2 2>3") and "'network' was read" in notice
+    assert read(saved(group=classes, network=link), part="group", bipartite=True).n_nodes == 5
+    with pytest.raises(gs.errors.InputError, match=r"several variables \(x, y\).*part"):
+        read(saved(x=link, y=link))
+    assert edge_dict(read(saved(edges=np.array([[1.0, 2], [2, 3], [3, 4]])))) == edges_of(
+        "1>2 2>3 3>4"
+    )
+
+
+def test_arrays_of_edges_and_of_objects():
+    for array in (
+        np.array([[0, 1, 2, 3], [1, 2, 3, 4]]),
+        np.array([[0, 1], [1, 2], [2, 3], [3, 4]]),
+    ):
+        np.save(file := io.BytesIO(), array)
+        assert edge_dict(read(file.getvalue())) == edges_of("0>1 1>2 2>3 3>4")
+    np.save(file := io.BytesIO(), np.array([{}]))
+    with pytest.raises(gs.errors.InputError, match="Python objects"):
+        read(file.getvalue())
