@@ -85,33 +85,40 @@ def is_arrow_text(column: "pa.Array") -> bool:
 
 def _factorize_arrow(columns: Sequence["pa.Array"]) -> tuple[Labels, list[Integers]]:
     import pyarrow as pa
+    import pyarrow.compute as pc
 
     chunks = [chunk for x in columns for chunk in getattr(x, "chunks", [x]) if len(chunk)]
     if not chunks:
         return Labels(0), [np.zeros(0, dtype=np.int32) for _ in columns]
     texts = [getattr(chunk, "dictionary", chunk).cast(pa.large_string()) for chunk in chunks]
     encoded = pa.concat_arrays(texts).dictionary_encode(null_encoding="encode")
-    names = encoded.dictionary.to_pylist()
-    found = _indices(encoded)
-    used = np.arange(len(names))
+    names, found = encoded.dictionary, _numbers(encoded.indices)
+    order = _numbers(pc.sort_indices(names)).astype(
+        np.int64
+    )  # This is Python's order for text too.
     if any(hasattr(chunk, "dictionary") for chunk in chunks):
         parts = np.split(found, np.cumsum([len(text) for text in texts])[:-1])
         found = np.concatenate(
             [
-                part[_indices(chunk)] if hasattr(chunk, "dictionary") else part
+                part[_numbers(chunk.indices)] if hasattr(chunk, "dictionary") else part
                 for part, chunk in zip(parts, chunks, strict=True)
             ]
         )
-        used = np.flatnonzero(np.bincount(found))  # A dictionary may list labels that no row has.
-    order = used[label_order(names if len(used) == len(names) else [names[at] for at in used])]
+        # A dictionary may list labels that no row has.
+        order = order[np.bincount(found, minlength=len(names))[order] > 0]
+    in_order = pa.Array.from_buffers(pa.int64(), len(order), [None, pa.py_buffer(order)])
+    labels = label_array(names.take(in_order).to_pylist())
+    if all(map(_DIGITS.fullmatch, labels)):
+        by_number = label_order(labels.tolist())
+        labels, order = labels[by_number], order[by_number]
     position = np.empty(len(names), dtype=np.int32)
     position[order] = np.arange(len(order))
     ends = np.cumsum([len(column) for column in columns])
-    return Labels(len(order), label_array(names)[order]), np.split(position[found], ends[:-1])
+    return Labels(len(order), labels), np.split(position[found], ends[:-1])
 
 
-def _indices(encoded: "pa.DictionaryArray") -> AnyArray:
-    return np.from_dlpack(encoded.indices)
+def _numbers(column: "pa.Array") -> AnyArray:
+    return np.from_dlpack(column)
 
 
 def _factorize_integers(columns: list[Integers]) -> tuple[Labels, list[Integers]]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from difflib import get_close_matches
 from heapq import nlargest
 from os.path import commonprefix
+from string import ascii_uppercase
 
 from .._types import Label
 
@@ -12,8 +13,8 @@ _SHORTLIST = 200
 
 
 def folded(label: object) -> str:
-    """Write a label without its case, its outer spaces or its way of composing accents."""
-    return unicodedata.normalize("NFC", str(label)).strip().casefold()
+    """Write a label without its case, its outer spaces or its form of Unicode."""
+    return unicodedata.normalize("NFKC", str(label)).strip().casefold()
 
 
 def nearest_texts(text: str, labels: Sequence[Label]) -> list[Label]:
@@ -43,13 +44,14 @@ def nearest_texts(text: str, labels: Sequence[Label]) -> list[Label]:
 
 
 def look_alikes(labels: Sequence[Label]) -> list[tuple[Label, Label]]:
-    """Find labels that differ only in case, in how their accents are composed, or in type."""
-    if set(map(type, labels)) == {str}:
-        joined = "\0".join(labels)  # type: ignore[arg-type]
-        if joined.isascii() and joined in (joined.lower(), joined.upper()) and " " not in joined:
-            return []
-    keys = list(map(folded, labels))
-    if len(set(keys)) == len(keys):
+    """Find labels that differ only in case, outer spaces, their form of Unicode, or type."""
+    # Folding all the labels as one text is several times quicker than folding each.
+    joined = "\0".join(map(str, labels))
+    is_plain = joined.isascii() and " " not in joined and set(map(type, labels)) == {str}
+    if is_plain and not any(x in joined and x.lower() in joined for x in ascii_uppercase):
+        return []
+    keys = list(map(str.strip, unicodedata.normalize("NFKC", joined).casefold().split("\0")))
+    if len(set(keys)) == len(keys) or len(keys) != len(labels):
         return []
     first: dict[str, Label] = {}
     twins = ((first.setdefault(key, label), label) for key, label in zip(keys, labels, strict=True))

@@ -7,6 +7,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.io
 import scipy.sparse as sp
 
 import gsim_gpu as gs
@@ -54,6 +55,7 @@ SEEDS = [
     ("parquet", written(FRAME.to_parquet)),
     ("feather", written(FRAME.to_feather)),
     ("xlsx", workbook(a=[[1, 2], [2, 3]])),
+    ("mat", written(scipy.io.savemat, {"P": {"A": sp.eye_array(3, format="csc"), "title": "x"}})),
     ("npy", written(np.save, np.eye(3))),
     ("npz", written(sp.save_npz, sp.eye_array(3, format="csr"))),
 ]
@@ -103,8 +105,7 @@ def outcome(call, data, *arguments, **options):
 
 
 def test_every_format_has_a_seed():
-    # SciPy alone parses a .mat file.
-    assert {format for format, _ in SEEDS} == {*FORMATS, "csv"} - {"mat"}
+    assert {format for format, _ in SEEDS} == {*FORMATS, "csv"}
 
 
 @pytest.mark.parametrize(("format", "content"), SEEDS, ids=[format for format, _ in SEEDS])

@@ -33,6 +33,8 @@ CASES = [
     ("ann,tea,2020-01-05 / bo,tea,2020-02-07", "ann>tea bo>tea", ""),
     ("ann,tea,likes / bo,ale,likes", "ann>tea bo>ale", ""),
     ("ann,tea,likes / bo,ale,hates", "ann>tea bo>ale", "source=0 and target=2"),
+    ("bo,ann,friend / cy,ann,foe", "bo>ann cy>ann", "source=0 and target=2"),
+    ("ann likes tea / bo likes ale / cy hates gin", "ann>tea bo>ale cy>gin", TRIPLES),
     ("a b c / b c a / c a b", "a>b b>c c>a", "was read as the targets"),
     ("1,tea,4.5 / 2,tea,3", {("1", "tea"): 4.5, ("2", "tea"): 3}, ""),
     # Matrices.
@@ -74,6 +76,7 @@ CASES = [
     ("edge_id,a,b / e7,x,y / e9,z,w", "x>y z>w", "rows' ids|header"),
     ("rating_id,user_id,item_id / 1,5,8 / 2,5,9", "5>8 5>9", "rows' ids"),
     ("id,parent,name / 1,1,root / 2,1,leaf", "1>1 2>1", "source='parent'"),
+    ("id,friend,sign / 1,2,1 / 2,3,-1", "1>2 2>3", "source='friend'"),
     ("id,friend,score / 1,2,5 / 2,3,5", "1>2=5 2>3=5", "", {"weight": "score"}),
     ("0,a,b / 1,b,c", "a>b b>c", "rows' ids"),
     ("0,a,x / 1,b,y", {("0", "a"): 1, ("1", "b"): 1}, "only numbers the rows"),
@@ -88,6 +91,7 @@ CASES = [
     ("boss,minion / ann,bo / ann,cy", "ann>bo ann>cy", "", {"header": True}),
     ("a,b / c,d / d,e", "a>b c>d d>e", ""),
     ("a,b,heavy / b,c,2", "b>c=1", "line 1 was read as a header"),
+    ("a: b c / b: c / c:", "a>b a>c b>c", "", {"format": "adjlist"}),
     ("3 / 0 1 / 1 2", "0>1 1>2", "line 1 holds only a count"),
     ("2 / a,b / b,c", "a>b b>c", "line 1 holds only a count"),
     ("3 / 2 / 0 1 0.5 / 1 2 0.5", "0>1=0.5 1>2=0.5", "counts"),
@@ -135,10 +139,12 @@ def test_a_symmetric_matrix_is_undirected_and_keeps_its_isolated_nodes():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("ann likes tea / bo likes ale / cy hates gin", "target=1 for the first.*target=2"),
+        ("ann x tea / bo x ale / cy y gin / di y rum", "target=1 for the first.*target=2"),
         ("1,0,0,1 / 0,1,1,0", "bipartite=True.*format='edgelist'"),
         (",b,c / a,1,0 / b,0,1", "bipartite=True.*format='matrix'"),
         (",a,b / a,0,1 / b,1,x", "line 3.*'x'"),
+        (",x,y,z,note / a,1,0,1,p / b,0,1,1,q", "looks like a matrix"),
+        ("a,b,c,name / 0,2,3,a / 2,0,4,b / 3,4,0,c", "looks like a matrix"),
         (",x,y,z / a,1,0,? / b,0,1,1", "line 2"),
         (",a,b / a,,x / b,x,", "line 2.*'x'"),
         ("source,target,weight / a,b,n/a / b,c,1", "line 2.*'n/a'.*weight=False"),
@@ -158,6 +164,8 @@ def test_a_table_that_cannot_be_judged_is_refused(text, message):
     [
         ("a pp b / a pd c d / e", "a>b a>c a>d"),
         ("1 2 3 / 2 3 / 3", "1>2 1>3 2>3"),
+        ("a;b;c / b;c / c", "a>b a>c b>c"),
+        ("a,pp,b / a,pd,c,d / e", "a>b a>c a>d"),
         ("3 2 / 2 / 1 3 / 2", "1-2 2-3"),
         ("3 3 / 2 3 / 1 3 / 1 2 / ", None),
         ("1 2 0.5 / 2 3 / 3 4 0.5", None),
@@ -171,10 +179,10 @@ def test_following_an_errors_advice_gives_the_right_graph(text, expected):
         noticing(read, lines(text))
         advised = None
     except gs.errors.InputError as error:
-        advised = re.search(r"format='(\w+)'", str(error))
+        advised = dict(re.findall(r"(format|separator)='(.+?)'", str(error)))
     assert bool(advised) == bool(expected)
     if advised:
-        assert edge_dict(read(lines(text), format=advised[1])) == edges_of(expected)
+        assert edge_dict(read(lines(text), **advised)) == edges_of(expected)
 
 
 def test_a_format_that_contradicts_the_content_is_announced():

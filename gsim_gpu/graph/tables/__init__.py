@@ -13,7 +13,7 @@ from ._table import FIRST_ROWS, SPREAD_ROWS, Table, all_distinct, all_numbers, i
 from ._words import (
     BLANK,
     NUMBER,
-    SPREADSHEET_ERROR,
+    SPREADSHEET_ERRORS,
     is_column_word,
     is_edge_id,
     is_quantity,
@@ -28,7 +28,7 @@ __all__ = [
     "FIRST_ROWS",
     "JUDGED_COLUMNS",
     "NUMBER",
-    "SPREADSHEET_ERROR",
+    "SPREADSHEET_ERRORS",
     "SPREAD_ROWS",
     "Axis",
     "ColumnChoice",

@@ -1,7 +1,5 @@
 """Notices about labels that may have merged two nodes into one, or split one into two."""
 
-import re
-
 import numpy as np
 
 from ..._arrays import Integers
@@ -11,7 +9,7 @@ from .._labels import Labels
 from .._likeness import look_alikes
 from ._columns import Columns
 from ._table import Table, as_number
-from ._words import SPREADSHEET_ERROR, are_two_kinds, plain_name, role_of
+from ._words import SPREADSHEET_ERRORS, are_two_kinds, plain_name, role_of
 
 
 def doubt_one_mode(
@@ -50,6 +48,5 @@ def doubt_labels(labels: Labels) -> None:
         spelled = f" ({a!a} and {b!a})" * (str(a).casefold() != str(b).casefold())
         more = f", as are {len(pairs) - 1:,} more such pairs" * (len(pairs) > 1)
         notice(f"{a!r} and {b!r}{spelled} look alike, but are kept as two nodes{more}")
-    marked = (x for x in values if type(x) is str and x[:1] == "#")
-    if error := next((x for x in marked if re.fullmatch(SPREADSHEET_ERROR, x)), None):
-        notice(f"{error} is a spreadsheet's error, but was read as a node")
+    if errors := SPREADSHEET_ERRORS.intersection(values):
+        notice(f"{min(errors)} is a spreadsheet's error, but was read as a node")

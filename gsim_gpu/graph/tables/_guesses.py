@@ -15,6 +15,8 @@ from ._table import Table, all_distinct, all_numbers, all_whole, is_counter
 from ._words import is_edge_id, is_id, is_kind_of_node, is_quantity, is_role_of_a_node, plain_name
 
 _DATE = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}\b|\d{1,2}:\d\d\b|\d{4}-\d\d$")
+_VERB = re.compile(r"[a-z]+[^s]s|pp|pd|isa|(is|has)[A-Z]\w+|\w*_(of|in|by|to|with|on|at|for|a)")
+_FLAGS = {"-1", "0", "1"}
 _FAR_FEWER = 4
 _ENOUGH_ROWS = 10  # In fewer rows than this, numbers can be alike by chance.
 
@@ -37,28 +39,32 @@ def _choosing(table: Table, source: int, target: int) -> str:
 
 def starts_with_ids(table: Table, columns: Sequence[int]) -> bool:
     """Tell whether the first of three columns names the rows, and the next two are the ends."""
+    counts = is_counter(table.first(columns[0]))
+    if not (counts or (table.names and is_edge_id(table.names[columns[0]]))):
+        return False
     ids, seconds, thirds = (table.spread(at) for at in columns)
     names = [table.names[at] for at in columns] if table.names else None
     if not ids or not all_distinct(ids) or "" in thirds or _DATE.match(thirds[0]):
         return False
     if all_numbers(thirds) and not all_whole(thirds) or names and is_quantity(names[2]):
         return False
-    counts, alike = is_counter(table.first(columns[0])), _likeness(seconds, thirds)
+    alike = _likeness(seconds, thirds)
     if names is None:
         are_words = not all_numbers(seconds) and not all_numbers(thirds)
         telling = len(ids) >= _ENOUGH_ROWS or not _likeness(ids, seconds)
         are_ids = alike >= 0.3 and telling and not is_counter(table.first(columns[1]))
         taken, doubtful = counts and are_words and alike > 0, counts and (are_words or are_ids)
-    elif is_edge_id(names[0]):
-        # A table of nodes has the same heading: an id, its parent's id, and then a name.
-        refers_back = set(seconds) - {""} <= set(ids) or is_role_of_a_node(names[1])
-        paired = all(map(is_role_of_a_node, names[1:])) or all(map(is_id, names[1:]))
-        taken, doubtful = alike > 0 or paired or not refers_back, True
     else:
-        is_event = all(map(is_id, names)) and not is_kind_of_node(names[0])
-        enough = len(ids) >= _ENOUGH_ROWS or not all_numbers(thirds) or is_event
-        paired = alike >= 0.2 or all(map(is_id, names)) and not all_distinct(seconds)
-        taken, doubtful = counts and paired and enough, counts and paired
+        are_words = alike > 0 and not all_numbers(thirds)
+        paired = all(map(is_role_of_a_node, names[1:])) or all(map(is_id, names[1:]))
+        if is_edge_id(names[0]):
+            # A table of nodes has the same heading: an id, its parent's id, and then some fact.
+            refers_back = set(seconds) - {""} <= set(ids) and not alike
+            is_fact = is_role_of_a_node(names[1]) or refers_back or set(thirds) <= _FLAGS
+            taken, doubtful = are_words or paired or not is_fact, True
+        else:
+            doubtful = counts and (paired or (alike >= 0.2 and len(ids) >= _ENOUGH_ROWS))
+            taken = counts and (are_words or (paired and not is_kind_of_node(names[0])))
     if taken:
         notice(
             f"{table.title(columns[0])} was taken for the rows' ids, and the next two for the ends "
@@ -76,6 +82,9 @@ def holds_triples(table: Table, columns: Sequence[int]) -> bool:
     """Tell whether three columns are a source, a relation and a target."""
     if table.names and is_quantity(table.names[columns[2]]):
         return False
+    middles, tails = map(table.first, columns[1:])
+    if all_numbers(middles) and len(set(tails)) <= len(set(middles)):
+        return False  # This is the usual list of weighted edges, which needs no wider sample.
     heads, middles, tails = (table.spread(at) for at in columns)
     if not tails or "" in tails or "" in middles or all(map(_DATE.match, tails)):
         return False
@@ -87,9 +96,10 @@ def holds_triples(table: Table, columns: Sequence[int]) -> bool:
     else:
         verdict = _words_are_triples(heads, middles, tails)
         few = len(set(middles)) < len(set(tails))
+        is_open = few and len(set(tails)) > 3 and not _likeness(heads, middles)
         if table.names and verdict and not (few and _likeness(heads, tails)):
             verdict = None  # Whoever wrote the header may well have put the ends first.
-        elif not table.names and verdict is None and few and not _likeness(heads, middles):
+        elif not table.names and verdict is None and is_open:
             raise InputError(
                 f"the second column may hold the targets or the relations: give {as_pairs} for "
                 f"the first reading, or {as_triples} for the second"
@@ -134,4 +144,5 @@ def _words_are_triples(heads: list[str], middles: list[str], tails: list[str]) -
     is_prose = ends > len(tails) / 2 and median(cell.count(" ") for cell in tails) >= 3
     if kinds > ends or is_prose or len(tails) == 1:
         return False
-    return True if kinds == 1 < ends or _FAR_FEWER * kinds <= ends else None
+    has_verbs = all(map(_VERB.fullmatch, middles)) and not all(map(_VERB.fullmatch, tails))
+    return True if has_verbs or _FAR_FEWER * kinds <= ends else None

@@ -16,7 +16,15 @@ from ..._wording import argument
 from ...errors import InputError
 from ._edges import EdgeOptions
 from ._table import all_distinct, all_numbers, as_number, is_counter
-from ._words import is_edge_id, is_id, is_quantity, is_row_number, names_ends
+from ._words import (
+    NUMBER,
+    is_column_word,
+    is_edge_id,
+    is_id,
+    is_quantity,
+    is_row_number,
+    names_ends,
+)
 
 JUDGED_COLUMNS = 64
 _SPARSE = 0.2  # A matrix usually has at least this share of zeros, and a list of edges has not.
@@ -51,9 +59,10 @@ def find_matrix(
     is_labelled = names and can_label and (indexed or body is not None) and width > 2
     if names and is_labelled and _same_labels(labels, names[1:]) and count_rows() == width - 1:
         return MatrixLayout(labelled=True, guessed=False)
-    if body is None:
-        return None
     if names and _heads_edges(names):
+        return None
+    if body is None:
+        _refuse_matrix_with_text(names, rows)
         return None
     if can_label and _is_labelled_matrix(names, labels, body, width - 1, count_rows, options):
         return MatrixLayout(labelled=True, guessed=not (indexed and options.bipartite))
@@ -80,6 +89,32 @@ def _numbers(rows: list[list[str]]) -> Floats | None:
     return values
 
 
+def _refuse_matrix_with_text(names: Sequence[str] | None, rows: list[list[str]]) -> None:
+    """Refuse a matrix that has further rows or columns of text, whose cells would become nodes."""
+    columns = list(zip(*rows, strict=True))
+    numeric = [
+        at
+        for at, cells in enumerate(columns)
+        if 2 * sum(map(bool, map(NUMBER.fullmatch, cells))) >= len(cells)
+    ]
+    first = int(names is not None and is_row_number(names[0]))
+    numeric = [at for at in numeric if at >= first]
+    if len(numeric) < 3 or first + 1 not in numeric:
+        return
+    plain = [cells for row in rows if all_numbers(cells := [row[at] for at in numeric])]
+    values = np.array([list(map(as_number, cells)) for cells in plain])
+    headings = [names[at] for at in numeric] if names else []
+    is_adjacency = not all_numbers(headings) and any(set(headings) <= set(x) for x in columns)
+    if (headings and is_adjacency) or (
+        len(plain) > 1
+        and (_is_binary(values) and _empty(values[:, :2]).all() or cannot_be_edges(values))
+    ):
+        raise InputError(
+            "the table looks like a matrix, but has other text than one header and a first column "
+            f"of labels: remove that, or give {argument('format', 'edgelist')} for edges"
+        )
+
+
 def r_name(label: str) -> str:
     """Write a label as R does when it makes a column's name from it."""
     return re.sub(r"[^\w.]", ".", label if re.match(r"[^\W\d_]|\.", label) else f"X{label}")
@@ -94,6 +129,7 @@ def _heads_edges(names: Sequence[str]) -> bool:
         return names_ends(names[:4]) or all(map(is_id, names[:2]))
     long = [name for name in names if len(name) > 1]
     usual = any(map(is_quantity, names[1:4])) or any(map(is_id, names[1:3]))
+    usual |= all(map(is_column_word, names[:2])) and not any(x[-1].isdecimal() for x in names[:2])
     return names_ends(long) or names_ends(names[:2]) or usual
 
 
@@ -137,6 +173,8 @@ def _is_bare_matrix(
         return bool(
             senseless or symmetric or odd_ends or width >= _WIDE or not square.diagonal().any()
         )
+    if not options.bipartite and (len(values) < 2 or (width < 4 and not _is_binary(values))):
+        return False  # Repeated edges among very few nodes look the same.
     if senseless and not (options.bipartite or headed):
         raise InputError(
             f"the rows look like a matrix that is not square: give {argument('bipartite', True)} "
@@ -179,7 +217,9 @@ def _is_labelled_matrix(
 def _are_named_edges(names: Sequence[str], body: Floats, options: EdgeOptions) -> bool:
     """Tell whether rows that each have a name are edges, though such rows are mostly a matrix's."""
     ends, width = body[:, :2], len(names) - 1
-    if cannot_be_edges(body) or _is_binary(ends) or not (ends == np.rint(ends)).all():
+    if cannot_be_edges(body) or _is_binary(ends):
+        return False
+    if (np.nan_to_num(ends) % 1).any() or np.isnan(ends).mean() > _SPARSE * 2:
         return False
     if is_edge_id(names[0]):
         return True

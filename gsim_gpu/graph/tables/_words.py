@@ -9,7 +9,7 @@ NUMBER = re.compile(
     re.I,
 )
 BLANK = frozenset(("", "NA", "na", "N/A", "n/a", "NaN", "nan", "NULL", "null", "None", "none"))
-SPREADSHEET_ERROR = r"#(?:N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!)"
+SPREADSHEET_ERRORS = frozenset(("#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!"))
 
 _ROLES = {
     "source": r"(source|src|from|start|origin|head)(node|vertex)?(id|name|label)?"
@@ -31,10 +31,11 @@ _THINGS = (
 _ROLE_OF_A_NODE = re.compile(
     r"follow|friend|parent|child|send|receiv|recipient|cit(ed|ing|er|ee)|manager|boss|neighbo"
     r"|source|target|src|dst|from|^to|to$|other|left|right|prev|next|trust|reply|caller|callee"
+    r"|leader|minion|employe|winner|loser|buyer|seller|lender|borrower|mentor|mentee"
 )
 _COLUMN_WORD = re.compile(
     rf"({_PEOPLE}|{_THINGS}|friend|follow(er|ee|ed|ing|s)|cit(ed|ing)|parent|child|subject|object"
-    r"|name|sender|recipient|receiver|character|gene|protein|node|vertex|entity)"
+    r"|name|sender|recipient|receiver|character|gene|protein|node|vertex|entity|id)"
     r"[_ ]?(id|name|[12ab])?|\w+[_ ]id",
     re.I,
 )

@@ -17,6 +17,9 @@ from ..text import SPACES, as_integers, matches, split_text
 def read(data: bytes, options: ReadOptions) -> Parsed:
     first_row = re.search(rb"(?m)^[ \t]*[^#%\s].*", data)
     commas = first_row is not None and b"," in first_row[0]
+    # Some programs write "1: 2 3".
+    if first_row is not None and re.match(rb"\s*[^\s:]+:(\s|$)", first_row[0]):
+        data = re.sub(rb"(?m)^([ \t]*[^\s:]+):(?=\s)", rb"\1," if commas else rb"\1", data)
     fields = split_text(data, options.separator or ("," if commas else SPACES))
     filled = ~matches(fields.values, "^$")
     if not filled[fields.offsets[:-1]].all():

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from ...errors import InputError
 from ...graph._build import rows_from_keys
-from ...graph._csr import pack
+from ...graph._csr import offsets_of, pack
 from ...graph._graph import Graph, graph_of
 from ...graph._labels import Labels
 from ...graph.tables import Parsed
@@ -65,7 +65,7 @@ def _parse(data: bytes, allowance: Allowance, directed: bool) -> Graph:
     counts = np.bincount(node, minlength=min(n, len(fields.lines)))
     if (uneven := (counts < skipped) | ((counts - skipped) % (1 + weighted) > 0)).any():
         raise InputError(f"line {fields.lines[np.argmax(uneven)]} lacks a weight")
-    place = filled - fields.offsets[node] - skipped
+    place = np.arange(len(filled)) - offsets_of(counts)[node] - skipped
     is_end = (place >= 0) & (place % (1 + weighted) == 0)
     at, us = filled[is_end], node[is_end]
     ends, lines = fields.take(at), fields.lines[us]
@@ -75,7 +75,11 @@ def _parse(data: bytes, allowance: Allowance, directed: bool) -> Graph:
         valid = (vs >= 0) & (vs < n)
     if not valid.all():
         raise InputError(f"line {lines[np.argmin(valid)]} names a node that is not from 1 to {n}")
-    weights = as_weights(fields.take(at + 1), lines, SPACES) if weighted else None
+    weights = (
+        as_weights(fields.take(filled[np.flatnonzero(is_end) + 1]), lines, SPACES)
+        if weighted
+        else None
+    )
     if len(us) + np.count_nonzero(us == vs) != 2 * n_edges and len(us) != 2 * n_edges:
         raise InputError(f"the header claims {n_edges:,} edges, but {len(us) / 2:,g} are listed")
     labels = Labels(n, np.arange(1, n + 1), ascending=True)

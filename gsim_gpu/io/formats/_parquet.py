@@ -2,9 +2,8 @@
 
 import os
 import re
-from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import NamedTuple
 from urllib.parse import unquote
 
@@ -19,6 +18,7 @@ from .._reading import ReadOptions
 from .._source import file_error
 
 ROW_BYTES = 64  # Making a graph takes about this much for each row of a table.
+_REPETITIVE = 4  # A table that stores a row in fewer bytes than this repeats itself.
 
 
 class _Part(NamedTuple):
@@ -89,46 +89,46 @@ def _frame(parts: list[_Part], allowance: Allowance) -> Frame:
     schema = parts[0].metadata.schema.to_arrow_schema()
     keys = [key for key in parts[0].keys if key not in schema.names]
     for part in parts[1:]:
-        names = part.metadata.schema.to_arrow_schema().names
-        if {*names, *part.keys} != {*schema.names, *keys}:
+        if {*part.metadata.schema.to_arrow_schema().names, *part.keys} != {*schema.names, *keys}:
             raise InputError(f"{part.source} has other columns than {parts[0].source}")
     n_rows = sum(part.metadata.num_rows for part in parts)
     allowance.require(n_rows * ROW_BYTES, f"its {n_rows:,} rows")
     for key in keys:
         is_whole = all(re.fullmatch("0|-?[1-9][0-9]{0,17}", part.keys[key]) for part in parts)
         schema = schema.append(pa.field(key, pa.int64() if is_whole else pa.string()))
-    held, files = 0, [_opened(part) for part in parts[:1]]
-    sizes = Counter[str]()
-    for part in parts:
-        for group in map(part.metadata.row_group, range(part.metadata.num_row_groups)):
-            for chunk in map(group.column, range(group.num_columns)):
-                name = chunk.path_in_schema
-                sizes[name if name in schema.names else name.split(".")[0]] += (
-                    chunk.total_uncompressed_size + 8 * chunk.num_values
-                )
+    # Asking Arrow for the size of one column would abort the process if the file is damaged.
+    groups = (x.metadata.row_group(at) for x in parts for at in range(x.metadata.num_row_groups))
+    allowance.require(sum(group.total_byte_size for group in groups), "its columns, unpacked,")
+    # Text that mostly repeats is kept once, since written out it could be any size.
+    repeats = allowance.stored < _REPETITIVE * n_rows
 
     def column(at: int) -> pa.ChunkedArray:
-        nonlocal held
         field = schema.field(at)
-        held += sizes[field.name]
-        allowance.require(held, f"its column {field.name!r}")
+        if pa.types.is_nested(field.type):  # It holds no label or weight, and may be enormous.
+            return pa.chunked_array([pa.nulls(n_rows)])
         with _explaining():
             pieces = [
-                _constant(part, field)
-                if field.name in keys
-                else (files[0] if part is parts[0] else _opened(part)).read([field.name])
+                _constant(part, field) if field.name in keys else _column(part, field, repeats)
                 for part in parts
             ]
+            if len({piece.schema.types[0] for piece in pieces}) > 1:
+                pieces = [_decoded(piece) for piece in pieces]
             return pa.concat_tables(pieces, promote_options="permissive").column(0)
 
     return arrow_frame(schema, n_rows, column)
 
 
-def _opened(part: _Part) -> pq.ParquetFile:
-    """Open a part so that repeated text is kept once, since written out it could be any size."""
-    columns = map(part.metadata.schema.column, range(part.metadata.num_columns))
-    texts = [column.path for column in columns if column.physical_type == "BYTE_ARRAY"]
-    return pq.ParquetFile(part.source, metadata=part.metadata, read_dictionary=texts)
+def _column(part: _Part, field: pa.Field, repeats: bool) -> pa.Table:
+    if repeats and field.type in (pa.string(), pa.large_string(), pa.string_view()):
+        with suppress(pa.ArrowNotImplementedError, OSError):  # Some encodings do not allow it.
+            file = pq.ParquetFile(part.source, metadata=part.metadata, read_dictionary=[field.name])
+            return file.read([field.name])
+    return pq.ParquetFile(part.source, metadata=part.metadata).read([field.name])
+
+
+def _decoded(piece: pa.Table) -> pa.Table:
+    kind = piece.schema.types[0]
+    return piece.cast(pa.schema({piece.column_names[0]: getattr(kind, "value_type", kind)}))
 
 
 def _constant(part: _Part, field: pa.Field) -> pa.Table:

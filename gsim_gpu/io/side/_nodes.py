@@ -86,6 +86,8 @@ def read_values(source: Any, subject: Subject, kind: Literal["name", "class"]) -
         for node, text, value in zip(nodes.tolist(), texts, values, strict=True):
             if node >= 0 and value and found.setdefault(node, value) != value:
                 raise InputError(f"node {text!r} is listed as both {found[node]!r} and {value!r}")
+        if not found:
+            raise InputError(f"it gives no node a {kind}")
         return found
 
 

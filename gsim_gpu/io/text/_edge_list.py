@@ -99,7 +99,7 @@ def _large_integer_columns(layout: Layout, found: Columns) -> dict[int, Column] 
 def _columns(layout: Layout, found: Columns) -> dict[int, Column]:
     data, wanted = layout.top.data, found.used
     fields = split_text(data, layout.top.separator, layout.start.start, layout.start.number)
-    refuse_ragged(fields, layout.width, max(wanted))
+    refuse_ragged(fields, layout.width, max(wanted), layout.top.separator)
     starts, lines = fields.offsets[:-1], fields.lines
     columns = {at: fields.take(starts + at) for at in wanted}
     if layout.names and len(lines):
@@ -179,8 +179,8 @@ def _starts_with_counts(row: list[str], us: Column, vs: Column) -> bool:
 
 def _doubt_first_edge(graph: Graph, layout: Layout, found: Columns, bipartite: bool) -> None:
     """Warn if the first edge stands apart from the graph, since it may be a header."""
-    if graph.label_index.integer or graph.n_nodes >= 2 * graph.n_edges:
-        return  # If no label recurs, the first row is like all the others.
+    if graph.label_index.integer or graph.n_edges < 2:
+        return
     words = [layout.rows[0][found.source], layout.rows[0][found.target]]
     others = {
         _shape(row[at])
@@ -190,6 +190,9 @@ def _doubt_first_edge(graph: Graph, layout: Layout, found: Columns, bipartite: b
     }
     if words[0] == words[1] or all(_shape(word) in others for word in words):
         return
+    stands_out = all("0" in shape for shape in others) or max(map(len, words)) == 1
+    if graph.n_nodes >= 2 * graph.n_edges and not stands_out:
+        return  # No label recurs, so the first row is like all the others.
     names = [f"source:{words[0]}", f"target:{words[1]}"] if bipartite else words
     # This spares the graph its table of labels, which is slow to build and may never be needed.
     ends = np.concatenate([np.flatnonzero(graph.labels == name) for name in names])

@@ -15,12 +15,14 @@ from ..._arrays import AnyArray, Floats, Int64s, Mask
 from ...errors import InputError
 from ...graph._csr import offsets_of
 from ...graph._labels import PLAIN_INTEGER, Labels
-from ...graph.tables import SPREADSHEET_ERROR
+from ...graph.tables import SPREADSHEET_ERRORS
 from .._arrow import number_column, text_column
 
 SPACES = " "  # As a separator, this stands for any run of spaces and tabs.
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?=\s|$)|([^ \t]+)')
-_SPREADSHEET_ROW = re.compile(SPREADSHEET_ERROR.encode())
+_SPREADSHEET_ROW = re.compile(
+    f"#(?:{'|'.join(re.escape(x[1:]) for x in SPREADSHEET_ERRORS)})".encode()
+)
 _INTEGER = f"^({PLAIN_INTEGER})$"
 _WHOLE_FLOAT = r"^-?((0|[1-9][0-9]*)\.0|[0-9]\.[0-9]{6,}e\+[0-9]{2})$"
 _PLAIN = r"^[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?$"
