@@ -9,7 +9,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from .._arrays import FloatType, Int64s, to_host
-from .._checks import one_of, real, whole
+from .._checks import notice, one_of, real, whole
 from .._devices import guarded
 from .._types import BackendName, FilePath, Progress, ValuesByNode
 from .._wording import argument
@@ -189,6 +189,8 @@ def _classes(node_labels: ValuesByNode | None, graph: Graph) -> Int64s | None:
         raise InputError(
             f"{argument('node_labels')} must name some of the graph's nodes, or list all in order"
         )
+    if strangers := int((nodes < 0).sum()):
+        notice(f"{strangers:,} of the {len(nodes):,} {argument('node_labels')} name no node")
     classes, numbers = np.full(graph.n_nodes, -1), dict[Any, int]()
     codes = np.array(
         [-1 if x is None or x != x else numbers.setdefault(x, len(numbers)) for x in names]

@@ -27,6 +27,7 @@ from .tables import (
     matrix_graph,
 )
 
+_WIDEST_EDGES = 5  # A row of an edge list has its two ends, and perhaps a weight and a time.
 _SPARE_NODES = 1_000_000  # An edge_index may leave this many numbers unused, beyond its length.
 
 
@@ -61,14 +62,23 @@ def graph_from_list(items: Sequence[Any], choice: ColumnChoice, options: EdgeOpt
         return Parsed(Graph.from_edges([], [], directed=options.directed is not False))
     widths = set(map(len, items))
     is_numeric = all(isinstance(plain_scalar(x), int | float) for row in items[:99] for x in row)
-    as_tuples = isinstance(items[0], tuple) and widths <= {2, 3}
+    as_tuples = isinstance(items[0], tuple) and not (is_numeric and _are_cells(items, widths))
     is_square = is_numeric and widths == {len(items)} and not options.bipartite
     form = options.form or ("edgelist" if choice.picks_columns else None)
     if form is None and is_square and len(items) in (2, 3):
-        _doubt_square(np.array(items, float), as_tuples)
+        _doubt_square(np.array(items, float), isinstance(items[0], tuple))
     elif form == "edgelist" or form is None and (as_tuples or not is_numeric and widths <= {2, 3}):
         return _from_columns(_edge_columns(items, widths), choice, options)
     return graph_from_array(_stacked(items), choice, options)
+
+
+def _are_cells(rows: Sequence[Sequence[float]], widths: set[int]) -> bool:
+    """Tell whether tuples of numbers are a matrix's rows, though tuples are usually edges."""
+    if len(widths) > 1 or min(widths) < 3:
+        return False
+    top = np.array(rows[:FIRST_ROWS], float)
+    is_wide = top.shape[1] > _WIDEST_EDGES or top.shape[1] == len(rows) > 3
+    return is_wide or (len(rows) > 1 and not _could_be_ends(top)) or cannot_be_edges(top)
 
 
 def records_frame(records: Sequence[dict[str, Any]]) -> Frame:
@@ -140,14 +150,18 @@ def _form_of(x: AnyArray, options: EdgeOptions) -> Form:
     form: Form = "matrix"
     if len(x) == 2 and (x.dtype.kind != "f" or x.shape[1] > 3) and _could_be_ends(x.T):
         form = "edge_index"
-    elif len(x) > 2 and x.shape[1] in (2, 3) and _could_be_ends(x[:, :2]):
+    elif (
+        len(x) > 2
+        and 1 < x.shape[1] <= (3 if len(x) < 20 else _WIDEST_EDGES)
+        and _could_be_ends(x[:, :2])
+    ):
         form = "matrix" if cannot_be_edges(to_host(x[:FIRST_ROWS]).astype(float)) else "edgelist"
     shape, as_edges = f"{x.shape[0]:,} x {x.shape[1]:,}", argument("format", "edgelist")
     if options.bipartite:
         if form != "matrix" and max(x.shape) > 10:
             notice(f"the {shape} array was read as a matrix; if it lists edges, give {as_edges}")
         return "matrix"
-    if form == "edgelist" and x.shape[1] == 3 or x.shape == (2, 3) and form == "edge_index":
+    if form == "edgelist" and x.shape[1] > 2 or x.shape == (2, 3) and form == "edge_index":
         taken = "rows of source, target and weight" if form == "edgelist" else "an edge_index"
         other = f", and {as_edges} if its rows are edges" * (form == "edge_index")
         notice(

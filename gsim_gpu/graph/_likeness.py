@@ -39,8 +39,10 @@ def nearest_texts(text: str, labels: Sequence[Label]) -> list[Label]:
     )
     shortlist = nlargest(_SHORTLIST, sifted, untouched)
     close = get_close_matches(text, shortlist, 3, 0.7)
-    longer = [x for x in by_text if x.startswith(text)] if len(text) > 2 and not close else []
-    return [by_text[x] for x in close or longer[:3]]
+    if not close and len(text) > 2:  # The text may be only the start of a label.
+        starts = {x[: len(text)]: x for x in sorted(shortlist, key=len, reverse=True)}
+        close = [starts[start] for start in get_close_matches(text, starts, 3, 0.8)]
+    return [by_text[x] for x in close]
 
 
 def look_alikes(labels: Sequence[Label]) -> list[tuple[Label, Label]]:

@@ -14,6 +14,8 @@ from ..graph._csr import MAX_NODES
 
 _LEAST_LIMIT = 64_000_000  # A lower limit is meant for batches, and would refuse small files.
 _ORDINARY_RATIO = 20  # Compression seldom shrinks real data by more than this.
+# An archive that swells by this much gets only this memory by default, however much is free.
+_BOMB_RATIO, _BOMB_LIMIT = 200, 1_000_000_000
 _ORDINARY_COST = 200  # Reading real data seldom takes more than this for each stored byte.
 _BYTE_COST, _FIELD_COST = 6, 60  # Parsing text takes up to this for each byte and for each field.
 _LINE_COST = _BYTE_COST + _FIELD_COST // 2
@@ -29,6 +31,7 @@ class Allowance:
         self._free = free_memory()
         given = None if memory_limit is None else byte_count("memory_limit", memory_limit)
         self.limit = max(given or int(self._free * FREE_SHARE), _LEAST_LIMIT)
+        self._bomb_limit = self.limit if given else min(self.limit, _BOMB_LIMIT)
         self.longest_line = self.limit // _LINE_COST
         self.stored = 0
 
@@ -42,10 +45,12 @@ class Allowance:
 
     def require_unpacked(self, unpacked: int, cost: int) -> None:
         """Check an archive so far, given the `parsing_cost` of what it has unpacked."""
-        if cost > self.limit and not self.is_ordinary(unpacked):
+        limit = self._bomb_limit if unpacked > _BOMB_RATIO * self.stored else self.limit
+        if cost > limit and not self.is_ordinary(unpacked):
             raise self._refusal(
                 f"its {size_text(self.stored)} unpack to {size_text(unpacked)} or more, which "
-                f"would take {size_text(cost)} to read"
+                f"would take {size_text(cost)} to read",
+                limit,
             )
 
     def require_room(self, size: int) -> None:
@@ -72,10 +77,10 @@ class Allowance:
         size = size_text(self.longest_line)
         return self._refusal(f"line {line} is longer than {size}, and would take too much to read")
 
-    def _refusal(self, cause: str) -> MemoryLimitError:
+    def _refusal(self, cause: str, limit: int | None = None) -> MemoryLimitError:
         return MemoryLimitError(
-            f"{cause}, over the memory limit of {size_text(self.limit)}; if the file is sound, "
-            f"raise {argument('memory_limit')}"
+            f"{cause}, over the memory limit of {size_text(limit or self.limit)}; if the file is "
+            f"sound, raise {argument('memory_limit')}"
         )
 
 

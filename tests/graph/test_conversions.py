@@ -59,6 +59,8 @@ CASES = {
     "lists of text": ([["a", "b", 2], ["c", "b"]], "a>b=2 c>b", ""),
     "numbers": ([(0, 1), (1, 2), (2, 0)], "0>1 1>2 2>0", ""),
     "two weighted": ([(0, 1, 5), (1, 2, 3)], "0>1=5 1>2=3", ""),
+    "with times": ([(1, 1, 4, 900), (2, 1, 3, 901)], "source:1-target:1=4 source:2-target:1=3", "not used", BIPARTITE),
+    "tuples of cells": ([(1, 0, 0), (0, 0, 1)], "row:0-column:0 row:1-column:2", "", BIPARTITE),
     "zip": (lambda: zip("ab", "bc", strict=True), "a>b b>c", ""),
     "edge view": (nx.path_graph("abc").edges, "a>b b>c", ""),
     "edge data": (nx.DiGraph([("a", "b", {"weight": 2}), ("b", "c")]).edges(data=True), "a>b=2 b>c", ""),
@@ -162,7 +164,7 @@ def test_a_new_node_that_looks_like_an_old_one_is_announced():
     [
         (["Valjean", "Javert"], "Valjaen", "'Valjean'"),
         (["Valjean", "Javert"], "javert ", "'Javert'"),
-        (["Toy Story (1995)", "Heat"], "toy", r"'Toy Story \(1995\)'"),
+        (["Toy Story (1995)", "Heat"], "toy stroy", r"'Toy Story \(1995\)'"),
         (["userId:1", "movieId:1"], 1, "'movieId:1' or 'userId:1'"),
         ([10, 20], "10", "10"),
         ([10, 20], 19, "20"),

@@ -18,7 +18,7 @@ import scipy.io
 import gsim_gpu as gs
 from gsim_gpu.backends.cpu import _memory
 
-from ..support import peak_megabytes, read, run_python
+from ..support import EXAMPLE, peak_megabytes, read, run_python
 from .test_other_tools import workbook
 
 ROWS = b"1 2\n" * 3_000_000
@@ -84,6 +84,7 @@ def test_a_file_that_swells_is_refused_within_the_limit(tmp_path):
     for name, make in SWELLING.items():
         (tmp_path / name).write_bytes(make())
     setup = "import pathlib, openpyxl, scipy.io, pyarrow.parquet, pyarrow.feather, pyarrow.compute"
+    setup += f"\ngs.read_graph({str(EXAMPLE)!r})"
     work = f"""
 for path in pathlib.Path({str(tmp_path)!r}).iterdir():
     try:
@@ -100,6 +101,12 @@ def test_a_higher_limit_admits_the_same_file():
     with pytest.raises(MemoryError, match="raise memory_limit"):
         read(data, memory_limit="64MB")
     assert read(data, memory_limit="1GB").n_edges == 1
+
+
+def test_a_bomb_is_refused_however_much_memory_is_free(monkeypatch):
+    monkeypatch.setattr("gsim_gpu.io._limits.free_memory", lambda: 10**12)
+    with pytest.raises(MemoryError, match="limit of 1 GB"):
+        read(gzip.compress(ROWS) * 8)
 
 
 def test_an_ordinary_file_is_read_whatever_the_limit():

@@ -117,13 +117,14 @@ def _mention_weights(table: Table, found: Columns) -> None:
     if unused:
         names = table.names
         likeliest = max(unused, key=lambda at: bool(names and is_quantity(names[at])))
+        titles = " and ".join(map(table.title, unused[:2])) + " and others" * (len(unused) > 2)
         taken = (
             "the edges have no weights"
             if found.weight is None
             else f"the weights are {table.title(found.weight)}"
         )
         notice(
-            f"{taken}, and the numbers in {listing(map(table.title, unused), 3)} were not used; "
+            f"{taken}, and the numbers in {titles} were not used; "
             f"to use them, give {argument('weight', table.handle(likeliest))}"
         )
     if found.weight is not None and table.names is None:

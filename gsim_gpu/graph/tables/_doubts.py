@@ -36,7 +36,7 @@ def _seems_two_mode(table: Table, found: Columns) -> bool:
     # MovieLens and its imitators have no header, and rows of user, item, rating and time.
     if table.width != 4 or found.weight != 2 or not table.is_numeric(2):
         return False
-    return all(0 < as_number(cell) <= 10 for cell in table.first(2))
+    return all(0 < as_number(cell) <= 5 for cell in table.first(2))
 
 
 def doubt_labels(labels: Labels) -> None:

@@ -63,7 +63,7 @@ class _Checker:
         out, stream = bytearray(), zlib.decompressobj()
         for start in range(0, len(body), _PIECE):
             out += stream.decompress(body[start : start + _PIECE])
-            self._allowance.require(3 * (self._unpacked + len(out)), "its variables, unpacked,")
+            self._allowance.require(4 * (self._unpacked + len(out)), "its variables, unpacked,")
         self._unpacked += len(out)
         return memoryview(out)
 

@@ -42,6 +42,7 @@ class Format(NamedTuple):
         return not hasattr(self.code, "recognises") or self.code.recognises(data)
 
 
+_HEAD = 1 << 20  # A sign must be within this many bytes of the start.
 _BOM = rb"(?:\xef\xbb\xbf)?"
 _GEXF = rb"(?s)" + _BOM + rb"(?:\s++|<\?.*?\?>|<!--.*?-->)*+<(?:!DOCTYPE\s+|\w+:)?gexf\b"
 _GRAPHML = _BOM + rb"\s*<(?:\?xml|graphml|!--|!DOCTYPE\s+graphml)"
@@ -97,9 +98,9 @@ def signed_format(raw: bytes, text: Callable[[], bytes]) -> Format | None:
     """Recognise a file by how it starts. ``text`` decodes the content."""
     for format in _TABLE:
         is_raw = format.content != "text"
-        if is_raw and format.sign and re.match(format.sign, raw) and format.confirms(raw):
+        if is_raw and format.sign and re.match(format.sign, raw[:_HEAD]) and format.confirms(raw):
             return format
-    data = text()
+    data = text()[:_HEAD]
     for format in _TABLE:  # XML is tried again here, since it may be in UTF-16.
         if format.content != "binary" and format.sign and re.match(format.sign, data):
             return format
@@ -111,7 +112,7 @@ def find_format(raw: bytes, text: Callable[[], bytes], file_name: str) -> Format
     if signed := signed_format(raw, text):
         return signed
     data, suffix = text(), os.path.splitext(file_name)[1].lower()
-    if re.match(rb"\s*<(!doctype )?html", data, re.I):
+    if re.match(rb"\s*<(!doctype )?html", data[:_HEAD], re.I):
         raise InputError("this is a web page, as a failed download often is, and not a graph")
     expected = next((format for format in _TABLE if suffix in format.suffixes), None)
     if expected and expected.sign is None:

@@ -20,7 +20,8 @@ _LONGEST_ROW = 4_000_000
 _SAMPLE_BYTES = 200_000  # A wide table is judged by fewer rows.
 _FEWEST_ROWS = 4
 _MOST_COMMENTS = 1000
-_BLANK_LINES = re.compile(rb"\n+")
+_BLANK_LINES = re.compile(rb"(?:[ \t,;]*+\n++)++")
+_IDLE_LINES = re.compile(rb"(?:[ \t]*+[#%].*+\n(?=\s*+[#%])|[ \t,;]*+\n++)++")
 
 
 class Line(NamedTuple):
@@ -62,11 +63,14 @@ def find_top(data: bytes, separator: str | None) -> Top:
 
 def _sample(data: bytes) -> tuple[list[Line], list[str], bool]:
     lines: list[Line] = []
-    comments, start, number = [], 0, 1
+    comments: list[str] = []
+    start, number = 0, 1
     while start < len(data) and len(lines) < FIRST_ROWS:
         if len(lines) >= _FEWEST_ROWS and start - lines[0].start > _SAMPLE_BYTES:
             break
-        if blank := _BLANK_LINES.match(data, start):
+        # Of very many comments only the last of a run is kept, since it may be the header.
+        skipped = _IDLE_LINES if lines or len(comments) > _MOST_COMMENTS else _BLANK_LINES
+        if blank := skipped.match(data, start):
             start, number = blank.end(), number + data.count(b"\n", start, blank.end())
             continue
         end = data.index(b"\n", start)
@@ -77,7 +81,6 @@ def _sample(data: bytes) -> tuple[list[Line], list[str], bool]:
             text = data[start:end].decode()
         if is_comment(text):
             comments += [] if lines else [text]
-            del comments[_MOST_COMMENTS:-1]
         elif text.strip().strip(",;\t "):
             lines.append(Line(number, start, text))
         start, number = end + 1, number + 1 + text.count("\n")
