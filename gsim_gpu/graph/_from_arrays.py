@@ -28,6 +28,7 @@ from .tables import (
 )
 
 _WIDEST_EDGES = 5  # A row of an edge list has its two ends, and perhaps a weight and a time.
+_MANY_IDS = 200  # A matrix of ratings or counts seldom has this many different values.
 _SPARE_NODES = 1_000_000  # An edge_index may leave this many numbers unused, beyond its length.
 
 
@@ -78,7 +79,8 @@ def _are_cells(rows: Sequence[Sequence[float]], widths: set[int]) -> bool:
         return False
     top = np.array(rows[:FIRST_ROWS], float)
     is_wide = top.shape[1] > _WIDEST_EDGES or top.shape[1] == len(rows) > 3
-    return is_wide or (len(rows) > 1 and not _could_be_ends(top)) or cannot_be_edges(top)
+    has_no_ids = len(rows) > 1 and (top.max() <= 1 or (top[:, :2] % 1).any())
+    return bool(is_wide or has_no_ids or cannot_be_edges(top))
 
 
 def records_frame(records: Sequence[dict[str, Any]]) -> Frame:
@@ -156,18 +158,19 @@ def _form_of(x: AnyArray, options: EdgeOptions) -> Form:
         and _could_be_ends(x[:, :2])
     ):
         form = "matrix" if cannot_be_edges(to_host(x[:FIRST_ROWS]).astype(float)) else "edgelist"
-    shape, as_edges = f"{x.shape[0]:,} x {x.shape[1]:,}", argument("format", "edgelist")
-    if options.bipartite:
-        if form != "matrix" and max(x.shape) > 10:
-            notice(f"the {shape} array was read as a matrix; if it lists edges, give {as_edges}")
+    if form == "matrix":
+        return form
+    shape = f"the {x.shape[0]:,} x {x.shape[1]:,} array was read as"
+    ends = x.T if form == "edge_index" else x[:, :2]
+    if options.bipartite and len(np.unique(to_host(ends[:: len(ends) // 999 + 1]))) < _MANY_IDS:
+        if len(ends) > 10:
+            notice(f"{shape} a matrix; if it lists edges, give {argument('format', form)}")
         return "matrix"
-    if form == "edgelist" and x.shape[1] > 2 or x.shape == (2, 3) and form == "edge_index":
-        taken = "rows of source, target and weight" if form == "edgelist" else "an edge_index"
-        other = f", and {as_edges} if its rows are edges" * (form == "edge_index")
-        notice(
-            f"the {shape} array was read as {taken}; give {argument('bipartite', True)} if it is "
-            f"a matrix{other}"
-        )
+    if options.bipartite or x.shape == (2, 3) or ends.size < x.size:
+        taken = "rows of edges" if form == "edgelist" else "an edge_index"
+        other = f", or {argument('format', 'edgelist')} if its rows are edges" * (x.shape == (2, 3))
+        matrix = argument("format", "matrix") if options.bipartite else argument("bipartite", True)
+        notice(f"{shape} {taken}; give {matrix} if it is a matrix{other}")
     return form
 
 

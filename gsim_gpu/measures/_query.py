@@ -64,7 +64,7 @@ class Scope(NamedTuple):
         nodes = side_nodes(context.graph.label_index, self.side)
         return nodes.copy() if eligible is None else nodes[eligible[nodes]]
 
-    def positions(self, context: Context, labels: LabelsLike, role: str) -> Nodes:
+    def positions(self, context: Context, labels: LabelsLike = None, role: str = "node") -> Nodes:
         """Find labels that a caller listed, which must be of the side. None means all the nodes."""
         index = context.graph.label_index
         if labels is None:

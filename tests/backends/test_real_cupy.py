@@ -35,6 +35,8 @@ def use_everything(cupy):
             measure.matrix([1, 2]), measure.pairs([1, 2], [3, 4])
         for metric in ("cosine", "adamic_adar", "weighted_jaccard"):
             gs.Neighborhood(graph, metric, "both").top_pairs(3)
+            measure = gs.Neighborhood(graph, metric, min_degree=2)
+            measure.top_k(), measure.duplicates(0.2), measure.top_k_like({1: 2, 3: 1})
         gs.SimFusion(graph, np.arange(graph.n_nodes) % 2).update(add=[(0, 1)])
         gs.ChargeSpreading(graph, epsilon=0.1).spread(1)
     for directed in (False, True):

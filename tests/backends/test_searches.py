@@ -10,6 +10,7 @@ from gsim_gpu._types import METRICS
 from gsim_gpu.backends.cpu._jit import kernel
 from gsim_gpu.backends.cpu._shortlist import shortlist_for, sort_best
 from gsim_gpu.backends.cpu.overlap import _by_prefix, _ranker, _searches
+from gsim_gpu.measures._query import Scope
 
 from .. import reference, shapes
 
@@ -25,7 +26,7 @@ def search(request, monkeypatch):
 
 
 def ranker_of(measure):
-    return measure._whole_index._ranker
+    return measure._index_of(Scope())._ranker
 
 
 def check(measure, k, sample=None, targets=None, exclude=False, min_score=None):

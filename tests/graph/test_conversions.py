@@ -59,7 +59,7 @@ CASES = {
     "lists of text": ([["a", "b", 2], ["c", "b"]], "a>b=2 c>b", ""),
     "numbers": ([(0, 1), (1, 2), (2, 0)], "0>1 1>2 2>0", ""),
     "two weighted": ([(0, 1, 5), (1, 2, 3)], "0>1=5 1>2=3", ""),
-    "with times": ([(1, 1, 4, 900), (2, 1, 3, 901)], "source:1-target:1=4 source:2-target:1=3", "not used", BIPARTITE),
+    "with times": ([(1, 1, 4.5, 900), (2, 1, 3, 901)], "source:1-target:1=4.5 source:2-target:1=3", "not used", BIPARTITE),
     "tuples of cells": ([(1, 0, 0), (0, 0, 1)], "row:0-column:0 row:1-column:2", "", BIPARTITE),
     "zip": (lambda: zip("ab", "bc", strict=True), "a>b b>c", ""),
     "edge view": (nx.path_graph("abc").edges, "a>b b>c", ""),
@@ -98,6 +98,13 @@ def test_is_converted_rightly_and_a_guess_is_announced(name):
     graph, notice = noticing(gs.as_graph, x() if name == "zip" else x, **dict(*options))
     assert edge_dict(graph) == edges_of(expected)
     assert_notice(notice, pattern)
+
+
+def test_a_long_array_of_ids_is_edges_even_if_bipartite():
+    ids = np.arange(600).reshape(2, -1)
+    for x in (ids, ids.T):
+        graph, notice = noticing(gs.as_graph, x, bipartite=True)
+        assert (graph.n_nodes, graph.n_edges) == (600, 300) and "format='matrix'" in notice
 
 
 def test_an_edge_index_keeps_the_numbers_of_its_nodes(backend):

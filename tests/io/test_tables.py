@@ -195,6 +195,7 @@ def ways_to_read(frame, index, header=True):
     yield lambda **x: read(frame.to_csv(index=index, header=header), **x)
     if header:
         yield lambda **x: gs.as_graph(frame, **x)
+        yield lambda **x: gs.as_graph(pd.read_csv(io.StringIO(frame.to_csv(index=index))), **x)
         yield lambda **x: gs.as_graph(pl.read_csv(io.StringIO(frame.to_csv(index=index))), **x)
         yield lambda **x: read(frame.to_parquet(index=index), **x)
 

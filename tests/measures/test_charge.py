@@ -172,7 +172,7 @@ def test_the_warning_follows_the_first_batch_and_names_an_epsilon_that_ends(quer
 def test_the_cliff_of_email_eu_core():
     graph = real_graph("email-Eu-core.txt.gz")
     assert gs.ChargeSpreading(graph, epsilon=0.001).spread(0).steps < 400
-    with pytest.warns(gs.GsimWarning, match="max_steps=10,000.*with epsilon=0.002,"):
+    with pytest.warns(gs.GsimWarning, match="max_steps=10000.*with epsilon=0.002,"):
         gs.ChargeSpreading(graph, epsilon=0.0011).top_k(0)
 
 

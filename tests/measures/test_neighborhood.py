@@ -172,7 +172,7 @@ def test_top_pairs_equals_sorting_all_pairs(backend, metric, n, floor):
 
 
 def test_top_pairs_refuses_to_outgrow_the_limit():
-    with pytest.raises(MemoryError, match="smaller n or a higher min_score"):
+    with pytest.raises(MemoryError, match="with n or a higher min_score"):
         gs.Neighborhood(star(2000), memory_limit="2MB").top_pairs()
 
 

@@ -121,9 +121,8 @@ def _from_pandas(table: "pd.DataFrame") -> Frame:
     ends_in_columns = names_ends(map(str, table.columns[:JUDGED_COLUMNS]))
     if len(named) == table.index.nlevels and not ends_in_columns and table.columns.name is None:
         # The index holds ends of the edges, as it does after groupby.
-        holds_ends = (
-            table.shape[1] < 2 or len(named) > 1 and all(x.kind in "iuf" for x in table.dtypes)
-        )
+        only_values = all(dtype.kind in "iuf" for dtype in table.dtypes)
+        holds_ends = table.shape[1] < 2 or (len(named) > 1 and only_values)
         table = table.reset_index() if holds_ends or any(map(role_of, named)) else table
     kinds = [dtype.kind for dtype in table.dtypes]
     frame = Frame(
@@ -152,20 +151,20 @@ def _as_matrix(frame: Frame, options: EdgeOptions) -> Parsed | None:
     labels = frame.index if frame.index_at is None else frame.column(frame.index_at)
     top, row_name = np.arange(min(frame.n_rows, FIRST_ROWS)), frame.axis_names[0]
     counted = labels is None or np.array_equal(np.asarray(labels), np.arange(frame.n_rows))
-    if labels is None or counted and not frame.is_numeric(places[0]) and not frame.axis_names[1]:
+    if labels is None or (counted and frame.names and not row_name):
         # With no index of its own, the first column may hold the labels.
-        cells = [frame.first(at) for at in places[:JUDGED_COLUMNS]]
-        layout = _judged(names, cells, frame, options)
+        labels, layout = (
+            None,
+            _judged(names, list(map(frame.first, places[:JUDGED_COLUMNS])), frame, options),
+        )
         if layout and layout.labelled:
             labels, row_name = frame.column(places[0]), "" if is_row_number(names[0]) else names[0]
             del places[0]
-    elif frame.axis_names[1] and all(map(_holds_values(frame), places)):
+    elif frame.axis_names[1] and all(_holds_values(frame, at) for at in places):
         layout = MatrixLayout(labelled=True, guessed=False)  # Only a pivot names its columns' axis.
     else:
-        cells = [cell_texts(labels, top), *(frame.first(at) for at in places[: JUDGED_COLUMNS - 1])]
+        cells = [cell_texts(labels, top), *map(frame.first, places[: JUDGED_COLUMNS - 1])]
         layout = _judged(["", *names], cells, frame, options)
-        if counted and frame.n_rows == len(places) and frame.names:
-            labels = None
     if layout is None:
         return None
     rows = None if labels is None else Labels.of(endpoints(labels))
@@ -181,8 +180,8 @@ def _surely_edges(frame: Frame, places: list[int], names: list[str]) -> bool:
     return tall_or_wide and names_ends(names[:4]) and len(names[0]) > 1
 
 
-def _holds_values(frame: Frame) -> Callable[[int], bool]:
-    return lambda at: frame.is_numeric(at) or np.asarray(frame.column(at)).dtype == bool
+def _holds_values(frame: Frame, at: int) -> bool:
+    return frame.is_numeric(at) or np.asarray(frame.column(at)).dtype == bool
 
 
 def _judged(

@@ -28,6 +28,7 @@ from ._words import (
 
 JUDGED_COLUMNS = 64
 _SPARSE = 0.2  # A matrix usually has at least this share of zeros, and a list of edges has not.
+_FEW_VALUES = 10
 _WIDE = 8  # A square of numbers this wide is no list of edges.
 
 
@@ -77,38 +78,35 @@ def find_matrix(
 def _numbers(rows: list[list[str]]) -> Floats | None:
     """Read the cells as numbers. A stray word is let by, for the matrix's reader to refuse."""
     values, strays = np.ones((len(rows), len(rows[0]))), np.zeros(len(rows[0]), int)
-    for (row, column), _ in np.ndenumerate(values):
-        try:
-            values[row, column] = as_number(rows[row][column])
-        except ValueError:
-            strays[column] += 1
-            if strays[column] == len(rows) or strays.sum() > max(
-                values.size // 100, values.size > 5
-            ):
-                return None
+    allowed = max(values.size // 100, int(values.size > 5))
+    for row, cells in enumerate(rows):
+        for column, cell in enumerate(cells):
+            try:
+                values[row, column] = as_number(cell)
+            except ValueError:
+                strays[column] += 1
+                if strays[column] == len(rows) or strays.sum() > allowed:
+                    return None
     return values
 
 
 def _refuse_matrix_with_text(names: Sequence[str] | None, rows: list[list[str]]) -> None:
     """Refuse a matrix that has further rows or columns of text, whose cells would become nodes."""
-    columns = list(zip(*rows, strict=True))
-    numeric = [
-        at
-        for at, cells in enumerate(columns)
-        if 2 * sum(map(bool, map(NUMBER.fullmatch, cells))) >= len(cells)
-    ]
-    first = int(names is not None and is_row_number(names[0]))
-    numeric = [at for at in numeric if at >= first]
+    columns, first = list(zip(*rows, strict=True)), int(bool(names and is_row_number(names[0])))
+    counts = [sum(map(bool, map(NUMBER.fullmatch, cells))) for cells in columns]
+    numeric = [at for at in range(first, len(columns)) if 2 * counts[at] >= len(rows)]
     if len(numeric) < 3 or first + 1 not in numeric:
         return
-    plain = [cells for row in rows if all_numbers(cells := [row[at] for at in numeric])]
-    values = np.array([list(map(as_number, cells)) for cells in plain])
     headings = [names[at] for at in numeric] if names else []
-    is_adjacency = not all_numbers(headings) and any(set(headings) <= set(x) for x in columns)
-    if (headings and is_adjacency) or (
-        len(plain) > 1
-        and (_is_binary(values) and _empty(values[:, :2]).all() or cannot_be_edges(values))
-    ):
+    are_labels = bool(headings) and not all_numbers(headings)
+    is_matrix = are_labels and any(set(headings) <= set(cells) for cells in columns)
+    plain = [cells for row in rows if all_numbers(cells := [row[at] for at in numeric])]
+    if len(plain) > 1:
+        values = np.array([list(map(as_number, cells)) for cells in plain])
+        is_matrix |= cannot_be_edges(values) or (
+            _is_binary(values) and bool(_empty(values[:, :2]).all())
+        )
+    if is_matrix:
         raise InputError(
             "the table looks like a matrix, but has other text than one header and a first column "
             f"of labels: remove that, or give {argument('format', 'edgelist')} for edges"
@@ -173,6 +171,8 @@ def _is_bare_matrix(
         return bool(
             senseless or symmetric or odd_ends or width >= _WIDE or not square.diagonal().any()
         )
+    if options.bipartite and width >= _WIDE and len(np.unique(values[:, :2])) <= _FEW_VALUES:
+        return True  # These are ratings or counts, and too few to be ids.
     if not options.bipartite and (len(values) < 2 or (width < 4 and not _is_binary(values))):
         return False  # Repeated edges among very few nodes look the same.
     if senseless and not (options.bipartite or headed):
@@ -223,7 +223,7 @@ def _are_named_edges(names: Sequence[str], body: Floats, options: EdgeOptions) -
         return False
     if is_edge_id(names[0]):
         return True
-    has_many_ids = width <= 3 and len(body) > 4 * width and len(np.unique(ends)) > 10
+    has_many_ids = width <= 3 and len(body) > 4 * width and len(np.unique(ends)) > _FEW_VALUES
     if has_many_ids or (width == 2 and not options.bipartite):
         notice(f"the rows were read as edges; for a matrix, give {argument('format', 'matrix')}")
         return True

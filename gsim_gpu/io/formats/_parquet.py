@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import NamedTuple
 from urllib.parse import unquote
 
@@ -18,6 +18,8 @@ from .._reading import ReadOptions
 from .._source import file_error
 
 ROW_BYTES = 64  # Making a graph takes about this much for each row of a table.
+_READ_SINGLY = 8
+_TEXT_TYPES = (pa.string(), pa.large_string(), pa.string_view())
 _REPETITIVE = 4  # A table that stores a row in fewer bytes than this repeats itself.
 
 
@@ -102,35 +104,52 @@ def _frame(parts: list[_Part], allowance: Allowance) -> Frame:
     # Text that mostly repeats is kept once, since written out it could be any size.
     repeats = allowance.stored < _REPETITIVE * n_rows
 
+    texts = [field.name for field in schema if repeats and field.type in _TEXT_TYPES]
+    read: dict[str, pa.ChunkedArray] = {}
+
     def column(at: int) -> pa.ChunkedArray:
         field = schema.field(at)
         if pa.types.is_nested(field.type):  # It holds no label or weight, and may be enormous.
             return pa.chunked_array([pa.nulls(n_rows)])
-        with _explaining():
-            pieces = [
-                _constant(part, field) if field.name in keys else _column(part, field, repeats)
-                for part in parts
-            ]
-            if len({piece.schema.types[0] for piece in pieces}) > 1:
-                pieces = [_decoded(piece) for piece in pieces]
-            return pa.concat_tables(pieces, promote_options="permissive").column(0)
+        if field.name not in read:
+            wanted = [field.name]
+            # Each reading costs as much as the table is wide, and a matrix needs every column.
+            if len(read) >= _READ_SINGLY:
+                wanted = [
+                    x.name for x in schema if x.name not in read and not pa.types.is_nested(x.type)
+                ]
+                allowance.require(8 * n_rows * len(wanted), "its cells")
+            with _explaining():
+                table = _joined([_columns(part, wanted, texts, schema) for part in parts])
+            read.update(zip(table.column_names, table.columns, strict=True))
+        return read[field.name]
 
     return arrow_frame(schema, n_rows, column)
 
 
-def _column(part: _Part, field: pa.Field, repeats: bool) -> pa.Table:
-    if repeats and field.type in (pa.string(), pa.large_string(), pa.string_view()):
-        with suppress(pa.ArrowNotImplementedError, OSError):  # Some encodings do not allow it.
-            file = pq.ParquetFile(part.source, metadata=part.metadata, read_dictionary=[field.name])
-            return file.read([field.name])
-    return pq.ParquetFile(part.source, metadata=part.metadata).read([field.name])
+def _columns(part: _Part, names: list[str], texts: list[str], schema: pa.Schema) -> pa.Table:
+    """Read some columns. Those among ``texts`` become dictionaries, if their encoding allows."""
+    keys = [name for name in names if name in part.keys and name not in part.metadata.schema.names]
+    stored = [name for name in names if name not in keys]
+    try:
+        kept = [name for name in texts if name in stored]
+        table = pq.ParquetFile(part.source, metadata=part.metadata, read_dictionary=kept).read(
+            stored
+        )
+    except (pa.ArrowNotImplementedError, OSError):
+        table = pq.ParquetFile(part.source, metadata=part.metadata).read(stored)
+    columns = dict(zip(table.column_names, table.columns, strict=True))
+    for key in keys:
+        value = pa.scalar(part.keys[key]).cast(schema.field(key).type)
+        columns[key] = pa.repeat(value, part.metadata.num_rows)
+    return pa.table(columns)
 
 
-def _decoded(piece: pa.Table) -> pa.Table:
-    kind = piece.schema.types[0]
-    return piece.cast(pa.schema({piece.column_names[0]: getattr(kind, "value_type", kind)}))
-
-
-def _constant(part: _Part, field: pa.Field) -> pa.Table:
-    value = pa.scalar(part.keys[field.name]).cast(field.type)
-    return pa.table({field.name: pa.repeat(value, part.metadata.num_rows)})
+def _joined(pieces: list[pa.Table]) -> pa.Table:
+    if any(piece.schema != pieces[0].schema for piece in pieces):
+        plain = [
+            [(x.name, getattr(x.type, "value_type", x.type)) for x in piece.schema]
+            for piece in pieces
+        ]
+        pieces = [x.cast(pa.schema(own)) for x, own in zip(pieces, plain, strict=True)]
+    return pa.concat_tables(pieces, promote_options="permissive")

@@ -54,10 +54,8 @@ def read_matrix(top: Top, options: ReadOptions) -> Parsed | None:
             line = top.lines[titles + next(at for at, x in enumerate(rows) if len(x) != width)]
             raise InputError(f"line {line.number} does not have {width} fields, as the others do")
         return None
-    header, cells = (
-        first[margin:stop],
-        [row[margin : min(stop, margin + JUDGED_COLUMNS)] for row in rows],
-    )
+    header = first[margin:stop]
+    cells = [row[margin : min(stop, margin + JUDGED_COLUMNS)] for row in rows]
 
     @cache
     def split(start: Line) -> Fields:

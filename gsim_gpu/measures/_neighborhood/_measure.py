@@ -173,7 +173,7 @@ class Neighborhood(Measure):
         [(10, 30, 1.0)]
         """
         scope, selection = Scope(side, ranked=True), self._search("top_pairs", min_score)
-        n, nodes = None if n is None else whole("n", n, 0), scope.positions(self.context, None, "")
+        n, nodes = None if n is None else whole("n", n, 0), scope.positions(self.context)
         selection = replace(self._overlap.forgiving(selection), later_only=True)
         us, vs, scores = best_pairs(self.context, nodes, self._index_of(scope), selection, n)
         deliver, labels = self.context.deliver, self.graph.label_index
@@ -202,7 +202,7 @@ class Neighborhood(Measure):
         selection = self._search("duplicates", real("min_score", min_score, closed=True))
         groups = joined_groups(
             self.context,
-            scope.positions(self.context, None, ""),
+            scope.positions(self.context),
             self._index_of(scope),
             self._new_index,
             self._overlap.forgiving(selection),
@@ -296,7 +296,9 @@ class Neighborhood(Measure):
         """Get the index of a scope's nodes, which is kept for later queries."""
         scope = scope._replace(ranked=scope.ranked and self.min_degree > 0)
         if scope not in self._indexes:
-            nodes = scope.positions(self.context, None, "")
+            nodes = scope.nodes(self.context)
+            if nodes is None:
+                nodes = self.xp.arange(self.graph.n_nodes, dtype=np.int32)
             self._indexes[scope] = self._new_index(self.context.backend.array(nodes))
         return self._indexes[scope]
 
