@@ -246,6 +246,14 @@ def test_round_trip_of_awkward_labels(seed):
     assert edge_dict(read(text.getvalue().encode(["utf-8", "utf-16"][seed % 5 == 0]))) == expected
 
 
+@pytest.mark.parametrize("first", ["0 1 2", "1 2 3", "0 0 1"])
+def test_judging_a_large_file_never_splits_all_of_it(monkeypatch, first):
+    monkeypatch.setattr(_edge_list, "_LARGE", 0)
+    monkeypatch.setattr(_edge_list, "split_text", None)
+    monkeypatch.setattr("gsim_gpu.io.text._matrix.split_text", None)
+    assert read(first + "".join(f"\n{at} {at + 1} 5" for at in range(2, 1001))).n_edges == 1000
+
+
 @pytest.mark.parametrize("separator", [" ", "\t", ",", " ; "])
 @pytest.mark.parametrize(
     "last", ["", "007 1 1", "1 2 0.5", "a b 1", "-0 1 1", "1 2", "1 2 3 4", f"{2**63} 1 1", "1 -"]

@@ -117,6 +117,8 @@ def _mention_weights(table: Table, found: Columns) -> None:
     if unused:
         names = table.names
         likeliest = max(unused, key=lambda at: bool(names and is_quantity(names[at])))
+        has_roles = any(role_of(name) or is_quantity(name) for name in (names or ())[:_MOST_JUDGED])
+        could_be_matrix = len(unused) > 1 and table.is_numeric(found.target) and not has_roles
         titles = " and ".join(map(table.title, unused[:2])) + " and others" * (len(unused) > 2)
         taken = (
             "the edges have no weights"
@@ -126,6 +128,8 @@ def _mention_weights(table: Table, found: Columns) -> None:
         notice(
             f"{taken}, and the numbers in {titles} were not used; "
             f"to use them, give {argument('weight', table.handle(likeliest))}"
+            + f", or if this is a matrix, {argument('format', 'matrix')}"
+            * could_be_matrix
         )
     if found.weight is not None and table.names is None:
         cells = table.first(found.weight)

@@ -15,7 +15,10 @@ from ._table import Table, all_distinct, all_numbers, all_whole, is_counter
 from ._words import is_edge_id, is_id, is_kind_of_node, is_quantity, is_role_of_a_node, plain_name
 
 _DATE = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}\b|\d{1,2}:\d\d\b|\d{4}-\d\d$")
-_VERB = re.compile(r"[a-z]+[^s]s|pp|pd|isa|(is|has)[A-Z]\w+|\w*_(of|in|by|to|with|on|at|for|a)")
+_VERB = re.compile(
+    r"[a-z]+[^s]s|pp|pd|isa|rel\w*|(is|has)[A-Z]\w+|\w*_(of|in|by|to|with|on|at|for|a)"
+)
+_MIDDLE_NAMES = ("interaction", "verb", "action", "r", "p")
 _FLAGS = {"-1", "0", "1"}
 _FAR_FEWER = 4
 _ENOUGH_ROWS = 10  # In fewer rows than this, numbers can be alike by chance.
@@ -40,7 +43,9 @@ def _choosing(table: Table, source: int, target: int) -> str:
 def starts_with_ids(table: Table, columns: Sequence[int]) -> bool:
     """Tell whether the first of three columns names the rows, and the next two are the ends."""
     counts = is_counter(table.first(columns[0]))
-    if not (counts or (table.names and is_edge_id(table.names[columns[0]]))):
+    name = table.names[columns[0]] if table.names else ""
+    is_event_id = is_id(name) and not (is_kind_of_node(name) or is_role_of_a_node(name))
+    if not (counts or is_event_id or is_edge_id(name)):
         return False
     ids, seconds, thirds = (table.spread(at) for at in columns)
     names = [table.names[at] for at in columns] if table.names else None
@@ -63,8 +68,9 @@ def starts_with_ids(table: Table, columns: Sequence[int]) -> bool:
             is_fact = is_role_of_a_node(names[1]) or refers_back or set(thirds) <= _FLAGS
             taken, doubtful = are_words or paired or not is_fact, True
         else:
-            doubtful = counts and (paired or (alike >= 0.2 and len(ids) >= _ENOUGH_ROWS))
-            taken = counts and (are_words or (paired and not is_kind_of_node(names[0])))
+            is_alike = alike >= 0.2 and len(ids) >= _ENOUGH_ROWS
+            doubtful = paired or is_alike or not (all_numbers(seconds) or all_numbers(thirds))
+            taken = are_words or (paired and not is_kind_of_node(names[0]))
     if taken:
         notice(
             f"{table.title(columns[0])} was taken for the rows' ids, and the next two for the ends "
@@ -89,7 +95,7 @@ def holds_triples(table: Table, columns: Sequence[int]) -> bool:
     if not tails or "" in tails or "" in middles or all(map(_DATE.match, tails)):
         return False
     as_pairs, as_triples = (_choosing(table, columns[0], at) for at in columns[1:])
-    if table.names and plain_name(table.names[columns[1]]) in ("interaction", "verb", "action"):
+    if table.names and plain_name(table.names[columns[1]]) in _MIDDLE_NAMES:
         verdict: bool | None = not all_numbers(middles)
     elif all_numbers(middles) or all_numbers(tails):
         verdict = _numbers_are_triples(heads, middles, tails)
@@ -126,11 +132,17 @@ def _numbers_are_triples(heads: list[str], middles: list[str], tails: list[str])
     if all_numbers(middles):
         suspect = far_fewer and ends >= _ENOUGH_ROWS and _same_range(heads, tails)
         return None if suspect else False
-    if _same_range(heads, tails) and (
-        far_fewer or (kinds < ends and alike > 0) or (alike >= 0.5 and ends > _ENOUGH_ROWS)
-    ):
+    if not _same_range(heads, tails):
+        return None if kinds < ends else False
+    is_alike = alike >= (0.3 if ends > _ENOUGH_ROWS else 0.75) and ends > 2
+    if far_fewer or (kinds < ends and alike > 0) or is_alike:
         return True
-    return None if kinds < ends else False
+    return None if kinds <= ends or ends > _ENOUGH_ROWS else False
+
+
+def _are_verbs(middles: list[str], tails: list[str]) -> bool:
+    rest = slice(len(middles) > 2, None)  # The first row may be a header that was not recognised.
+    return all(map(_VERB.fullmatch, middles[rest])) and not all(map(_VERB.fullmatch, tails[rest]))
 
 
 def _words_are_triples(heads: list[str], middles: list[str], tails: list[str]) -> bool | None:
@@ -142,7 +154,8 @@ def _words_are_triples(heads: list[str], middles: list[str], tails: list[str]) -
     if with_middles:
         return None if with_tails >= 0.2 else False
     is_prose = ends > len(tails) / 2 and median(cell.count(" ") for cell in tails) >= 3
-    if kinds > ends or is_prose or len(tails) == 1:
+    if is_prose or len(tails) == 1:
         return False
-    has_verbs = all(map(_VERB.fullmatch, middles)) and not all(map(_VERB.fullmatch, tails))
-    return True if has_verbs or _FAR_FEWER * kinds <= ends else None
+    if kinds > ends:
+        return None if _are_verbs(middles, tails) else False
+    return True if _are_verbs(middles, tails) or _FAR_FEWER * kinds <= ends else None

@@ -166,11 +166,10 @@ def _is_bare_matrix(
     if len(values) <= width and count_rows() == width:
         square = np.nan_to_num(values[: values.shape[1]])
         ends = square[:, :2]
-        symmetric = width > 3 and square.shape[0] == square.shape[1] and (square == square.T).all()
-        odd_ends = width > 3 and not (ends == np.rint(ends)).all()
-        return bool(
-            senseless or symmetric or odd_ends or width >= _WIDE or not square.diagonal().any()
-        )
+        symmetric = square.shape[0] == square.shape[1] and (square == square.T).all()
+        # Three weighted edges can be symmetric by chance, or have ids such as 1.5, but not both.
+        signs = int(symmetric) + int(not (ends == np.rint(ends)).all()) + int(width > 3)
+        return senseless or signs > 1 or width >= _WIDE or not square.diagonal().any()
     if options.bipartite and width >= _WIDE and len(np.unique(values[:, :2])) <= _FEW_VALUES:
         return True  # These are ratings or counts, and too few to be ids.
     if not options.bipartite and (len(values) < 2 or (width < 4 and not _is_binary(values))):
@@ -209,8 +208,9 @@ def _is_labelled_matrix(
     if numbered and (not is_text or options.bipartite) and not all_numbers(names[:1]):
         return width > 2 or is_sparse
     if is_text:
-        is_wide = width >= _WIDE and options.bipartite
-        return is_wide or (is_sparse and (width > 2 or bool(empty.all())))
+        has_counts = width > 2 and len(np.unique(body[:, :2])) <= _FEW_VALUES
+        is_asked_for = options.bipartite and (width >= _WIDE or has_counts)
+        return is_asked_for or (is_sparse and (width > 2 or bool(empty.all())))
     return width > 3 and is_sparse and (len(body) > width + 1 or count_rows() != width + 1)
 
 

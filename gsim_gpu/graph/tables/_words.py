@@ -89,7 +89,7 @@ def is_row_number(name: str) -> bool:
 
 
 def is_edge_id(name: str) -> bool:
-    pattern = r"(edge|row|link|record|line)(id|no|num|number|nr|index)?|id|idx|no|nr|key|uuid"
+    pattern = r"(edge|row|link|record|line)(id|no|num|number|nr|index)?|id|idx|no|nr|key|pk|uuid"
     return bool(re.fullmatch(pattern, plain_name(name)))
 
 

@@ -1,6 +1,7 @@
 """A graph from a matrix that is written as delimited text, with or without labels."""
 
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 
 import numpy as np
 import pyarrow.compute as pc
@@ -61,15 +62,19 @@ def read_matrix(top: Top, options: ReadOptions) -> Parsed | None:
     def split(start: Line) -> Fields:
         return split_text(top.data, top.separator, start.start, start.number)
 
-    for skipped in _header_rows(header, options.header):
+    def count_rows(skipped: int) -> int:
+        """Count the rows, but only as far as it takes to tell whether they make a square."""
+        if top.is_whole or len(rows) > width + 2:
+            return len(rows) - skipped
+        return len(split(top.lines[titles + skipped]).lines)
+
+    for skipped in _header_rows(header, options.header, partial(count_rows, 0)):
         if skipped == len(rows):
             continue
         start, names = top.lines[titles + skipped], header if skipped else None
-
-        def count_rows(start: Line = start, skipped: int = skipped) -> int:
-            return len(rows) - skipped if top.is_whole else len(split(start).lines)
-
-        layout = find_matrix(names, cells[skipped:], len(header), count_rows, options.edges)
+        layout = find_matrix(
+            names, cells[skipped:], len(header), partial(count_rows, skipped), options.edges
+        )
         if layout:
             if titles:
                 notice(
@@ -84,14 +89,16 @@ def _is_title(row: list[str], width: int) -> bool:
     return len(row) < width - 1 or (len(filled) == 1 and width > 2 and not all_numbers(filled))
 
 
-def _header_rows(first: list[str], header: bool | None) -> list[int]:
+def _header_rows(first: list[str], header: bool | None, count_rows: Callable[[], int]) -> list[int]:
     """List how many rows a header may take, the likelier first. Labels can be numbers too."""
     if header is not None:
         return [int(header)]
     rest = first[1:JUDGED_COLUMNS]
     if not all_distinct(first) or not all(rest):
         return [0]
-    if not first[0] or not all_numbers(rest) or is_counter(first) and len(first) > 3:
+    if is_counter(first):  # It numbers the columns, unless it is one of a square's rows.
+        return [1, 0] if len(first) > 2 and count_rows() != len(first) else [0]
+    if not first[0] or not all_numbers(rest):
         return [1, 0] if all_numbers(rest) else [1]
     return [0] if all_numbers(first) else [1, 0]
 

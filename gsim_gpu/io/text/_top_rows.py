@@ -88,6 +88,8 @@ def is_header(row: list[str], body: list[list[str]], line: int) -> bool:
         # Its labels recur, so this may be an edge whose weight is not a number.
         nodes = {field for other in body for field in other[:2]}
         return not set(row[:2]) <= nodes and _guessed_header(row, line)
+    if body and "".join(row).lower() in ("hrt", "spo") and len(row) == 3:
+        return _guessed_header(row, line)  # These are the usual initials for triples.
     if {"source", "target"} <= {name.lower() for name in row}:
         return True
     if _is_like(row, body):
