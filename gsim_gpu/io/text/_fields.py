@@ -23,6 +23,7 @@ _WORD = re.compile(r'"((?:[^"]|"")*)"(?=\s|$)|([^ \t]+)')
 _SPREADSHEET_ROW = re.compile(
     f"#(?:{'|'.join(re.escape(x[1:]) for x in SPREADSHEET_ERRORS)})".encode()
 )
+_LONGEST_ERROR = max(map(len, SPREADSHEET_ERRORS))
 _INTEGER = f"^({PLAIN_INTEGER})$"
 _WHOLE_FLOAT = r"^-?((0|[1-9][0-9]*)\.0|[0-9]\.[0-9]{6,}e\+[0-9]{2})$"
 _PLAIN = r"^[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?$"
@@ -102,13 +103,12 @@ def split_text(
 
 def lost_rows(data: bytes) -> str:
     """Describe the rows that start with a spreadsheet's error, and so were skipped as comments."""
-    first = b"#" in data and _SPREADSHEET_ROW.search(data)
-    while first and data[max(first.start() - 1, 0) : first.start()] not in (b"", b"\n"):
-        first = _SPREADSHEET_ROW.search(data, first.end())
-    if not first:
+    stop = data.rfind(b"#") + _LONGEST_ERROR  # This spares a pass over most of a large file.
+    marks = _SPREADSHEET_ROW.finditer(data, 0, stop)
+    lost = (mark for mark in marks if not mark.start() or data[mark.start() - 1] == ord("\n"))
+    if (first := next(lost, None)) is None:
         return ""
-    line = data.count(b"\n", 0, first.start()) + 1
-    more = len(re.findall(b"\n" + _SPREADSHEET_ROW.pattern, data[first.end() :]))
+    line, more = data.count(b"\n", 0, first.start()) + 1, sum(1 for _ in lost)
     others = f", as were {more:,} more such lines" * bool(more)
     return (
         f"line {line} starts with the spreadsheet error {first[0].decode()} and was skipped{others}"
