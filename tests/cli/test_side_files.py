@@ -54,6 +54,7 @@ NAME_FILES = {
     "reversed without a header": ("Ann Lee,1\nBo,2\n", "column 1"),
     "floats": ("1.0,Ann Lee\n2.0,Bo\n", ""),
     "unknown first": ("zed,Zed\n1,Ann Lee\n2,Bo\n", "'zed' is not a node"),
+    "unknown first like a heading": ("user2,Zed\n1,Ann Lee\n2,Bo\n", "'user2' is not a node"),
     "unknown number first": ("77,Zed\n1,Ann Lee\n2,Bo\n", "1 of its 3 rows name no node, such as '77'"),
     "error": ("1,Ann Lee\n#N/A,Zed\n2,Bo\n", "line 2.*#N/A"),
     "utf-16": (gzip.compress("1\tAnn Lee\r\n2\tBo".encode("utf-16")), ""),
@@ -104,6 +105,7 @@ def test_classes_that_match_nothing_are_counted(call):
     [
         "target,source\n2,1\n3,2",
         "1 2\n2 3",
+        "id,first,second\n2,1,2\n3,2,3",
         ",u,v\n0,1.0,2.0\n1,2.0,3.0",
         "note,to,from\nx,2,1\ny,3,2",
     ],
@@ -144,7 +146,7 @@ def test_sources_from_a_file(call, text):
 
 
 def test_every_command_takes_a_side_and_names(call):
-    Path("users.csv").write_text("user,name\n1,Ann\n2,Bo\n")
+    Path("users.csv").write_text("user_id,name\n1,Ann\n2,Bo\n")
     both = "--names films.csv --names users.csv"
     assert names_in(call(f"top {RATED} {both} --side user")[0]) == {"user:1": "Ann", "user:2": "Bo"}
     assert len(rows_of(call(f"matrix {RATED} {both} --side film")[0])) == 9
@@ -154,6 +156,13 @@ def test_every_command_takes_a_side_and_names(call):
     assert call(f"duplicates {RATED} --side film")[0] == "group,node\n1,film:1\n1,film:2\n"
     assert call(f"duplicates {RATED} --min-degree 9 {both}")[0] == "group,node,node_name\n"
     assert "sides: user (2), film (3)" in call("info r.csv --bipartite")[0]
+
+
+def test_ids_that_fit_either_side_are_announced(call):
+    Path("n").write_text("1,Up\n2,Heat\n3,Jaws\n")
+    out, err = call(f"top {RATED} --names n")
+    assert names_in(out)["film:1"] == "Up" and "those of the side 'film'" in notices(err)
+    assert not notices(call(f"top {RATED} --names n --side film")[1])
 
 
 def test_a_source_may_be_a_bare_id_or_a_name(call):

@@ -27,6 +27,7 @@ CASES = [
     ("a pp b / b pd c / c pp a", "a>b=2 b>c=3 c>a=2", TRIPLES, {"relation_weights": {"pp": 2, "pd": 3}}),
     ("0 r5 1 / 1 r7 2 / 2 r9 0", "0>1 1>2 2>0", TRIPLES),
     ("h r t / a x b / b y c", "a>b b>c", "read as a header"),
+    ("drug,effect,disease / a,treats,x / b,treats,y", "a>x b>y", TRIPLES),
     ("head,relation,tail / a,likes,b", "a>b", ""),
     ("subject,predicate,object / a,likes,b / c,knows,d", "a>b c>d", "read as a header"),
     ("entity1,relation,entity2 / a,likes,b / c,knows,d", "a>b c>d", "read as a header"),

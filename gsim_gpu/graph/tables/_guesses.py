@@ -51,7 +51,7 @@ def starts_with_ids(table: Table, columns: Sequence[int]) -> bool:
     names = [table.names[at] for at in columns] if table.names else None
     if not ids or not all_distinct(ids) or "" in thirds or _DATE.match(thirds[0]):
         return False
-    if all_numbers(thirds) and not all_whole(thirds) or names and is_quantity(names[2]):
+    if (all_numbers(thirds) and not all_whole(thirds)) or (names and is_quantity(names[2])):
         return False
     alike = _likeness(seconds, thirds)
     if names is None:
@@ -103,7 +103,8 @@ def holds_triples(table: Table, columns: Sequence[int]) -> bool:
         verdict = _words_are_triples(heads, middles, tails)
         few = len(set(middles)) < len(set(tails))
         is_open = few and len(set(tails)) > 3 and not _likeness(heads, middles)
-        if table.names and verdict and not (few and _likeness(heads, tails)):
+        is_plain = few and (_likeness(heads, tails) > 0 or _are_verbs(middles, tails))
+        if table.names and verdict and not is_plain:
             verdict = None  # Whoever wrote the header may well have put the ends first.
         elif not table.names and verdict is None and is_open:
             raise InputError(

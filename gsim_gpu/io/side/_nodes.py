@@ -16,6 +16,7 @@ from ...graph.tables import (
     NUMBER,
     column_at,
     is_column_word,
+    is_edge_id,
     is_row_number,
     names_ends,
     plain_name,
@@ -52,6 +53,7 @@ class _Key(NamedTuple):
     matches: int
     at: int
     side: str | None  # Its cells leave out the name of this side.
+    guessed: bool = False  # They could be of another side too.
 
 
 class Subject(NamedTuple):
@@ -124,6 +126,8 @@ def read_pairs(source: Any, subject: Subject) -> tuple[Nodes, Nodes]:
             ends = [
                 at for at in range(cells.width) if at >= len(head) or not is_row_number(head[at])
             ]
+            if len(ends) > 2 and is_edge_id(head[ends[0]]):
+                del ends[0]
             if len(ends) > 2:
                 notice(
                     "the pairs were read from its first two columns; name others source and target"
@@ -163,25 +167,34 @@ def _heading(cells: Cells, at: int) -> str:
 def _key(cells: Cells, at: int, subject: Subject) -> _Key:
     """Count the nodes in a column. Bare ids are of the side that the column is named for."""
     labels, texts = subject.labels, list(set(cells.column(at, _JUDGED_ROWS)))
-    name = plain_name(_heading(cells, at))
-    named = [side for side in side_names(labels) if plain_name(side) == name]
-    sides = [None, *(named or ([subject.side] if subject.side else side_names(labels)))]
-    found = (_Key(int((find_spelled(labels, texts, x) >= 0).sum()), at, x) for x in sides)
-    return max(found, key=lambda key: key.matches)
+    known = _side_named(_heading(cells, at), labels) or subject.side
+    sides = [None, known] if known else [None, *side_names(labels)]
+    found = [_Key(int((find_spelled(labels, texts, x) >= 0).sum()), at, x) for x in sides]
+    best = max(found, key=lambda key: key.matches)
+    return best._replace(guessed=sum(key.matches > found[0].matches for key in found) > 1)
+
+
+def _side_named(heading: str, labels: Labels) -> str | None:
+    """Find the side that a column is named for. The names user, user_id and userId all agree."""
+    stem = plain_name(heading).removesuffix("id")
+    return next(
+        (x for x in side_names(labels) if stem and plain_name(x).removesuffix("id") == stem), None
+    )
 
 
 def _node_column(cells: Cells, subject: Subject) -> _Key:
     """Find the column of nodes: the first, unless a name or many more matches say otherwise."""
     columns = range(min(cells.width, _JUDGED_COLUMNS))
-    sides, headed = (
-        set(map(plain_name, side_names(subject.labels))),
-        bool(cells.names or cells.first_line),
-    )
     for at in columns:
-        name = plain_name(_heading(cells, at))
-        if (name in sides or _KEY.fullmatch(name)) and (key := _key(cells, at, subject)).matches:
+        heading = _heading(cells, at)
+        is_named = _side_named(heading, subject.labels) or _KEY.fullmatch(plain_name(heading))
+        if is_named and (key := _key(cells, at, subject)).matches:
             return key
-    is_index = headed and cells.width > 2 and is_row_number(_heading(cells, 0))
+    is_index = (
+        bool(cells.names or cells.first_line)
+        and cells.width > 2
+        and is_row_number(_heading(cells, 0))
+    )
     keys = [_key(cells, at, subject) for at in (*columns[is_index:], *columns[:is_index])]
     best = max(keys, key=lambda key: key.matches)
     if best.matches <= 2 * keys[0].matches:
@@ -201,16 +214,19 @@ def _settle_header(cells: Cells, subject: Subject, keys: list[_Key]) -> None:
         find_spelled(subject.labels, [x], key.side)[0] >= 0
         for x, key in zip(heads, keys, strict=True)
     )
-    sides = set(map(plain_name, side_names(subject.labels)))
 
     def is_heading(text: str) -> bool:
         name = plain_name(text)
-        known = name in sides or _KEY.fullmatch(name) or _HEADING.fullmatch(name)
+        known = (
+            _side_named(text, subject.labels) or _KEY.fullmatch(name) or _HEADING.fullmatch(name)
+        )
         return bool(known or role_of(text) or is_column_word(text))
 
     if is_node or any(map(NUMBER.fullmatch, heads)):
         return
-    if all(map(is_heading, heads)):
+    # A word such as "user2" or "v" could as well be a node, unless another heading is beside it.
+    could_be_node = any(len(x) == 1 or x[-1:].isdecimal() for x in heads)
+    if all(map(is_heading, heads)) and (not could_be_node or sum(map(is_heading, row)) > 1):
         cells.take_header()
     elif len(cells.column(0, 2)) > 1:
         notice(
@@ -251,16 +267,10 @@ def _guessed(names: list[str], at: int) -> int:
 
 def _nodes_of(cells: Cells, key: _Key, subject: Subject) -> Int64s:
     labels, texts = subject.labels, cells.column(key.at)
-    if hidden := [
-        x
-        for x, at in zip(cells.comments, find_spelled(labels, cells.comments), strict=True)
-        if at >= 0
-    ]:
+    places = find_spelled(labels, cells.comments)
+    if hidden := [text for text, at in zip(cells.comments, places, strict=True) if at >= 0]:
         notice(f"the row of {hidden[0]!r} was skipped as a comment: quote labels that start so")
-    is_guess = key.side not in (None, subject.side) and plain_name(key.side) != plain_name(
-        _heading(cells, key.at)
-    )
-    if is_guess:
+    if key.guessed:
         notice(
             f"its ids were read as those of the side {key.side!r}; to change that, name their "
             f"column for a side, or give {argument('side')}"

@@ -101,7 +101,8 @@ def is_header(row: list[str], body: list[list[str]], line: int) -> bool:
     if len(row) > 2 and is_row_number(row[0]) and is_counter([other[0] for other in body]):
         return True
     has_ids = len(row) > 2 and is_edge_id(row[0])
-    usual = names_ends(row) or has_relation or has_ids or all(map(is_column_word, row[:2]))
+    has_nodes = is_column_word(row[0]) and any(map(is_column_word, row[1:3]))
+    usual = names_ends(row) or has_relation or has_ids or has_nodes
     return bool(body) and usual and _guessed_header(row, line)
 
 
