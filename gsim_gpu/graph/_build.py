@@ -52,12 +52,19 @@ def rows_from_keys(keys: Int64s, weights: Floats | None, n: int, directed: bool)
     return from_keys(keys, weights, n, n)
 
 
+def with_reverses(
+    us: Integers, vs: Integers, weights: Floats | None, both: Mask
+) -> tuple[Integers, Integers, Floats | None]:
+    """Add the reverse of each edge that ``both`` marks. A self-loop is its own."""
+    back = both & (us != vs)
+    weights = None if weights is None else np.append(weights, weights[back])
+    return np.append(us, vs[back]), np.append(vs, us[back]), weights
+
+
 def rows_from_links(us: Integers, vs: Integers, weights: Floats | None, n: int, both: Mask) -> Csr:
     """Store the edges that ``both`` marks in both directions. Parallel edges add their weights."""
-    back = both & (us != vs)
-    keys = np.append(pack(us, vs), pack(vs[back], us[back]))
-    weights = None if weights is None else np.append(weights, weights[back])
-    return rows_from_keys(keys, weights, n, directed=True)
+    us, vs, weights = with_reverses(us, vs, weights, both)
+    return rows_from_keys(pack(us, vs), weights, n, directed=True)
 
 
 def is_sparse(x: object) -> TypeGuard["sparray"]:

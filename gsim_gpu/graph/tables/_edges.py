@@ -12,7 +12,7 @@ from ..._checks import notice, real
 from ..._types import Label
 from ..._wording import argument, did_you_mean
 from ...errors import InputError
-from .._build import checked_weights, rows_from_keys
+from .._build import checked_weights, rows_from_keys, with_reverses
 from .._csr import pack
 from .._factorize import factorize, is_arrow_text
 from .._graph import Graph, graph_of
@@ -81,9 +81,8 @@ def graph_from_columns(
             directed = False
         elif directed is None and stated == {"directed", "undirected"}:
             notice("the Type column mixes directed and undirected edges; the latter go both ways")
-            back = np.array([kind.lower() == "undirected" for kind in kinds])[kind_of] & (us != vs)
-            us, vs = np.append(us, vs[back]), np.append(vs, us[back])
-            weights = None if weights is None else np.append(weights, weights[back])
+            both = np.array([kind.lower() == "undirected" for kind in kinds])[kind_of]
+            us, vs, weights = with_reverses(us, vs, weights, both)
         elif directed is None and "undirected" in stated and not options.bipartite:
             other = next(x for x in kinds if x.lower() not in ("", "directed", "undirected"))
             notice(

@@ -19,7 +19,6 @@ from ...graph.tables import (
     cell_texts,
     frame_of,
     is_frame,
-    names_ends,
 )
 from .._container import is_container
 from .._limits import Allowance
@@ -158,8 +157,7 @@ def _from_text(
             cells[row] = top.mark.join(filter(None, more.to_pylist()))
         return cells
 
-    commented = split_line(top.comments[-1].lstrip("#% \t"), top.separator) if top.comments else []
-    names = commented if len(commented) == width and names_ends(commented) else None
+    names = top.commented_header(width)
     comments = _COMMENT.findall(top.data) if b"#" in data or b"%" in data else []
     firsts = [split_line(line.decode(), top.separator)[0] for line in comments]
     return Cells(width, fetch, names, start.number, firsts, top.separator == SPACES)

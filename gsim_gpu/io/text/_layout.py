@@ -5,8 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
-from ..._checks import notice
-from ...graph.tables import NUMBER, SPREAD_ROWS, Table, names_ends
+from ...graph.tables import NUMBER, SPREAD_ROWS, Table
 from ._fields import is_comment, split_line
 from ._top import Line, Top
 from ._top_rows import count_rows, is_header, lacks_corner, title_rows
@@ -67,12 +66,9 @@ def find_layout(top: Top, header: bool | None, asked: Collection[str] = ()) -> L
     inner = [row[margin:] for row in rows]
     at, names, counts = title_rows(inner, header), None, 0
     if at:
-        notice(f"line {lines[0].number} was skipped as a title: {lines[0].text[:60]!r}")
+        top.mention_title()
     if header is None:
-        commented = (
-            split_line(top.comments[-1].lstrip("#% \t"), top.separator) if top.comments else []
-        )
-        names = commented if len(commented) == len(rows[at]) and names_ends(commented) else None
+        names = top.commented_header(len(rows[at]))
         is_asked = not names and any(field.casefold() in asked for field in rows[at])
         if is_asked or is_header(inner[at], inner[at + 1 :], lines[at].number):
             header = True

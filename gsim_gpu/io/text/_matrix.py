@@ -6,7 +6,6 @@ from functools import cache, partial
 import numpy as np
 import pyarrow.compute as pc
 
-from ..._checks import notice
 from ...errors import InputError
 from ...graph._csr import Csr, from_keys, pack
 from ...graph.tables import (
@@ -77,9 +76,7 @@ def read_matrix(top: Top, options: ReadOptions) -> Parsed | None:
         )
         if layout:
             if titles:
-                notice(
-                    f"line {top.lines[0].number} was skipped as a title: {top.lines[0].text[:60]!r}"
-                )
+                top.mention_title()
             return _graph(split(start), range(margin, stop), width, names, layout, top, options)
     return None
 

@@ -5,10 +5,10 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..._checks import size_text
+from ..._checks import notice, size_text
 from ..._wording import argument
 from ...errors import InputError
-from ...graph.tables import FIRST_ROWS, NUMBER
+from ...graph.tables import FIRST_ROWS, NUMBER, names_ends
 from .._limits import long_line
 from ._fields import SPACES, is_comment, split_line
 from ._top_rows import MAX_TITLE_ROWS
@@ -43,6 +43,16 @@ class Top:
     def mark(self) -> str:
         """The separator as the file has it."""
         return _DOUBLE_COLON if self.separator == _STAND_IN else self.separator
+
+    def commented_header(self, width: int) -> list[str] | None:
+        """Find a header of this width in the last comment above the rows, as SNAP writes it."""
+        names = (
+            split_line(self.comments[-1].lstrip("#% \t"), self.separator) if self.comments else []
+        )
+        return names if len(names) == width and names_ends(names) else None
+
+    def mention_title(self) -> None:
+        notice(f"line {self.lines[0].number} was skipped as a title: {self.lines[0].text[:60]!r}")
 
 
 def find_top(data: bytes, separator: str | None) -> Top:
