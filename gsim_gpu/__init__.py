@@ -15,6 +15,7 @@ __all__ = [
     "GsimWarning",
     "Measure",
     "Neighborhood",
+    "PRank",
     "PersonalizedPageRank",
     "Scorer",
     "SimFusion",
@@ -45,6 +46,7 @@ _HOMES = {
     "ChargeSpreading": "measures._charge",
     "Diffusion": "measures._diffusion",
     "SimRank": "measures._simrank",
+    "PRank": "measures._prank",
     "SimFusion": "measures._simfusion",
     "PersonalizedPageRank": "measures._ppr",
     "pagerank": "measures._pagerank",
@@ -80,6 +82,7 @@ if TYPE_CHECKING:
     from .measures._neighborhood import Neighborhood
     from .measures._pagerank import pagerank
     from .measures._ppr import PersonalizedPageRank
+    from .measures._prank import PRank
     from .measures._registry import register_measure
     from .measures._results import TopK, TopPairs
     from .measures._saving import load, save

@@ -3,6 +3,7 @@
 from collections import Counter
 
 import numpy as np
+import scipy.linalg
 
 
 def dense(graph):
@@ -109,15 +110,41 @@ def diffusion(graph, mu=0.5):
 
 def simrank(graph, decay=0.8, form="classic"):
     p = normalised(dense(graph)[0].T)
-    s = np.eye(len(p))
+    one = np.eye(len(p))
+
+    def step(s):
+        s = decay * p @ s @ p.T
+        return np.where(one, 1, s) if form == "classic" else s + (1 - decay) * one
+
+    return _fixed_point(step, len(p), decay)
+
+
+def _fixed_point(step, n, decay):
+    s = np.eye(n)
     for _ in range(int(np.log(1e-14) / np.log(decay))):
-        before, s = s, decay * p @ s @ p.T + (1 - decay) * np.eye(len(p))
-        if form == "classic":
-            np.fill_diagonal(s, 1)
+        before, s = s, step(s)
         if np.abs(s - before).max(initial=0) < 1e-11 * (1 - decay):
             break
     np.fill_diagonal(s, 1)
     return s
+
+
+def simrank_star(graph, decay=0.8):
+    """The equation is Lyapunov's, which SciPy solves directly."""
+    p, one = normalised(dense(graph)[0].T), np.eye(graph.n_nodes)
+    s = scipy.linalg.solve_continuous_lyapunov(one - decay * p, 2 * (1 - decay) * one)
+    np.fill_diagonal(s, 1)
+    return s
+
+
+def prank(graph, decay=0.8, balance=0.5):
+    a, one = dense(graph)[0], np.eye(graph.n_nodes)
+    p, q = normalised(a.T), normalised(a)
+
+    def step(s):
+        return np.where(one, 1, decay * (balance * p @ s @ p.T + (1 - balance) * q @ s @ q.T))
+
+    return _fixed_point(step, len(a), decay)
 
 
 def walks_meet(graph, steps):
@@ -142,19 +169,23 @@ def pagerank(graph, damping=0.85, p=None):
     return np.linalg.solve(np.eye(len(walk)) - damping * walk.T, (1 - damping) * p)
 
 
-def unified_matrix(graph, types=None, weights=None, smoothing=None):
+def unified_matrix(graph, types=None, weights=None, smoothing=None, original=False):
     a, linked = dense(graph)
     n = len(a)
     names, types = np.unique(np.zeros(n) if types is None else types, return_inverse=True)
     weights = np.full((len(names),) * 2, 1 / len(names)) if weights is None else weights
     u = np.empty((n, n))
-    for x in range(n):
-        for j in range(len(names)):
-            own = types == j
-            u[x, own] = weights[types[x], j] * (
-                a[x, own] if linked[x, own].any() else 1 / own.sum()
-            )
+    for j in range(len(names)):
+        own = types == j
+        block = normalised(a[:, own]) if original else a[:, own]
+        filled = (block if original else linked[:, own]).any(axis=1, keepdims=True)
+        u[:, own] = weights[types, j][:, None] * np.where(filled, block, 1 / own.sum())
     return u + (1 / n**2 if smoothing is None else smoothing)
+
+
+def original_simfusion(graph, types=None, weights=None, steps=2):
+    walks = np.linalg.matrix_power(unified_matrix(graph, types, weights, 0, True), steps)
+    return walks @ walks.T
 
 
 def simfusion(*arguments, **options):

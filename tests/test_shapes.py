@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
+import scipy.sparse.csgraph
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gsim_gpu as gs
@@ -152,6 +153,28 @@ def test_simrank(case, decay, method):
     check_queries(case, measure, sources, expected[sources], scores[sources] > 0, tol)
 
 
+@pytest.mark.parametrize("method", ["dense", "linearized"])
+def test_simrank_star(case, method):
+    graph, decay = case.graph(), case.going_on(case.pick(1e-4, 0.8, 0.8, 0.99))
+    tol = case.pick(1e-2, 1e-3, 1e-3, 1e-8)
+    measure = gs.SimRank(graph, decay, "star", method=method, tol=tol)
+    expected, sources = reference.simrank_star(graph, decay), case.sources(graph)
+    scores, reached = measure.matrix(), reference.reachable(graph)
+    assert_allclose(scores, expected, atol=tol, rtol=0)
+    assert (scores > 0)[expected > 1e-11].all() or decay > 0.5
+    assert not scores[~(reached.T @ reached)].any()  # These have no ancestor in common.
+    check_queries(case, measure, sources, expected[sources], scores[sources] > 0, tol)
+
+
+def test_prank(case):
+    graph, decay = case.graph(), case.going_on(case.pick(1e-4, 0.8, 0.8, 0.99))
+    balance, tol = case.pick(0, 0.2, 0.5, 0.5, 1), case.pick(1e-2, 1e-3, 1e-8)
+    measure, sources = gs.PRank(graph, decay, balance, tol), case.sources(graph)
+    expected, scores = reference.prank(graph, decay, balance), measure.matrix()
+    assert_allclose(scores, expected, atol=tol, rtol=0)
+    check_queries(case, measure, sources, expected[sources], scores[sources] > 0, tol)
+
+
 def ppr_rows(graph, damping, sources):
     return np.array([reference.pagerank(graph, damping, p) for p in np.eye(graph.n_nodes)[sources]])
 
@@ -203,6 +226,20 @@ def test_simfusion(case, n_types):
     check_queries(case, measure, sources, expected, np.ones_like(expected, bool), 1e-7)
 
 
+def test_original_simfusion(case):
+    graph, steps = case.graph(), case.pick(1, 2, 2, 7)
+    n_types = min(case.pick(1, 1, 3, 12), graph.n_nodes)
+    types, sources = np.arange(graph.n_nodes) % n_types, case.sources(graph)
+    weights = case.rng.random((n_types, n_types)) * (case.rng.random((n_types, n_types)) < 0.8)
+    weights = case.pick(None, reference.normalised(weights))
+    expected = reference.original_simfusion(graph, types, weights, steps)[sources]
+    with quietly():  # Seven steps make some shapes flat.
+        measure = gs.SimFusion(graph, types, weights, form="original", steps=steps)
+    found = measure.matrix(sources) > 0
+    assert not found[expected == 0].any()
+    check_queries(case, measure, sources, expected, found, 1e-13, 1e-10)
+
+
 @pytest.mark.parametrize("damping", [1e-4, 0.85, 0.99])
 def test_pagerank(case, damping):
     damping = case.going_on(damping)
@@ -223,12 +260,17 @@ def scaled_matrix(case):
     return a, min(case.pick(1, 4, 10), a.shape[0]), case.pick(1, 1, 1e-250, 1e-90, 1e90, 1e250)
 
 
-def test_eigsh(case):
+@pytest.mark.parametrize("which", ["largest", "smallest", "magnitude"])
+def test_eigsh(case, which):
     a, k, factor = scaled_matrix(case)
     a = a + a.T
-    expected = np.linalg.eigvalsh(a.toarray())[::-1]
-    (values, vectors), limit = gs.linalg.eigsh(a * factor, k), 1e-9 * np.abs(expected).max()
-    assert_allclose(values / factor, expected[:k], atol=limit, rtol=0)
+    if which == "smallest" and case.pick(False, True):
+        a = scipy.sparse.csgraph.laplacian(a)
+    key = {"largest": np.positive, "smallest": np.negative, "magnitude": np.abs}[which]
+    expected = np.sort(key(np.linalg.eigvalsh(a.toarray())))[::-1]
+    values, vectors = gs.linalg.eigsh(a * factor, k, which=which)
+    limit = 1e-9 * np.abs(expected).max()
+    assert_allclose(key(values / factor), expected[:k], atol=limit, rtol=0)
     assert_allclose(a @ vectors, vectors * (values / factor), atol=limit, rtol=0)
     assert_allclose(vectors.T @ vectors, np.eye(k), atol=1e-9)
 

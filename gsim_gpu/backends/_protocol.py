@@ -1,7 +1,7 @@
 """What a backend provides, and the plain records that cross that boundary."""
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from types import ModuleType
@@ -194,6 +194,14 @@ class Gradients(NamedTuple):
     least_curvature: float  # A curvature is at least this times the energy, but for rounding.
 
 
+class Sandwich(NamedTuple):
+    """The term ``scale * left @ S @ right.T`` of a step on all pairs."""
+
+    left: Csr
+    right: Csr
+    scale: float
+
+
 class MeetingRule(NamedTuple):
     """The pairs of walks whose meetings give the equations of SimRank's diagonal."""
 
@@ -341,8 +349,10 @@ class Backend(Protocol):
         A ``lean`` product keeps no rearranged copy of the rows, and may be slower for that.
         """
 
-    def sandwich(self, rows: Csr, scale: float, diagonal: Floats, s: Scores, out: Scores) -> float:
-        """Write ``scale * A @ s @ A.T`` for a symmetric s, and return the most that s changed.
+    def sandwich(
+        self, terms: Sequence[Sandwich], diagonal: Floats, s: Scores, out: Scores
+    ) -> float:
+        """Write the sum of the terms, which like s is symmetric. Return the most that s changed.
 
         The diagonal is replaced by 1 where ``diagonal`` is NaN, and gains ``diagonal`` elsewhere.
         """

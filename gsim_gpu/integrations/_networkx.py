@@ -20,9 +20,10 @@ from ..backends._protocol import Backend
 from ..graph._graph import Graph
 from ..graph._labels import Labels
 from ..graph._networkx import Adjacency
+from ..measures._all_pairs import dense_bytes, dense_steps
 from ..measures._context import Context
 from ..measures._pagerank_solvers import power_steps
-from ..measures._simrank import SimRank, dense_bytes, dense_steps
+from ..measures._simrank import SimRank, recurrence_of
 from ._networkx_links import Pair, Scored, predictions
 
 ByNode = Mapping[Hashable, float]
@@ -89,7 +90,7 @@ def _simrank_matrix(
     context: Context, decay: float, max_iterations: int, tolerance: float
 ) -> Scores:
     context.require(dense_bytes(context), "SimRank of all pairs", "give a source")
-    xp, steps = context.xp, dense_steps(context, decay, "classic")
+    xp, steps = context.xp, dense_steps(context, recurrence_of(context, decay, "classic"))
     for _, (scores, before, change) in zip(range(max_iterations - 1), steps, strict=False):
         if change <= tolerance or (
             change <= tolerance + _RELATIVE

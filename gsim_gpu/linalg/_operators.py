@@ -173,11 +173,11 @@ class PlusLowRank(Operator):
 
 
 class Gram(Operator):
-    """``A.T @ A``."""
+    """``A.T @ A``. A symmetric A may be given as its own transpose."""
 
-    def __init__(self, inner: Operator) -> None:
+    def __init__(self, inner: Operator, transposed: Operator | None = None) -> None:
         super().__init__(inner.backend, (inner.shape[1],) * 2)
-        self.inner, self.outer = inner, inner.T
+        self.inner, self.outer = inner, transposed or inner.T
 
     def __call__(self, x: Floats, scale: float = 1.0, *terms: Terms) -> Floats:
         return self.outer(self.inner(x), scale, *terms)

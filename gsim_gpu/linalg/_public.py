@@ -1,19 +1,20 @@
 """The solvers on a caller's matrix: checks, the backend, and results on the caller's side."""
 
 from collections.abc import Callable
-from typing import TypeAlias, TypeGuard
+from typing import Literal, TypeAlias, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Floats, on_device, to_host
-from .._checks import notice, real, whole
+from .._checks import notice, one_of, real, whole
 from .._types import BackendName, MatrixLike
 from ..backends._choose import choose_backend, falls_back
 from ..errors import InputError
 from ..graph._build import checked_weights, is_sparse, rows_from_matrix
 from ..graph._graph import Graph
 from ._conditioning import doubt_about, is_symmetric
+from ._ends import greatest_magnitude, largest, smallest
 from ._operators import (
     Foreign,
     LinearOperatorLike,
@@ -26,6 +27,14 @@ from ._scaling import near_one, scaled_back
 from ._solvers import Settings, leading, truncated_svd
 
 SolverInput: TypeAlias = MatrixLike | Graph | SparsePlusLowRank | LinearOperatorLike
+_ENDS = {
+    "largest": largest,
+    "smallest": smallest,
+    "magnitude": greatest_magnitude,
+    "LA": largest,
+    "SA": smallest,
+    "LM": greatest_magnitude,
+}
 
 
 @falls_back
@@ -33,6 +42,7 @@ def eigsh(
     a: SolverInput,
     k: int = 6,
     *,
+    which: Literal["largest", "smallest", "magnitude", "LA", "SA", "LM"] = "largest",
     tol: float = 1e-10,
     v0: ArrayLike | None = None,
     seed: int = 0,
@@ -40,13 +50,16 @@ def eigsh(
     backend: BackendName | None = None,
     threads: int | None = None,
 ) -> tuple[Floats, Floats]:
-    """The ``k`` algebraically largest eigenpairs of a symmetric matrix, repeats included.
+    """The ``k`` largest or smallest eigenpairs of a symmetric matrix, repeats included.
 
     Parameters
     ----------
     a : matrix, Graph, SparsePlusLowRank or SciPy LinearOperator
         Dense or sparse, from NumPy, SciPy or CuPy. It is solved in float64.
     k : int
+    which : {"largest", "smallest", "magnitude"}
+        The highest values, the lowest, or those farthest from 0. SciPy's names for these, "LA",
+        "SA" and "LM", work too.
     tol : float
         The most for each ``norm(a @ v - value * v)``, relative to the norm of ``a``. The true
         residuals are checked, and a `ConvergenceError` gives the one reached.
@@ -61,21 +74,29 @@ def eigsh(
     Returns
     -------
     values, vectors
-        Largest first, with the vectors in columns.
+        The highest, lowest or farthest value comes first. The vectors are columns.
 
     Examples
     --------
     >>> gs.linalg.eigsh(np.diag([1.0, 3.0, -5.0, 3.0]), 3)[0]
     array([3., 3., 1.])
+    >>> gs.linalg.eigsh(np.diag([1.0, 3.0, -5.0, 3.0]), 2, which="smallest")[0]
+    array([-5.,  1.])
     """
+    if isinstance(which, str) and which == "SM":
+        raise InputError(
+            'which="SM" is not offered; for a matrix with no negative eigenvalue, such as a '
+            'Laplacian, which="smallest" gives the same'
+        )
+    solve = _ENDS[one_of("which", which, _ENDS)]
     operator, deliver = _as_operator(a, backend, threads)
     _require_square(operator)
     settings = _settings(operator, k, tol, v0, seed, max_steps)
     operator, exponent = near_one(operator)
     if not is_symmetric(operator):
         raise InputError("eigsh needs a symmetric matrix: for others use schur or svds")
-    t, rows = leading(operator, k, settings, symmetric=True)
-    return deliver(scaled_back(np.diag(t), exponent)), deliver(rows).T
+    values, rows = solve(operator, k, settings)
+    return deliver(scaled_back(values, exponent)), deliver(rows).T
 
 
 @falls_back
@@ -92,8 +113,9 @@ def schur(
 ) -> tuple[Floats, Floats]:
     """A real partial Schur form ``a @ u = u @ t`` for the ``k`` largest real parts, by Arnoldi.
 
-    The parameters are those of `eigsh`. Unless the matrix is symmetric it is solved twice, and a
-    notice says so if the eigenvalues differ: they are then ill-conditioned, and mean little.
+    The parameters are those of `eigsh`, without ``which``. Unless the matrix is symmetric it is
+    solved twice, and a notice says so if the eigenvalues differ: they are then ill-conditioned, and
+    mean little.
 
     Returns
     -------
@@ -134,7 +156,7 @@ def svds(
 ) -> tuple[Floats, Floats, Floats]:
     """The ``k`` largest singular triplets, repeats and zeros included.
 
-    The parameters are those of `eigsh`; ``v0`` is as long as the shorter side. A large matrix is
+    The parameters are those of `schur`; ``v0`` is as long as the shorter side. A large matrix is
     solved through its Gram matrix, so a value under 1e-7 of the largest is only known to be small.
 
     Returns
@@ -194,8 +216,8 @@ def _settings(
         start = operator.backend.array(checked_weights(v0))
         if start.ndim not in (1, 2) or len(start) != n:
             raise InputError(f"v0 must have {n} rows, not the shape {start.shape}")
-        if largest := start.size and float(operator.backend.xp.abs(start).max()):
-            start = start / largest
+        if peak := start.size and float(operator.backend.xp.abs(start).max()):
+            start = start / peak
         # The Krylov space of the columns' sum holds them all.
         start = start.sum(axis=1) if start.ndim == 2 else start
     return Settings(

@@ -31,10 +31,10 @@ class Settings:
 
 
 def workspace_bytes(n: int, k: int) -> int:
-    return 8 * n * (4 * n if _is_small(n, k) else basis_size(k) + 2 * k + 16)
+    return 8 * n * (4 * n if is_small(n, k) else basis_size(k) + 2 * k + 16)
 
 
-def _is_small(n: int, k: int) -> bool:
+def is_small(n: int, k: int) -> bool:
     return n <= max(_SMALL, 2 * basis_size(k))
 
 
@@ -48,7 +48,7 @@ def leading(
 ) -> tuple[Floats, Floats]:
     """Find T on the host and rows Q, with ``A @ Q.T = Q.T @ T`` for the largest real parts."""
     n = operator.shape[0]
-    if not _is_small(n, k):
+    if not is_small(n, k):
         rescued = n <= RESCUE and settings.max_steps > RESCUE_STEPS
         try:
             steps = RESCUE_STEPS if rescued else settings.max_steps
@@ -84,7 +84,7 @@ def _iterated(
         solver = KrylovSchur(Search(sieve or operator, k, symmetric, allowed, rng, max_steps))
         rows, norm = solver.run(settings.start), sieve.norm if sieve else solver.norm
         misjudged = sieve is not None and solver.values.min() < 1 + MARGIN
-        t, rows, residuals = _checked(operator, rows, k, symmetric)
+        t, rows, residuals = ritz_pairs(operator, rows, k, symmetric)
         del solver
         limits = np.maximum(tol * scale(np.diag(t), norm), ROUNDING * norm)
         if not misjudged and (residuals <= limits).all():
@@ -96,7 +96,7 @@ def _iterated(
     )
 
 
-def _checked(
+def ritz_pairs(
     operator: Operator, rows: Floats, k: int, symmetric: bool
 ) -> tuple[Floats, Floats, Floats]:
     """Apply Rayleigh-Ritz to the matrix itself, and compute the true residuals."""
@@ -112,21 +112,21 @@ def _checked(
     return t, turn @ rows, np.sqrt(to_host(squares))
 
 
+def singular_scale(squares: Floats, norm: float) -> Floats:
+    """A triplet's residual is the Gram matrix's residual divided by the singular value."""
+    return np.sqrt(np.maximum(squares, 0) * norm)
+
+
 def truncated_svd(operator: Operator, k: int, settings: Settings) -> tuple[Floats, Floats, Floats]:
     """Find rows U, values on the host and rows V, with A close to ``U.T @ diag(values) @ V``."""
     backend, (m, n) = operator.backend, operator.shape
     if m < n:
         v, values, u = truncated_svd(operator.T, k, settings)
         return u, values, v
-    if _is_small(n, k) and m <= 8 * max(n, _SMALL):
+    if is_small(n, k) and m <= 8 * max(n, _SMALL):
         u, values, v = np.linalg.svd(operator.to_dense(), full_matrices=False)
         return backend.array(u[:, :k].T.copy()), values[:k], backend.array(v[:k].copy())
-
-    # A triplet's residual is the Gram matrix's residual divided by the singular value.
-    def scale(squares: Floats, norm: float) -> Floats:
-        return np.sqrt(np.maximum(squares, 0) * norm)
-
-    t, v = leading(Gram(operator), k, settings, symmetric=True, scale=scale)
+    t, v = leading(Gram(operator), k, settings, symmetric=True, scale=singular_scale)
     images, values = operator.on_rows(v), np.sqrt(np.maximum(np.diag(t), 0))
     if values[-1] > 1e-2 * values[0]:
         images /= backend.array(values)[:, None]

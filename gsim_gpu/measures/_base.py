@@ -57,6 +57,7 @@ class Measure(ABC):
         A class whose scores are distances sets this.
     positive_only : bool
         A class sets this if a node with a score of 0 or less is unrelated, and never an answer.
+        If that depends on a parameter, ``__init__`` may set it instead.
     option_help : mapping
         The class may give the command's help for each parameter here.
     graph : Graph
@@ -82,7 +83,7 @@ class Measure(ABC):
 
     name: ClassVar[str] = ""
     smaller_is_closer: ClassVar[bool] = False
-    positive_only: ClassVar[bool] = False
+    positive_only: bool = False
     option_help: ClassVar[Mapping[str, str]] = {}
 
     @falls_back

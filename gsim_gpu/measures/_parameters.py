@@ -23,7 +23,13 @@ RUN_OPTIONS = {
     "progress": False,
     "fitted": None,
 }
-_UNUSED = (("method", "exact"), ("epsilon", None), ("min_degree", 0))
+_UNUSED = (
+    ("method", "exact"),
+    ("epsilon", None),
+    ("min_degree", 0),
+    ("form", "plus"),
+    ("steps", None),
+)
 REQUIRED = inspect.Parameter.empty
 
 

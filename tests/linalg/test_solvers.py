@@ -231,3 +231,35 @@ def test_an_operators_short_product_never_reaches_a_kernel():
 
     with pytest.raises(ValueError, match=r"shape \(10,\), not \(400,\)"):
         gs.linalg.eigsh(Short())
+
+
+@pytest.mark.parametrize("n", [30, 1050])
+def test_the_low_end_of_a_laplacian_counts_the_components(n):
+    ring = np.roll(np.eye(n // 3), 1, axis=0)
+    laplacian = sp.block_diag([2 * np.eye(n // 3) - ring - ring.T] * 3, format="csr")
+    expected = [0] * 3 + [2 - 2 * np.cos(6 * np.pi / n)] * 6
+    for which in ("smallest", "SA"):
+        assert_allclose(gs.linalg.eigsh(laplacian, 9, which=which)[0], expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("n", [20, 1200])
+@pytest.mark.parametrize(
+    "expected",
+    [[9], [9, -9], [-9, 8, 8, -8, -8], [1, -1e-3, 1e-6, -1e-8, 0], [-5, 0, 0]],
+    ids=str,
+)
+def test_magnitude_takes_from_both_ends(backend, n, expected):
+    """The rest of the spectrum is smaller. A lone 9 has a rival, -9, which must lose."""
+    rest = np.linspace(-0.5, 0.5, n) * abs(expected[-1])
+    rest[0] = -9 if expected == [9] else rest[0]
+    a = sp.diags_array(np.random.default_rng(0).permutation(np.append(expected, rest)))
+    values, vectors = gs.linalg.eigsh(a, len(expected), which="LM")
+    assert_allclose(values, expected, atol=1e-9)
+    assert_allclose(a @ vectors, vectors * values, atol=1e-9)
+    assert_allclose(vectors.T @ vectors, np.eye(len(expected)), atol=1e-9)
+
+
+@pytest.mark.parametrize(("which", "advice"), [("SM", "Laplacian"), ("small", "'smallest'")])
+def test_an_unknown_end_is_refused(which, advice):
+    with pytest.raises(ValueError, match=advice):
+        gs.linalg.eigsh(np.eye(3), 1, which=which)

@@ -1,6 +1,6 @@
 """The backend protocol, on NumPy arrays. Kernels load when first used, for a quick start."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from types import ModuleType
 from typing import Literal
 
@@ -21,6 +21,7 @@ from .._protocol import (
     PairScorer,
     Pusher,
     PushRule,
+    Sandwich,
     Selection,
     SparseProduct,
     Spreader,
@@ -115,10 +116,12 @@ class CpuBackend:
 
         return CpuProduct(rows, left, right, self.threads, lean)
 
-    def sandwich(self, rows: Csr, scale: float, diagonal: Floats, s: Scores, out: Scores) -> float:
+    def sandwich(
+        self, terms: Sequence[Sandwich], diagonal: Floats, s: Scores, out: Scores
+    ) -> float:
         from .products import sandwich
 
-        return sandwich(rows, scale, diagonal, s, out, self.threads)
+        return sandwich(terms, diagonal, s, out, self.threads)
 
     def column_totals(self, kind: Total, block: Floats, other: Floats | None = None) -> Floats:
         return _columns.totals(kind, block, other)

@@ -1,6 +1,6 @@
 """The backend protocol, on CuPy arrays."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from functools import partial
 from typing import Literal
 
@@ -20,6 +20,7 @@ from .._protocol import (
     Overlap,
     PairScorer,
     PushRule,
+    Sandwich,
     Selection,
     Total,
 )
@@ -118,8 +119,10 @@ class CudaBackend:
     ) -> _products.CudaProduct:
         return _products.CudaProduct(self.xp, rows, left, right)
 
-    def sandwich(self, rows: Csr, scale: float, diagonal: Floats, s: Scores, out: Scores) -> float:
-        return _products.sandwich(self.xp, rows, scale, diagonal, s, out)
+    def sandwich(
+        self, terms: Sequence[Sandwich], diagonal: Floats, s: Scores, out: Scores
+    ) -> float:
+        return _products.sandwich(self.xp, terms, diagonal, s, out)
 
     def column_totals(self, kind: Total, block: Floats, other: Floats | None = None) -> Floats:
         return self._columns.totals(kind, block, other)

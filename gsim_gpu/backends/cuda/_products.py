@@ -1,5 +1,6 @@
 """Sparse products through cuSPARSE. Blocks go in and come out in row order."""
 
+from collections.abc import Sequence
 from importlib import import_module
 from types import ModuleType
 
@@ -8,6 +9,7 @@ from numpy.typing import DTypeLike
 
 from ..._arrays import Floats, Scores
 from ...graph._csr import Csr
+from .._protocol import Sandwich
 from ._kernels import blocks_for, launch
 
 
@@ -84,10 +86,17 @@ class CudaProduct:
 
 
 def sandwich(
-    cupy: ModuleType, rows: Csr, scale: float, diagonal: Floats, s: Scores, out: Scores
+    cupy: ModuleType, terms: Sequence[Sandwich], diagonal: Floats, s: Scores, out: Scores
 ) -> float:
-    product = CudaProduct(cupy, rows, None, None, s.dtype)
-    out[...] = product.transposed_image(product.transposed_image(s, 1.0), scale)
+    def image(term: Sandwich) -> Scores:
+        left = CudaProduct(cupy, term.left, None, None, s.dtype)
+        same = term.right is term.left
+        right = left if same else CudaProduct(cupy, term.right, None, None, s.dtype)
+        return right.transposed_image(left.transposed_image(s, 1.0), term.scale)
+
+    out[...] = image(terms[0])
+    for term in terms[1:]:
+        out += image(term)
     own = cupy.arange(len(s))
     out[own, own] = cupy.where(cupy.isnan(diagonal), 1.0, out[own, own] + diagonal).astype(s.dtype)
     change = out - s

@@ -1,4 +1,4 @@
-"""SimFusion+, which scores by the leading eigenvector of a typed graph."""
+"""SimFusion+ and the original SimFusion, for graphs whose nodes have types."""
 
 from ._measure import SimFusion
 

@@ -36,7 +36,7 @@ class ManyTypes(Operator):
         self._weights, self._smoothing, owners = weights, smoothing, rows.row_ids()
         scaled = rows.values() * weights[codes[owners], codes[rows.indices]]
         self._links = Sparse(backend, rows.with_weights(scaled))
-        self._members = Sparse(backend, Csr(xp.arange(n + 1), codes, None, count).transposed())
+        self._members = members_of(backend, codes, count)
         self._sizes = xp.maximum(self._members.rows.degrees(), 1)
 
         keys = [pack(owners, codes[rows.indices]), pack(xp.arange(n), codes + count)]
@@ -52,6 +52,11 @@ class ManyTypes(Operator):
         everything = self._weights @ means + self._smoothing * sums.sum(axis=0)
         fill = self._fill(self.backend.xp.concatenate([means, everything]))
         return combined(self._links(x, 1.0, (1.0, fill)), scale, terms)
+
+
+def members_of(backend: Backend, codes: Nodes, count: int) -> Sparse:
+    """Make the matrix that adds up a vector over the nodes of each type."""
+    return Sparse(backend, Csr(backend.xp.arange(len(codes) + 1), codes, None, count).transposed())
 
 
 def unified_matrix(

@@ -1,40 +1,47 @@
 """The SimFusion measure, and its update after an edit."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, Self
+from functools import cached_property
+from typing import Any, Literal, Self
 
 import numpy as np
 
 from ..._arrays import AnyArray, Floats, FloatType, LabelArray, Nodes, Scores
-from ..._checks import real
+from ..._checks import one_of, real, whole
 from ..._devices import guarded
 from ..._types import BackendName, Edge, Label, Progress, ValuesByNode, WeightsByPair
+from ..._wording import argument
 from ...backends._choose import falls_back
 from ...errors import InputError
 from ...graph._convert import GraphLike, as_graph
 from ...graph._graph import Graph, refuse_negative
-from ...graph._labels import Labels, label_array
 from ...io._graph_file import as_json, from_json
 from ...linalg._perron import perron
 from ...linalg._solvers import workspace_bytes
 from .._base import Fitted, Measure
+from .._batches import pairs_from_rows, scores_at_once
+from .._column_scorer import ColumnScorer
 from .._context import Context, MeasureOptions
 from .._parameters import construct, values_of
-from .._query import Query
+from .._query import Query, checked_query
 from .._registry import register_measure
 from .._scorer import Scorer
 from ._matrix import unified_matrix
-from ._node_types import NodeTypes, in_node_order, weight_matrix, weights_by_pair
+from ._node_types import NodeTypes, weight_matrix, weights_by_pair
+from ._original import OriginalSimFusion
 
+_DEFAULT_STEPS = 2
 _MAX_STEPS = 20_000
 _FLOOR = 1e-3  # A restart keeps this share of a uniform vector, so that no component can hide.
 
 
 @register_measure
 class SimFusion(Measure):
-    """``S = outer(v, v)``, where v leads the graph's unified adjacency matrix.
+    """Similarity in a graph whose nodes have types, from its unified adjacency matrix.
 
-    S has rank one, so every source ranks the other nodes in the same order.
+    SimFusion+ is ``S = outer(v, v)``, where v is that matrix's leading eigenvector. S has rank one,
+    so every source ranks the other nodes in the same order. The original form ranks differently
+    for each source: a score is the chance that two walks of some ``steps`` end at the same node.
 
     Parameters
     ----------
@@ -48,6 +55,10 @@ class SimFusion(Measure):
         Added to every entry; by default ``1 / n**2``. At 0 the vector need not be unique.
     tol : float
         The eigenvector's residual.
+    form : {"plus", "original"}
+        The original form has no eigenvector, and so no use for ``smoothing`` or ``tol``.
+    steps : int, optional
+        The length of the original form's walks; 2 by default. Many steps make all scores equal.
     backend, dtype, threads, memory_limit, progress, fitted
         As for `Measure`.
 
@@ -55,17 +66,20 @@ class SimFusion(Measure):
     ----------
     eigenvalue : float
     error_estimate : float
-        Twice the residual. It is no bound, since that would need the spectral gap.
+        Twice the residual. It is no bound, since that would need the spectral gap. In the original
+        form, this and the eigenvalue are NaN.
 
     References
     ----------
-    Yu et al. 2012.
+    Yu et al. 2012; the original form is from Xi et al. 2005.
 
     Examples
     --------
     >>> gs.SimFusion([[0, 1], [1, 0]]).matrix().round(6)
     array([[0.5, 0.5],
            [0.5, 0.5]])
+    >>> gs.SimFusion(gs.generators.grid(1, 5), form="original", steps=1).top_k(2)[2]
+    [(0, 0.5), (4, 0.5)]
     """
 
     name = "simfusion"
@@ -74,6 +88,8 @@ class SimFusion(Measure):
         "type_weights": "rows of type, type and weight",
         "smoothing": "added to every entry (1/n^2)",
         "tol": "the eigenvector's residual",
+        "form": "plus, or original to rank differently for each source",
+        "steps": "the length of the original form's walks (2)",
     }
 
     @falls_back
@@ -85,6 +101,8 @@ class SimFusion(Measure):
         smoothing: float | None = None,
         tol: float = 1e-10,
         *,
+        form: Literal["plus", "original"] = "plus",
+        steps: int | None = None,
         backend: BackendName | None = None,
         dtype: FloatType = np.float64,
         threads: int | None = None,
@@ -94,6 +112,14 @@ class SimFusion(Measure):
     ) -> None:
         self.smoothing = None if smoothing is None else real("smoothing", smoothing, 0, closed=True)
         self.tol = real("tol", tol, 0, 1)
+        self.form = one_of("form", form, ("plus", "original"))
+        self.steps = None if steps is None else whole("steps", steps)
+        if form == "plus" and steps is not None:
+            raise InputError(f"{argument('steps')} needs {argument('form', 'original')}")
+        if form == "original":
+            if smoothing:
+                raise InputError(f"{argument('form', form)} has no {argument('smoothing')}")
+            self.steps, self.positive_only = self.steps or _DEFAULT_STEPS, True
         graph = as_graph(graph)
         refuse_negative(graph, "SimFusion")
         kinds = types if isinstance(types, NodeTypes) else NodeTypes.of(types, graph.label_index)
@@ -102,8 +128,10 @@ class SimFusion(Measure):
             None if type_weights is None else weights_by_pair(type_weights, kinds.names)
         )
         super().__init__(graph, backend, dtype, threads, memory_limit, progress, fitted)
-        self._vector: Floats = self.context.fitted_rows(self.fitted, "vector")
-        self.eigenvalue, self.error_estimate = map(float, self.fitted["summary"])
+        self.eigenvalue = self.error_estimate = np.nan
+        if form == "plus":
+            self._vector: Floats = self.context.fitted_rows(self.fitted, "vector")
+            self.eigenvalue, self.error_estimate = map(float, self.fitted["summary"])
 
     @property
     def types(self) -> LabelArray:
@@ -120,6 +148,8 @@ class SimFusion(Measure):
         >>> lesmis.labels[gs.SimFusion(lesmis).vector.argmax()]
         'Gavroche'
         """
+        if self.form == "original":
+            raise InputError("the original form of SimFusion has no eigenvector")
         return self.context.deliver(self._vector.astype(self.dtype))
 
     @guarded
@@ -145,27 +175,10 @@ class SimFusion(Measure):
         >>> gs.SimFusion([[0, 1], [1, 0]]).update(add=[(1, 2), (2, 0)]).vector.round(4)
         array([0.5774, 0.5774, 0.5774])
         """
-        xp, dropped = self.xp, self.graph.label_index.positions(remove_nodes)
+        dropped = self.graph.label_index.positions(remove_nodes)
         graph = self.graph.with_edges(add, remove, add_nodes, self.graph.label_index.at(dropped))
-        kinds, old = self._types, self._vector
-        if len(dropped):
-            stays = np.delete(np.arange(self.graph.n_nodes), dropped)
-            kinds, old = (
-                NodeTypes(kinds.names, kinds.codes[stays]),
-                old[self.context.backend.array(stays)],
-            )
-        if len(dropped) or graph.n_nodes > len(old):
-            new = Labels(
-                graph.n_nodes - len(old), graph.label_index.at(np.arange(len(old), graph.n_nodes))
-            )
-            if types is None and new.n and len(kinds.names) > 1:
-                raise InputError(f"the new node {new.name(0)!r} needs a type")
-            added = (
-                label_array(kinds.names[:1] * new.n) if types is None else in_node_order(types, new)
-            )
-            kinds = NodeTypes.of(np.concatenate([kinds.each(), added]), graph.label_index)
-        start = xp.concatenate([old, xp.zeros(graph.n_nodes - len(old))])
-        start = xp.maximum(start, _FLOOR / max(graph.n_nodes, 1) ** 0.5)
+        stays = np.delete(np.arange(self.graph.n_nodes), dropped) if len(dropped) else None
+        kinds = self._types.edited(stays, graph.label_index, types)
         refuse_negative(graph, "SimFusion")
         options: MeasureOptions = {
             **self.context.placement,
@@ -173,13 +186,20 @@ class SimFusion(Measure):
             "progress": self.context.progress,
         }
         fitted = None  # A subclass with a fit of its own cannot be restarted.
-        if type(self).fit is SimFusion.fit:
+        if type(self).fit is SimFusion.fit and self.form == "plus":
+            xp, old = self.xp, self._vector
+            old = old if stays is None else old[self.context.backend.array(stays)]
+            start = xp.concatenate([old, xp.zeros(graph.n_nodes - len(old))])
+            start = xp.maximum(start, _FLOOR / max(graph.n_nodes, 1) ** 0.5)
             fitted = self._solve(Context(graph, **options), kinds, start)
         arguments = {**values_of(self), **options, "types": kinds, "fitted": fitted}
         return construct(type(self), graph, arguments)
 
     @guarded
     def fit(self) -> Fitted:
+        if self.form == "original":
+            self._original.warn_if_flat()
+            return {}
         return self._solve(self.context, self._types, self.xp.ones(self.graph.n_nodes))
 
     def _solve(self, context: Context, types: NodeTypes, start: Floats) -> Fitted:
@@ -195,15 +215,28 @@ class SimFusion(Measure):
             vector, value, residual = perron(matrix, start, self.tol, _MAX_STEPS, smoothing > 0)
         return {"summary": np.array([value, 2 * residual]), "vector": vector}
 
+    @cached_property
+    def _original(self) -> OriginalSimFusion:
+        weights = weight_matrix(self.type_weights, self._types.names)
+        steps = self.steps or _DEFAULT_STEPS
+        return OriginalSimFusion(self.context, self._types.codes, weights, steps)
+
     @guarded
     def scores(self, sources: Nodes, targets: Nodes) -> Scores:
+        if self.form == "original":
+            query = checked_query(self.context, sources, targets)
+            return scores_at_once(SimFusion.scorer(self, query))
         return self._vector[sources][:, None] * self._vector[targets]
 
     @guarded
     def pair_scores(self, us: Nodes, vs: Nodes) -> Scores:
+        if self.form == "original":
+            return pairs_from_rows(self, *self.context.checked_pairs(us, vs))
         return self._vector[us] * self._vector[vs]
 
     def scorer(self, query: Query) -> Scorer:
+        if self.form == "original":
+            return ColumnScorer(self, query, self._original)
         # All sources rank the nodes in one order, so only its head can hold an answer.
         if (selection := query.selection) is None:
             return Scorer(self, query)

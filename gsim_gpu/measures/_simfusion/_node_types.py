@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._arrays import Floats, LabelArray, Nodes
+from ..._arrays import Floats, Integers, LabelArray, Nodes
 from ..._types import Label, ValuesByNode, WeightsByPair
 from ..._wording import argument
 from ...errors import InputError
@@ -31,6 +31,20 @@ class NodeTypes:
 
     def each(self) -> LabelArray:
         return label_array(self.names)[self.codes]
+
+    def edited(
+        self, stays: Integers | None, labels: Labels, given: ValuesByNode | None
+    ) -> "NodeTypes":
+        """Keep the nodes that stay (None is all), and add the ``given`` types of the new ones."""
+        kept = self if stays is None else NodeTypes(self.names, self.codes[stays])
+        count = len(kept.codes)
+        if stays is None and labels.n == count:
+            return self
+        new = Labels(labels.n - count, labels.at(np.arange(count, labels.n)))
+        if given is None and new.n and len(self.names) > 1:
+            raise InputError(f"the new node {new.name(0)!r} needs a type")
+        added = label_array(self.names[:1] * new.n) if given is None else in_node_order(given, new)
+        return NodeTypes.of(np.concatenate([kept.each(), added]), labels)
 
 
 def in_node_order(types: ValuesByNode, labels: Labels) -> LabelArray:

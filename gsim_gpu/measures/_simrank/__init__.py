@@ -1,6 +1,6 @@
-"""SimRank, in its dense, linearized and low-rank forms."""
+"""SimRank and SimRank*, by the dense, linearized, local and low-rank methods."""
 
-from ._dense import dense_bytes, dense_steps
+from ._forms import recurrence_of
 from ._measure import SimRank
 
-__all__ = ["SimRank", "dense_bytes", "dense_steps"]
+__all__ = ["SimRank", "recurrence_of"]

@@ -8,7 +8,7 @@ nodes, which the fit finds once.
 """
 
 import math
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from ...backends._protocol import ENTRY_BYTES, Push, Selection
 from ...errors import InputError
 from ...graph._csr import Csr, from_keys, pack
 from ...linalg._operators import Sparse
+from .._all_pairs import SEARCH_STEPS
 from .._base import Fitted
 from .._context import Context
 from .._local import (
@@ -27,7 +28,6 @@ from .._local import (
     pusher_for,
     unit_vectors,
 )
-from ._dense import SEARCH_STEPS
 
 _FINENESS = 1.2e-3  # A threshold is this share of the tenth best score.
 _SMALL, _FINEST = 1_200_000, 5 / 12  # With fewer edges, a graph affords down to this share of that.
@@ -151,7 +151,7 @@ def local_fit(
     context: Context,
     walk: Sparse,
     decay: float,
-    form: Literal["classic", "linear"],
+    form: str,
     tol: float,
     diagonal: Floats,
 ) -> Fitted:

@@ -16,20 +16,23 @@ from ...graph._convert import GraphLike, as_graph
 from ...graph._csr import count_distinct
 from ...graph._graph import refuse_negative
 from ...linalg._operators import Sparse
+from .._all_pairs import DenseScorer, dense_bytes, dense_scores
 from .._base import Fitted, Measure
 from .._batches import pairs_from_rows, scores_at_once
-from .._local import LocalScorer, checked_epsilon
+from .._column_scorer import ColumnScorer
+from .._local import LocalScorer, checked_epsilon, local_advice
 from .._query import Query, checked_query
 from .._registry import register_measure
 from .._scorer import Scorer
-from ._dense import DenseScorer, dense_bytes, dense_scores
 from ._diagonal import classic_diagonal
+from ._forms import recurrence_of
 from ._local import LocalSimRank, known_scores, local_fit
 from ._low_rank import LowRank, LowRankScorer, factorise
-from ._series import SeriesScorer, SimRankSeries
+from ._series import SimRankSeries
+from ._star import StarSeries
 
 # Up to these sizes, in edges + 8 * nodes, iterating on all pairs beats finding the diagonal.
-_DENSE_UP_TO = {"classic": 150_000, "linear": 6_000}
+_DENSE_UP_TO = {"classic": 150_000, "linear": 6_000, "star": 6_000}
 _LOCAL_SLACK = 10  # The local method's own error is this many times the default tol, or more.
 
 
@@ -44,8 +47,10 @@ class SimRank(Measure):
     graph : anything that `as_graph` accepts
     decay : float
         Between 0 and 1.
-    form : {"classic", "linear"}
+    form : {"classic", "linear", "star"}
         The classic diagonal makes ``diag(S)`` 1, as in NetworkX; the linear one is ``1 - decay``.
+        SimRank* is ``S = decay / 2 * (P @ S + S @ P.T) + (1 - decay) * I``, which also relates a
+        node to its descendants. It has no ``rank`` and no local method.
     rank : int, optional
         Replace P by its truncated SVD. A query then costs O(n * rank), and is a coarse
         approximation.
@@ -65,20 +70,22 @@ class SimRank(Measure):
 
     References
     ----------
-    Jeh and Widom 2002; the low-rank form follows Li et al. 2010.
+    Jeh and Widom 2002; the low-rank form follows Li et al. 2010, and SimRank* Yu et al. 2013.
 
     Examples
     --------
     >>> g = gs.Graph.from_edges(list("abee"), list("dcab"))
     >>> gs.SimRank(g).pairs(["a", "c"], ["b", "d"])
     array([0.8 , 0.64])
+    >>> gs.SimRank(g, form="star").pairs(["a", "a"], ["b", "d"])
+    array([0.064 , 0.1184])
     """
 
     name = "simrank"
     positive_only = True
     option_help = {
         "decay": "the decay",
-        "form": "the diagonal",
+        "form": "classic, linear, or star for SimRank*",
         "rank": "approximate at this rank",
         "method": "how it is computed",
         "tol": "the error of a score",
@@ -91,7 +98,7 @@ class SimRank(Measure):
         self,
         graph: GraphLike,
         decay: float = 0.8,
-        form: Literal["classic", "linear"] = "classic",
+        form: Literal["classic", "linear", "star"] = "classic",
         rank: int | None = None,
         method: Literal["auto", "dense", "linearized", "local"] = "auto",
         tol: float = 1e-3,
@@ -115,6 +122,11 @@ class SimRank(Measure):
             raise InputError(
                 f"a rank is an alternative to {argument('method', method)}: give only one"
             )
+        if form == "star" and (rank is not None or method == "local"):
+            given = argument("rank") if rank else argument("method", method)
+            raise InputError(
+                f"{argument('form', form)} is either dense or linearized: leave out {given}"
+            )
         graph = as_graph(graph)
         refuse_negative(graph, "SimRank")
         super().__init__(graph, backend, dtype, threads, memory_limit, progress, fitted)
@@ -122,8 +134,8 @@ class SimRank(Measure):
             self.method = "dense" if "scores" in self.fitted else "linearized"
         self.context.fitted_rows(self.fitted, "scores" if self.method == "dense" else "diagonal")
         if method == "local":
-            given = self.context, self._walk, self.decay, self.tol, self.fitted["diagonal"]
-            self._local = LocalSimRank(*given, known_scores(self.context, self.fitted))
+            parts = self.context, self._walk, self.decay, self.tol, self.fitted["diagonal"]
+            self._local = LocalSimRank(*parts, known_scores(self.context, self.fitted))
         if rank is not None:
             left = self.context.fitted_rows(self.fitted, "left")
             self._low_rank = LowRank(left, self.fitted["core"], self.decay)
@@ -147,7 +159,10 @@ class SimRank(Measure):
     @guarded
     def fit(self) -> Fitted:
         if self.method == "dense" or (self.method == "auto" and self._suits_dense()):
-            return {"scores": dense_scores(self.context, self.decay, self.form, self.tol)}
+            advice = f"use {argument('method', 'linearized')}"
+            self.context.require(dense_bytes(self.context), "dense SimRank", advice)
+            recurrence = recurrence_of(self.context, self.decay, self.form)
+            return {"scores": dense_scores(self.context, recurrence, self.tol, "fitting SimRank")}
         diagonal = self._find_diagonal()
         if self.method == "local":
             return local_fit(self.context, self._walk, self.decay, self.form, self.tol, diagonal)
@@ -169,7 +184,8 @@ class SimRank(Measure):
             return LowRankScorer(self, query, self._low_rank)
         if self.method == "local":
             return LocalScorer(self, query, self._local, self.epsilon)
-        return SeriesScorer(self, query, self._series)
+        advice = "" if self.form == "star" else local_advice("SimRank")
+        return ColumnScorer(self, query, self._series, own_score=1.0, quicker_way=advice)
 
     @guarded
     def pair_scores(self, us: Nodes, vs: Nodes) -> Scores:
@@ -189,7 +205,7 @@ class SimRank(Measure):
         return small and self.rank is None and dense_bytes(self.context) <= self.context.budget()
 
     def _find_diagonal(self) -> Floats:
-        if self.form == "linear":
+        if self.form != "classic":
             return self.xp.full(self.graph.n_nodes, 1 - self.decay)
         tol = self.tol
         if self.method == "local" and self.epsilon is None:
@@ -201,6 +217,8 @@ class SimRank(Measure):
         return self.context.walk("in")
 
     @cached_property
-    def _series(self) -> SimRankSeries:
+    def _series(self) -> SimRankSeries | StarSeries:
+        if self.form == "star":
+            return StarSeries(self.context, self._walk, self.decay, self.tol)
         diagonal = self.fitted["diagonal"]
         return SimRankSeries(self.context, self._walk, diagonal, self.decay, self.tol)

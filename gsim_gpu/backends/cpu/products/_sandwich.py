@@ -1,15 +1,17 @@
-"""``A @ S @ A.T`` for a sparse A and a dense symmetric S: one step of all-pairs SimRank.
+"""A sum of terms ``A @ S @ B.T``, for sparse A and B and a dense S: a step of all-pairs SimRank.
 
-A strip of rows of A S is summed, turned, and meets A again while it is in cache.
+A strip of rows of A S is summed, turned, and meets B while it is in cache.
 The result is symmetric, so a strip stops at the diagonal and is then written to both triangles.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ...._arrays import Floats, Int64s, Scores
-from ....graph._csr import Csr
+from ....graph._csr import Csr, offsets_of
+from ..._protocol import Sandwich
 from .. import _pool
 from .._jit import Indices, frozen, helper, index, kernel, structure
 from .._memory import aligned
@@ -25,17 +27,36 @@ class _Strip(NamedTuple):
     done: Scores  # This is the strip of the result, column by column.
 
 
+class _Stack(NamedTuple):
+    """One side of all the terms. Row i of term t is row ``t * n + i``."""
+
+    ptr: Int64s
+    columns: Indices
+    weights: Scores
+
+
+def _stacked(sides: list[Csr], dtype: np.dtype[np.floating]) -> _Stack:
+    whole = Csr(
+        offsets_of(np.concatenate([x.degrees() for x in sides])),
+        np.concatenate([x.indices for x in sides]),
+        None,
+        sides[0].n_cols,
+    )
+    weights = np.concatenate([x.values() for x in sides]).astype(dtype)
+    return _Stack(*structure(whole), frozen(weights))
+
+
 def sandwich(
-    rows: Csr, scale: float, diagonal: Floats, s: Scores, out: Scores, threads: int
+    terms: Sequence[Sandwich], diagonal: Floats, s: Scores, out: Scores, threads: int
 ) -> float:
-    n = rows.n_rows
+    n, lefts = len(s), _stacked([term.left for term in terms], s.dtype)
     changes = _pool.run(
         _sandwich,
-        _pool.even(-(-n // _STRIP), _STRIP * (rows.nnz + n), threads, 16),
+        _pool.even(-(-n // _STRIP), _STRIP * (len(lefts.columns) + n), threads, 16),
         threads,
-        *structure(rows),
-        frozen(rows.values().astype(s.dtype)),
-        scale,
+        lefts,
+        _stacked([term.right for term in terms], s.dtype),
+        np.array([term.scale for term in terms], np.float64),
         diagonal,
         s,
         out,
@@ -65,40 +86,55 @@ def _add_rows(
             line[j] += wa * a[j]
 
 
+@helper
+def _turn_strip(a: _Stack, base: int, top: int, s: Scores, scratch: _Strip) -> None:
+    """Compute a strip of A S, where A starts at row ``base`` of the stack."""
+    half, turned, n, strip = scratch.half, scratch.turned, len(s), index(_STRIP)
+    for left in range(0, n, _SPAN):
+        width = min(_SPAN, n - left)
+        for lane in range(_STRIP):
+            first, end = a.ptr[base + min(top + lane, n)], a.ptr[base + min(top + lane + 1, n)]
+            _add_rows(first, end, a.columns, a.weights, s, left, half[lane, :width])
+        for j in range(index(width)):
+            for lane in range(strip):
+                turned[(index(left) + j) * strip + lane] = half[lane, j]
+
+
+@helper
+def _add_term(b: _Stack, base: int, count: int, scale: float, scratch: _Strip) -> None:
+    """Multiply the strip of A S by the first ``count`` rows of B. Later terms add to the first."""
+    ptr, columns, weights, strip = b.ptr, b.columns, b.weights, index(_STRIP)
+    turned, done = scratch.turned, scratch.done
+    for j in range(count):
+        low = high = old_low = old_high = lanes_zero(done)
+        for at in range(index(ptr[base + j]), index(ptr[base + j + 1])):
+            place = columns[at] * strip
+            low = lanes_add(low, weights[at], lanes_load(turned, place))
+            high = lanes_add(high, weights[at], lanes_load(turned, place + index(LANES)))
+        if base:
+            old_low, old_high = lanes_load(done, j * _STRIP), lanes_load(done, j * _STRIP + LANES)
+        lanes_store(done, j * _STRIP, lanes_add(old_low, scale, low))
+        lanes_store(done, j * _STRIP + LANES, lanes_add(old_high, scale, high))
+
+
 @kernel
 def _sandwich(
     start: int,
     stop: int,
-    ptr: Int64s,
-    columns: Indices,
-    weights: Scores,
-    scale: float,
+    lefts: _Stack,
+    rights: _Stack,
+    scales: Floats,
     diagonal: Floats,
     s: Scores,
     out: Scores,
     scratch: _Strip,
 ) -> float:
-    half, turned, done = scratch.half, scratch.turned, scratch.done
-    n, change, strip = len(s), 0.0, index(_STRIP)
+    n, done, change, strip = len(s), scratch.done, 0.0, index(_STRIP)
     for top in range(start * _STRIP, min(stop * _STRIP, n), _STRIP):
         height = min(_STRIP, n - top)
-        for left in range(0, n, _SPAN):
-            width = min(_SPAN, n - left)
-            for lane in range(_STRIP):
-                first, end = ptr[min(top + lane, n)], ptr[min(top + lane + 1, n)]
-                _add_rows(first, end, columns, weights, s, left, half[lane, :width])
-            for j in range(index(width)):
-                for lane in range(strip):
-                    turned[(index(left) + j) * strip + lane] = half[lane, j]
-        for j in range(top + height):
-            low = high = lanes_zero(s)
-            for at in range(index(ptr[j]), index(ptr[j + 1])):
-                low = lanes_add(low, weights[at], lanes_load(turned, columns[at] * strip))
-                high = lanes_add(
-                    high, weights[at], lanes_load(turned, columns[at] * strip + index(LANES))
-                )
-            lanes_store(done, j * _STRIP, lanes_add(lanes_zero(s), scale, low))
-            lanes_store(done, j * _STRIP + LANES, lanes_add(lanes_zero(s), scale, high))
+        for term in range(len(scales)):
+            _turn_strip(lefts, term * n, top, s, scratch)
+            _add_term(rights, term * n, top + height, scales[term], scratch)
         for row in range(top, top + height):
             own = row * _STRIP + row - top
             done[own] = 1.0 if np.isnan(diagonal[row]) else done[own] + diagonal[row]

@@ -1,48 +1,53 @@
-"""SimRank of all pairs, by iterating on the n x n matrix with sparse products."""
+"""Scores of all pairs, by iterating on the n x n matrix with sparse products."""
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import Nodes, Scores
-from ..._wording import argument
-from .._base import Measure
-from .._context import Context
-from .._query import Query
-from .._scorer import Scorer
+from .._arrays import Nodes, Scores
+from ..backends._protocol import Sandwich
+from ._base import Measure
+from ._context import Context
+from ._query import Query
+from ._scorer import Scorer
 
 # Pairs whose walks meet within this many steps are sought even if they score less than tol.
 SEARCH_STEPS = 32
+
+
+class Recurrence(NamedTuple):
+    """S is the sum of the terms and a diagonal. The terms' scales add up to less than 1."""
+
+    terms: list[Sandwich]
+    added: float | None = None  # The diagonal gains this, or with None it is set to 1.
 
 
 def dense_bytes(context: Context) -> int:
     return context.backend.sandwich_copies * context.dtype.itemsize * context.graph.n_nodes**2
 
 
-def dense_steps(
-    context: Context, decay: float, form: str
-) -> Iterator[tuple[Scores, Scores, float]]:
+def dense_steps(context: Context, recurrence: Recurrence) -> Iterator[tuple[Scores, Scores, float]]:
     """Yield each iterate, the one before, and the largest change. The arrays are reused."""
-    n, xp, rows = context.graph.n_nodes, context.xp, context.walk("in").explicit()
-    diagonal = xp.full(n, np.nan if form == "classic" else 1 - decay)
+    n, xp, (terms, added) = context.graph.n_nodes, context.xp, recurrence
+    diagonal = xp.full(n, np.nan if added is None else added)
     scores, spare = xp.zeros((n, n), context.dtype), xp.empty((n, n), context.dtype)
-    scores[xp.arange(n), xp.arange(n)] = 1.0 if form == "classic" else 1 - decay
+    scores[xp.arange(n), xp.arange(n)] = 1.0 if added is None else added
     while True:
-        change = context.backend.sandwich(rows, decay, diagonal, scores, spare) if n else 0.0
+        change = context.backend.sandwich(terms, diagonal, scores, spare) if n else 0.0
         scores, spare = spare, scores
         yield scores, spare, change
 
 
-def dense_scores(context: Context, decay: float, form: str, tol: float) -> Scores:
-    context.require(
-        dense_bytes(context), "dense SimRank", f"use {argument('method', 'linearized')}"
-    )
+def dense_scores(context: Context, recurrence: Recurrence, tol: float, title: str) -> Scores:
+    """Iterate until each score is within ``tol``. A node's score with itself is then set to 1."""
+    decay = sum(term.scale for term in recurrence.terms)
     # All the steps after step t add less than decay**t.
     enough = math.ceil(math.log(tol) / math.log(decay))
     most, xp = max(enough, SEARCH_STEPS), context.xp
-    steps, own = dense_steps(context, decay, form), xp.arange(context.graph.n_nodes)
-    with context.reporter("fitting SimRank") as report:
+    steps, own = dense_steps(context, recurrence), xp.arange(context.graph.n_nodes)
+    with context.reporter(title) as report:
         for step in range(1, most + 1):
             scores, before, change = next(steps)
             if (step >= enough or change * decay / (1 - decay) <= tol) and (
@@ -57,6 +62,8 @@ def dense_scores(context: Context, decay: float, form: str, tol: float) -> Score
 
 
 class DenseScorer(Scorer):
+    """Looks scores up in the fitted array ``scores``."""
+
     def __init__(self, measure: Measure, query: Query) -> None:
         super().__init__(measure, query)
         self.source_bytes = 20 * query.size

@@ -1,0 +1,37 @@
+"""The scorer of a measure that computes a source's scores with every node at once."""
+
+from typing import Protocol
+
+from .._arrays import Floats, Nodes, Scores
+from ._base import Measure
+from ._query import Query, with_self_score
+from ._scorer import Scorer
+
+
+class Columns(Protocol):
+    source_bytes: int
+
+    def columns(self, sources: Nodes) -> Floats:
+        """Compute a block with a row for each node, and a column for each source."""
+
+
+class ColumnScorer(Scorer):
+    def __init__(
+        self,
+        measure: Measure,
+        query: Query,
+        solver: Columns,
+        own_score: float | None = None,
+        quicker_way: str = "",
+    ) -> None:
+        super().__init__(measure, query)
+        self._solver, self._own_score, self.quicker_way = solver, own_score, quicker_way
+        self.source_bytes = solver.source_bytes + 16 * query.size
+
+    def scores(self, sources: Nodes) -> Scores:
+        columns, query = self._solver.columns(sources), self.query
+        wanted = columns if query.everyone else columns[query.targets]
+        scores = self.measure.xp.ascontiguousarray(wanted.T)
+        if self._own_score is None:
+            return scores
+        return with_self_score(scores, sources, query, self._own_score)

@@ -1,0 +1,104 @@
+"""P-Rank, which is SimRank over both the in-edges and the out-edges."""
+
+from typing import Unpack
+
+from .._arrays import Nodes, Scores
+from .._checks import real
+from .._devices import guarded
+from .._types import Direction
+from .._wording import argument
+from ..backends._choose import falls_back
+from ..backends._protocol import Sandwich
+from ..errors import InputError
+from ..graph._convert import GraphLike, as_graph
+from ..graph._graph import refuse_negative
+from ._all_pairs import DenseScorer, Recurrence, dense_bytes, dense_scores
+from ._base import Fitted, Measure
+from ._context import MeasureOptions
+from ._query import Query
+from ._registry import register_measure
+from ._scorer import Scorer
+
+
+@register_measure
+class PRank(Measure):
+    """Two nodes are alike if their in-neighbours are, and if their out-neighbours are.
+
+    ``S = decay * (balance * P @ S @ P.T + (1 - balance) * Q @ S @ Q.T)``, with the diagonal set to
+    1. P averages over each node's in-neighbours, and Q over its out-neighbours. All pairs are
+    computed at once, in n x n memory. On an undirected graph this is SimRank.
+
+    Parameters
+    ----------
+    graph : anything that `as_graph` accepts
+    decay : float
+        Between 0 and 1.
+    balance : float
+        The share of the in-neighbours, from 0 to 1. At 1 this is SimRank.
+    tol : float
+        The error of a score.
+    **options
+        As for `Measure`.
+
+    References
+    ----------
+    Zhao, Han and Sun 2009.
+
+    Examples
+    --------
+    >>> g = gs.Graph.from_edges(list("abee"), list("dcab"))
+    >>> gs.PRank(g, tol=1e-6).pairs(["a", "c"], ["b", "d"]).round(5)
+    array([0.47619, 0.19048])
+    """
+
+    name = "prank"
+    positive_only = True
+    option_help = {
+        "decay": "the decay",
+        "balance": "the share of in-neighbours, against out-neighbours",
+        "tol": "the error of a score",
+    }
+
+    @falls_back
+    def __init__(
+        self,
+        graph: GraphLike,
+        decay: float = 0.8,
+        balance: float = 0.5,
+        tol: float = 1e-3,
+        **options: Unpack[MeasureOptions],
+    ) -> None:
+        self.decay, self.tol = real("decay", decay, 0, 1), real("tol", tol, 0, 1)
+        self.balance = real("balance", balance)
+        if not 0 <= self.balance <= 1:
+            raise InputError(f"{argument('balance')} must be from 0 to 1, not {balance}")
+        graph = as_graph(graph)
+        refuse_negative(graph, "PRank")
+        super().__init__(graph, **options)
+        self._scores: Scores = self.context.fitted_rows(self.fitted, "scores")
+
+    @guarded
+    def fit(self) -> Fitted:
+        context = self.context
+        context.require(
+            dense_bytes(context),
+            f"PRank of {self.graph.n_nodes:,} nodes",
+            "it has only a dense method, so use SimRank, which needs no n x n matrix",
+        )
+        balance = 1.0 if context.symmetric() else self.balance
+        shares: dict[Direction, float] = {"in": balance, "out": 1 - balance}
+        walks = [(context.walk(way).explicit(), x) for way, x in shares.items() if x]
+        terms = [Sandwich(walk, walk, self.decay * share) for walk, share in walks]
+        return {"scores": dense_scores(context, Recurrence(terms), self.tol, "fitting PRank")}
+
+    @guarded
+    def scores(self, sources: Nodes, targets: Nodes) -> Scores:
+        rows, columns = map(self.context.checked_positions, (sources, targets))
+        return self._scores[rows[:, None], columns]
+
+    @guarded
+    def pair_scores(self, us: Nodes, vs: Nodes) -> Scores:
+        return self._scores[self.context.checked_pairs(us, vs)]
+
+    def scorer(self, query: Query) -> Scorer:
+        return DenseScorer(self, query)
