@@ -39,6 +39,7 @@ def _example_names(request, doctest_namespace):
     if isinstance(request.node, pytest.DoctestItem):
         fixture = request.getfixturevalue
         doctest_namespace.update(gs=gs, np=np, lesmis=fixture("lesmis"), folder=fixture("tmp_path"))
+        doctest_namespace["examples"] = ROOT / "examples"
         if "client" in request.node.dtest.docstring:
             doctest_namespace["client"] = fixture("client")
 

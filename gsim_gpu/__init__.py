@@ -17,6 +17,7 @@ __all__ = [
     "Neighborhood",
     "PRank",
     "PersonalizedPageRank",
+    "RelationWeights",
     "Scorer",
     "SimFusion",
     "SimRank",
@@ -27,6 +28,7 @@ __all__ = [
     "evaluate",
     "evaluation",
     "generators",
+    "learn_relation_weights",
     "linalg",
     "load",
     "pagerank",
@@ -55,6 +57,8 @@ _HOMES = {
     "save": "measures._saving",
     "load": "measures._saving",
     "evaluate": "evaluation._compare",
+    "learn_relation_weights": "evaluation._learning",
+    "RelationWeights": "evaluation._learning",
     "GsimError": "errors",
     "GsimWarning": "errors",
 }
@@ -72,6 +76,7 @@ if TYPE_CHECKING:
     from . import typing as typing
     from .errors import GsimError, GsimWarning
     from .evaluation import evaluate
+    from .evaluation._learning import RelationWeights, learn_relation_weights
     from .graph import generators
     from .graph._convert import as_graph
     from .graph._graph import Graph

@@ -47,6 +47,16 @@ def one_notice(subject: str = "") -> Iterator[None]:
         notice(f"{subject}: " * bool(subject) + ". Also, ".join(dict.fromkeys(gathered)))
 
 
+@contextmanager
+def without_notices() -> Iterator[None]:
+    """Drop the notices of a ``with`` block. Unlike a warnings filter, this is safe in threads."""
+    token = _gathered.set([])
+    try:
+        yield
+    finally:
+        _gathered.reset(token)
+
+
 def whole(name: str, value: object, low: int = 1, high: float = math.inf) -> int:
     if type(value) is int and low <= value <= high:
         return value

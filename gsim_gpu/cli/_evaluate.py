@@ -32,6 +32,13 @@ from ._output import say, show_table
     help="Also try the measures that have a rank at this one; repeatable.",
 )
 @click.option(
+    "--form",
+    "forms",
+    metavar="NAME",
+    multiple=True,
+    help="Also try the measures that have this form, such as star or original; repeatable.",
+)
+@click.option(
     "--method",
     type=click.Choice(["exact", "local"]),
     help="With local, also try the local method of each measure that has one.",
@@ -81,7 +88,8 @@ def evaluate(**options: Any) -> None:
         time_limit=limit,
         progress=progress,
         **given(
-            options, ("measures", "ranks", "method", "epsilon", "k", "samples", "seed", *RUNNING)
+            options,
+            ("measures", "ranks", "forms", "method", "epsilon", "k", "samples", "seed", *RUNNING),
         ),
     )
     if options["as_json"]:

@@ -15,6 +15,7 @@ _RENAMED = {
     "targets": "--target",
     "personalization": "--source",
     "node_labels": "--labels",
+    "classes": "--labels",
     "k": "-k",
     "n": "-n",
 }

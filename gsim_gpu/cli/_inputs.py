@@ -3,14 +3,15 @@
 import os
 import re
 import sys
-from typing import TYPE_CHECKING, cast
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, cast
 
 import click
 
 import gsim_gpu as gs
 
 from .._checks import optional
-from .._types import ValuesByNode, WeightsByPair
+from .._types import ValuesByNode
 from ..errors import InputError
 from ..io._suffixes import output_kind, split_choice
 from ..measures._parameters import REQUIRED, parameters_of
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
     from ..graph._graph import Graph
     from ..measures._base import Measure
 
-_INPUTS = ("file", "pairs_file", "labels", "sources_file")
+_INPUTS = ("file", "pairs_file", "labels", "sources_file", "relation_weights")
 _LONG_WORK = 20_000  # From this many edges on, a terminal gets a progress bar.
 
 
@@ -72,7 +73,9 @@ def _same_file(path: str, other: str | int) -> bool:
         return False
 
 
-def open_graph(options: Options, quiet: bool = False) -> "Graph":
+def open_graph(
+    options: Options, quiet: bool = False, relation_weights: Mapping[Any, float] | None = None
+) -> "Graph":
     check_outputs(options)
     announce_compiling()
     if options["weight"] is not None and options["no_weight"]:
@@ -89,7 +92,9 @@ def open_graph(options: Options, quiet: bool = False) -> "Graph":
         source=source,
         target=target,
         relation=relation,
-        relation_weights=assignments(options["relation_weight"], "--relation-weight") or None,
+        relation_weights=_relation_weights(options)
+        if relation_weights is None
+        else relation_weights,
         **given(
             options,
             ("directed", "bipartite", "format", "separator", "header", "part", "memory_limit"),
@@ -101,6 +106,15 @@ def open_graph(options: Options, quiet: bool = False) -> "Graph":
         origin = graph.derived.get("weight origin")
         say(f"read {summary_of(graph)}" + (f" by {origin}" if origin else ""))
     return graph
+
+
+def _relation_weights(options: Options) -> dict[str, float] | None:
+    weights = assignments(options["relation_weight"], "--relation-weight")
+    if options["relation_weights"]:
+        from ..io.side import read_relation_weights
+
+        return read_relation_weights(options["relation_weights"], options["memory_limit"]) | weights
+    return weights or None
 
 
 def run_options(options: Options, graph: "Graph | None") -> Options:
@@ -116,22 +130,32 @@ def open_measure(options: Options) -> "Measure":
     path = options["file"]
     if is_container(path) and open_container(path, with_arrays=False).metadata.get("measure"):
         return _saved_measure(options)
-    name, texts = options["measure"] or DEFAULT_MEASURE, given_parameters(options)
+    return measure_maker(options["measure"] or DEFAULT_MEASURE, options)(open_graph(options))
+
+
+def measure_maker(name: str, options: Options) -> Callable[["Graph"], "Measure"]:
+    """Check the measure's options now. Files about the nodes are read once, for the first graph."""
+    texts = given_parameters(options)
     declared = {x.name: x for x in describe(measure_class(name)).parameters}
     if unused := texts.keys() - declared.keys():
         raise click.UsageError(f"{flag_of(min(unused))} does not apply to --measure {name}")
     if missing := [x for x in declared if declared[x].default is REQUIRED and x not in texts]:
         raise click.UsageError(f"--measure {name} needs {flag_of(missing[0])}")
     values = {key: converted(declared[key], text) for key, text in texts.items()}
-    graph = open_graph(options)
-    for key, text in texts.items():
-        if kind_of(declared[key]) == ValuesByNode:
-            values[key] = node_values(graph, text, options)
-        elif kind_of(declared[key]) == WeightsByPair:
-            from ..io.side import read_type_weights
+    unread = [key for key in texts if kind_of(declared[key]) in FROM_FILE]
 
-            values[key] = read_type_weights(text, options["memory_limit"])
-    return make_measure(name, graph, **values, **run_options(options, graph))
+    def make(graph: "Graph") -> "Measure":
+        while unread:
+            key = unread.pop(0)
+            if kind_of(declared[key]) == ValuesByNode:
+                values[key] = node_values(graph, texts[key], options)
+            else:
+                from ..io.side import read_type_weights
+
+                values[key] = read_type_weights(texts[key], options["memory_limit"])
+        return make_measure(name, graph, **values, **run_options(options, graph))
+
+    return make
 
 
 def _saved_measure(options: Options) -> "Measure":

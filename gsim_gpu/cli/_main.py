@@ -16,6 +16,7 @@ from ._duplicates import duplicates
 from ._evaluate import evaluate
 from ._files import fit, info
 from ._flags import speller_for
+from ._learn import learn
 from ._output import say
 from ._queries import matrix, pagerank, pairs, top
 
@@ -48,7 +49,7 @@ def gsim() -> None:
     """
 
 
-for _command in (top, matrix, pairs, duplicates, pagerank, fit, evaluate, info, doctor):
+for _command in (top, matrix, pairs, duplicates, pagerank, fit, evaluate, learn, info, doctor):
     gsim.add_command(_command)
 
 

@@ -44,6 +44,10 @@ class MeasureName(click.types.StringParamType):
 class MeasureCommand(click.Command):
     """A command with ``--measure``, and with an option for each parameter of each measure."""
 
+    def __init__(self, *args: Any, default_measure: str = DEFAULT_MEASURE, **keywords: Any) -> None:
+        super().__init__(*args, **keywords)
+        self._default = default_measure
+
     @property
     def params(self) -> list[click.Parameter]:
         return self._params_for(_every_measure())
@@ -79,7 +83,7 @@ class MeasureCommand(click.Command):
         choice = click.Option(
             ["-m", "--measure"],
             type=MeasureName(),
-            help=f"{', '.join(names)}. Default: {DEFAULT_MEASURE}.",
+            help=f"{', '.join(names)}. Default: {self._default}.",
         )
         taken = {x for own in self._own for x in (*own.opts, *own.secondary_opts)}
         users: dict[str, list[tuple[Description, Parameter]]] = {}

@@ -49,6 +49,9 @@ reading = _group(
         "--relation-weight", metavar="TYPE=WEIGHT", multiple=True, help="Repeat for each type."
     ),
     click.option(
+        "--relation-weights", metavar="FILE", help="Rows of type and weight, as gsim learn writes."
+    ),
+    click.option(
         "--separator", metavar="CHAR", help="One character, tab, space or ::. Default: detected."
     ),
     _flag("--header/--no-header", "Whether the first row names the columns. Default: detected."),
@@ -114,7 +117,7 @@ choosing = _group(
 
 READING = (
     *("directed", "weight", "no_weight", "bipartite", "format", "source_column", "target_column"),
-    *("relation_column", "relation_weight", "separator", "header", "part"),
+    *("relation_column", "relation_weight", "relation_weights", "separator", "header", "part"),
 )
 RUNNING = ("backend", "dtype", "threads", "memory_limit")
 

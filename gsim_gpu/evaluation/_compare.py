@@ -8,20 +8,20 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from .._arrays import FloatType, Int64s, to_host
-from .._checks import notice, one_of, real, whole
+from .._arrays import FloatType, to_host
+from .._checks import one_of, real, whole
 from .._devices import guarded
 from .._types import BackendName, FilePath, Progress, ValuesByNode
-from .._wording import argument
 from ..errors import InputError
 from ..graph._convert import GraphLike, as_graph
 from ..graph._graph import Graph
-from ..graph._labels import Labels, label_array
+from ..graph._labels import Labels
 from ..measures._base import Measure
 from ..measures._context import Context, MeasureOptions
 from ..measures._local import checked_epsilon
 from ..measures._parameters import accepts, parameters_of
 from ..measures._registry import make_measure, measure_class
+from ._classes import class_codes
 from ._plots import plot_quality
 from ._trial import COLUMNS, Entry, Maker, Trial
 
@@ -74,6 +74,7 @@ def evaluate(
     measures: Sequence[str] | Mapping[str, Callable[[Graph], Measure]] = _DEFAULT,
     *,
     ranks: Sequence[int] = (),
+    forms: Sequence[str] = (),
     method: Literal["exact", "local"] = "exact",
     epsilon: float | None = None,
     node_labels: ValuesByNode | None = None,
@@ -98,6 +99,8 @@ def evaluate(
         labelled by position.
     ranks : sequence of int
         Also try each measure that takes a ``rank`` at these ranks, against its exact form.
+    forms : sequence of str
+        Also try each measure that has one of these forms, such as "star" or "original".
     method : {"exact", "local"}
         With "local", also try each local method, against the exact form of its measure.
     epsilon : float, optional
@@ -128,8 +131,15 @@ def evaluate(
     )
     local = {"method": method, "epsilon": checked_epsilon(epsilon, method)}
     local = local if one_of("method", method, ("exact", "local")) == "local" else {}
-    entries = _entries(measures, [whole("rank", rank) for rank in ranks], local, options)
-    trial = Trial(graph, _classes(node_labels, given), k, samples, whole("seed", seed, 0))
+    entries = _entries(
+        measures,
+        [whole("rank", rank) for rank in ranks],
+        [forms] if isinstance(forms, str) else forms,
+        local,
+        options,
+    )
+    classes = None if node_labels is None else class_codes(node_labels, given, "node_labels")
+    trial = Trial(graph, classes, k, samples, whole("seed", seed, 0))
     rows: list[dict[str, Any]] = []
     with context.reporter("comparing measures") as report:
 
@@ -146,6 +156,7 @@ def evaluate(
 def _entries(
     measures: Sequence[str] | Mapping[str, Maker],
     ranks: list[int],
+    forms: Sequence[str],
     local: Mapping[str, object],
     options: MeasureOptions,
 ) -> list[Entry]:
@@ -160,6 +171,13 @@ def _entries(
                 entries.append(Entry(name, None, partial(make, **local), "local"))
             if accepts(measure_class(name), "rank"):
                 entries += [Entry(name, x, partial(make, rank=x)) for x in sorted(set(ranks))]
+            own = [x for x in _choices(measure_class(name), "form") if x in forms]
+            entries += [Entry(name, None, partial(make, form=x), form=x) for x in own]
+    if unknown := set(forms) - {entry.form for entry in entries}:
+        raise InputError(
+            f"none of these measures has the form {min(unknown)!r}: simrank has linear and star, "
+            "and simfusion has original"
+        )
     if ranks and not any(entry.rank for entry in entries):
         raise InputError("ranks apply only to measures with a rank, such as diffusion and simrank")
     if local and not any(entry.method for entry in entries):
@@ -170,30 +188,8 @@ def _entries(
 
 
 def _has_local_method(kind: type[Measure]) -> bool:
-    if not (accepts(kind, "method") and accepts(kind, "epsilon")):
-        return False
-    return "local" in get_args(parameters_of(kind)["method"].annotation)
+    return accepts(kind, "epsilon") and "local" in _choices(kind, "method")
 
 
-def _classes(node_labels: ValuesByNode | None, graph: Graph) -> Int64s | None:
-    if node_labels is None:
-        return None
-    if hasattr(node_labels, "to_dict"):
-        node_labels = node_labels.to_dict()
-    if isinstance(node_labels, Mapping):
-        nodes = graph.label_index.find(label_array(list(node_labels)))
-        names = list(node_labels.values())
-    else:
-        nodes, names = np.arange(graph.n_nodes), label_array(node_labels).tolist()
-    if len(names) != len(nodes) or not (nodes >= 0).any():
-        raise InputError(
-            f"{argument('node_labels')} must name some of the graph's nodes, or list all in order"
-        )
-    if strangers := int((nodes < 0).sum()):
-        notice(f"{strangers:,} of the {len(nodes):,} {argument('node_labels')} name no node")
-    classes, numbers = np.full(graph.n_nodes, -1), dict[Any, int]()
-    codes = np.array(
-        [-1 if x is None or x != x else numbers.setdefault(x, len(numbers)) for x in names]
-    )
-    classes[nodes[nodes >= 0]] = codes[nodes >= 0]
-    return classes
+def _choices(kind: type[Measure], parameter: str) -> tuple[str, ...]:
+    return get_args(parameters_of(kind)[parameter].annotation) if accepts(kind, parameter) else ()

@@ -54,7 +54,7 @@ def plot_quality(rows: list[dict[str, Any]], path: FilePath) -> None:
         raise InputError("there is nothing to plot: no measure has a score")
     width = max(map(len, grid))
     figure = new_figure(path, 3.7 * width + 1.6, 3.3 * len(grid))
-    names = list(dict.fromkeys(x["measure"] for x in rows))
+    names = list(dict.fromkeys(map(_series_of, rows)))
     legend = {}
     for line, panels in enumerate(grid):
         for place, (across, up) in enumerate(panels):
@@ -63,7 +63,7 @@ def plot_quality(rows: list[dict[str, Any]], path: FilePath) -> None:
                 own = [
                     row
                     for row in rows
-                    if row["measure"] == name and None not in (row[across], row[up])
+                    if _series_of(row) == name and None not in (row[across], row[up])
                 ]
                 legend[name] = _draw_measure(axes, own, across, up, at)
             axes.set(
@@ -81,6 +81,10 @@ def plot_quality(rows: list[dict[str, Any]], path: FilePath) -> None:
     title = "\n".join(text for name, text in keys.items() if any(x.get(name) for x in rows)) or None
     figure.legend(legend.values(), legend, loc="outside right upper", title=title)
     save_figure(figure, path)
+
+
+def _series_of(row: dict[str, Any]) -> str:
+    return f"{row['measure']}, {row['form']}" if row.get("form") else str(row["measure"])
 
 
 def _draw_measure(

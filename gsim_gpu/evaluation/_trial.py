@@ -25,6 +25,7 @@ Maker = Callable[[Graph], Measure]
 
 COLUMNS = (
     "measure",
+    "form",
     "method",
     "rank",
     "seconds",
@@ -44,6 +45,7 @@ class Entry(NamedTuple):
     rank: int | None
     make: Maker
     method: str | None = None
+    form: str | None = None
 
     @property
     def approximate(self) -> bool:
@@ -78,7 +80,7 @@ class Trial:
         report: Callable[[float], object],
     ) -> dict[str, Any]:
         row: dict[str, Any] = dict.fromkeys(COLUMNS)
-        row.update(measure=entry.name, method=entry.method, rank=entry.rank)
+        row.update(measure=entry.name, form=entry.form, method=entry.method, rank=entry.rank)
         self.exact = self.exact if entry.approximate else None
         tasks = sum(map(bool, self.riddles.values())) + 1 + bool(self.exact)
         with warnings.catch_warnings(record=True) as caught, clock_without_compiling() as clock:
@@ -123,10 +125,10 @@ class Trial:
 
 
 def title_of(row: dict[str, Any]) -> str:
-    """Name a row's measure and its form. A report from an earlier release has no methods."""
+    """Name a row's measure and its form. A report from an earlier release lacks some keys."""
     if row["rank"]:
         return f"{row['measure']} at rank {row['rank']}"
-    return f"{row['measure']}, {row['method']}" if row.get("method") else str(row["measure"])
+    return ", ".join(str(row[key]) for key in ("measure", "form", "method") if row.get(key))
 
 
 def _one_of_each_kind(messages: list[str]) -> list[str]:

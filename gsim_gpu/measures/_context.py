@@ -251,9 +251,14 @@ class Context:
         list(self.batches(None, total, item_bytes, work, self.backend.block_width))
 
     def reporter(self, title: str | None) -> AbstractContextManager[Callable[..., object]]:
-        if title is None or self.progress is None or self.progress is False:
-            return _SILENCE
-        return nullcontext(self.progress) if callable(self.progress) else _progress_bar(title)
+        return _SILENCE if title is None else reporter(self.progress, title)
+
+
+def reporter(progress: Progress, title: str) -> AbstractContextManager[Callable[..., object]]:
+    """Give the function that is told ``(done, total)``: a bar's, the caller's, or none."""
+    if progress is None or progress is False:
+        return _SILENCE
+    return nullcontext(progress) if callable(progress) else _progress_bar(title)
 
 
 @contextmanager

@@ -37,6 +37,16 @@ from .calling import COMMAND, rows_of, scores_of
         ),
         ("-m diffusion --method local", lambda g: gs.Diffusion(g, method="local")),
         ("-m simfusion", gs.SimFusion),
+        (
+            "-m simfusion --form original --steps 3",
+            lambda g: gs.SimFusion(g, form="original", steps=3),
+        ),
+        ("-m simrank --form star", lambda g: gs.SimRank(g, form="star")),
+        (
+            "-m simrank --form star --method linearized",
+            lambda g: gs.SimRank(g, 0.8, "star", method="linearized"),
+        ),
+        ("-m prank --balance 0.2 --decay 0.6", lambda g: gs.PRank(g, 0.6, 0.2)),
     ],
 )
 def test_queries_equal_the_library_also_from_a_saved_fit(call, lesmis, options, make):

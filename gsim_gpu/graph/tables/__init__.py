@@ -5,7 +5,16 @@ from its header and a sample of its rows. A reading that is a guess gets a notic
 """
 
 from ._columns import ColumnChoice, Columns, column_at, find_columns
-from ._edges import EdgeOptions, Form, Parsed, graph_from_columns, without_weights
+from ._edges import (
+    KEEP_RELATIONS,
+    EdgeOptions,
+    Form,
+    Parsed,
+    TypedEdges,
+    graph_from_columns,
+    typed_edges,
+    without_weights,
+)
 from ._frames import Frame, arrow_frame, cell_text, cell_texts, frame_of, graph_from_frame, is_frame
 from ._layouts import JUDGED_COLUMNS, MatrixLayout, cannot_be_edges, find_matrix
 from ._matrices import Axis, matrix_graph
@@ -27,6 +36,7 @@ __all__ = [
     "BLANK",
     "FIRST_ROWS",
     "JUDGED_COLUMNS",
+    "KEEP_RELATIONS",
     "NUMBER",
     "SPREADSHEET_ERRORS",
     "SPREAD_ROWS",
@@ -39,6 +49,7 @@ __all__ = [
     "MatrixLayout",
     "Parsed",
     "Table",
+    "TypedEdges",
     "all_distinct",
     "all_numbers",
     "arrow_frame",
@@ -61,5 +72,6 @@ __all__ = [
     "names_ends",
     "plain_name",
     "role_of",
+    "typed_edges",
     "without_weights",
 ]

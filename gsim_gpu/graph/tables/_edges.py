@@ -3,11 +3,11 @@
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
-from ..._arrays import Floats, Integers
+from ..._arrays import Floats, Int64s, Integers
 from ..._checks import notice, real
 from ..._types import Label
 from ..._wording import argument, did_you_mean
@@ -16,6 +16,7 @@ from .._build import checked_weights, rows_from_keys, with_reverses
 from .._csr import pack
 from .._factorize import factorize, is_arrow_text
 from .._graph import Graph, graph_of
+from .._labels import plain_scalar
 from .._sides import two_sides
 from ._columns import Columns
 from ._doubts import doubt_labels, doubt_one_mode
@@ -23,6 +24,23 @@ from ._table import Table
 from ._words import side_name
 
 Form: TypeAlias = Literal["edgelist", "matrix", "edge_index"]
+
+# Given as ``relation_weights``, this weighs nothing, and has the graph keep its `TypedEdges`.
+KEEP_RELATIONS: Mapping[Any, float] = MappingProxyType({})
+_TYPED_EDGES = "typed edges"
+
+
+class TypedEdges(NamedTuple):
+    """A table's edges as they were listed, each with its relation."""
+
+    keys: Int64s
+    weights: Floats | None
+    codes: Integers  # Each edge has the place of its relation in the list below.
+    relations: list[Label]
+
+
+def typed_edges(graph: Graph) -> TypedEdges | None:
+    return cast("TypedEdges | None", graph.derived.get(_TYPED_EDGES))
 
 
 @dataclass(frozen=True)
@@ -70,10 +88,11 @@ def graph_from_columns(
     for part in parts:
         doubt_labels(part)
 
-    directed = options.directed
+    directed, keeps = options.directed, options.relation_weights is KEEP_RELATIONS
     if found.relation is not None:
-        kinds, kind_of = _kinds(columns[found.relation])
-        if options.relation_weights is not None:
+        relations, kind_of = _relations(columns[found.relation])
+        kinds = [str(relation) for relation in relations]
+        if options.relation_weights is not None and not keeps:
             factors = _relation_factors(kinds, options.relation_weights)[kind_of]
             weights = factors if weights is None else weights * factors
         stated = {kind.lower() for kind in kinds} - {""}
@@ -82,6 +101,7 @@ def graph_from_columns(
         elif directed is None and stated == {"directed", "undirected"}:
             notice("the Type column mixes directed and undirected edges; the latter go both ways")
             both = np.array([kind.lower() == "undirected" for kind in kinds])[kind_of]
+            kind_of = np.append(kind_of, kind_of[both & (us != vs)])
             us, vs, weights = with_reverses(us, vs, weights, both)
         elif directed is None and "undirected" in stated and not options.bipartite:
             other = next(x for x in kinds if x.lower() not in ("", "directed", "undirected"))
@@ -97,21 +117,26 @@ def graph_from_columns(
     if directed is None:
         directed = not options.bipartite
     rows = rows_from_keys(pack(us, vs), weights, labels.n, directed)
-    return Parsed(graph_of(rows, labels, directed), origin)
+    graph = graph_of(rows, labels, directed)
+    if keeps:
+        graph.derived[_TYPED_EDGES] = TypedEdges(pack(us, vs), weights, kind_of, relations)
+    return Parsed(graph, origin)
 
 
 def without_weights() -> str:
     return f"to read the graph without weights, give {argument('weight', False)}"
 
 
-def _kinds(column: Iterable[Label]) -> tuple[list[str], Integers]:
+def _relations(column: Iterable[Label]) -> tuple[list[Label], Integers]:
+    """List the relations, which are told apart by their text, and give each edge's place there."""
     if is_arrow_text(column):
         kinds, (kind_of,) = factorize(column)
         return kinds.values.tolist(), kind_of
-    values = column.to_pylist() if hasattr(column, "to_pylist") else list(column)
+    listed = column.to_pylist() if hasattr(column, "to_pylist") else column
+    values = ["" if x is None else x for x in listed]
     number: dict[str, int] = {}
-    codes = [number.setdefault("" if x is None else str(x), len(number)) for x in values]
-    return list(number), np.array(codes, dtype=np.int64)
+    codes = np.array([number.setdefault(str(x), len(number)) for x in values], dtype=np.int64)
+    return [plain_scalar(values[at]) for at in np.unique(codes, return_index=True)[1]], codes
 
 
 def _relation_factors(kinds: list[str], given: Mapping[Any, float]) -> Floats:

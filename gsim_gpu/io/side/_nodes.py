@@ -22,8 +22,6 @@ from ...graph.tables import (
     plain_name,
     role_of,
 )
-from .._arrow import text_column
-from ..text import as_weights
 from ._cells import Cells, opened
 
 _JUDGED_ROWS, _JUDGED_COLUMNS = 5000, 16
@@ -135,23 +133,6 @@ def read_pairs(source: Any, subject: Subject) -> tuple[Nodes, Nodes]:
         keys = [_key(cells, at, subject) for at in (ends if len(ends) > 1 else [0, 1])[:2]]
         _settle_header(cells, subject, keys)
         return _known_nodes(cells, keys[0], subject), _known_nodes(cells, keys[1], subject)
-
-
-def read_type_weights(source: Any, memory_limit: int | str | None) -> dict[tuple[str, str], float]:
-    with opened(source, memory_limit) as cells:
-        if cells.width < 3:
-            raise InputError("its rows must be a type, a type and a weight")
-        if cells.first_line and not NUMBER.fullmatch((row := cells.first_row())[2]):
-            types = {*cells.column(0)[1:], *cells.column(1)[1:]}
-            if types and not set(row[:2]) <= types:
-                cells.take_header()
-        roles = [role_of(name) for name in cells.names or ()]
-        order = [0, 1, 2]
-        if {"source", "target", "weight"} <= set(roles):
-            order = [roles.index(role) for role in ("source", "target", "weight")]
-        firsts, seconds, texts = map(cells.column, order)
-        weights = as_weights(text_column(texts), np.arange(len(texts)) + 1 + cells.skipped, ";")
-        return dict(zip(zip(firsts, seconds, strict=True), weights.tolist(), strict=True))
 
 
 def _has_node(texts: list[str], subject: Subject) -> bool:
