@@ -1,10 +1,12 @@
-"""The quality tables and picture in docs/: ``python -m bench.quality [accuracy] [choosing]``."""
+"""The quality tables and picture in docs/: ``python -m bench.quality [TABLE ...]``."""
 
 import sys
+import time
 import warnings
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import pyarrow.parquet as pq
 
 import gsim_gpu as gs
@@ -15,6 +17,9 @@ from . import verify_simrank
 from .graphs import DATA
 
 RANKS = (8, 32, 128)
+UNPLOTTED = ["common", "overlap", "resource_allocation"]
+MEASURES = ["jaccard", "cosine", "adamic_adar", *UNPLOTTED]
+MEASURES += ["charge", "diffusion", "ppr", "simrank", "prank", "simfusion"]
 GRAPHS = {
     "ca-GrQc": "ca-GrQc.txt",
     "wiki-Vote": "wiki-Vote.txt.gz",
@@ -88,17 +93,25 @@ def share_of_best(chosen, exact, sources):
     return float(right.sum() / np.isfinite(best).sum())
 
 
-def choosing():
+def departments():
+    return dict(np.loadtxt(DATA / "email-Eu-core-department-labels.txt", int, skiprows=1).tolist())
+
+
+def subjects():
     cora = pq.read_table(DATA / "cora_nodes.parquet.gzip").to_pandas()
-    classes = {
-        "email-Eu-core.txt.gz": dict(
-            np.loadtxt(DATA / "email-Eu-core-department-labels.txt", int, skiprows=1).tolist()
-        ),
-        "cora.cites": dict(zip(cora["nodeId"], cora["subject"], strict=True)),
-    }
-    for file, labels in classes.items():
-        graph = gs.read_graph(DATA / file, directed=False)
-        report = gs.evaluate(graph, ranks=RANKS, node_labels=labels)
+    return dict(zip(cora["nodeId"], cora["subject"], strict=True))
+
+
+def choosing():
+    every_way = {"forms": ["star", "original"], "method": "local"}
+    gs.evaluate(gs.generators.rmat(8, 4), MEASURES, **every_way)  # This loads the kernels.
+    for file, reading, labels, ranks in (
+        ("email-Eu-core.txt.gz", {"directed": False}, departments(), RANKS),
+        ("cora.cites", {"directed": False}, subjects(), ()),
+        ("cora.cites", {"source": 1, "target": 0}, subjects(), ()),  # from citing to cited
+    ):
+        graph = gs.read_graph(DATA / file, **reading)
+        report = gs.evaluate(graph, MEASURES, ranks=ranks, node_labels=labels, **every_way)
         names = [name for name in report.columns if name != "notes"]
         rounded = [
             [
@@ -109,7 +122,8 @@ def choosing():
         ]
         show(names, rounded)
         if file.startswith("email"):
-            report.plot("docs/choosing.png")
+            drawn = [row for row in report.rows if row["measure"] not in UNPLOTTED]
+            gs.evaluation.Report(drawn).plot("docs/choosing.png")
             sweep = {
                 x: partial(gs.ChargeSpreading, alpha=x[0], epsilon=x[1])
                 for x in [(0.5, 0.03), (0.5, 0.01), (0.5, 0.003), (0.1, 0.01), (0.9, 0.01)]
@@ -121,8 +135,39 @@ def choosing():
             )
 
 
+def learning():
+    """Real edges as one relation, with random ones as another; then a real knowledge graph."""
+    rng, rows = np.random.default_rng(0), []
+
+    def with_noise(file, classes, times):
+        real = np.unique(np.sort(np.loadtxt(DATA / file, int), axis=1), axis=0)
+        ends = np.vstack([real, rng.choice(list(classes), (times * len(real), 2))])
+        relations = np.where(np.arange(len(ends)) < len(real), "real", "noise")
+        return pd.DataFrame({"source": ends[:, 0], "target": ends[:, 1], "relation": relations})
+
+    umls = pd.read_csv(DATA / "umls-train.txt", sep="\t", names=["source", "relation", "target"])
+    email = with_noise("email-Eu-core.txt.gz", departments(), 1), departments()
+    cases = [("email-Eu-core", *email, x) for x in ("cosine", "ppr", "simrank", "diffusion")]
+    cases.append(("Cora", with_noise("cora.cites", subjects(), 5), subjects(), "cosine"))
+    parents = umls[umls.relation == "isa"].groupby("source").target.max()
+    cases.append(("UMLS", umls, parents, "cosine"))
+    for name, edges, classes, measure in cases:
+        gs.learn_relation_weights(edges, classes, measure=measure, directed=False, samples=3)
+        started = time.perf_counter()
+        fit = gs.learn_relation_weights(edges, classes, measure=measure, directed=False)
+        seconds, noise = time.perf_counter() - started, fit.weights.get("noise")
+        figures = (
+            round(seconds, 1),
+            noise and round(noise, 3),
+            round(fit.before, 2),
+            round(fit.after, 2),
+        )
+        rows.append([name, len(fit.weights), measure, *figures])
+    show(["graph", "relations", "measure", "seconds", "weight of noise", "before", "after"], rows)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", gs.GsimWarning)
-    for table in (accuracy, choosing):
+    for table in (accuracy, choosing, learning):
         if table.__name__ in sys.argv or len(sys.argv) == 1:
             table()

@@ -23,13 +23,15 @@ class Weighting:
         self.pattern: Csr = from_keys(keys, None, labels.n, labels.n)
         self._amounts = np.ones(len(edges.keys)) if edges.weights is None else edges.weights
         # Each of these has a row for each entry of the pattern, and a column for each relation.
-        self.sums = [self._by_entry(np.searchsorted(keys, way), len(keys)) for way in ways]
+        self.sums = [self._by_entry(way, keys) for way in ways]
         if not directed:  # An edge that is listed only one way has only one sum.
             first, second = self.sums
             self.sums = [_filled(first, second), _filled(second, first)]
 
-    def _by_entry(self, entries: Int64s, total: int) -> sp.csr_array:
-        return sp.csr_array((self._amounts, (entries, self.edges.codes)), (total, self.count))
+    def _by_entry(self, listed: Int64s, keys: Int64s) -> sp.csr_array:
+        order = np.argsort(listed)  # Searching in order is many times quicker.
+        places = np.searchsorted(keys, listed[order]), self.edges.codes[order]
+        return sp.csr_array((self._amounts[order], places), (len(keys), self.count))
 
     def graph(self, weights: Floats) -> Graph:
         values = np.maximum.reduce([sums @ weights for sums in self.sums])

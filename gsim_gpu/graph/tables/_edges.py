@@ -132,6 +132,10 @@ def _relations(column: Iterable[Label]) -> tuple[list[Label], Integers]:
     if is_arrow_text(column):
         kinds, (kind_of,) = factorize(column)
         return kinds.values.tolist(), kind_of
+    if hasattr(column, "factorize"):  # pandas is slow to go through, but quick to do this.
+        places, few = column.factorize(use_na_sentinel=False)
+        relations, numbers = _relations(few.tolist())
+        return relations, numbers[places]
     listed = column.to_pylist() if hasattr(column, "to_pylist") else column
     values = ["" if x is None else x for x in listed]
     number: dict[str, int] = {}

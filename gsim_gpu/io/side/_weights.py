@@ -29,13 +29,14 @@ def read_type_weights(source: Any, memory_limit: int | str | None) -> dict[tuple
 
 def read_relation_weights(source: Any, memory_limit: int | str | None) -> dict[str, float]:
     with opened(source, memory_limit) as cells:
-        if cells.width < 2:
+        filled = [at for at in range(cells.width) if any(cells.column(at))]
+        if len(filled) < 2:
             raise InputError("its rows must be a relation and a weight")
         if cells.first_line and not any(x[-1:].isdecimal() for x in cells.first_row()[1:]):
             cells.take_header()
         roles = [role_of(name) for name in cells.names or ()]
-        value = roles.index("weight") if "weight" in roles else cells.width - 1
-        key = roles.index("type") if "type" in roles else abs(value - 1)
+        value = roles.index("weight") if "weight" in roles else filled[-1]
+        key = roles.index("type") if "type" in roles else [x for x in filled if x != value][-1]
         found: dict[str, float] = {}
         for name, weight in zip(cells.column(key), _weights(cells, value), strict=True):
             if found.setdefault(name, weight) != weight:
