@@ -15,9 +15,10 @@ LEVELS = {
     "integrations": 5,
     "evaluation": 5,
     "typing": 6,
-    "__init__": 7,  # only for type checkers
-    "cli": 6,
-    "__main__": 7,
+    "__init__": 8,  # only for type checkers
+    "explorer": 6,
+    "cli": 7,
+    "__main__": 8,
 }
 
 

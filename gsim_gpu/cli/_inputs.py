@@ -124,16 +124,27 @@ def run_options(options: Options, graph: "Graph | None") -> Options:
     return {**given(options, RUNNING), "progress": shown}
 
 
-def open_measure(options: Options) -> "Measure":
+def holds_measure(options: Options) -> bool:
     from ..io._container import is_container, open_container
 
     path = options["file"]
-    if is_container(path) and open_container(path, with_arrays=False).metadata.get("measure"):
-        return _saved_measure(options)
+    return is_container(path) and bool(
+        open_container(path, with_arrays=False).metadata.get("measure")
+    )
+
+
+def open_measure(options: Options) -> "Measure":
+    if not options.get("refit") and holds_measure(options):
+        return saved_measure(options)
     return measure_maker(options["measure"] or DEFAULT_MEASURE, options)(open_graph(options))
 
 
 def measure_maker(name: str, options: Options) -> Callable[["Graph"], "Measure"]:
+    values = measure_values(name, options)
+    return lambda graph: make_measure(name, graph, **values(graph), **run_options(options, graph))
+
+
+def measure_values(name: str, options: Options) -> Callable[["Graph"], Options]:
     """Check the measure's options now. Files about the nodes are read once, for the first graph."""
     texts = given_parameters(options)
     declared = {x.name: x for x in describe(measure_class(name)).parameters}
@@ -144,7 +155,7 @@ def measure_maker(name: str, options: Options) -> Callable[["Graph"], "Measure"]
     values = {key: converted(declared[key], text) for key, text in texts.items()}
     unread = [key for key in texts if kind_of(declared[key]) in FROM_FILE]
 
-    def make(graph: "Graph") -> "Measure":
+    def values_for(graph: "Graph") -> Options:
         while unread:
             key = unread.pop(0)
             if kind_of(declared[key]) == ValuesByNode:
@@ -153,19 +164,23 @@ def measure_maker(name: str, options: Options) -> Callable[["Graph"], "Measure"]
                 from ..io.side import read_type_weights
 
                 values[key] = read_type_weights(texts[key], options["memory_limit"])
-        return make_measure(name, graph, **values, **run_options(options, graph))
+        return values
 
-    return make
+    return values_for
 
 
-def _saved_measure(options: Options) -> "Measure":
+def name_of(measure: "Measure") -> str:
+    """Name a measure as --measure would."""
+    return getattr(measure, "metric", BY_METRIC) if measure.name == BY_METRIC else measure.name
+
+
+def saved_measure(options: Options) -> "Measure":
     from ..graph._graph import summary_of
 
     check_outputs(options)
     announce_compiling()
     measure = cast("Measure", gs.load(options["file"], **run_options(options, None)))
-    name = getattr(measure, "metric", BY_METRIC) if measure.name == BY_METRIC else measure.name
-    declared = parameters_of(type(measure))
+    name, declared = name_of(measure), parameters_of(type(measure))
     changed = [
         flag_of(key)
         for key, text in given_parameters(options).items()
@@ -178,6 +193,7 @@ def _saved_measure(options: Options) -> "Measure":
         spelled(key) for key, x in given(options, READING).items() if x or key == "directed"
     ]
     if changed:
-        raise click.UsageError(f"{changed[0]} cannot change the saved {name} measure")
+        advice = "; --refit uses only its graph" * ("refit" in options)
+        raise click.UsageError(f"{changed[0]} cannot change the saved {name} measure" + advice)
     say(f"loaded {name} on {summary_of(measure.graph)}")
     return measure

@@ -14,6 +14,7 @@ from ..errors import GsimError, GsimWarning
 from ._doctor import doctor
 from ._duplicates import duplicates
 from ._evaluate import evaluate
+from ._explore import explore
 from ._files import fit, info
 from ._flags import speller_for
 from ._learn import learn
@@ -49,7 +50,19 @@ def gsim() -> None:
     """
 
 
-for _command in (top, matrix, pairs, duplicates, pagerank, fit, evaluate, learn, info, doctor):
+for _command in (
+    top,
+    explore,
+    matrix,
+    pairs,
+    duplicates,
+    pagerank,
+    fit,
+    evaluate,
+    learn,
+    info,
+    doctor,
+):
     gsim.add_command(_command)
 
 

@@ -147,10 +147,18 @@ def given_parameters(options: Options) -> Options:
     return {name: text for name, text in named.items() if text is not None}
 
 
+def flags_of(command: click.Command) -> dict[str, click.Option]:
+    """Find a command's option for each parameter of a measure."""
+    options = [x for x in command.params if isinstance(x, click.Option)]
+    return {
+        x.name.removeprefix(_PREFIX): x for x in options if x.name and x.name.startswith(_PREFIX)
+    }
+
+
 def flag_of(name: str) -> str:
     """Spell a parameter as the running command does."""
-    options = click.get_current_context().command.params
-    return next((x.opts[0] for x in options if x.name == _PREFIX + name), spelled(name))
+    option = flags_of(click.get_current_context().command).get(name)
+    return option.opts[0] if option else spelled(name)
 
 
 def converted(parameter: Parameter, text: str | bool) -> object:

@@ -41,6 +41,7 @@ if TYPE_CHECKING:
 @click.option(
     "--plot", metavar="FILE", help="Draw the one --source and its answers (.png, .svg, .pdf)."
 )
+@click.option("--refit", is_flag=True, help="Use only the graph of a saved measure.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 @click.option(
     "--workers", type=click.IntRange(1), help="Run on a local Dask cluster of this many processes."

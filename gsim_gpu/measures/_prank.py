@@ -54,7 +54,7 @@ class PRank(Measure):
     name = "prank"
     positive_only = True
     option_help = {
-        "decay": "the decay",
+        "decay": "the weight of each further step",
         "balance": "the share of in-neighbours, against out-neighbours",
         "tol": "the error of a score",
     }

@@ -1,5 +1,6 @@
 """What queries return: positions and scores, with the labels a step away."""
 
+import io
 from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -81,6 +82,20 @@ class _Table:
         """
         columns = self._columns()
         return node_table(self._labels, columns, self._names(names, columns))
+
+    def to_csv(self, *, names: NameSource | None = None) -> str:
+        """The same as CSV text, in which no label can act as a spreadsheet's formula.
+
+        Examples
+        --------
+        >>> gs.Neighborhood(lesmis, "common").top_k("Valjean", k=1).to_csv().split()
+        ['source,rank,target,score', 'Valjean,1,Javert,16']
+        """
+        from ..io._write import write_csv
+
+        text = io.BytesIO()
+        write_csv([self.to_arrow(names=names)], text, raw_labels=False)
+        return text.getvalue().decode()
 
     def _matrix(self, us: Nodes, vs: Nodes, scores: Scores) -> "csr_array":
         """Put scores in a matrix. A pair that was asked for twice is kept once."""

@@ -89,7 +89,7 @@ class ChargeSpreading(Measure):
     positive_only = True
     option_help = {
         "alpha": "the share sent in a step",
-        "epsilon": "the threshold",
+        "epsilon": "the charge above which a node sends some on",
         "rule": "what is sent",
         "max_steps": "the most steps",
         "tol": "the excess at which that rule settles",

@@ -88,7 +88,7 @@ class SimFusion(Measure):
         "type_weights": "rows of type, type and weight",
         "smoothing": "added to every entry (1/n^2)",
         "tol": "the eigenvector's residual",
-        "form": "plus, or original to rank differently for each source",
+        "form": "either plus, or original to rank differently for each source",
         "steps": "the length of the original form's walks (2)",
     }
 

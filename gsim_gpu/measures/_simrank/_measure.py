@@ -84,8 +84,8 @@ class SimRank(Measure):
     name = "simrank"
     positive_only = True
     option_help = {
-        "decay": "the decay",
-        "form": "classic, linear, or star for SimRank*",
+        "decay": "the weight of each further step",
+        "form": "one of classic, linear and star (SimRank*)",
         "rank": "approximate at this rank",
         "method": "how it is computed",
         "tol": "the error of a score",

@@ -1,0 +1,136 @@
+// The page as a whole, which turns each action into a new address and then shows that address.
+
+import { lightUpTwins, markAgreement } from "./agreement.js";
+import { Column } from "./column.js";
+import { byId, counted, html, nameOf, sentence } from "./dom.js";
+import { setUpSearch } from "./search.js";
+import { get, latestOnly } from "./server.js";
+import { MOST_COLUMNS, linkTo, questionOf, readState } from "./state.js";
+import { Why } from "./why.js";
+
+const KS = ["5", "10", "20", "50", "100"];
+const WORTH_ADDING = ["charge", "adamic_adar", "diffusion", "cosine", "jaccard", "ppr", "simrank"];
+
+function showProblem(error) {
+  byId("problem").textContent = sentence(error.message);
+  byId("problem").hidden = false;
+  byId("view").hidden = true;
+}
+
+class Page {
+  constructor(graph) {
+    this.graph = graph;
+    this.columns = [];
+    this.why = new Why(this);
+    this.run = latestOnly(showProblem);
+    const kinds = [graph.directed ? "directed" : "undirected", ...(graph.weighted ? ["weighted"] : [])];
+    byId("graph-title").textContent = graph.title === "-" ? "standard input" : graph.title;
+    byId("graph-facts").textContent =
+      [counted(graph.nodes, "node"), counted(graph.edges, "edge"), ...kinds].join(" · ");
+    byId("table").classList.toggle("wide", graph.has_names);
+    byId("k").addEventListener("change", ({ target }) => this.go({ k: target.value }));
+    byId("exclude").addEventListener("change", ({ target }) => this.go({ exclude: target.checked, other: null }));
+    byId("add").addEventListener("click", () => this.addColumn());
+    addEventListener("popstate", () => this.show());
+    setUpSearch((node) => this.visit(node));
+    lightUpTwins(byId("columns"));
+    history.replaceState(null, "", linkTo(readState(graph)));
+    this.show();
+  }
+
+  go(changes) {
+    const link = linkTo({ ...this.state, ...changes });
+    if (link !== linkTo(this.state)) history.pushState(null, "", link);
+    this.show();
+  }
+
+  visit(node) {
+    this.go({ node, other: null });
+    // What had the focus is about to be replaced.
+    byId("node-name").focus({ preventScroll: true });
+    if (byId("node-name").getBoundingClientRect().top < 0) scrollTo(0, 0);
+  }
+
+  // Gives the attributes of a link to a node. With a key held, the browser opens it elsewhere.
+  link(node) {
+    const address = () => linkTo({ ...this.state, node, other: null });
+    const refresh = ({ currentTarget }) => currentTarget.setAttribute("href", address());
+    const click = (event) => {
+      if (event.ctrlKey || event.metaKey || event.shiftKey || event.altKey) return;
+      event.preventDefault();
+      this.visit(node);
+    };
+    return { href: address(), pointerenter: refresh, focus: refresh, click };
+  }
+
+  addColumn() {
+    const { columns } = this.state;
+    const measure = WORTH_ADDING.find((name) => columns.every((column) => column.measure !== name));
+    this.go({ columns: [...columns, { measure, settings: {} }] });
+    this.columns.at(-1).select.focus();
+  }
+
+  // A change of null removes the column.
+  changeColumn(column, change) {
+    const at = this.columns.indexOf(column);
+    if (!change) this.columns.splice(at, 1)[0].remove();
+    const columns = this.state.columns.toSpliced(at, 1, ...(change ? [change] : []));
+    this.go({ columns, other: null });
+    if (!change) byId("add").focus();
+  }
+
+  explain(column, other) {
+    history.replaceState(null, "", linkTo({ ...this.state, other, column: this.columns.indexOf(column) }));
+    this.show();
+    byId("why").scrollIntoView({ block: "nearest" });
+  }
+
+  show() {
+    const before = this.state;
+    const state = (this.state = readState(this.graph));
+    if (state.node !== before?.node) this.run((signal) => this.showNode(signal));
+    const ks = [...new Set([...KS, state.k])].sort((a, b) => a - b);
+    if (ks.length !== byId("k").length || !KS.includes(state.k)) {
+      byId("k").replaceChildren(...ks.map((k) => html("option", {}, k)));
+    }
+    byId("k").value = state.k;
+    byId("exclude").checked = state.exclude;
+    byId("add").disabled = state.columns.length >= MOST_COLUMNS;
+    byId("table").style.setProperty("--count", state.columns.length);
+    for (const extra of this.columns.splice(state.columns.length)) extra.remove();
+    state.columns.forEach((column, at) => {
+      if (!this.columns[at]) byId("columns").append((this.columns[at] = new Column(this)).element);
+      this.columns[at].show(state, column);
+    });
+    this.columnChanged();
+  }
+
+  async showNode(signal) {
+    const node = await get("node", { node: this.state.node }, signal);
+    const degree = counted(node.degree, this.graph.directed ? "out-neighbour" : "neighbour");
+    document.title = `${nameOf(node)} · gsim explorer`;
+    byId("node-name").replaceChildren(html("bdi", {}, nameOf(node)));
+    byId("node-facts").textContent = node.name ? `${node.id} · ${degree}` : degree;
+    byId("problem").hidden = true;
+    byId("view").hidden = false;
+  }
+
+  columnChanged() {
+    markAgreement(this.columns);
+    // Unless the user chose an answer, the first one is explained. A slow fit is not waited for.
+    let { other, column: at } = this.state;
+    if (other === null || !this.columns[at]) {
+      at = this.columns.findIndex((column) => column.results?.length || !(column.results || column.isSlow));
+      if (at >= 0 && !this.columns[at].results) return;
+      other = at < 0 ? null : this.columns[at].results[0].id;
+    }
+    this.columns.forEach(({ element }, place) => {
+      for (const row of element.querySelectorAll("li")) {
+        row.querySelector(".why").ariaPressed = String(place === at && row.dataset.node === other);
+      }
+    });
+    this.why.show(other === null ? null : questionOf(this.state, this.state.columns[at]), other);
+  }
+}
+
+get("graph").then((graph) => new Page(graph), showProblem);
