@@ -1,11 +1,17 @@
-# Each target makes the virtual environment that it needs. ARGS goes to pytest.
+# Each target makes the virtual environment that it needs. ARGS goes to the program that it runs.
 PYTHON ?= python3
 ARGS ?=
 
-.PHONY: demo test lint bench mutants
+.PHONY: demo explore docs test lint bench mutants
 
 demo: .venv-demo/ready
 	.venv-demo/bin/gsim top examples/lesmis.csv -k 3
+
+explore: .venv-explore/ready
+	.venv-explore/bin/gsim explore examples/lesmis.csv $(ARGS)
+
+docs: .venv-docs/ready
+	.venv-docs/bin/python docs/build_reference.py build/docs
 
 test: .venv-test/ready
 	.venv-test/bin/python -m pytest -n auto --maxprocesses 8 --dist worksteal $(ARGS)

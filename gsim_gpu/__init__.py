@@ -1,6 +1,11 @@
 """Which nodes of this large graph are most like this one?
 
-Names load on first use, so that importing the package costs next to nothing.
+Get a `Graph` from `read_graph` or `as_graph`, and make a measure on it, such as `Neighborhood` or
+`SimRank`. Every measure answers the queries of `Measure`, such as `Measure.top_k`.
+
+In the examples, ``gs`` is this package, ``np`` is NumPy, ``examples`` is the folder of that name,
+``lesmis`` is the graph in its lesmis.csv, and ``folder`` is an empty folder. Names load on first
+use, so importing the package costs next to nothing.
 """
 
 from importlib import import_module

@@ -171,6 +171,15 @@ def run_examples(blocks, page, request):
         if language == "python":
             if "client" in code:
                 names["client"] = request.getfixturevalue("client")
+            if "cupy" in code and not has_gpu():
+                request.getfixturevalue("emulated")
             exec(compile(code, page, "exec"), names)
         for line in re.findall(r"^gsim (.*)", code, re.M):
-            assert run(shlex.split(line, comments=True)) == 0, line
+            words = shlex.split(line, comments=True)
+            if words[0] == "explore":  # It runs until it is stopped.
+                from .explorer.driver import exploring
+
+                with exploring(*words[1:]) as explorer:
+                    assert explorer.get("top", node=explorer.get("graph")["start"])["results"]
+            else:
+                assert run(words) == 0, line

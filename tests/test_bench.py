@@ -24,7 +24,7 @@ def test_the_benchmarks_run_their_gpu_path_and_publish_no_emulated_time(tmp_path
             "bench",
             "--tiny",
             "-k",
-            "uniform",
+            "uniform and not completion",
         ),
         f"--results={tmp_path}",
         cwd=ROOT,

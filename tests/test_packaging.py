@@ -10,6 +10,7 @@ import pytest
 
 import gsim_gpu as gs
 
+from .explorer.driver import exploring
 from .support import EXAMPLE, ROOT
 
 EXTRAS = """
@@ -54,6 +55,12 @@ def test_an_installed_copy_runs_the_main_job(tmp_path, lesmis, origin):
     outside = {"cwd": tmp_path, "env": environment}
     assert "compiling" in run(site / "bin" / "gsim", "top", EXAMPLE, "-o", "out.parquet", **outside)
     assert pq.read_table(tmp_path / "out.parquet") == gs.Neighborhood(lesmis).top_k().to_arrow()
+    with exploring(EXAMPLE, command=[site / "bin" / "gsim"], **outside) as explorer:
+        assert "<title>gsim" in explorer.request(f"/?token={explorer.token}").text
+        for path in (site / "gsim_gpu" / "explorer" / "static").glob("*.[jcs]*"):
+            assert explorer.request(f"/static/{path.name}").text == path.read_text()
+        assert explorer.request("/static/page.js").status == 200
+        assert explorer.get("top", node="Valjean")["results"][0]["label"] == "Javert"
     if origin != "git":
         assert not any("charge" in path.name for path in site.rglob("*.nbi"))
         assert "compiling" not in run(site / "bin" / "gsim", "top", EXAMPLE, **outside)

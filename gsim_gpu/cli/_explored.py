@@ -18,7 +18,7 @@ from ..measures._registry import added_measures, make_measure, measure_class, me
 from ._inputs import holds_measure, measure_values, name_of, open_graph, saved_measure
 from ._measure_options import FROM_FILE, flags_of, given_parameters, kind_of
 from ._measure_source import describe
-from ._nodes import names_of
+from ._nodes import names_of, subject_of
 from ._options import READING, RUNNING, Options, given
 from ._queries import top
 
@@ -32,6 +32,7 @@ def site_of(options: Options) -> Site:
     graph = open_graph(options) if saved is None else saved.graph
     if not graph.n_nodes:
         raise InputError("the graph has no nodes, so there is nothing to explore")
+    side = subject_of(graph, options).side
     added_measures()
     offers = {
         name: offer
@@ -47,7 +48,7 @@ def site_of(options: Options) -> Site:
         offers[first] = _saved_offer(saved, offers.get(first))
     names, title = names_of(graph, options), os.path.basename(os.path.normpath(options["file"]))
     command = _Commands(options, graph, offers, first, saved is not None)
-    return Site(title, graph, names, options["side"], offers, first, command)
+    return Site(title, graph, names, side, offers, first, command)
 
 
 def _offer(name: str, graph: Graph, options: Options, values: Options) -> Offer | None:

@@ -20,6 +20,7 @@ from ._site import Site
 
 _END, _EDGE = "\0", "\1"  # The first ends a node, and the second stands around each of its texts.
 _ACCENTS = re.compile("[\u0300-\u036f]")
+_FEW = 2000  # If fewer nodes than this hold a word, only they are looked at again.
 _MOST_TRIED = 20_000
 
 
@@ -94,12 +95,17 @@ class Directory:
         words = sorted(whole.split(), key=len, reverse=True)
         if not words:
             return self._order[: min(count, self._listed)].tolist()
-        if words[0] not in self._text:
-            return []
+        few = list(islice(self._rows_with(words[0], self._listed), _FEW))
+
+        def holding(pattern: bytes) -> Iterator[int]:
+            if len(few) == _FEW:
+                return self._rows_with(pattern, self._listed)
+            return (row for row in few if pattern in self._row(row))
+
         patterns = edge + whole + edge, b":" + whole + edge, edge + whole, b" " + whole, whole
-        stages = [self._rows_with(pattern, self._listed) for pattern in patterns]
+        stages = list(map(holding, patterns))
         if len(words) > 1:
-            tried = islice(self._rows_with(words[0], self._listed), _MOST_TRIED)
+            tried = islice(holding(words[0]), _MOST_TRIED)
             stages.append(row for row in tried if all(x in self._row(row) for x in words))
         found: dict[int, None] = {}
         for row in chain(*stages):

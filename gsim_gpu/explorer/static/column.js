@@ -4,6 +4,7 @@ import { html, nameOf, problem, sentence } from "./dom.js";
 import { address, get, latestOnly } from "./server.js";
 import { Settings } from "./settings.js";
 import { questionOf } from "./state.js";
+import { together } from "./together.js";
 
 function scoreText(score) {
   if (score === null) return "∞";
@@ -60,7 +61,9 @@ export class Column {
     this.results = null;
     this.element.setAttribute("aria-busy", "true");
     this.run(async (signal) => {
-      const answer = await get("top", question, signal, (how) => this.showPending(how));
+      const request = get("top", question, signal, (how) => this.showPending(how));
+      const answer = await together(request, () => this.body.classList.add("stale"));
+      signal.throwIfAborted();
       this.settings.show(column.settings, answer.parameters);
       this.showAnswer(question, answer);
     });
@@ -104,7 +107,7 @@ export class Column {
     score.style.setProperty("--share", largest ? Math.abs(answer.score) / largest : 0);
     const explain = () => this.page.explain(this, answer.id);
     return html("li", { "data-node": answer.id },
-      html("a", { ...this.page.link(answer.id), title: answer.name ? `${name} (${answer.id})` : name },
+      html("a", { ...this.page.link(answer), title: answer.name ? `${name} (${answer.id})` : name },
         html("bdi", {}, name)),
       html("span", { class: "votes", role: "img" }),
       score,
@@ -114,6 +117,7 @@ export class Column {
   finish(results, ...content) {
     this.results = results;
     this.body.replaceChildren(...content);
+    this.body.classList.remove("stale");
     this.element.setAttribute("aria-busy", "false");
     this.page.columnChanged();
   }

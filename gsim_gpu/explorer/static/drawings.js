@@ -37,7 +37,7 @@ export class Artist {
 
   node(at, kind, ...shapes) {
     const node = this.nodes[at];
-    return svg("a", { ...this.page.link(node.id), class: kind }, svg("title", {}, nameOf(node)), ...shapes);
+    return svg("a", { ...this.page.link(node), class: kind }, svg("title", {}, nameOf(node)), ...shapes);
   }
 
   dot(at, kind, x, y, leftwards = false) {

@@ -1,11 +1,13 @@
 // The page as a whole, which turns each action into a new address and then shows that address.
 
 import { lightUpTwins, markAgreement } from "./agreement.js";
+import { askAhead } from "./ahead.js";
 import { Column } from "./column.js";
 import { byId, counted, html, nameOf, sentence } from "./dom.js";
 import { setUpSearch } from "./search.js";
 import { get, latestOnly } from "./server.js";
 import { MOST_COLUMNS, linkTo, questionOf, readState } from "./state.js";
+import { together } from "./together.js";
 import { Why } from "./why.js";
 
 const KS = ["5", "10", "20", "50", "100"];
@@ -32,7 +34,7 @@ class Page {
     byId("exclude").addEventListener("change", ({ target }) => this.go({ exclude: target.checked, other: null }));
     byId("add").addEventListener("click", () => this.addColumn());
     addEventListener("popstate", () => this.show());
-    setUpSearch((node) => this.visit(node));
+    setUpSearch(this);
     lightUpTwins(byId("columns"));
     history.replaceState(null, "", linkTo(readState(graph)));
     this.show();
@@ -45,7 +47,9 @@ class Page {
   }
 
   visit(node) {
-    this.go({ node, other: null });
+    askAhead();
+    this.visited = node;
+    this.go({ node: node.id, other: null });
     // What had the focus is about to be replaced.
     byId("node-name").focus({ preventScroll: true });
     if (byId("node-name").getBoundingClientRect().top < 0) scrollTo(0, 0);
@@ -53,14 +57,25 @@ class Page {
 
   // Gives the attributes of a link to a node. With a key held, the browser opens it elsewhere.
   link(node) {
-    const address = () => linkTo({ ...this.state, node, other: null });
-    const refresh = ({ currentTarget }) => currentTarget.setAttribute("href", address());
+    const address = () => linkTo({ ...this.state, node: node.id, other: null });
+    const point = ({ currentTarget }) => {
+      currentTarget.setAttribute("href", address());
+      this.expect(node);
+    };
     const click = (event) => {
       if (event.ctrlKey || event.metaKey || event.shiftKey || event.altKey) return;
       event.preventDefault();
       this.visit(node);
     };
-    return { href: address(), pointerenter: refresh, focus: refresh, click };
+    return { href: address(), pointerenter: point, focus: point, pointerleave: () => askAhead(), click };
+  }
+
+  // The user may be about to visit this node.
+  expect(node) {
+    const state = () => ({ ...this.state, node: node.id });
+    askAhead(() => this.state.columns
+      .filter((_, at) => this.columns[at].results)
+      .map((column) => questionOf(state(), column)));
   }
 
   addColumn() {
@@ -102,11 +117,13 @@ class Page {
       if (!this.columns[at]) byId("columns").append((this.columns[at] = new Column(this)).element);
       this.columns[at].show(state, column);
     });
-    this.columnChanged();
+    if (this.columns.every((column) => column.results || column.isSlow)) this.columnChanged();
   }
 
   async showNode(signal) {
-    const node = await get("node", { node: this.state.node }, signal);
+    const isKnown = this.visited?.id === this.state.node;
+    const node = await together(isKnown ? this.visited : get("node", { node: this.state.node }, signal));
+    signal.throwIfAborted();
     const degree = counted(node.degree, this.graph.directed ? "out-neighbour" : "neighbour");
     document.title = `${nameOf(node)} · gsim explorer`;
     byId("node-name").replaceChildren(html("bdi", {}, nameOf(node)));

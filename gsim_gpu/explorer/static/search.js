@@ -3,7 +3,7 @@
 import { byId, counted, html, nameOf, sentence } from "./dom.js";
 import { get, latestOnly } from "./server.js";
 
-export function setUpSearch(visit) {
+export function setUpSearch(page) {
   const [input, list] = [byId("search"), byId("completions")];
   const note = (text) => html("li", { class: "note", role: "option", "aria-disabled": "true" }, text);
   const run = latestOnly((error) => open([], note(sentence(error.message))));
@@ -28,6 +28,7 @@ export function setUpSearch(visit) {
     found.forEach((_, place) =>
       list.children[place].setAttribute("aria-selected", String(place === active)));
     if (!found.length) return;
+    page.expect(found[active]);
     input.setAttribute("aria-activedescendant", list.children[active].id);
     list.children[active].scrollIntoView({ block: "nearest" });
   }
@@ -35,11 +36,11 @@ export function setUpSearch(visit) {
   function choose(node) {
     input.value = "";
     close();
-    visit(node.id);
+    page.visit(node);
   }
 
   const option = (node, at) =>
-    html("li", { id: `completion-${at}`, role: "option", click: () => choose(node) },
+    html("li", { id: `completion-${at}`, role: "option", click: () => choose(node), pointermove: () => at === active || activate(at) },
       html("bdi", {}, nameOf(node)),
       html("small", {}, node.name && `${node.id} · `, counted(node.degree, "edge")));
 

@@ -13,7 +13,7 @@ from urllib.parse import parse_qs, urlencode, urlsplit
 
 import pytest
 
-from .support import ROOT
+from ..support import ROOT
 
 COMMAND = (sys.executable, "-m", "gsim_gpu")
 
@@ -55,9 +55,9 @@ class Explorer:
 
 
 @contextmanager
-def exploring(*arguments, command=COMMAND, **options):
+def exploring(*arguments, command=COMMAND, opening=False, **options):
     options.setdefault("env", {**os.environ, "PYTHONPATH": str(ROOT)})
-    words = [*command, "explore", *arguments, "--port", "0", "--no-browser"]
+    words = [*command, "explore", *arguments, "--port", "0", *["--no-browser"] * (not opening)]
     with (
         tempfile.TemporaryFile("a+") as errors,
         subprocess.Popen(
@@ -78,10 +78,9 @@ def chromium():
         (pytest.fail if os.environ.get("GSIM_NEEDS_BROWSER") else pytest.skip)("no chromium")
     from playwright.sync_api import sync_playwright
 
-    with (
-        sync_playwright() as playwright,
-        playwright.chromium.launch(executable_path=program) as made,
-    ):
+    # Drawing needs no graphics card, so none is emulated.
+    options = {"executable_path": program, "args": ["--disable-gpu"]}
+    with sync_playwright() as playwright, playwright.chromium.launch(**options) as made:
         yield made
 
 
