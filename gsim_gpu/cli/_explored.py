@@ -1,10 +1,11 @@
 """From the command line to what the explorer shows, and from its questions back to commands."""
 
+import math
 import os
 import shlex
 from collections.abc import Iterator
 from functools import partial
-from typing import Literal, get_args, get_origin
+from typing import Literal, cast, get_args, get_origin
 
 import click
 
@@ -33,16 +34,12 @@ def site_of(options: Options) -> Site:
     if not graph.n_nodes:
         raise InputError("the graph has no nodes, so there is nothing to explore")
     side = subject_of(graph, options).side
-    added_measures()
-    offers = {
-        name: offer
-        for name in measure_names()
-        if (
-            offer := _offer(
-                name, graph, options, values_for(graph) if values_for and name == first else {}
-            )
-        )
+    added_measures()  # This registers those of other packages.
+    values = {first: values_for(graph)} if values_for else {}
+    possible = {
+        name: _offer(name, graph, options, values.get(name, {})) for name in measure_names()
     }
+    offers = {name: offer for name, offer in possible.items() if offer}
     if saved is not None:
         first = name_of(saved) or "saved"
         offers[first] = _saved_offer(saved, offers.get(first))
@@ -66,11 +63,13 @@ def _offer(name: str, graph: Graph, options: Options, values: Options) -> Offer 
 
 
 def _field(parameter: Parameter, help: str) -> Field | None:
-    name, kind, default = parameter.name, kind_of(parameter), parameter.default
-    if not isinstance(default, bool | int | float | str | None) or default in (
-        float("inf"),
-        -float("inf"),
-    ):
+    name, kind, default = parameter.name, kind_of(parameter), cast("Value", parameter.default)
+    fits_json = (
+        isinstance(default, str | None)
+        or isinstance(default, int | float)
+        and math.isfinite(default)
+    )
+    if not fits_json:
         return None
     if kind is bool or get_origin(kind) is Literal:
         return Field(name, "choice", default, help, get_args(kind) or (False, True))

@@ -21,7 +21,7 @@ from ._links import Links
 from ._site import Field, Question, Site
 from ._why import Explainer
 
-MOST_K = 1000
+_MOST_K = 1000
 _COMPLETIONS = 10
 _K, _WAIT = Field("k", "integer", 10), Field("wait", "number", None)
 _EXCLUDE = Field("exclude_neighbors", "choice", default=False, choices=(True, False))
@@ -34,7 +34,7 @@ class Api:
     def __init__(self, site: Site, is_stopping: Callable[[], bool]) -> None:
         self._site, self._is_stopping, self.engine = site, is_stopping, Engine(site)
         links = Links(site.graph)
-        self._directory = Directory(site, links.degrees)
+        self._directory = Directory(site, links.degrees("out"), links.degrees("in"))
         self._explainer = Explainer(links, self._directory)
 
     def routes(self) -> list[Route]:
@@ -126,8 +126,8 @@ class Api:
         texts = {x.removeprefix("measure."): given[x] for x in given if x not in _OWN_NAMES}
         settings = site.settings(measure, texts)
         k = _K.parse(given.get(_K.name, "10"))
-        if not isinstance(k, int) or not 1 <= k <= MOST_K:
-            raise gs.errors.InputError(f"k must be from 1 to {MOST_K:,}; for more, use gsim top")
+        if not isinstance(k, int) or not 1 <= k <= _MOST_K:
+            raise gs.errors.InputError(f"k must be from 1 to {_MOST_K:,}; for more, use gsim top")
         node, side = await self._find(request, "node"), site.side
         if side and not (label := str(self._directory.label(node))).startswith(f"{side}:"):
             side = label.partition(":")[0] if ":" in label else None  # It keeps to its own side.

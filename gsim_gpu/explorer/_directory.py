@@ -35,10 +35,14 @@ def _plain(text: object) -> str:
 
 
 class Directory:
-    def __init__(self, site: Site, degrees: NDArray[np.int64]) -> None:
+    def __init__(
+        self, site: Site, degrees: NDArray[np.int64], in_degrees: NDArray[np.int64]
+    ) -> None:
         self._labels, self._names, self._degrees = site.graph.labels, site.names, degrees
+        self._in_degrees = in_degrees
         self._prefix = f"{site.side}:" if site.side else ""
-        self._order = np.argsort(-degrees, kind="stable")
+        # A node with edges both ways has answers under every measure.
+        self._order = np.argsort(-(degrees + 1) * (in_degrees + 1), kind="stable")
         texts = list(map(_plain, self._labels[self._order].tolist()))
         self._listed = len(texts)  # A search offers only this many nodes, which come first.
         if site.side:
@@ -64,6 +68,7 @@ class Directory:
             "id": str(label),
             "name": "" if self._names is None else str(self._names[node]),
             "degree": int(self._degrees[node]),
+            "in_degree": int(self._in_degrees[node]),
         }
 
     def best_connected(self) -> int:

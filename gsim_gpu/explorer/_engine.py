@@ -13,7 +13,7 @@ from ._site import Question, Site
 
 T = TypeVar("T")
 
-KEPT_FITS = 8
+_KEPT_FITS = 8
 _KEPT_ANSWERS = 256
 _LOOK_EVERY = 0.2
 
@@ -34,7 +34,7 @@ class Pending(Exception):
 class Engine:
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._fits = Jobs[gs.Measure](KEPT_FITS, at_once=3)
+        self._fits = Jobs[gs.Measure](_KEPT_FITS, at_once=6)  # The page has up to six columns.
         self._answers = Jobs[Any](_KEPT_ANSWERS, at_once=8)
 
     async def ask(

@@ -28,7 +28,9 @@ class Links:
         if graph.directed:
             into = out.T.tocsr()
             self._ways.update({"in": [into], "both": [out, into]})
-        self.degrees: NDArray[np.int64] = np.diff(rows.indptr)
+
+    def degrees(self, way: str) -> NDArray[np.int64]:
+        return self._reach(np.arange(self._n), way).astype(np.int64)
 
     def neighbors(self, node: int, way: str) -> Nodes:
         own = [x.indices[x.indptr[node] : x.indptr[node + 1]] for x in self._ways[way]]

@@ -13,6 +13,7 @@ from ._operators import Gram, Operator, Terms
 from ._solvers import ROUNDING, Settings, is_small, leading, ritz_pairs, singular_scale
 
 _STRICTER = 20  # A vector of the square may hold only a little of the eigenvector that is wanted.
+_BLURRED = 1e-4  # Below this share of the norm, the square may put values in the wrong order.
 
 
 class Negated(Operator):
@@ -45,9 +46,10 @@ def greatest_magnitude(operator: Operator, k: int, settings: Settings) -> tuple[
     rows = leading(square, k, strict, symmetric=True, scale=singular_scale)[1]
     # The square mixes the vectors of opposite values. Together with their images, they come apart.
     values, rows, residuals = _pairs_within(operator, [rows, operator.on_rows(rows)], settings)
-    slack = max(settings.tol, ROUNDING) * np.abs(values).max()
-    wanted = np.abs(values) >= np.sort(np.abs(values))[-k] - slack
-    if np.count_nonzero(wanted & (residuals <= slack)) < k:
+    norm, least = np.sort(np.abs(values))[[-1, -k]]
+    slack = max(settings.tol, ROUNDING) * norm
+    found = np.count_nonzero((np.abs(values) >= least - slack) & (residuals <= slack))
+    if found < k or least < _BLURRED * norm:
         # Squaring has blurred the small values, so each end is solved by itself.
         ends = [solve(operator, k, strict)[1] for solve in (largest, smallest)]
         values, rows, residuals = _pairs_within(operator, ends, settings)

@@ -241,6 +241,29 @@ def test_relations_that_are_numbers_stay_numbers():
     assert list(fit.weights) == [0, 7]
 
 
+def test_nodes_with_no_out_edges_get_advice_on_direction():
+    edges, classes, _ = planted()
+    edges["source"] += 1000
+    classes = {node: classes[node] for node in edges.target}
+    with pytest.warns(gs.GsimWarning, match="from 0.000 to 0.000; .*directed=False"):
+        gs.learn_relation_weights(edges, classes)
+    assert gs.learn_relation_weights(edges, classes, directed=False).weights["noise"] < 0.3
+
+
+@pytest.mark.parametrize("name", SHAPES)
+def test_noise_is_found_beside_every_shape(name):
+    """Each of some nodes gets a twin with its edges, and then all get random edges as well."""
+    graph, rng = SHAPES[name](400, 0), np.random.default_rng(0)
+    n, (us, vs) = graph.n_nodes, graph.to_scipy().nonzero()
+    twins = rng.permutation(np.unique(us))[:150]
+    copied = np.isin(us, twins)
+    real = np.stack([np.append(us, us[copied] + n), np.append(vs, vs[copied])], axis=1)
+    nodes = np.unique(real)
+    edges = table(real=real, noise=rng.choice(nodes, (8 * len(real), 2)))
+    fit = gs.learn_relation_weights(edges, pairs=zip(twins, twins + n, strict=True))
+    assert fit.weights["noise"] < 0.3 and fit.after > fit.before
+
+
 def test_one_relation_has_nothing_to_learn():
     edges, classes, _ = planted()
     with pytest.warns(gs.GsimWarning, match="nothing to learn"):

@@ -32,7 +32,7 @@ def directory_of(labels, names=None, side=None):
     """The later a node is, the more edges it has."""
     graph = gs.Graph.from_edges([], [], nodes=labels)
     names = None if names is None else np.array(list(names), object)
-    return Directory(Site("", graph, names, side, {}, None, str), np.arange(graph.n_nodes))
+    return Directory(Site("", graph, names, side, {}, None, str), *[np.arange(graph.n_nodes)] * 2)
 
 
 @pytest.mark.parametrize(

@@ -148,12 +148,13 @@ def learn_relation_weights(
     chance = _STANDARD_ERRORS * gains.std() / max(len(gains) - 1, 1) ** 0.5
     if learned.after > learned.before and gains.mean() > chance:
         return learned
+    remark = ", which could be chance" if learned.after > learned.before else ""
+    if graph.directed and not learned.after:
+        remark = f"; if the edges go both ways, give {argument('directed', False)}"
     notice(
         f"learning did not help, so the weights are equal: on {len(gains):,} held-out "
         f"{'pairs' if classes is None else 'nodes'}, {held.score_name} went from "
-        f"{learned.before:.3f} to {learned.after:.3f}"
-        + ", which could be chance"
-        * (learned.after > learned.before)
+        f"{learned.before:.3f} to {learned.after:.3f}{remark}"
     )
     return unchanged
 
@@ -234,7 +235,8 @@ def _is_file(x: object) -> bool:
 
 
 def _classes(given: Any, graph: Graph, subject: Subject) -> Int64s:
-    if _is_file(given) or is_frame(given) and len(getattr(given, "shape", "nm")) > 1:
+    is_one_column = len(getattr(given, "shape", ())) == 1
+    if _is_file(given) or is_frame(given) and not is_one_column:
         found = read_values(given, subject, "class")
         given = [found.get(node) for node in range(graph.n_nodes)]
     return class_codes(given, graph, "classes")

@@ -17,7 +17,8 @@ function progress({ pending, progress: share, seconds }) {
   const known = share > 0 && share < 1;
   return html("label", { class: "pending" },
     `${text}… ${known ? `${Math.floor(100 * share)}%, ` : ""}${Math.round(seconds)} s`,
-    html("progress", { value: known && share }));
+    html("progress", { value: known && share }),
+    html("small", { hidden: known || seconds < 2 }, "A first use also compiles some code, which later runs reuse."));
 }
 
 function footer(question, command) {
@@ -62,7 +63,8 @@ export class Column {
     this.element.setAttribute("aria-busy", "true");
     this.run(async (signal) => {
       const request = get("top", question, signal, (how) => this.showPending(how));
-      const answer = await together(request, () => this.body.classList.add("stale"));
+      // The other columns do not wait for one that is known to be slow.
+      const answer = await (this.isSlow ? request : together(request, () => this.body.classList.add("stale")));
       signal.throwIfAborted();
       this.settings.show(column.settings, answer.parameters);
       this.showAnswer(question, answer);
@@ -81,9 +83,13 @@ export class Column {
 
   showPending(how) {
     const [made, shown] = [progress(how), this.body.querySelector(".pending")];
-    // Keeping an endless bar lets its motion go on smoothly.
-    if (shown && !made.control.value && !shown.control.value) shown.firstChild.replaceWith(made.firstChild);
-    else this.body.replaceChildren(made);
+    if (shown && !made.control.value && !shown.control.value) {
+      // Keeping an endless bar lets its motion go on smoothly.
+      shown.firstChild.replaceWith(made.firstChild);
+      shown.lastChild.replaceWith(made.lastChild);
+    } else {
+      this.body.replaceChildren(made);
+    }
     this.page.columnChanged();
   }
 

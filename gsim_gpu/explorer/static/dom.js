@@ -22,6 +22,9 @@ export const nameOf = (node) => node.name || node.id;
 export const counted = (count, noun) =>
   `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
+export const edgesOf = ({ degree, in_degree }, directed) =>
+  directed ? `${counted(degree, "edge")} out, ${in_degree.toLocaleString("en")} in` : counted(degree, "neighbour");
+
 // The server's messages start in lower case, and may lack a full stop.
 export const sentence = (text) =>
   text.replace(/^[a-z]+(?= )/, (word) => word[0].toUpperCase() + word.slice(1)) +

@@ -3,7 +3,7 @@
 import { lightUpTwins, markAgreement } from "./agreement.js";
 import { askAhead } from "./ahead.js";
 import { Column } from "./column.js";
-import { byId, counted, html, nameOf, sentence } from "./dom.js";
+import { byId, counted, edgesOf, html, nameOf, sentence } from "./dom.js";
 import { setUpSearch } from "./search.js";
 import { get, latestOnly } from "./server.js";
 import { MOST_COLUMNS, linkTo, questionOf, readState } from "./state.js";
@@ -124,7 +124,7 @@ class Page {
     const isKnown = this.visited?.id === this.state.node;
     const node = await together(isKnown ? this.visited : get("node", { node: this.state.node }, signal));
     signal.throwIfAborted();
-    const degree = counted(node.degree, this.graph.directed ? "out-neighbour" : "neighbour");
+    const degree = edgesOf(node, this.graph.directed);
     document.title = `${nameOf(node)} · gsim explorer`;
     byId("node-name").replaceChildren(html("bdi", {}, nameOf(node)));
     byId("node-facts").textContent = node.name ? `${node.id} · ${degree}` : degree;

@@ -1,6 +1,6 @@
 // The search box, which is a combobox with completions.
 
-import { byId, counted, html, nameOf, sentence } from "./dom.js";
+import { byId, edgesOf, html, nameOf, sentence } from "./dom.js";
 import { get, latestOnly } from "./server.js";
 
 export function setUpSearch(page) {
@@ -42,7 +42,7 @@ export function setUpSearch(page) {
   const option = (node, at) =>
     html("li", { id: `completion-${at}`, role: "option", click: () => choose(node), pointermove: () => at === active || activate(at) },
       html("bdi", {}, nameOf(node)),
-      html("small", {}, node.name && `${node.id} · `, counted(node.degree, "edge")));
+      html("small", {}, node.name && `${node.id} · `, edgesOf(node, page.graph.directed)));
 
   function search() {
     searching = run(async (signal) => {

@@ -54,13 +54,13 @@ class OriginalSimFusion:
         steps = steps or self._steps
         if self._fills:
             values = unit_columns(sources, self._n)
-            for step in [self._step_out] * steps + [self._step_back] * steps:
-                values = step(values)
+            for at in range(2 * steps):
+                values = self._step_out(values) if at < steps else self._step_back(values)
             return values
         is_large = sparse_room(self._links) > 0
         block = units(sources) if is_large else Block(unit_columns(sources, self._n))
-        for links in [self._links.T] * steps + [self._links] * steps:
-            block = apply(links, block)
+        for at in range(2 * steps):
+            block = apply(self._links.T if at < steps else self._links, block)
         return block.dense(self._n)
 
     def _step_out(self, x: Floats) -> Floats:
