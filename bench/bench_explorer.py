@@ -46,7 +46,7 @@ def clicks(page, starts, rest):
     seen = {page.locator("h1").inner_text()}
     for start in [x for x in starts if x not in seen]:
         page.fill("#search", start)
-        yield start, *click(page.locator(f"#completions li:has(bdi:text-is('{start}'))"))
+        yield start, *click(page.locator("#completions").get_by_text(start, exact=True))
         for row in page.locator(".column li").all():
             if (node := row.get_attribute("data-node")) not in {*seen, *starts}:
                 seen.add(node)
