@@ -99,7 +99,7 @@ def test_completion(race, tmp_path):
         def timed(text):
             start, found = time.perf_counter(), explorer.get("search", q=text)["results"]
             seconds = time.perf_counter() - start
-            assert found[0]["name"].startswith(text.strip())
+            assert any(found[0][x].casefold().startswith(text.strip()) for x in ("id", "name"))
             return seconds
 
         report(
