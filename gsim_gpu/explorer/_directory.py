@@ -90,9 +90,9 @@ class Directory:
         hint = f"; did you mean {' or '.join(near)}?" if near else ""
         raise gs.errors.UnknownLabelError(f"{text[:80]!r} {problem}{hint}")
 
-    def _bearers(self, text: str) -> list[int]:
+    def _bearers(self, text: str) -> Iterator[int]:
         rows = self._rows_with(_folded(_EDGE + _plain(text) + _EDGE), len(self._order))
-        return self._order[list(islice(rows, 1000))].tolist()
+        return (int(self._order[row]) for row in islice(rows, 1000))
 
     def search(self, query: str, count: int) -> list[int]:
         """List exact matches, then those that start so, then those that hold all its words."""

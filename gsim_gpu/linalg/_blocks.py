@@ -47,8 +47,10 @@ def sparse_room(operator: Sparse) -> float:
     return size / _SPARSE_SHARE - operator.backend.sparse_overhead
 
 
-def units(nodes: Nodes) -> Block:
-    """Make a sparse unit vector for each node."""
+def units(operator: Sparse, nodes: Nodes) -> Block:
+    """Make a unit vector for each node. They are sparse if the operator has room for that."""
+    if sparse_room(operator) <= 0:
+        return Block(unit_columns(nodes, operator.shape[1]))
     support = distinct(nodes.copy())
     return Block((support[:, None] == nodes).astype(np.float64), support)
 

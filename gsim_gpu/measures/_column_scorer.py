@@ -4,7 +4,7 @@ from typing import Protocol
 
 from .._arrays import Floats, Nodes, Scores
 from ._base import Measure
-from ._query import Query, with_self_score
+from ._query import Query, rows_for, with_self_score
 from ._scorer import Scorer
 
 
@@ -29,9 +29,7 @@ class ColumnScorer(Scorer):
         self.source_bytes = solver.source_bytes + 16 * query.size
 
     def scores(self, sources: Nodes) -> Scores:
-        columns, query = self._solver.columns(sources), self.query
-        wanted = columns if query.everyone else columns[query.targets]
-        scores = self.measure.xp.ascontiguousarray(wanted.T)
+        scores = rows_for(self.query, self._solver.columns(sources))
         if self._own_score is None:
             return scores
-        return with_self_score(scores, sources, query, self._own_score)
+        return with_self_score(scores, sources, self.query, self._own_score)

@@ -98,6 +98,12 @@ def checked_query(context: Context, sources: Nodes, targets: Nodes) -> Query:
     return Query(context, context.checked_positions(sources), context.checked_positions(targets))
 
 
+def rows_for(query: Query, columns: Scores) -> Scores:
+    """Turn a block with a column for each source into rows over the query's targets."""
+    wanted = columns if query.everyone else columns[query.targets]
+    return array_module(columns).ascontiguousarray(wanted.T)
+
+
 def with_self_score(scores: Scores, sources: Nodes, query: Query, value: float) -> Scores:
     """Set the score of each source with itself, where it is among the targets."""
     xp = array_module(scores)

@@ -31,12 +31,9 @@ class InnerProducts:
         self._rows, self._keys = rows, rows.keys()
         self._mixture, self._multiples = mixture, multiples / peaks[owners]
 
-    def work(self, us: Integers, vs: Integers) -> Integers:
-        return np.minimum(self._rows.degrees(us), self._rows.degrees(vs))
-
     def forms(self, us: Integers, vs: Integers) -> sp.csr_array:
         """Make a matrix with a row for each pair."""
-        running = offsets_of(self.work(us, vs) + 1)
+        running = offsets_of(np.minimum(self._rows.degrees(us), self._rows.degrees(vs)) + 1)
         cuts = equal_shares(running, int(running[-1]) // _BATCH + 1)
         parts = [self._batch(us[a:b], vs[a:b]) for a, b in pairwise(cuts)]
         return sp.vstack(parts or [sp.csr_array((0, self.size**2))], "csr")

@@ -19,7 +19,7 @@ from .._base import Fitted, Measure
 from .._batches import scores_at_once
 from .._local import LocalScorer, checked_epsilon, local_advice
 from .._pagerank_solvers import VECTOR_COPIES, exact_solver
-from .._query import Query, checked_query
+from .._query import Query, checked_query, rows_for
 from .._registry import register_measure
 from .._scorer import Scorer
 from ._local import LocalPageRank, local_fit
@@ -132,9 +132,8 @@ class _ExactScorer(Scorer):
         self.quicker_way = local_advice("PersonalizedPageRank")
 
     def scores(self, sources: Nodes) -> Scores:
-        xp, query = self.measure.xp, self.query
         ranks = self._solve(unit_columns(sources, self.measure.graph.n_nodes))
-        scores = xp.ascontiguousarray((ranks if query.everyone else ranks[query.targets]).T)
+        scores = rows_for(self.query, ranks)
         if not self._rounds:
             return scores
         # This is Veltkamp's splitting, which keeps the leading bits of each number.

@@ -14,7 +14,7 @@ from ..._wording import argument
 from ...errors import InputError
 from ...graph._csr import Csr, distinct, from_keys, pack
 from ...linalg._basis import EPS
-from ...linalg._blocks import Block, apply, sparse_room, unit_columns, units
+from ...linalg._blocks import apply, unit_columns, units
 from ...linalg._operators import Sparse, sparse_operator
 from .._context import Context
 from ._matrix import members_of
@@ -57,8 +57,7 @@ class OriginalSimFusion:
             for at in range(2 * steps):
                 values = self._step_out(values) if at < steps else self._step_back(values)
             return values
-        is_large = sparse_room(self._links) > 0
-        block = units(sources) if is_large else Block(unit_columns(sources, self._n))
+        block = units(self._links, sources)
         for at in range(2 * steps):
             block = apply(self._links.T if at < steps else self._links, block)
         return block.dense(self._n)

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import Floats, Mask, Nodes, to_host
+from ..._arrays import Floats, Mask, to_host
 from ..._wording import argument
-from ...linalg._blocks import Block, apply, sparse_room, unit_columns, units
+from ...linalg._blocks import Block, apply, sparse_room
 from ...linalg._operators import Sparse
 from .._all_pairs import SEARCH_STEPS
 from .._context import Context
@@ -54,11 +54,6 @@ class OutwardSweep:
         searched = min(self._n, _FEW_NODES * context.backend.block_width)
         self.source_bytes += searched * max(SEARCH_STEPS - self._depth, 0) * entry
         self._may_widen = 2 * self.source_bytes <= context.budget()
-
-    def start(self, sources: Nodes) -> Block:
-        if sparse_room(self._walk) > 0:
-            return units(sources)
-        return Block(unit_columns(sources, self._n))
 
     def levels(self, walkers: Block, gain: float) -> Levels:
         """List where the walks are after each step, times the scales, while that matters."""

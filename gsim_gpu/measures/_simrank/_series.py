@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ..._arrays import Floats, Nodes
-from ...linalg._blocks import Block, apply
+from ...linalg._blocks import Block, apply, units
 from ...linalg._operators import Sparse
 from .._context import Context
 from ._outward import OutwardSweep
@@ -28,7 +28,7 @@ class SimRankSeries:
             self._gain = float(sums.max()) * 1.01 + self._sweep.limit * self._n
 
     def columns(self, sources: Nodes) -> Floats:
-        return self._sum(self._sweep.start(sources))
+        return self._sum(units(self._walk, sources))
 
     def _sum(self, walkers: Block) -> Floats:
         levels = self._sweep.levels(walkers, self._gain).blocks

@@ -14,7 +14,7 @@ import numpy as np
 from ..._arrays import Floats, Int64s, Integers, Nodes, array_module
 from ...graph._csr import distinct
 from ...linalg._blas import single_blas_thread
-from ...linalg._blocks import Block, apply
+from ...linalg._blocks import Block, apply, units
 from ...linalg._operators import Sparse
 from .._all_pairs import SEARCH_STEPS
 from .._context import Context
@@ -35,7 +35,7 @@ class StarSeries:
         self._gain = _gain(walk, ones, ratio) if self._n else 1.0
 
     def columns(self, sources: Nodes) -> Floats:
-        levels = self._sweep.levels(self._sweep.start(sources), self._gain)
+        levels = self._sweep.levels(units(self._walk, sources), self._gain)
         mixtures = self._mixtures(levels.blocks, self._depths(levels))
         total = next(mixtures)
         for mixture in mixtures:
