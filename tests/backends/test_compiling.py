@@ -1,12 +1,19 @@
-"""A kernel always runs the machine code for the types that it was given."""
+"""A kernel always runs the machine code for today's source and for the types that it was given."""
 
 import shutil
 from typing import NamedTuple
 
 import numba
 import numpy as np
+import pytest
 
+from gsim_gpu.backends.cpu._fingerprint import fingerprint
 from gsim_gpu.backends.cpu._jit import kernel
+from gsim_gpu.backends.cpu.overlap import _by_block
+from gsim_gpu.backends.cpu.simd import _call
+from gsim_gpu.backends.cpu.walks import _charge
+
+from ..support import run_python
 
 
 class StateWithLongNames(NamedTuple):
@@ -54,3 +61,101 @@ def test_cached_code_for_a_type_that_is_gone_is_compiled_again(tmp_path, monkeyp
     mended = kernel(first_value)
     assert mended(state_of(np.int64)) == 3
     assert sum(mended.stats.cache_hits.values()) == 1
+
+
+PACKAGE = {
+    "__init__": "",
+    "limits": """
+from enum import IntEnum
+from typing import NamedTuple
+LIMIT, UNUSED = 10, 20
+class Kind(IntEnum):
+    PLAIN = 100
+class Pair(NamedTuple):
+    first: int
+    second: int
+""",
+    "helpers": """
+from gsim_gpu.backends.cpu._jit import helper
+from . import limits
+@helper
+def inner(x, step=1):
+    return x + step + limits.LIMIT
+@helper
+def outer(x):
+    return 2 * inner(x)
+def in_python(x):
+    return x - 1
+""",
+    "kernels": """
+from gsim_gpu.backends.cpu._jit import kernel
+from .helpers import outer
+from .limits import Kind
+@kernel
+def calling(x):
+    return outer(x)
+@kernel
+def reading(pair):
+    return pair.first + Kind.PLAIN.value
+""",
+}
+CALLS = """
+from own.kernels import calling, reading
+from own.limits import Pair
+print(calling(0), reading(Pair(first=1, second=2)))
+print(*(x.__name__ for x in (calling, reading) if x.stats.cache_misses))
+"""
+
+
+@pytest.mark.slow
+def test_an_edit_compiles_the_kernels_that_it_affects_and_no_others(tmp_path):
+    (tmp_path / "own").mkdir()
+    for name, text in PACKAGE.items():
+        (tmp_path / "own" / f"{name}.py").write_text(text)
+    for file, old, new, results, compiled in [
+        ("limits", "", "", "22 101", "calling reading"),
+        ("limits", "10, 20", "10, 21  # a comment", "22 101", ""),
+        ("helpers", "x - 1", "x - 2", "22 101", ""),
+        ("limits", "= 10,", "= 11,", "24 101", "calling"),
+        ("helpers", "x + step", "x - step", "20 101", "calling"),
+        ("helpers", "step=1", "step=2", "18 101", "calling"),
+        ("limits", "100", "200", "18 201", "reading"),
+        ("limits", "first: int\n    second", "second: int\n    first", "18 201", "reading"),
+    ]:
+        path = tmp_path / "own" / f"{file}.py"
+        assert old in path.read_text()
+        path.write_text(path.read_text().replace(old, new))
+        done = run_python(CALLS, cwd=tmp_path, env={"PYTHONDONTWRITEBYTECODE": "1"})
+        assert done.stdout.splitlines() == [results, compiled], (new, done.stderr)
+
+
+FINGERPRINTS = """
+import pkgutil, importlib
+from gsim_gpu.backends import cpu
+from gsim_gpu.backends.cpu._fingerprint import fingerprint
+for module in pkgutil.walk_packages(cpu.__path__, cpu.__name__ + "."):
+    for name, value in vars(importlib.import_module(module.name)).items():
+        if "KernelCache" in type(getattr(value, "_cache", None)).__name__:
+            print(name, fingerprint(value))
+"""
+
+
+def test_a_fingerprint_is_the_same_in_every_process():
+    used = "import gsim_gpu as gs; gs.Neighborhood(gs.generators.rmat(6)).top_k()\n"
+    first, second = (
+        run_python(code, env={"PYTHONHASHSEED": seed}).stdout.splitlines()
+        for code, seed in ((FINGERPRINTS, "1"), (used + FINGERPRINTS, "2"))
+    )
+    assert first == second and len(set(first)) > 30
+
+
+def test_a_fingerprint_reaches_the_protocol_and_the_vector_instructions(monkeypatch):
+    def fingerprints():
+        return np.array([fingerprint(x) for x in (_by_block.top_by_block, _charge._spread)])
+
+    before = fingerprints()
+    monkeypatch.setattr(_call, "_REGISTER_BITS", 128)
+    assert (fingerprints() != before).tolist() == [True, False]
+    monkeypatch.undo()
+    monkeypatch.setattr(_charge, "FULL_CHARGE", 1 << 40)
+    assert (fingerprints() != before).tolist() == [False, True]

@@ -1,34 +1,38 @@
 """Numba's cache of compiled kernels, with three changes.
 
-It notices a change to a helper in another file. It refuses code that was compiled for other types,
-or for types that no longer exist. And loading from it skips importing everything that only
-compiling needs, which is much of a short run. A Numba whose cache is built otherwise keeps its own.
+It notices a change to a helper or a constant in another file. It refuses code that was compiled for
+other types, or for types that no longer exist. And loading from it skips importing everything that
+only compiling needs, which is much of a short run. A Numba whose cache is built otherwise keeps its
+own.
 """
 
-import inspect
-import zlib
-from collections.abc import Callable, Hashable
-from functools import cache
-from pathlib import Path
+from collections.abc import Hashable
+from functools import cached_property
 
 from numba.core.base import BaseContext
 from numba.core.caching import FunctionCache
+from numba.core.dispatcher import Dispatcher
 from numba.core.runtime import rtsys
 from numba.core.types import Type
+
+from ._fingerprint import field_names, fingerprint
 
 _USED = ("_index_key", "_load_overload", "_guard_against_spurious_io_errors")
 
 
-@cache
-def _helpers_checksum() -> int:
-    return zlib.crc32(
-        b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    )
-
-
 class _KernelCache(FunctionCache):
-    def _index_key(self, *arguments: object) -> Hashable:
-        return super()._index_key(*arguments), _helpers_checksum()
+    def __init__(self, kernel: Dispatcher) -> None:
+        super().__init__(kernel.py_func)
+        self._kernel = kernel
+
+    @cached_property
+    def _fingerprint(self) -> str:
+        """This waits for the first call, since the helpers may stand below the kernel."""
+        return fingerprint(self._kernel)
+
+    def _index_key(self, signature: tuple[Type, ...], *others: object) -> Hashable:
+        fields = tuple(map(field_names, signature))
+        return super()._index_key(signature, *others), fields, self._fingerprint
 
     def load_overload(self, signature: tuple[Type, ...], context: BaseContext) -> object:
         rtsys.initialize(context)
@@ -45,10 +49,10 @@ class _KernelCache(FunctionCache):
         return None
 
 
-def enable_cache(dispatcher: Callable[..., object]) -> None:
+def enable_cache(dispatcher: Dispatcher) -> None:
     """Cache a kernel on disk, or raise RuntimeError if there is nowhere to write."""
     if hasattr(dispatcher, "_cache") and all(hasattr(FunctionCache, name) for name in _USED):
         # Numba has no public way to give a function another kind of cache.
-        vars(dispatcher)["_cache"] = _KernelCache(inspect.unwrap(dispatcher))
+        vars(dispatcher)["_cache"] = _KernelCache(dispatcher)
     elif hasattr(dispatcher, "enable_caching"):
         dispatcher.enable_caching()

@@ -41,7 +41,7 @@ def kernel(function: Function, **options: object) -> Function:
     """Compile a function that Python calls, and keep the machine code on disk."""
     dispatcher = _compiled(function, **options)
     with suppress(RuntimeError):  # A read-only installation compiles each time.
-        enable_cache(dispatcher)
+        enable_cache(cast("Dispatcher", dispatcher))
     return dispatcher
 
 
