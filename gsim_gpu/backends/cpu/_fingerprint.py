@@ -14,7 +14,7 @@ from types import CodeType, FunctionType, ModuleType
 
 import numpy as np
 from numba.core.dispatcher import Dispatcher
-from numba.core.types import BaseTuple, Type
+from numba.core.types import Type
 
 
 def fingerprint(kernel: Dispatcher) -> str:
@@ -38,9 +38,7 @@ def fingerprint(kernel: Dispatcher) -> str:
 
 def field_names(kind: Type) -> tuple[object, ...]:
     """Numba takes a named tuple for the same type after its fields have changed places."""
-    if not isinstance(kind, BaseTuple):
-        return ()
-    return (*getattr(kind, "fields", ()), *map(field_names, kind))
+    return (*getattr(kind, "fields", ()), *map(field_names, getattr(kind, "types", ())))
 
 
 def _described(value: object, package: str) -> tuple[str | bytes, list[object]]:

@@ -45,7 +45,8 @@ class CudaBackend:
             whole("threads", threads)
         self.xp = _device.working_cupy()
         self.device: int | None = self.xp.cuda.runtime.getDevice()
-        self.key: tuple[Hashable, ...] = ("cuda", self.device)
+        # Arrays that a graph keeps under this key belong to one array library and one device.
+        self.key: tuple[Hashable, ...] = (self.xp, self.device)
         self._columns = Columns(self.xp)
 
     def array(self, array: NDArray[ScalarT]) -> NDArray[ScalarT]:
