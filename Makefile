@@ -1,39 +1,62 @@
 # Each target makes the virtual environment that it needs. ARGS goes to the program that it runs.
+# INSTALL=no makes none and needs no network: it uses the packages that PYTHON already has.
 PYTHON ?= python3
 ARGS ?=
 
-.PHONY: demo explore docs test lint bench mutants
+ifeq ($(INSTALL),no)
+ready =
+python = $(PYTHON)
+else
+ready = .venv-$(1)/ready$(subst $() ,,$(addprefix -,$(EXTRAS)))
+python = .venv-$(1)/bin/python
+NEEDS += packages
+endif
+# Tests of what is listed here fail without it, where they would else be skipped.
+NEEDS += $(if $(filter cuda%,$(EXTRAS)),gpu) $(GSIM_NEEDS)
+PYTEST = GSIM_NEEDS="$(strip $(NEEDS))" $(call python,test) -m pytest \
+	-n auto --maxprocesses 8 --dist worksteal
 
-demo: .venv-demo/ready
-	.venv-demo/bin/gsim top examples/lesmis.csv -k 3
+.PHONY: demo explore docs test test-all lint bench mutants
 
-explore: .venv-explore/ready
-	.venv-explore/bin/gsim explore examples/lesmis.csv $(ARGS)
+demo: $(call ready,demo)
+	$(call python,demo) -m gsim_gpu top examples/lesmis.csv -k 3
 
-docs: .venv-docs/ready
-	.venv-docs/bin/python docs/build_reference.py build/docs
+explore: $(call ready,explore)
+	$(call python,explore) -m gsim_gpu explore examples/lesmis.csv $(ARGS)
 
-test: .venv-test/ready
-	.venv-test/bin/python -m pytest -n auto --maxprocesses 8 --dist worksteal $(ARGS)
+docs: $(call ready,docs)
+	$(call python,docs) docs/build_reference.py build/docs
 
-lint: .venv-test/ready
-	.venv-test/bin/ruff check .
-	.venv-test/bin/ruff format --check .
-	.venv-test/bin/mypy
+test: $(call ready,test)
+	$(PYTEST) -m "not slow" $(ARGS)
 
-mutants: .venv-test/ready
-	.venv-test/bin/python -m tests.ladder.mutants $(ARGS)
+test-all: $(call ready,test)
+	$(PYTEST) $(ARGS)
 
-bench: .venv-bench/ready
-	.venv-bench/bin/python -m pytest bench $(ARGS)
+lint: $(call ready,test)
+	$(call python,test) -m ruff check .
+	$(call python,test) -m ruff format --check .
+	$(call python,test) -m mypy
+
+mutants: $(call ready,test)
+	$(call python,test) -m tests.ladder.mutants $(ARGS)
+
+bench: $(call ready,bench)
+	$(call python,bench) -m pytest bench $(ARGS)
 
 # EXTRAS=cuda12 or EXTRAS=cuda13 adds CuPy and NVIDIA's libraries.
 comma := ,
 extras = $(subst $() ,$(comma),$(strip $(filter-out demo,$*) $(EXTRAS)))
 
-.venv-%/ready: pyproject.toml
+# The tests import few of the installed modules, so Python is left to compile just those.
+test test-all lint mutants: export PYTHONDONTWRITEBYTECODE :=
+install = install --quiet --disable-pip-version-check $(if $(filter test,$*),--no-compile)
+
+ifneq ($(INSTALL),no)
+$(call ready,%): pyproject.toml
 	$(PYTHON) -m venv $(@D)
-	$(@D)/bin/pip install --quiet --disable-pip-version-check -e ".$(if $(extras),[$(extras)])"
+	$(@D)/bin/pip $(install) -e ".$(if $(extras),[$(extras)])"
 	touch $@
 
-.PRECIOUS: .venv-%/ready
+.PRECIOUS: $(call ready,%)
+endif

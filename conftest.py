@@ -9,6 +9,9 @@ from threadpoolctl import threadpool_limits
 
 import gsim_gpu as gs
 from gsim_gpu.measures import _registry
+from tests.needs import needs_packages
+
+pytest_plugins = ["tests.uninstalled", "tests.sorting"]
 
 ROOT = Path(__file__).parent
 os.environ["GSIM_BACKEND"] = "cpu"  # the `backend` fixture chooses the others
@@ -26,6 +29,7 @@ def lesmis():
 @pytest.fixture(scope="session")
 def client():
     """A real cluster of two worker processes, on loopback."""
+    needs_packages("distributed")
     from distributed import Client
 
     from gsim_gpu.cli._cluster import local_cluster

@@ -8,15 +8,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from distributed import Client
 
 import gsim_gpu as gs
 from gsim_gpu._checks import size_text
 from gsim_gpu.cli._cluster import local_cluster
 from gsim_gpu.integrations.dask import top_k_blocks
+from tests.needs import OptionalModule
 
 from . import bench_linalg, bench_neighborhood, bench_walks, peers, verify
 
+distributed = OptionalModule("distributed")
 pytestmark = pytest.mark.growth
 
 
@@ -162,7 +163,7 @@ def test_blocks(race, tmp_path, blocks):
             backend="cpu",
         )
 
-    with local_cluster(race.threads) as cluster, Client(cluster) as client:
+    with local_cluster(race.threads) as cluster, distributed.Client(cluster) as client:
         top_k_blocks(tmp_path / "warm.parquet", client, tmp_path / "warm", blocks=8)
         idle = client.run(_forget_peak)
         row = race.run(f"top 10 in {blocks} blocks", ours, check, warm=False, cuda=False)

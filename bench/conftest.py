@@ -3,6 +3,8 @@ from pathlib import Path
 import pytest
 from threadpoolctl import threadpool_limits
 
+from gsim_gpu.backends.cpu._pool import default_threads
+
 from . import graphs, report
 from .race import Race
 
@@ -11,7 +13,9 @@ ROWS = []
 
 def pytest_addoption(parser):
     parser.addoption("--graph", help="run every operation on this file instead")
-    parser.addoption("--threads", type=int, default=2, help="for us and for every peer")
+    parser.addoption(
+        "--threads", type=int, default=default_threads(), help="for us and for every peer"
+    )
     parser.addoption("--growth", action="store_true", help="run only the growth and memory series")
     parser.addoption("--tiny", action="store_true", help="small graphs, to test the benchmarks")
     parser.addoption("--results", default="bench/results", help="the folder for the report")
@@ -42,11 +46,17 @@ def race(request, benchmark):
     threads = request.config.getoption("threads")
     with threadpool_limits(threads):
         yield Race(benchmark, ROWS, name, target, threads)
+    if ROWS:  # A run that is cut short still leaves what it has measured.
+        report.write(ROWS, threads, *_destination(request.config))
+
+
+def _destination(config):
+    return Path(config.getoption("results")), "growth" if config.getoption("growth") else "speed"
 
 
 def pytest_terminal_summary(terminalreporter, config):
     if ROWS:
-        folder = Path(config.getoption("results"))
-        name = "growth" if config.getoption("growth") else "speed"
+        folder, name = _destination(config)
         terminalreporter.write_line(report.write(ROWS, config.getoption("threads"), folder, name))
+        report.plot(ROWS, folder / f"{name}.png")
         terminalreporter.write_line(f"\nJSON, table and plot: {folder / name}.*")

@@ -8,10 +8,11 @@ import pandas as pd
 import pytest
 
 import gsim_gpu as gs
+from tests import support
 from tests.shapes import SHAPES, rated, stored_as_directed
 from tests.support import quietly
 
-DATA = Path(__file__).parents[2] / "shared" / "data" / "graphs"
+DATA = support.DATA / "graphs"
 TINY = False
 UNDIRECTED = {
     "twitter": "ego-twitter.txt.gz",
@@ -35,7 +36,7 @@ _VARIANTS = {"rated": lambda graph: rated(graph, 0), "directed": stored_as_direc
 
 def _path(file):
     if TINY or not (DATA / file).exists():
-        pytest.skip("the public graphs are not in ../shared/data")
+        pytest.skip("the public graphs are not in ../shared/data, nor where GSIM_DATA says")
     return DATA / file
 
 

@@ -123,11 +123,14 @@ class Race:
         def finished(work):
             return lambda: (work(), cupy.cuda.runtime.deviceSynchronize())[0]
 
-        transfer, rows = seconds_of(finished(lambda: self.graph.rows.moved(cupy.asarray)))
+        rows = self.graph.rows.moved(cupy.asarray)
         graph = gs.Graph(rows, self.graph.label_index, self.graph.directed, self.graph.weighted)
         work = finished(self._bound(ours, prepare, graph, {"backend": "cuda"}))
         first, (seconds, result) = watched(work)[1], seconds_of(work)
-        found = {"check": check(host(result)), "seconds": seconds, "transfer_seconds": transfer}
+        found = {"check": check(host(result)), "seconds": seconds}
+        from_host = self._bound(ours, prepare, graphs.fresh(self.graph), {"backend": "cuda"})
+        found["seconds_with_transfers"], result = seconds_of(finished(lambda: host(from_host())))
+        check(result)
         found["compile_seconds"] = max(first - seconds, 0)
         found["peers"] = {name: _peer(peer, check, finished) for name, peer in peers.items()}
         if cupy.__version__ == "stand-in":  # an emulator's times mean nothing

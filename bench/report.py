@@ -4,6 +4,7 @@ import json
 import os
 import platform
 from contextlib import suppress
+from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
@@ -14,10 +15,11 @@ from gsim_gpu.backends.cuda._device import describe_devices
 
 from .race import device
 
-PACKAGES = "gsim_gpu numpy scipy numba pyarrow pandas networkx "
+PACKAGES = "gsim_gpu numpy scipy numba pyarrow pandas networkx torch "
 PACKAGES += "similaripy sparse_dot_topn sp-matmul-rs igraph networkit scikit-network"
 
 
+@cache
 def machine(threads):
     facts = {"cpu": platform.processor(), "cores": os.cpu_count(), "threads": threads}
     with suppress(OSError, IndexError):
@@ -36,8 +38,11 @@ def fastest(peers):
     return min(timed.items(), key=lambda item: item[1], default=(None, None))
 
 
-def _time(seconds):
-    return f"{seconds:.3g} s" if seconds >= 1 else f"{1000 * seconds:.3g} ms"
+def time_text(seconds):
+    for unit, size in (("s", 1), ("ms", 1e-3)):
+        if seconds >= 0.9995 * size:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds * 1e6:.3g} µs"
 
 
 def _cells(row):
@@ -45,8 +50,8 @@ def _cells(row):
     cells = {
         "operation": row["operation"],
         "graph": row["graph"] or "",
-        "ours": _time(row["seconds"]),
-        "fastest peer": f"{_time(seconds)} {peer}" if peer else "",
+        "ours": time_text(row["seconds"]),
+        "fastest peer": f"{time_text(seconds)} {peer}" if peer else "",
         "ratio": f"{row['ratio']:.3g}×" if peer else "",
         "target": f"{row['target']:.3g}×" + " **missed**" * (row["ratio"] < row["target"])
         if peer and row["target"]
@@ -56,10 +61,10 @@ def _cells(row):
     }
     if "seconds" in (cuda := row.get("cuda", {})):
         peer, seconds = fastest(cuda["peers"])
-        cells.update({name: _time(cuda[f"{name}_seconds"]) for name in ("transfer", "compile")})
-        cells.update(
-            {"cuda": _time(cuda["seconds"]), "GPU peer": f"{_time(seconds)} {peer}" if peer else ""}
-        )
+        cells["cuda"] = time_text(cuda["seconds"])
+        cells["with transfers"] = time_text(cuda["seconds_with_transfers"])
+        cells["compile"] = time_text(cuda["compile_seconds"])
+        cells["GPU peer"] = f"{time_text(seconds)} {peer}" if peer else ""
     return cells
 
 
@@ -119,5 +124,4 @@ def write(rows, threads, folder, name):
         json.dumps({"machine": machine(threads), "rows": rows}, indent=1)
     )
     (folder / f"{name}.md").write_text(table(rows) + "\n")
-    plot(rows, folder / f"{name}.png")
     return table(rows)

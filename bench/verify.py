@@ -18,15 +18,38 @@ def rarity(matrix):
     return (counts > 1) / np.log(np.maximum(counts, 2))
 
 
+def pattern_of(matrix):
+    return sp.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
+
+
 def overlap_rows(matrix, metric, sources):
-    a = matrix if metric == "cosine" else (matrix != 0).astype(float)
+    """The sources' scores with every row. A metric's formula is in docs/measures.md."""
+    a = matrix if metric in ("cosine", "weighted_jaccard") else pattern_of(matrix)
+    chosen, sizes = a[sources], (a * a if metric == "cosine" else a).sum(axis=1)
     if metric == "adamic_adar":
-        return (a[sources] @ sp.diags_array(rarity(a)) @ a.T).toarray()
-    shared, sizes = (a[sources] @ a.T).toarray(), (a * a).sum(axis=1)
+        chosen = chosen @ sp.diags_array(rarity(a))
+    elif metric == "resource_allocation":
+        chosen = chosen @ sp.diags_array(1 / np.maximum(a.sum(axis=0), 1))
+    if metric == "weighted_jaccard":
+        shared = np.array([_smaller_sums(a, row) for row in chosen.toarray()])
+    else:
+        shared = (a @ chosen.T).T.toarray()
+    own = sizes[sources, None]
+    formulas = {
+        "total": lambda: own + sizes - shared,
+        "jaccard": lambda: shared / (own + sizes - shared),
+        "weighted_jaccard": lambda: shared / (own + sizes - shared),
+        "cosine": lambda: shared / np.sqrt(own * sizes),
+        "overlap": lambda: shared / np.minimum(own, sizes),
+        "sorensen": lambda: 2 * shared / (own + sizes),
+    }
     with np.errstate(all="ignore"):
-        if metric == "cosine":
-            return shared / np.sqrt(np.outer(sizes[sources], sizes))
-        return shared / (sizes[sources, None] + sizes - shared) if metric == "jaccard" else shared
+        return formulas[metric]() if metric in formulas else shared
+
+
+def _smaller_sums(a, row):
+    smaller = np.minimum(a.data, row[a.indices])
+    return sp.csr_array((smaller, a.indices, a.indptr), a.shape).sum(axis=1)
 
 
 def top_scores(matrix, metric, sources, k=10):
@@ -55,6 +78,14 @@ def pagerank(matrix, tol=1e-9):
     return lambda ranks: within(np.abs(ranks - expected).sum(), tol, "L1 error")
 
 
+def pagerank_residual(matrix, ranks, tol=1e-9):
+    """One more step. Ranks that are within ``tol`` of the true ones move by under twice that."""
+    sums = matrix.sum(axis=1)
+    image = 0.85 * (ranks / np.where(sums > 0, sums, 1)) @ matrix
+    image += (1 - image.sum()) / len(image)
+    return within(np.abs(image - ranks).sum(), 1.85 * tol, "L1 residual")
+
+
 def eigenpairs(matrix, tol):
     def check(result):
         values, vectors = result
@@ -78,11 +109,11 @@ def triplets(matrix, tol):
     return check
 
 
-def spread_charge(walk, source, alpha=0.5, epsilon=1e-3):
+def spread_charge(walk, source, alpha=0.5, epsilon=1e-3, max_steps=10_000):
     """The threshold rule in floating point, slicing the active rows at each step."""
     held, received, core = np.zeros((3, walk.shape[0]))
     held[source], sends = 1, np.diff(walk.indptr) > 0
-    for _ in range(10_000):
+    for _ in range(max_steps):
         active = np.flatnonzero((held > epsilon) & sends)
         if not len(active):
             break
@@ -96,34 +127,57 @@ def spread_charge(walk, source, alpha=0.5, epsilon=1e-3):
     return received
 
 
-def best_charges(matrix):
+def best_charges(matrix, epsilon=1e-3):
     """A function from a source to its ten best scores."""
     walk, degrees = row_normalised(matrix), np.maximum(matrix.sum(axis=0), 1e-300)
 
     def ten_best(source):
-        scores = spread_charge(walk, source) / degrees
+        scores = spread_charge(walk, source, epsilon=epsilon) / degrees
         scores[source] = 0
         return -np.sort(np.partition(-scores, 10)[:10])
 
     return ten_best
 
 
-def diffusion_distance(matrix, u, v):
-    walk, term = (
-        row_normalised(matrix),
-        np.eye(1, matrix.shape[0], u)[0] - np.eye(1, matrix.shape[0], v)[0],
-    )
-    total = term.copy()
-    for _ in range(50):
-        term = 0.5 * (walk @ term)
+def unit_columns(n, nodes):
+    columns = np.zeros((n, len(nodes)))
+    columns[nodes, np.arange(len(nodes))] = 1
+    return columns
+
+
+def series(step, start, factor, error=1e-11):
+    """The sum of ``factor**t * step**t @ start`` over all t."""
+    total, term = start.copy(), start
+    for _ in range(int(np.log(error * (1 - factor)) / np.log(factor))):
+        term = factor * (step @ term)
         total += term
-    return total @ total
+    return total
+
+
+def diffusion_distances(matrix, us, vs, mu=0.5):
+    start = unit_columns(matrix.shape[0], us) - unit_columns(matrix.shape[0], vs)
+    return (series(row_normalised(matrix), start, mu, 1e-14) ** 2).sum(axis=0)
+
+
+def diffusion_distance(matrix, u, v):
+    return diffusion_distances(matrix, [u], [v])[0]
+
+
+def pagerank_rows(matrix, sources, damping=0.85):
+    visits = series(row_normalised(matrix).T, unit_columns(matrix.shape[0], sources), damping)
+    return (visits / visits.sum(axis=0)).T
 
 
 def personalized_pagerank(matrix, u, v):
-    spread, term = row_normalised(matrix).T, np.eye(1, matrix.shape[0], u)[0]
-    visits = term.copy()
-    for _ in range(150):
-        term = 0.85 * (spread @ term)
-        visits += term
-    return visits[v] / visits.sum()
+    return pagerank_rows(matrix, [u])[0, v]
+
+
+def original_simfusion_rows(matrix, sources):
+    """With one type and two steps. A node with no edge steps to every node alike."""
+    walk, n = row_normalised(matrix), matrix.shape[0]
+    fill, block = (matrix.sum(axis=1) == 0) / n, unit_columns(n, sources)
+    for _ in range(2):
+        block = walk.T @ block + fill @ block
+    for _ in range(2):
+        block = walk @ block + np.outer(fill, block.sum(axis=0))
+    return block.T

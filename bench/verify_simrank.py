@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from .peers import row_normalised
-from .verify import within
+from .verify import series, unit_columns, within
 
 _DECAY = 0.8
 _WALKS = 200_000
@@ -17,6 +17,59 @@ def all_pairs(matrix, tol):
         np.fill_diagonal(image, 1)
         change, scores = np.abs(image - scores).max(), image
     return scores
+
+
+def _with_own_scores(columns, sources):
+    columns[sources, np.arange(len(sources))] = 1
+    return columns.T
+
+
+def linear_rows(matrix, sources, decay, error):
+    """The linear form is the sum of (1 - c) c**t P**t P.T**t."""
+    walk, levels = row_normalised(matrix.T), [unit_columns(matrix.shape[0], sources)]
+    while decay ** len(levels) > error:
+        levels.append(walk.T @ levels[-1])
+    total = levels.pop()
+    while levels:
+        total = levels.pop() + decay * (walk @ total)
+    return _with_own_scores((1 - decay) * total, sources)
+
+
+def star_rows(matrix, sources, decay, error):
+    """SimRank* solves A S + S A.T = 2 (1 - c) I with A = I - c P, which Smith's series sums.
+
+    With R the inverse of I + A and Q = R (I - A), S is the sum of 4 (1 - c) Q**t R R.T Q.T**t.
+    """
+    walk = row_normalised(matrix.T)
+
+    def solved(step, block):
+        return series(step, block, decay / 2, error) / 2
+
+    levels = [solved(walk.T, unit_columns(matrix.shape[0], sources))]
+    while (decay / (2 - decay)) ** (2 * len(levels)) > error:
+        levels.append(solved(walk.T, decay * (walk.T @ levels[-1])))
+    total = solved(walk, levels.pop())
+    while levels:
+        total = solved(walk, levels.pop() + decay * (walk @ total))
+    return _with_own_scores(4 * (1 - decay) * total, sources)
+
+
+def low_rank_factors(matrix, factors, decay=0.8):
+    """F must hold singular vectors of P times their values, and X solve the truncated equation.
+
+    One random mixture of the columns is tried, which takes two sparse products at any rank.
+    """
+    diagonal, left, core = factors
+    mixture, squares = np.random.default_rng(0).normal(size=len(core)), (left * left).sum(axis=0)
+    sums = matrix.sum(axis=0)
+    scaling = 1 / np.where(sums > 0, sums, 1)
+    mixture *= squares > 1e-12 * squares.max()
+    right = matrix @ (scaling * (left @ (mixture / np.maximum(squares, 1e-300))))
+    residual = np.linalg.norm(scaling * (right @ matrix) - left @ mixture)
+    turned = right @ left
+    stein = right @ (diagonal * right) + decay * turned @ core @ turned
+    within(abs(stein / (mixture @ core @ mixture) - 1), 1e-5, "Stein's equation")
+    return within(residual / np.linalg.norm(left @ mixture), 1e-5, "residual")
 
 
 class Walks:

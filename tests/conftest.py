@@ -1,7 +1,11 @@
 import pytest
 
+from .ladder import card as cards
 from .ladder import stand_in
-from .support import has_gpu, needs_compiler
+from .needs import needs_compiler
+
+EMULATED = pytest.param("emulated", marks=pytest.mark.emulated)
+GPU = pytest.param("gpu", marks=pytest.mark.gpu)
 
 
 @pytest.fixture
@@ -13,13 +17,26 @@ def emulated(monkeypatch):
         yield device
 
 
-@pytest.fixture(params=["cpu", "emulated", "gpu"])
-def backend(request, monkeypatch):
+@pytest.fixture
+def gpu(monkeypatch):
+    """The CUDA backend on a real GPU; gives its launches and the limits on its memory."""
+    if not cards.has_gpu():
+        pytest.fail("only tests of a GPU were chosen, and there is none", pytrace=False)
+    monkeypatch.setenv("GSIM_BACKEND", "cuda")
+    with cards.watched() as device:
+        yield device
+
+
+@pytest.fixture(params=[EMULATED, GPU])
+def card(request):
+    """Runs a test on the emulator and on a GPU. Gives what the fixture of either gives."""
+    return request.getfixturevalue(request.param)
+
+
+@pytest.fixture(params=["cpu", EMULATED, GPU])
+def backend(request):
     """Runs a test on every backend, by making each the default. Gives the backend's name."""
-    if request.param == "emulated":
-        request.getfixturevalue("emulated")
-    elif request.param == "gpu":
-        if not has_gpu():
-            pytest.skip("no GPU")
-        monkeypatch.setenv("GSIM_BACKEND", "cuda")
-    return "cpu" if request.param == "cpu" else "cuda"
+    if request.param == "cpu":
+        return "cpu"
+    request.getfixturevalue(request.param)
+    return "cuda"

@@ -155,6 +155,14 @@ def walks_meet(graph, steps):
     return met
 
 
+def share_an_ancestor(graph, steps):
+    """The pairs whose distances from some ancestor of both add up to at most so many steps."""
+    back, met = (dense(graph)[0].T > 0).astype(float), np.eye(graph.n_nodes, dtype=bool)
+    for _ in range(steps):
+        met |= back @ met + met @ back.T > 0
+    return met
+
+
 def reachable(graph):
     reached, steps = np.eye(graph.n_nodes), (dense(graph)[0] > 0) + np.eye(graph.n_nodes)
     for _ in range(graph.n_nodes.bit_length()):

@@ -9,7 +9,7 @@ import subprocess
 import sys
 import warnings
 from contextlib import contextmanager
-from functools import cache
+from inspect import isfunction
 from pathlib import Path
 
 import numpy as np
@@ -19,31 +19,16 @@ import gsim_gpu as gs
 from gsim_gpu.cli._main import run
 from gsim_gpu.graph._csr import Csr
 
-from .ladder.device_array import real_cupy
+from .ladder.card import has_gpu
 
 ROOT = Path(__file__).parents[1]
-DATA = ROOT.parent / "shared" / "data"
+DATA = Path(os.environ.get("GSIM_DATA") or ROOT.parent / "shared" / "data")
 EXAMPLE = ROOT / "examples" / "lesmis.csv"
-
-
-@cache
-def has_gpu():
-    return real_cupy is not None and real_cupy.cuda.is_available()
-
-
-def rung_needs(condition, what):
-    """In CI a rung of the ladder may not be skipped."""
-    if not condition:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"the ladder needs {what}")
-
-
-def needs_compiler():
-    rung_needs(shutil.which("g++") and sys.platform == "linux", "g++ on Linux")
 
 
 def data_file(name):
     if not (DATA / name).exists():
-        pytest.skip("the public graphs are not in ../shared/data")
+        pytest.skip("the public graphs are not in ../shared/data, nor where GSIM_DATA says")
     return DATA / name
 
 
@@ -52,6 +37,16 @@ def quietly():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", gs.GsimWarning)
         yield
+
+
+def slow(value):
+    """A parameter that only `make test-all` tries."""
+    return pytest.param(value, marks=pytest.mark.slow)
+
+
+def made(x):
+    """An input is given as a function if it can be used only once, or needs an optional package."""
+    return x() if isfunction(x) else x
 
 
 def real_graph(name, directed=False):
@@ -106,7 +101,7 @@ def precision(best, exact, smaller_is_closer=False, slack=1e-9):
 
 
 def run_python(code, *arguments, env=None, **options):
-    environment = {**os.environ, "PYTHONPATH": str(ROOT), **(env or {})}
+    environment = {**os.environ, **(env or {})}
     command = [sys.executable, "-c", code, *map(str, arguments)]
     return subprocess.run(
         command, capture_output=True, text=True, env=environment, timeout=600, **options

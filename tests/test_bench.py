@@ -2,16 +2,21 @@ import json
 import sys
 from types import SimpleNamespace
 
+import numpy as np
 import pandas
 import pytest
+from numpy.testing import assert_allclose
 
-from bench import local, peers
+from bench import local, peers, verify, verify_simrank
 from bench.verify_simrank import Walks
+from gsim_gpu._types import METRICS
 
 from . import reference, shapes
-from .support import ROOT, needs_compiler, run_python
+from .needs import needs_compiler
+from .support import ROOT, run_python
 
 
+@pytest.mark.slow
 def test_the_benchmarks_run_their_gpu_path_and_publish_no_emulated_time(tmp_path):
     needs_compiler()
     done = run_python(
@@ -72,8 +77,32 @@ def test_the_simrank_check_knows_the_closed_forms_and_refuses_a_near_miss():
         walks.check([1], [2], [0.80326])
 
 
+@pytest.mark.slow
 def test_the_simrank_check_follows_weights_and_direction():
     graph = shapes.SHAPES["rated"](64, 0)
     walks, expected = Walks(graph.to_scipy(), 5e-4), reference.simrank(graph)
     us, vs = walks.sibling_pairs(range(4))
     assert expected[us, vs].min() > 0.01 and walks.check(us, vs, expected[us, vs], tol=0)
+
+
+@pytest.mark.parametrize("shape", ["rated", "wide_weights", "loops_and_isolated"])
+def test_the_sparse_statements_equal_the_dense_ones(shape):
+    graph, sources = shapes.SHAPES[shape](64, 0), np.arange(0, 60, 7)
+    matrix = graph.to_scipy()
+    for metric in METRICS:
+        expected = reference.neighborhood(graph, metric)[0][sources]
+        assert_allclose(verify.overlap_rows(matrix, metric, sources), expected, 1e-12, 1e-15)
+    for found, expected in [
+        (
+            verify_simrank.linear_rows(matrix, sources, 0.6, 1e-11),
+            reference.simrank(graph, 0.6, "linear"),
+        ),
+        (verify_simrank.star_rows(matrix, sources, 0.6, 1e-11), reference.simrank_star(graph, 0.6)),
+        (verify.original_simfusion_rows(matrix, sources), reference.original_simfusion(graph)),
+        (
+            verify.pagerank_rows(matrix, sources),
+            [reference.pagerank(graph, p=p) for p in np.eye(64)],
+        ),
+        (verify.diffusion_distances(matrix, sources, sources * 0), reference.diffusion(graph)[0]),
+    ]:
+        assert_allclose(found, np.array(expected)[sources], atol=1e-9)

@@ -30,6 +30,7 @@ def test_links_lead_somewhere(page):
     assert page == PAGES[0] or f"({page.relative_to(ROOT)})" in PAGES[0].read_text()
 
 
+@pytest.mark.slow
 def test_the_reference_has_every_public_name(tmp_path):
     done = run_python((ROOT / "docs" / "build_reference.py").read_text(), tmp_path)
     assert done.returncode == 0 and not done.stderr, done.stderr

@@ -29,6 +29,7 @@ def run(*command, **options):
     return done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("origin", ["sdist and wheel", "git"])
 def test_an_installed_copy_runs_the_main_job(tmp_path, lesmis, origin):
     if origin == "git":

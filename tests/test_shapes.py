@@ -6,92 +6,50 @@ A seed picks the graph, the parameters and the query. ``GSIM_SHAPE_ROUNDS`` runs
 
 import os
 import warnings
-from dataclasses import dataclass
 
 import numpy as np
 import pytest
 import scipy.sparse.csgraph
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 
 import gsim_gpu as gs
 from gsim_gpu._types import METRICS
 
 from . import reference
+from .behaviour import case_of, check_queries
 from .shapes import DEGENERATE, SHAPES
-from .support import quietly
+from .support import quietly, slow
 
 ROUNDS = int(os.environ.get("GSIM_SHAPE_ROUNDS", 1))
 NODES = int(os.environ.get("GSIM_SHAPE_NODES", 0))
 BEYOND_LAPACK = 420  # nodes from which the solvers iterate
-
-
-@dataclass
-class Case:
-    name: str
-    seed: int
-    rng: np.random.Generator
-    nodes: int
-    longest_walk: float
-
-    def graph(self, nodes=0):
-        if self.name in DEGENERATE:
-            return DEGENERATE[self.name]()
-        return SHAPES[self.name](max(nodes, self.nodes), self.seed)
-
-    def pick(self, *choices):
-        return choices[self.rng.integers(len(choices))]
-
-    def going_on(self, chance):
-        return min(chance, self.longest_walk)
-
-    def sources(self, graph, others=4):
-        """A hub, a leaf, a sink if there is one, and some others."""
-        degrees = np.diff(graph.to_scipy().indptr)
-        leaf = np.where(degrees > 0, degrees, np.inf).argmin()
-        others = self.rng.integers(graph.n_nodes, size=others)
-        return np.array([degrees.argmax(), leaf, degrees.argmin(), *others])
-
-
 NAMES = [*SHAPES, *(name for name in DEGENERATE if name != "no nodes")]
+# The emulator is slow, so the quick tests give it only these.
+FEW_SHAPES = {"power_law", "wide_weights_directed", "loops_and_isolated"}
 
 
 @pytest.fixture(
-    params=[(name, x) for name in NAMES for x in range(ROUNDS)], ids="{0[0]}-{0[1]}".format
+    params=[
+        pytest.param(
+            (name, seed),
+            id=f"{name}-{seed}",
+            marks=pytest.mark.quick_on_emulator if name in FEW_SHAPES else (),
+        )
+        for name in NAMES
+        for seed in range(ROUNDS)
+    ]
 )
 def case(request, backend):
-    """The emulator is slow, so it gets smaller graphs, and its longest walks on one shape."""
-    name, seed = request.param
-    rng = np.random.default_rng([seed, *request.node.name.encode()])
-    slow = request.node.callspec.params["backend"] == "emulated"
-    return Case(
-        name, seed, rng, NODES or (30 if slow else 130), 0.9 if slow and name != "periodic" else 1
-    )
+    return case_of(request.node.originalname, request.node.callspec.params, *request.param, NODES)
 
 
-def check_queries(case, measure, sources, expected, related, atol, rtol=0, smaller=False):
-    """``expected`` and ``related`` have a row for each source."""
-    n, close = measure.graph.n_nodes, {"atol": atol, "rtol": rtol}
-    assert_allclose(measure.matrix(sources), expected, **close)
-    others = case.rng.integers(n, size=len(sources))
-    assert_allclose(measure.pairs(sources, others), expected[range(len(sources)), others], **close)
+def test_every_backend_gets_the_same_parameters():
+    def picks(backend, mu=0.5):
+        case = case_of("test", {"backend": backend, "mu": mu}, "uniform", 0, 0)
+        case.rng.integers(case.nodes, size=case.nodes)
+        return [case.pick(*range(9)) for _ in range(20)]
 
-    options, eligible = {}, related & ~np.isnan(expected)
-    if case.pick(False, True):
-        options["targets"] = case.rng.integers(n, size=n)
-        eligible &= np.isin(np.arange(n), options["targets"])
-    if case.pick(False, True):
-        options["exclude_neighbors"] = True
-        eligible &= ~reference.dense(measure.graph)[1][sources]
-    k = case.pick(1, 10, 100, n + 3)
-    best = measure.top_k(sources, k, **options)
-    indices, scores = reference.ranked(expected, k, eligible, sources, smaller)
-    assert_array_equal(best.indices < 0, indices < 0)
-    assert_allclose(best.scores, scores, **close)
-    rows, places = np.nonzero(indices >= 0)
-    answers = best.indices[rows, places]
-    assert eligible[rows, answers].all() and (answers != sources[rows]).all()
-    assert len(set(zip(rows, answers, strict=True))) == len(rows)
-    assert_allclose(best.scores[rows, places], expected[rows, answers], **close)
+    assert picks("cpu") == picks("emulated") == picks("gpu") != picks("cpu", 0.99)
 
 
 @pytest.mark.parametrize("metric", METRICS)
@@ -129,7 +87,7 @@ def test_charge(case, rule):
         check_queries(case, measure, sources, expected, expected > 0, 0, 1e-4)
 
 
-@pytest.mark.parametrize("mu", [1e-4, 0.5, 0.99])
+@pytest.mark.parametrize("mu", [1e-4, 0.5, slow(0.99)])
 @pytest.mark.parametrize("rank", [None, 10**6], ids=["exact", "full-rank"])
 def test_diffusion(case, mu, rank):
     graph, mu = case.graph(), case.going_on(mu)
@@ -139,7 +97,7 @@ def test_diffusion(case, mu, rank):
     check_queries(case, measure, sources, expected, np.ones_like(expected, bool), 1e-8, 1e-10, True)
 
 
-@pytest.mark.parametrize("decay", [1e-4, 0.8, 0.99])
+@pytest.mark.parametrize("decay", [1e-4, 0.8, slow(0.99)])
 @pytest.mark.parametrize("method", ["dense", "linearized"])
 def test_simrank(case, decay, method):
     graph, form = case.graph(), case.pick("classic", "classic", "linear")
@@ -161,7 +119,7 @@ def test_simrank_star(case, method):
     expected, sources = reference.simrank_star(graph, decay), case.sources(graph)
     scores, reached = measure.matrix(), reference.reachable(graph)
     assert_allclose(scores, expected, atol=tol, rtol=0)
-    assert (scores > 0)[expected > 1e-11].all() or decay > 0.5
+    assert (scores > 0)[reference.share_an_ancestor(graph, 32) & (expected > 1e-11)].all()
     assert not scores[~(reached.T @ reached)].any()  # These have no ancestor in common.
     check_queries(case, measure, sources, expected[sources], scores[sources] > 0, tol)
 
@@ -189,10 +147,11 @@ def test_personalized_pagerank(case):
 
 
 @pytest.mark.parametrize("name", ["ppr", "diffusion", "simrank"])
-def test_a_small_epsilon_gives_the_exact_answer(case, backend, name):
+@pytest.mark.parametrize("factors", [(1e-4, 0.5, 0.8), slow((0.8, 0.99))], ids=["short", "long"])
+def test_a_small_epsilon_gives_the_exact_answer(case, name, factors):
     graph, local = case.graph(), {"method": "local", "epsilon": 1e-9}
     sources = case.sources(graph, 1)
-    factor = case.pick(1e-4, 0.5, 0.8, 0.99) if backend == "cpu" else case.pick(1e-4, 0.3)
+    factor = min(case.pick(*factors), 0.3 if case.emulated else 1)
     if name == "ppr":
         measure, atol = (
             gs.PersonalizedPageRank(graph, factor, **local),
@@ -260,7 +219,7 @@ def scaled_matrix(case):
     return a, min(case.pick(1, 4, 10), a.shape[0]), case.pick(1, 1, 1e-250, 1e-90, 1e90, 1e250)
 
 
-@pytest.mark.parametrize("which", ["largest", "smallest", "magnitude"])
+@pytest.mark.parametrize("which", ["largest", slow("smallest"), slow("magnitude")])
 def test_eigsh(case, which):
     a, k, factor = scaled_matrix(case)
     a = a + a.T

@@ -8,6 +8,8 @@ import sys
 from importlib import import_module
 from typing import get_args
 
+import pytest
+
 import gsim_gpu as gs
 from gsim_gpu.cli._measure_source import describe, describe_built_in
 from gsim_gpu.io.formats import FORMATS, FormatName, named_format
@@ -42,6 +44,7 @@ gs.Measure(g)  # abstract
 """
 
 
+@pytest.mark.slow
 def test_mypy_sees_real_types_and_accepts_the_example_plugin(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
     files = [tmp_path / "script.py", "examples/plugin/gsim_attachment.py"]

@@ -2,7 +2,7 @@
 
 import sys
 from importlib import import_module
-from types import SimpleNamespace
+from types import ModuleType, SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,8 +14,10 @@ from bench import device_counts
 from gsim_gpu.backends import _choose
 from gsim_gpu.backends.cuda import _device
 
+from .. import ladder
 from ..measures.test_queries import every_measure
-from ..support import ROOT, edge_dict, needs_compiler, quietly, random_graph
+from ..needs import needs_compiler
+from ..support import ROOT, edge_dict, quietly, random_graph
 
 GRAPH = random_graph(1, 40, directed=False, weights="positive")
 
@@ -85,6 +87,7 @@ def test_a_device_graph_never_visits_the_host(emulated):
     assert emulated.moved_bytes - before < 2000
 
 
+@pytest.mark.slow
 @every_measure
 def test_transfers_grow_with_batches_and_not_with_rows(emulated, make):
     with quietly():
@@ -111,18 +114,31 @@ def test_the_graph_is_sent_once(emulated):
     assert before > 240_000 and emulated.moved_bytes - before < 1000
 
 
-def test_batches_shrink_when_memory_runs_out(emulated):
+def test_a_graph_keeps_one_array_librarys_copies_from_another(monkeypatch):
+    """On a machine with a GPU, the tests use a graph with the stand-in and then with CuPy."""
+    package = ModuleType("second_ladder")
+    package.__path__ = ladder.__path__
+    monkeypatch.setitem(sys.modules, package.__name__, package)
+    needs_compiler()
+    graph = gs.generators.uniform(50, 200)
+    for library in (ladder.__name__, package.__name__):
+        with import_module(f"{library}.stand_in").installed():
+            found = gs.Neighborhood(graph, backend="cuda").matrix()
+        assert_array_equal(found, gs.Neighborhood(graph).matrix())
+
+
+def test_batches_shrink_when_memory_runs_out(card):
     graph, calls = gs.generators.uniform(1000, 3000), []
     measure = gs.SimFusion(graph)
-    scores, emulated.capacity = measure.scores, emulated.used + 1_500_000
+    scores, card.capacity = measure.scores, card.used + 1_500_000
     measure.scores = lambda sources, query: calls.append(len(sources)) or scores(sources, query)
     assert_allclose(measure.matrix(), gs.SimFusion(graph, backend="cpu").matrix(), atol=1e-9)
     assert calls[1] == calls[0] // 2
 
 
-def test_a_graph_too_large_for_the_device(emulated, monkeypatch):
+def test_a_graph_too_large_for_the_device(card, monkeypatch):
     monkeypatch.setattr(_choose, "_told", set())
-    graph, emulated.reported = gs.generators.uniform(3000, 30_000), emulated.used + 100_000
+    graph, card.reported = gs.generators.uniform(3000, 30_000), card.used + 100_000
     with pytest.warns(gs.GsimWarning, match="does not fit the device"):
         assert gs.Neighborhood(graph, backend="auto").backend == "cpu"
     with pytest.raises(MemoryError, match="does not fit the device"):
@@ -141,6 +157,7 @@ def test_pagerank_rarely_waits_for_the_device(emulated):
     assert emulated.transfers - before < 25
 
 
+@pytest.mark.slow
 def test_the_counts_meet_their_targets_and_the_manual_has_them():
     needs_compiler()
     counts, manual = device_counts.counts(), (ROOT / "docs" / "gpu.md").read_text()

@@ -1,8 +1,10 @@
 """When the device fills up, every path batches, falls back under auto, or raises our own error."""
 
+import os
 import sys
 import warnings
 from functools import partial
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -51,13 +53,13 @@ del JOBS["own"], JOBS["diffusion-rank"]  # A directed graph's embedding is ill-c
 
 @pytest.mark.filterwarnings("ignore::gsim_gpu.errors.GsimWarning")
 @pytest.mark.parametrize("name", JOBS)
-def test_no_amount_of_memory_gives_cupys_own_error(emulated, name):
+def test_no_amount_of_memory_gives_cupys_own_error(card, name):
     """The device claims to have room, as it does when another program takes it meanwhile."""
     job, refused = JOBS[name], 0
     expected = job(directed(), "cpu")
     _choose.choose_backend("cuda", None, None)
     for room in 2000 * 2 ** np.arange(0, 16, 1.5):
-        emulated.capacity = emulated.used + room
+        card.capacity = card.used + room
         try:
             found = job(directed(), "cuda")
         except gs.errors.MemoryLimitError:
@@ -81,24 +83,24 @@ def test_no_amount_of_memory_gives_cupys_own_error(emulated, name):
     ],
 )
 @pytest.mark.parametrize("honest", [False, True])
-def test_a_fit_that_fills_the_device_moves_to_the_cpu_and_frees_it(emulated, make, honest):
+def test_a_fit_that_fills_the_device_moves_to_the_cpu_and_frees_it(card, make, honest):
     graph = gs.generators.uniform(N, 12 * N, directed=True)
     _choose.choose_backend("cuda", None, None)
-    before = emulated.used
-    emulated.capacity = before + 8.1 * graph.rows.nbytes
-    emulated.reported = int(emulated.capacity) if honest else emulated.reported
+    before = card.used
+    card.capacity = before + 8.1 * graph.rows.nbytes
+    card.reported = int(card.capacity) if honest else card.reported
     with pytest.warns(gs.GsimWarning, match="using the CPU, since the GPU has too little"):
         measure = make(graph, backend="auto")
-    assert measure.backend == "cpu" and emulated.used <= before
+    assert measure.backend == "cpu" and card.used <= before
     assert_array_equal(measure.matrix([0, 1]), make(graph, backend="cpu").matrix([0, 1]))
 
 
-def test_the_callers_own_limit_is_no_reason_to_fall_back(emulated):
+def test_the_callers_own_limit_is_no_reason_to_fall_back(card):
     with warnings.catch_warnings(action="error"), pytest.raises(MemoryError, match="rank 3"):
         gs.SimRank(directed(), form="linear", rank=3, backend="auto", memory_limit=1000)
 
 
-def test_a_librarys_own_failure_to_allocate_is_explained(emulated, monkeypatch):
+def test_a_librarys_own_failure_to_allocate_is_explained(card, monkeypatch):
     def fail(*_, **__):
         raise RuntimeError("CUSPARSE_STATUS_ALLOC_FAILED")
 
@@ -108,7 +110,7 @@ def test_a_librarys_own_failure_to_allocate_is_explained(emulated, monkeypatch):
         gs.pagerank(directed())
 
 
-def test_a_retried_batch_of_charges_has_one_status_for_each_row(emulated, monkeypatch):
+def test_a_retried_batch_of_charges_has_one_status_for_each_row(card, monkeypatch):
     def select(cupy, candidates, sources, selection, select=_best.select):
         if len(sources) > 4:
             raise OutOfMemoryError
@@ -136,3 +138,26 @@ def test_free_memory_counts_another_librarys_pool(emulated):
         assert 1.5 * 2**30 <= backend.free_memory() <= 3 << 30
     finally:
         emulated.used -= held
+
+
+@pytest.mark.gpu
+@pytest.mark.whole_card
+def test_a_card_that_is_really_full_is_explained_and_then_works_again(gpu):
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        pytest.skip("this takes all of the card's memory, so it cannot run beside other tests")
+    graph, cupy = gs.generators.uniform(20_000, 400_000), sys.modules["cupy"]
+    expected = gs.pagerank(graph, backend="cpu")
+    _choose.choose_backend("cuda", None, None)
+    taken, size = [], cupy.cuda.runtime.memGetInfo()[1]
+    while size >= 1 << 20:
+        try:
+            taken.append(cupy.cuda.alloc(size))
+        except MemoryError:
+            size //= 2
+    with pytest.raises(gs.errors.MemoryLimitError):
+        gs.pagerank(graph, backend="cuda")
+    with mock.patch.object(_choose, "_told", set()), pytest.warns(match="using the CPU"):
+        assert_array_equal(gs.pagerank(graph, backend="auto"), expected)
+    taken.clear()
+    cupy.get_default_memory_pool().free_all_blocks()  # Loading a kernel takes memory too.
+    assert_allclose(gs.pagerank(graph, backend="cuda"), expected, atol=1e-9)

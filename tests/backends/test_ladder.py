@@ -12,14 +12,18 @@ from gsim_gpu.cli._kernel_checks import queries, skewed_graph
 
 from .. import shapes
 from ..ladder import cases, mutants, nvrtc, stand_in
+from ..ladder.card import has_gpu, is_rehearsing
 from ..ladder.device_array import real_cupy
 from ..ladder.emulator import KernelFault
-from ..support import ROOT, has_gpu, random_graph, run_python, rung_needs
+from ..ladder.nvrtc import KERNELS
+from ..needs import rung_needs
+from ..support import ROOT, random_graph, run_python, slow
 
-KERNELS = set(_kernels._catalogue())
 
-
-@pytest.mark.parametrize("architecture", nvrtc.ARCHITECTURES)
+@pytest.mark.parametrize(
+    "architecture",
+    [x if x == "90" else slow(x) for x in nvrtc.ARCHITECTURES],
+)
 def test_every_kernel_compiles_without_spills(architecture):
     rung_needs(real_cupy, "CuPy and NVRTC")
     report = {
@@ -32,13 +36,21 @@ def test_every_kernel_compiles_without_spills(architecture):
     assert all(f"| `{name}` |" in (ROOT / "docs" / "gpu.md").read_text() for name in report)
 
 
-def test_the_doctors_queries_launch_every_kernel_and_equal_the_cpu(emulated):
+def test_the_doctors_queries_launch_every_kernel_and_equal_the_cpu(card):
     for name, (query, allowed) in queries().items():
         assert_allclose(query("cuda"), query("cpu"), rtol=0, atol=allowed, err_msg=name)
-    assert set(emulated.launches) == KERNELS
+    assert set(card.launches) == KERNELS
 
 
-@pytest.mark.parametrize("sanitiser", [None, "address", "thread"])
+@pytest.mark.gpu
+@pytest.mark.parametrize("name", cases.CASES)
+def test_a_boundary_case_equals_the_cpu(gpu, name):
+    for _ in range(1 if is_rehearsing() else 5):  # A race need not show the first time.
+        cases.check(name)
+    assert gpu.launches
+
+
+@pytest.mark.parametrize("sanitiser", [None, slow("address"), slow("thread")])
 def test_every_kernel_runs_clean_and_equals_the_cpu(emulated, sanitiser):
     emulated.sanitiser = sanitiser
     for name in cases.CASES:
@@ -46,6 +58,7 @@ def test_every_kernel_runs_clean_and_equals_the_cpu(emulated, sanitiser):
     assert set(emulated.launches) == KERNELS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "new", "sanitiser", "case", "complaint"),
     [
@@ -109,6 +122,7 @@ def test_every_reason_for_a_survivor_names_a_mutant_of_todays_kernels():
     assert mutants.REASONS.keys() <= names and all(mutants.REASONS.values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("graph", "query"),
     [
@@ -119,7 +133,7 @@ def test_every_reason_for_a_survivor_names_a_mutant_of_todays_kernels():
     ],
     ids=["more rows than slabs", "more pairs than warps", "full warp tables", "a long list"],
 )
-def test_the_real_limits_of_a_launch_change_nothing(emulated, graph, query):
+def test_the_real_limits_of_a_launch_change_nothing(card, graph, query):
     assert_array_equal(
         *(np.hstack(query(gs.Neighborhood(graph, backend=x))) for x in ("cuda", "cpu"))
     )
@@ -150,30 +164,30 @@ def test_the_stand_in_refuses_what_cupy_refuses():
 
 
 @pytest.mark.parametrize("k", [4, 700])
-def test_every_bin_ranks_as_the_cpu_does(emulated, k):
+def test_every_bin_ranks_as_the_cpu_does(card, k):
     graph = skewed_graph(True).with_edges(add_nodes=range(6000, 90_000))
     best, expected = (
         gs.Neighborhood(graph, "cosine", backend=x).top_k(range(8), k) for x in ("cuda", "cpu")
     )
-    assert {"top_by_warp", "top_by_block", "top_by_hub"} <= emulated.launches.keys()
+    assert {"top_by_warp", "top_by_block", "top_by_hub"} <= card.launches.keys()
     assert_array_equal(best.indices, expected.indices)
     assert_array_equal(best.scores, expected.scores)
 
 
-def test_a_charge_table_grows_and_drops_nothing(emulated):
+def test_a_charge_table_grows_and_drops_nothing(card):
     graph = shapes.side_by_side(gs.generators.grid(300, 300), shapes.star(3000))
     scores, expected = (
         gs.ChargeSpreading(graph, epsilon=0.1, backend=x).matrix([7, 90_000, 8])
         for x in ("cuda", "cpu")
     )
-    assert emulated.launches["spread_charge"] > 1
+    assert card.launches["spread_charge"] > 1
     assert_array_equal(scores, expected)
 
 
 @pytest.mark.parametrize("epsilon", [1e-2, 1e-3, 2e-4])
-def test_a_charge_table_is_sized_from_epsilon(emulated, epsilon):
+def test_a_charge_table_is_sized_from_epsilon(card, epsilon):
     gs.ChargeSpreading(gs.generators.uniform(100_000, 500_000), epsilon=epsilon).top_k([1, 2])
-    assert emulated.launches["spread_charge"] == 1
+    assert card.launches["spread_charge"] == 1
 
 
 def test_without_a_driver_auto_warns_once_and_cuda_raises():

@@ -10,7 +10,7 @@ from gsim_gpu.backends.cuda._signatures import signatures
 from ..ladder import nvrtc, stand_in
 from ..ladder.device_array import real_cupy
 from ..ladder.emulator import signature_checks
-from ..support import rung_needs
+from ..needs import rung_needs
 
 AWKWARD = r"""
 typedef unsigned long long u64;
@@ -45,6 +45,7 @@ def test_layout_comments_macros_and_attributes_make_no_difference():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", [*nvrtc.FILES, "awkward"])
 def test_nvrtc_finds_the_same_kernels_and_types(file):
     rung_needs(real_cupy, "CuPy and NVRTC")

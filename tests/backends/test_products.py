@@ -23,6 +23,7 @@ MATRICES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MATRICES)
 @pytest.mark.parametrize("width", [(), (1,), (3,), (19,)])
 def test_fused_products_equal_scipy_for_any_thread_count(backend, name, width):

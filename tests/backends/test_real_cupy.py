@@ -17,7 +17,8 @@ import gsim_gpu as gs
 from ..ladder import driverless, stand_in
 from ..ladder.device_array import real_cupy
 from ..measures.test_queries import MEASURES
-from ..support import needs_compiler, quietly, random_graph, rung_needs
+from ..needs import needs_compiler, rung_needs
+from ..support import quietly, random_graph, run_python
 
 TALL = 10_000
 REDUCTIONS = {f"ndarray.{x}" for x in ("sum", "max", "min", "all", "any", "argmax", "__matmul__")}
@@ -90,6 +91,7 @@ def disagreement(form, outcome, grids, waits):
     return None
 
 
+@pytest.mark.slow
 def test_cupy_does_what_the_stand_in_does_and_leaves_no_tall_block_to_few_threads():
     forms = recorded(use_everything)
     found = {(form, disagreement(form, *outcome)) for form, outcome in replayed(forms)}
@@ -127,3 +129,31 @@ def test_the_sparse_products_have_the_arguments_of_cupys():
             [x.arg for x in real[function.__name__].args],
         )
         assert names[: len(ours.args)] == ours.args and set(ours.kwonlyargs) <= set(names)
+
+
+ON_A_CARD = """
+import os, sys
+sys.path.insert(0, os.path.dirname(sys.argv[1]))
+cupy = __import__("driverless").import_cupy()
+cupy.cuda.runtime.deviceSynchronize = lambda: None
+cupy.cuda.runtime.memGetInfo = lambda: (10**9, 10**9)
+from gsim_gpu.backends.cuda import _device, _kernels
+from tests.ladder import card
+
+with card.watched() as watched:
+    ptr, out = cupy.zeros(1024, "int64"), cupy.zeros(1024)
+    _kernels.launch(cupy, "row_sums", 1, ptr=ptr, weights=out, n_rows=9, running=None, out=out)
+    watched.capacity, watched.reported = 20_000, 30_000
+    try:
+        cupy.zeros(1024)
+    except MemoryError as error:
+        print(type(error).__name__, watched.used, _device.free_memory(cupy), *watched.launches)
+print(cupy.zeros(1024).nbytes, flush=True)
+os._exit(0)
+"""
+
+
+def test_the_real_cupy_obeys_the_limits_that_the_tests_set_on_a_card():
+    rung_needs(real_cupy, "CuPy")
+    done = run_python(ON_A_CARD, driverless.__file__)
+    assert done.stdout == "OutOfMemoryError 16384 13616 row_sums\n8192\n", done.stderr

@@ -57,6 +57,7 @@ def test_every_shape_metric_and_rule(search, shape):
         check(measure, 5, None, targets, rng.random() < 0.7, rng.choice([None, 0.2]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("metric", COUNTED)
 def test_guesses_rounds_and_ranges_of_degree_lose_nothing(metric):
     """Hubs' lists are long enough here to be searched, and to be sifted in several rounds."""

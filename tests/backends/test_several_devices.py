@@ -6,15 +6,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from distributed import Client, get_worker
 from numpy.testing import assert_allclose
 
 import gsim_gpu as gs
 from gsim_gpu.integrations.dask import top_k, top_k_blocks
 
 from ..measures.test_queries import every_measure
+from ..needs import OptionalModule
 from ..support import edge_dict, quietly
 from .test_device import GRAPH, on_device
+
+distributed = OptionalModule("distributed")
 
 
 @pytest.fixture
@@ -34,6 +36,7 @@ def test_the_stand_in_refuses_an_array_of_another_device(second):
         second.data + 1
 
 
+@pytest.mark.slow
 @every_measure
 @pytest.mark.parametrize("where", ["cuda", "cpu"])
 def test_a_measure_follows_its_graph(cupy, second, make, where):
@@ -83,6 +86,7 @@ def test_the_other_entry_points_follow_their_arrays(cupy, second, tmp_path):
     assert edge_dict(gs.load(tmp_path / "fit").graph) == edge_dict(GRAPH)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("blocks", [False, True])
 def test_the_workers_of_one_machine_take_a_gpu_each(cupy, emulated, tmp_path, blocks):
     graph, taken = gs.generators.uniform(200, 900, directed=True), set()
@@ -90,7 +94,7 @@ def test_the_workers_of_one_machine_take_a_gpu_each(cupy, emulated, tmp_path, bl
 
     def note(kernel, _):
         if kernel.startswith("top_by"):
-            taken.add((get_worker().name, emulated.current))
+            taken.add((distributed.get_worker().name, emulated.current))
 
     emulated.intercept = note
     local = {
@@ -100,7 +104,9 @@ def test_the_workers_of_one_machine_take_a_gpu_each(cupy, emulated, tmp_path, bl
         "dashboard_address": None,
     }
     local["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with Client(n_workers=2, threads_per_worker=1, set_as_default=False, **local) as client:
+    with distributed.Client(
+        n_workers=2, threads_per_worker=1, set_as_default=False, **local
+    ) as client:
         if blocks:
             ends = map(np.int64, graph.to_scipy().nonzero())
             pq.write_table(pa.table(dict(zip(("src", "dst"), ends, strict=True))), tmp_path / "e")

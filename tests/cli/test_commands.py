@@ -217,6 +217,7 @@ def test_doctor_times_the_cpu_alone_and_says_why(call, monkeypatch):
     assert out.count(" s |\n") == len(_speed.OPERATIONS)
 
 
+@pytest.mark.slow
 def test_doctor_times_both_backends_and_compares_them(call, emulated, monkeypatch):
     monkeypatch.setattr(_speed, "SCALE", 4)
     monkeypatch.setattr("gsim_gpu.cli._kernel_checks.compare_backends", list)
@@ -226,6 +227,7 @@ def test_doctor_times_both_backends_and_compares_them(call, emulated, monkeypatc
     assert "| MISMATCH |" in call("doctor --speed", 1)[0]
 
 
+@pytest.mark.slow
 def test_doctor_checks_the_kernels(call, emulated):
     assert "charge: matches the CPU" in call("doctor")[0]
     emulated.edit_source = lambda source: source.replace("2.0 * shared", "3.0 * shared")
@@ -264,6 +266,7 @@ def test_standard_input_and_a_closed_pipe():
     assert process.wait() == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
 def test_an_interrupt_leaves_the_old_output_whole(tmp_path, number, status):
     gs.generators.uniform(30_000, 60_000).save(tmp_path / "g")
@@ -282,6 +285,7 @@ def test_an_interrupt_leaves_the_old_output_whole(tmp_path, number, status):
     assert (tmp_path / "out.csv").read_text() == "old" and len(list(tmp_path.iterdir())) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("output", ["parts", "out.csv"])
 def test_top_on_a_cluster(call, client, output):
     where = "--workers 1" if output == "parts" else f"--scheduler {client.scheduler.address}"

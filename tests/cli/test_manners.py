@@ -9,7 +9,6 @@ import time
 from functools import partial
 from pathlib import Path
 
-import openpyxl
 import pandas as pd
 import psutil
 import pyarrow as pa
@@ -19,8 +18,11 @@ import gsim_gpu as gs
 from gsim_gpu.cli import _output
 from gsim_gpu.io import _write
 
+from ..needs import OptionalModule
 from ..support import EXAMPLE
 from .calling import COMMAND
+
+openpyxl = OptionalModule("openpyxl")
 
 READERS = {
     "o.csv": pd.read_csv,
@@ -126,6 +128,7 @@ def test_a_pipe_that_nobody_reads(line):
     assert (done.returncode, done.stderr) == (0, b"")
 
 
+@pytest.mark.slow
 def test_ctrl_c_under_dask_is_quiet_and_leaves_no_worker(tmp_path):
     gs.generators.uniform(60_000, 300_000).save(tmp_path / "g")
     process = subprocess.Popen(

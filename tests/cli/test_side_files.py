@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from ..io.test_other_tools import GRAPHML, workbook
-from ..support import assert_notice, data_file
+from ..support import assert_notice, data_file, made
 from .calling import rows_of, scores_of
 
 RATED = "r.csv --bipartite --weight rating -m cosine"
@@ -61,7 +61,7 @@ NAME_FILES = {
     "parquet": (NAMES.to_parquet(), ""),
     "mapping": (json.dumps({1: "Ann Lee", 2: "Bo"}), ""),
     "records": (NAMES.to_json(orient="records"), ""),
-    "xlsx": (workbook(e=[["from", "to"], [1, 9]], n=[["id", "name"], [1, "Ann Lee"], [2, "Bo"]]), "'n' was read"),
+    "xlsx": (lambda: workbook(e=[["from", "to"], [1, 9]], n=[["id", "name"], [1, "Ann Lee"], [2, "Bo"]]), "'n' was read"),
     "dot": ('graph { 1 [label="Ann Lee"]; 2 [label=Bo] }', ""),
 }  # fmt: skip
 
@@ -69,7 +69,7 @@ NAME_FILES = {
 @pytest.mark.parametrize("kind", NAME_FILES)
 def test_names_come_from_any_table(call, kind):
     content, pattern = NAME_FILES[kind]
-    Path("n").write_bytes(content.encode() if isinstance(content, str) else content)
+    Path("n").write_bytes(content.encode() if isinstance(content, str) else made(content))
     out, err = call("top e.csv --names n")
     assert names_in(out) == {"1": "Ann Lee", "2": "Bo"}
     assert_notice(notices(err), pattern)
@@ -173,6 +173,7 @@ def test_a_source_may_be_a_bare_id_or_a_name(call):
     assert "did you mean 'film'" in call("top fit.gsim --side flim", 1)[1][-1]
 
 
+@pytest.mark.slow
 def test_a_side_and_names_on_a_cluster(call, client):
     line = f"top {RATED} --side film --names films.csv --min-degree 2"
     call(f"{line} --scheduler {client.scheduler.address} -o parts")

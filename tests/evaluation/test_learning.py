@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-import polars as pl
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
@@ -15,8 +14,11 @@ from gsim_gpu.evaluation._learning._weighting import Weighting
 from gsim_gpu.graph.tables import KEEP_RELATIONS, typed_edges
 
 from .. import reference
+from ..needs import OptionalModule
 from ..shapes import SHAPES
 from ..support import ROOT, data_file, noticing, quietly
+
+pl = OptionalModule("polars")
 
 OFFICE, TEAMS = ROOT / "examples" / "office.csv", ROOT / "examples" / "teams.csv"
 
@@ -54,6 +56,7 @@ def email():
     return np.unique(np.sort(real, axis=1), axis=0), listed[np.argsort(listed[:, 0]), 1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_noise_is_silenced_among_real_departments(email, seed):
     real, classes = email
@@ -250,6 +253,7 @@ def test_nodes_with_no_out_edges_get_advice_on_direction():
     assert gs.learn_relation_weights(edges, classes, directed=False).weights["noise"] < 0.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SHAPES)
 def test_noise_is_found_beside_every_shape(name):
     """Each of some nodes gets a twin with its edges, and then all get random edges as well."""

@@ -2,7 +2,6 @@
 
 import http.client
 import json
-import os
 import shutil
 import signal
 import subprocess
@@ -11,9 +10,7 @@ import tempfile
 from contextlib import contextmanager
 from urllib.parse import parse_qs, urlencode, urlsplit
 
-import pytest
-
-from ..support import ROOT
+from ..needs import needs, needs_packages
 
 COMMAND = (sys.executable, "-m", "gsim_gpu")
 
@@ -56,7 +53,7 @@ class Explorer:
 
 @contextmanager
 def exploring(*arguments, command=COMMAND, opening=False, **options):
-    options.setdefault("env", {**os.environ, "PYTHONPATH": str(ROOT)})
+    needs_packages("starlette", "uvicorn")
     words = [*command, "explore", *arguments, "--port", "0", *["--no-browser"] * (not opening)]
     with (
         tempfile.TemporaryFile("a+") as errors,
@@ -72,10 +69,10 @@ def exploring(*arguments, command=COMMAND, opening=False, **options):
 
 @contextmanager
 def chromium():
-    """In CI the browser must be there. Elsewhere its tests are skipped without one."""
     names = "chromium", "chromium-browser", "google-chrome"
-    if not (program := next(filter(None, map(shutil.which, names)), None)):
-        (pytest.fail if os.environ.get("GSIM_NEEDS_BROWSER") else pytest.skip)("no chromium")
+    program = next(filter(None, map(shutil.which, names)), None)
+    needs(program, "chromium", "browser")
+    needs_packages("playwright")
     from playwright.sync_api import sync_playwright
 
     # Drawing needs no graphics card, so none is emulated.

@@ -11,6 +11,7 @@ import gsim_gpu as gs
 from .conftest import AWKWARD
 from .driver import chromium, settled
 
+pytestmark = pytest.mark.slow
 expect.set_options(timeout=120_000)  # A first use compiles kernels.
 # This lists the pieces of text whose contrast with their background is under WCAG's 4.5.
 FAINT_TEXT = """() => {

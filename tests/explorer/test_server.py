@@ -145,6 +145,7 @@ def test_it_listens_on_loopback_alone(explorer):
     assert [x.laddr.ip for x in sockets if x.status == "LISTEN"] == ["127.0.0.1"]
 
 
+@pytest.mark.slow
 def test_sides_and_names(monkeypatch, same_as_command):
     monkeypatch.chdir(ROOT / "examples")
     with exploring(*RATINGS.split()) as explorer:
@@ -159,6 +160,7 @@ def test_sides_and_names(monkeypatch, same_as_command):
         assert not explorer.get("search", q="userId")["results"]
 
 
+@pytest.mark.slow
 def test_a_saved_measure_is_used_and_its_graph_serves_others(tmp_path, lesmis, same_as_command):
     saved = gs.SimRank(lesmis, decay=0.6)
     saved.fitted["scores"] *= 0.5  # This tells the saved fit from a new one.
@@ -172,6 +174,7 @@ def test_a_saved_measure_is_used_and_its_graph_serves_others(tmp_path, lesmis, s
         assert "--refit" in same_as_command(explorer, node="Fantine", measure="cosine")["command"]
 
 
+@pytest.mark.slow
 def test_the_commands_own_options_set_the_first_measure(same_as_command):
     folder = ROOT / "examples"
     options = "--undirected -m simfusion --form original --types".split()
@@ -180,6 +183,7 @@ def test_the_commands_own_options_set_the_first_measure(same_as_command):
         assert "--types" not in same_as_command(explorer, node="p01", measure="ppr")["command"]
 
 
+@pytest.mark.slow
 def test_a_large_graph_gets_the_local_methods_and_keeps_long_ids(tmp_path, same_as_command):
     us, vs = shapes.uniform(6000, 0).to_scipy().nonzero()
     np.savetxt(tmp_path / "g.txt", np.stack([us, vs], axis=1) + np.int64(2**53), "%d")
@@ -196,6 +200,7 @@ def test_a_large_graph_gets_the_local_methods_and_keeps_long_ids(tmp_path, same_
             )
 
 
+@pytest.mark.slow
 def test_a_fit_runs_in_the_background_with_progress(own, tmp_path):
     question = {"node": "Valjean", "measure": "waiting", "measure.k": 3, "loud": "true"}
     with ThreadPoolExecutor() as pool:
@@ -210,6 +215,7 @@ def test_a_fit_runs_in_the_background_with_progress(own, tmp_path):
     assert "ZeroDivisionError" in own.get("top", 500, node="Valjean", measure="faulty")["error"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", ["waiting", "deaf"])
 def test_ctrl_c_stops_it_cleanly_during_a_fit(own, measure):
     question = {"node": "Valjean", "measure": measure}
@@ -237,6 +243,7 @@ def test_what_stops_it_from_starting_is_named(tmp_path, capsys, monkeypatch):
     assert run(["explore", str(EXAMPLE)]) == 1 and "'explore' extra" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_the_browser_is_given_the_link(tmp_path, monkeypatch):
     monkeypatch.setenv("BROWSER", f"sh -c 'echo $0 > {tmp_path}/link' %s")
     with exploring(EXAMPLE, opening=True) as explorer:

@@ -1,17 +1,19 @@
 # ruff: noqa: E501  (a case is easier to read on one line)
 
-import igraph
 import networkx as nx
 import numpy as np
 import pandas as pd
-import polars as pl
 import pyarrow as pa
 import pytest
 import scipy.sparse as sp
 
 import gsim_gpu as gs
 
-from ..support import assert_notice, edge_dict, edges_of, noticing, run_python
+from ..needs import OptionalModule
+from ..support import assert_notice, edge_dict, edges_of, made, noticing, run_python
+
+pl = OptionalModule("polars")
+igraph = OptionalModule("igraph")
 
 RATINGS = {
     "at": [9, 9, 9],
@@ -22,8 +24,8 @@ RATINGS = {
 }
 TABLES = {
     "pandas": pd.DataFrame,
-    "polars": pl.DataFrame,
-    "lazy polars": pl.LazyFrame,
+    "polars": lambda columns: pl.DataFrame(columns),
+    "lazy polars": lambda columns: pl.LazyFrame(columns),
     "arrow": pa.table,
     "arrow batch": pa.record_batch,
     "records": lambda columns: pd.DataFrame(columns).to_dict("records"),
@@ -85,9 +87,9 @@ CASES = {
     "filtered": (pd.DataFrame({"a": [1, 2, 5], "b": [2, 3, 1]}, [4, 7, 9]), "1>2 2>3 5>1", ""),
     "named rows": (pd.DataFrame({"a": [1, 2, 5], "b": [2, 3, 1]}, list("xyz")), "1>2 2>3 5>1", "matrix"),
     "unnamed": (pd.DataFrame([[0, 1], [1, 2]]), "0>1 1>2", ""),
-    "unused category": (pl.DataFrame({"a": ["x"], "b": ["y"]}).cast(pl.Enum(list("zyx"))), "x>y", ""),
-    "igraph": (igraph.Graph.TupleList([("a", "b", 2), ("b", "a", 3)], weights=True), "a-b=5", ""),
-    "directed igraph": (igraph.Graph([(0, 1)], True, edge_attrs={"n": [4]}), "0>1=4", "", {"weight": "n"}),
+    "unused category": (lambda: pl.DataFrame({"a": ["x"], "b": ["y"]}).cast(pl.Enum(list("zyx"))), "x>y", ""),
+    "igraph": (lambda: igraph.Graph.TupleList([("a", "b", 2), ("b", "a", 3)], weights=True), "a-b=5", ""),
+    "directed igraph": (lambda: igraph.Graph([(0, 1)], True, edge_attrs={"n": [4]}), "0>1=4", "", {"weight": "n"}),
     "attribute": (nx.Graph([(0, 1, {"n": 4})]), "0-1=4", "", {"weight": "n"}),
 }  # fmt: skip
 
@@ -95,7 +97,7 @@ CASES = {
 @pytest.mark.parametrize("name", CASES)
 def test_is_converted_rightly_and_a_guess_is_announced(name):
     x, expected, pattern, *options = CASES[name]
-    graph, notice = noticing(gs.as_graph, x() if name == "zip" else x, **dict(*options))
+    graph, notice = noticing(gs.as_graph, made(x), **dict(*options))
     assert edge_dict(graph) == edges_of(expected)
     assert_notice(notice, pattern)
 
@@ -130,7 +132,7 @@ def test_an_adjacency_frame(network):
         (np.array([[1, 0, 1], [0, 1, 1]]), {}, "bipartite=True"),
         (np.ones((4, 3)), {}, "square"),
         (pd.crosstab(pd.Series(list("ab")), pd.Series(list("bc"))), {}, "format='matrix'"),
-        (pl.DataFrame({"a": ["x", None], "b": ["y", "z"]}), {}, "row 1.*missing endpoint"),
+        (lambda: pl.DataFrame({"a": ["x", None], "b": ["y", "z"]}), {}, "row 1.*missing endpoint"),
         (pd.DataFrame({"a": [1], "b": [2], "weight": [np.nan]}), {}, "weight=False"),
         (nx.path_graph(2), {"weight": "cost"}, "no edge has an attribute"),
         (nx.path_graph(2), BIPARTITE, "no columns"),
@@ -139,7 +141,7 @@ def test_an_adjacency_frame(network):
 )
 def test_a_fault_is_named(x, options, message):
     with pytest.raises(gs.errors.InputError, match=message):
-        gs.as_graph(x, **options)
+        gs.as_graph(made(x), **options)
 
 
 @pytest.mark.parametrize("labels", [[1, 2, 3], ["a", "b", "c"]])

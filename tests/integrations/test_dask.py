@@ -14,6 +14,7 @@ from ..measures.test_queries import every_measure
 from ..support import edges, quietly
 
 
+@pytest.mark.slow
 @every_measure
 def test_equals_one_process(client, tmp_path, lesmis, make):
     measure, query = (
@@ -74,6 +75,7 @@ def test_no_sources(client, tmp_path, lesmis):
     assert pq.read_table(tmp_path).shape == (0, 4)
 
 
+@pytest.mark.slow
 def test_a_worker_killed_midway_changes_nothing(client, tmp_path):
     graph, before = gs.generators.rmat(12), set(client.run(os.getpid).values())
     measure = gs.Neighborhood(
@@ -96,6 +98,7 @@ def partitioned(folder, weighted, text):
     return table
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("case", "metric"), list(enumerate(METRICS)))
 def test_blocks_equal_one_process(client, tmp_path, case, metric):
     table, direction = (

@@ -160,6 +160,7 @@ def test_registering_loads_almost_nothing():
     ]
 
 
+@pytest.mark.slow
 def test_networkx_own_suite(tmp_path):
     modules = [
         "tests.test_link_prediction",

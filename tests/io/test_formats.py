@@ -1,7 +1,6 @@
 import io
 import json
 
-import igraph
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -14,7 +13,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gsim_gpu as gs
 
+from ..needs import OptionalModule
 from ..support import DATA, data_file, edge_dict, quietly, random_graph
+
+igraph = OptionalModule("igraph")
 
 UNDIRECTED = {"directed": False}
 COUNTS = {

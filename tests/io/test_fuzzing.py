@@ -15,6 +15,7 @@ from gsim_gpu.io import side
 from gsim_gpu.io.formats import FORMATS
 from gsim_gpu.io.text import _edge_list
 
+from ..support import made
 from .test_other_tools import CALLS, GEXF, GRAPHML, VERTICES, workbook
 
 ROUNDS = int(os.environ.get("GSIM_FUZZ_ROUNDS", 200))
@@ -54,7 +55,7 @@ SEEDS = [
     ("json", "[[7,0,7],[0,70,7],[7,70,7],[0,7,7]]"),
     ("parquet", written(FRAME.to_parquet)),
     ("feather", written(FRAME.to_feather)),
-    ("xlsx", workbook(a=[[1, 2], [2, 3]])),
+    ("xlsx", lambda: workbook(a=[[1, 2], [2, 3]])),
     ("mat", written(scipy.io.savemat, {"P": {"A": sp.eye_array(3, format="csc"), "title": "x"}})),
     ("npy", written(np.save, np.eye(3))),
     ("npz", written(sp.save_npz, sp.eye_array(3, format="csr"))),
@@ -80,7 +81,7 @@ PIECES = [
 def damaged_copies(content):
     rng, original = (
         np.random.default_rng(0),
-        content.encode() if isinstance(content, str) else content,
+        content.encode() if isinstance(content, str) else made(content),
     )
     yield original
     for _ in range(ROUNDS if isinstance(content, str) else ROUNDS // 4):
@@ -108,6 +109,7 @@ def test_every_format_has_a_seed():
     assert {format for format, _ in SEEDS} == {*FORMATS, "csv"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("format", "content"), SEEDS, ids=[format for format, _ in SEEDS])
 def test_graphs(monkeypatch, format, content):
     monkeypatch.setattr(_edge_list, "_LARGE", 0)

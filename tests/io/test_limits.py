@@ -80,6 +80,7 @@ SWELLING = {
 }  # fmt: skip
 
 
+@pytest.mark.slow
 def test_a_file_that_swells_is_refused_within_the_limit(tmp_path):
     for name, make in SWELLING.items():
         (tmp_path / name).write_bytes(make())
@@ -109,6 +110,7 @@ def test_a_bomb_is_refused_however_much_memory_is_free(monkeypatch):
         read(gzip.compress(ROWS) * 8)
 
 
+@pytest.mark.slow
 def test_an_ordinary_file_is_read_whatever_the_limit():
     us, vs = np.random.default_rng(0).integers(0, 10**9, (2, 400_000))
     text = "".join(map("{} {}\n".format, us, vs)).encode()
@@ -121,6 +123,7 @@ def test_no_table_has_an_enormous_row():
         read(b"1 2\n" + b"1 " * 3_000_000, memory_limit="10GB")
 
 
+@pytest.mark.slow
 def test_repeated_text_in_parquet_is_not_written_out(tmp_path):
     labels = pa.DictionaryArray.from_arrays(np.zeros(100_000, np.int32), ["x" * 100_000])
     pq.write_table(pa.table({"src": labels, "dst": labels}), tmp_path / "a", store_schema=False)
@@ -144,6 +147,7 @@ def test_xml_may_not_declare_what_expands(content):
         read(content)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["RLIMIT_AS", "RLIMIT_DATA"])
 def test_the_default_limit_respects_ulimit(kind):
     done = run_python(f"""

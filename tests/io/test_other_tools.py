@@ -6,9 +6,7 @@ import io
 import json
 
 import numpy as np
-import openpyxl
 import pandas as pd
-import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -17,7 +15,11 @@ import scipy.sparse as sp
 
 import gsim_gpu as gs
 
+from ..needs import OptionalModule
 from ..support import assert_notice, edge_dict, edges_of, noticing, read
+
+pl = OptionalModule("polars")
+openpyxl = OptionalModule("openpyxl")
 
 GRAPHML = """<graphml xmlns="http://graphml.graphdrawing.org/xmlns">
 <key id="w" for="edge" attr.name="weight" attr.type="double"><default>3</default></key>
@@ -134,8 +136,8 @@ def as_stream(file):
 TABLE_WRITERS = {
     "feather": FRAME.to_feather,
     "categories": FRAME.astype({"src": "category", "dst": "category"}).to_feather,
-    "polars": pl.from_pandas(FRAME).write_ipc,
-    "polars parquet": pl.from_pandas(FRAME).write_parquet,
+    "polars": lambda file: pl.from_pandas(FRAME).write_ipc(file),
+    "polars parquet": lambda file: pl.from_pandas(FRAME).write_parquet(file),
     "stream": as_stream,
     "xlsx": lambda file: file.write(
         workbook(a=[[], [None, *FRAME], *([None, *x] for x in FRAME.values)])

@@ -123,6 +123,7 @@ def test_a_failed_write_leaves_the_old_file_whole(tmp_path, failure):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
+@pytest.mark.slow
 def test_a_local_query_reads_little_of_a_mapped_graph(tmp_path):
     gs.generators.grid(2500, 2500).save(tmp_path / "grid")
     setup = (

@@ -7,12 +7,14 @@ import re
 
 import numpy as np
 import pandas as pd
-import polars as pl
 import pytest
 
 import gsim_gpu as gs
 
+from ..needs import OptionalModule
 from ..support import assert_notice, edge_dict, edges_of, noticing, read
+
+pl = OptionalModule("polars")
 
 BIPARTITE = {"bipartite": True}
 INCIDENCE = "row:a-column:x row:a-column:z row:b-column:y row:b-column:z"
@@ -227,6 +229,7 @@ def test_triples_of_any_size_and_order(seed):
     assert edge_dict(graph).keys() == set(zip(frame.x, frame.z, strict=True)) and TRIPLES in notice
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_labelled_matrices_of_any_size(seed):
     rng = np.random.default_rng(seed)

@@ -7,10 +7,11 @@ import io
 import re
 from unittest import mock
 
-from gsim_gpu.backends.cuda._kernels import FOLDER, OPTIONS, source_of
+from gsim_gpu.backends.cuda._kernels import FOLDER, OPTIONS, _catalogue, source_of
 
 ARCHITECTURES = ("75", "80", "86", "89", "90", "100", "120")
 FILES = sorted(path.name for path in FOLDER.glob("*.cu"))
+KERNELS = set(_catalogue())
 
 
 def compile_report(source, architecture):
@@ -21,8 +22,12 @@ def compile_report(source, architecture):
     name = "_get_arch_for_options_for_nvrtc"
     with mock.patch.object(compiler, name, getattr(compiler, name).__wrapped__):
         compiler.compile_using_nvrtc(source, options, architecture, log_stream=log)
+    return read_report(log.getvalue(), architecture)
+
+
+def read_report(log, architecture):
     report = {}
-    for part in log.getvalue().split("Compiling entry function '")[1:]:
+    for part in log.split("Compiling entry function '")[1:]:
         assert f"sm_{architecture}'" in part
         shared = re.search(r"(\d+) bytes smem", part)
         report[part.split("'")[0]] = (

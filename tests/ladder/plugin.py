@@ -1,25 +1,11 @@
-"""``pytest -p tests.ladder.plugin bench --tiny`` runs the benchmarks' GPU path on the stand-in."""
-
-import sys
-from types import SimpleNamespace
+"""``pytest -p tests.ladder.plugin`` takes the stand-in for the GPU of the tests and benchmarks."""
 
 import pytest
-import scipy.sparse.linalg
 
-from . import stand_in
-from .device_array import wrap
-
-
-def _solver(name):
-    return lambda matrix, k, **options: wrap(
-        getattr(scipy.sparse.linalg, name)(matrix._held, k, **{**options, "tol": 0})
-    )
+from . import card
 
 
 @pytest.hookimpl(wrapper=True)
 def pytest_cmdline_main():
-    sys.modules["cupyx.scipy.sparse.linalg"] = SimpleNamespace(
-        eigsh=_solver("eigsh"), svds=_solver("svds")
-    )
-    with stand_in.installed():
+    with card.rehearsing():
         return (yield)

@@ -1,7 +1,7 @@
 """The modules that stand in for cupy and cupyx. They offer only what the backend calls."""
 
 import sys
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cached_property
 from importlib.machinery import ModuleSpec
 from types import ModuleType, SimpleNamespace
@@ -52,12 +52,22 @@ RUNTIME = {
         "major": 0,
         "minor": 0,
         "totalGlobalMem": device.reported,
+        "multiProcessorCount": 1,
+        "maxThreadsPerMultiProcessor": 64,
+        "maxThreadsPerBlock": 1024,
+        "sharedMemPerBlock": 48 << 10,
+        "warpSize": 32,
     },
     "driverGetVersion": lambda: 0,
     "runtimeGetVersion": lambda: 0,
     "deviceSynchronize": lambda: None,
 }
-POOL = {"free_bytes": lambda: 0, "used_bytes": lambda: device.used, "get_limit": lambda: 0}
+POOL = {
+    "free_bytes": lambda: 0,
+    "used_bytes": lambda: device.used,
+    "get_limit": lambda: 0,
+    "free_all_blocks": lambda: None,
+}
 
 
 def asarray(value, dtype=None):
@@ -192,6 +202,7 @@ def _checked(path, function):
 _pool = MemoryPool(**POOL)
 CUDA = {
     "Device": Device,
+    "Stream": lambda non_blocking: nullcontext(),
     "alloc": alloc,
     "get_allocator": lambda: device.allocator or _pool.malloc,
     "get_current_stream": lambda: SimpleNamespace(ptr=0),
@@ -205,6 +216,7 @@ cupy = _module(
     ndarray=ndarray,
     asarray=asarray,
     RawModule=RawModule,
+    get_default_memory_pool=lambda: _pool,
     cuda=SimpleNamespace(**CUDA),
     **{name: forwarded(name, getattr(np, name)) for name in FUNCTIONS},
     **{x.__name__: forwarded(x.__name__, x) for x in (empty, bincount, cumsum, lexsort)},
@@ -217,9 +229,10 @@ MODULES = {
 
 
 @contextmanager
-def installed():
-    previous = {name: sys.modules.get(name) for name in MODULES}
-    sys.modules.update(MODULES)
+def installed(more_modules=None):
+    modules = MODULES | (more_modules or {})
+    previous = {name: sys.modules.get(name) for name in modules}
+    sys.modules.update(modules)
     device.reset()
     try:
         yield device

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import aslinearoperator
 import gsim_gpu as gs
 
 from ..shapes import path, star
-from ..support import quietly, real_graph
+from ..support import real_graph, slow
 
 
 def normalised(graph):
@@ -71,6 +71,7 @@ def test_symmetric_matrices_match_lapack_with_multiplicity(backend, name, k):
     check_svds(spectrum(name)[0], k, np.sort(np.abs(spectrum(name)[1]))[::-1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ca-GrQc.txt", "out.opsahl-powergrid"])
 def test_real_graphs_match_lapack_with_multiplicity(backend, name):
     check_eigsh(name, 32)
@@ -99,6 +100,7 @@ GENERAL = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", GENERAL)
 @pytest.mark.parametrize("k", [1, 4, 9])
 def test_schur_matches_lapack_and_keeps_pairs(backend, name, k):
@@ -111,17 +113,20 @@ def test_schur_matches_lapack_and_keeps_pairs(backend, name, k):
     assert_orthonormal(u)
 
 
+@pytest.mark.parametrize("n", [400, slow(3500)])
+def test_an_acyclic_graph_gives_a_small_residual_and_a_notice(backend, n):
+    matrix = sp.triu(gs.generators.uniform(n, 4 * n).to_scipy())
+    with pytest.warns(gs.GsimWarning, match="ill-conditioned"):
+        t, u = gs.linalg.schur(matrix, 4)
+    assert_allclose(matrix @ u, u @ t, atol=1e-8)
+    assert_orthonormal(u)
+
+
 @pytest.mark.parametrize("n", [400, 3500])
-def test_an_acyclic_graph_gives_a_small_residual_or_an_error(backend, n):
-    for matrix in (sp.eye_array(n, k=1), sp.triu(gs.generators.uniform(n, 4 * n).to_scipy())):
-        try:
-            with quietly():
-                t, u = gs.linalg.schur(matrix, 4, max_steps=500)
-        except gs.errors.ConvergenceError as error:
-            assert "residual" in str(error) or "ill-conditioned" in str(error)
-        else:
-            assert_allclose(matrix @ u, u @ t, atol=1e-8)
-            assert_orthonormal(u)
+def test_a_path_that_outlasts_the_steps_raises_with_the_residual(backend, n):
+    with pytest.raises(gs.errors.ConvergenceError, match="100 steps: its residual is") as caught:
+        gs.linalg.schur(sp.eye_array(n, k=1), 4, max_steps=100)
+    assert 1e-3 < caught.value.residual < 1
 
 
 @pytest.mark.parametrize("powers", [(1, 0), (0, 1), (0.5, 0.5), (0.5, 0.499999)])
@@ -187,6 +192,7 @@ ILL_CONDITIONED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ILL_CONDITIONED)
 @pytest.mark.parametrize("k", [1, 6])
 def test_eigenvalues_that_mean_nothing_are_announced(name, k):
@@ -233,6 +239,7 @@ def test_an_operators_short_product_never_reaches_a_kernel():
         gs.linalg.eigsh(Short())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [30, 1050])
 def test_the_low_end_of_a_laplacian_counts_the_components(n):
     ring = np.roll(np.eye(n // 3), 1, axis=0)

@@ -100,6 +100,7 @@ def test_special_sources_end_promptly(backend, graph, source, status, core):
     assert (spread.status, len(spread.core)) == (status, core) and spread.steps < 60
 
 
+@pytest.mark.slow
 def test_every_source_of_ca_grqc_ends_with_the_right_status():
     from scipy.sparse.csgraph import connected_components
 

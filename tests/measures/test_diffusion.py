@@ -76,6 +76,7 @@ def test_the_shortlist_finds_the_closest_with_exact_scores(backend, directed):
     )
 
 
+@pytest.mark.slow
 def test_the_shortlist_is_as_good_for_long_walks(backend):
     """A column is then nearly constant, and estimating that part would drown the differences."""
     graph, sources = gs.generators.rmat(10, 30), np.arange(0, 1024, 32)
@@ -83,6 +84,7 @@ def test_the_shortlist_is_as_good_for_long_walks(backend):
     assert precision(best, expected[sources], smaller_is_closer=True) >= 0.98
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ca-GrQc.txt", "facebook_combined.txt"])
 def test_precision_on_real_graphs(name):
     graph = real_graph(name)
@@ -110,6 +112,7 @@ def test_rank_displacement_is_within_the_published_figures():
             )
 
 
+@pytest.mark.slow
 def test_memory_is_linear():
     setup = "g = gs.generators.uniform(60_000, 200_000)\n"
     setup += "gs.Diffusion(gs.generators.grid(30, 30)).top_k(0)"

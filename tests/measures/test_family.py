@@ -56,6 +56,7 @@ def test_prank_in_float32_over_several_strips():
     assert_allclose(gs.PRank(graph, dtype="float32").matrix(), reference.prank(graph), atol=1e-3)
 
 
+@pytest.mark.slow
 def test_one_star_query_on_a_million_nodes_needs_linear_memory():
     setup = (
         "from tests import shapes\n"

@@ -64,6 +64,7 @@ def test_without_damping_a_walk_stays_at_home(backend, method):
     assert_array_equal(gs.PersonalizedPageRank(SMALL, 0, method).matrix(), np.eye(5))
 
 
+@pytest.mark.slow
 @every_measure
 @pytest.mark.parametrize("shape", shapes.SHAPES)
 def test_the_default_epsilon_finds_the_top_ten(kind, shape):
@@ -75,6 +76,7 @@ def test_the_default_epsilon_finds_the_top_ten(kind, shape):
     assert_allclose(best.scores[rows, places], expected, atol=0.05, rtol=1e-3)
 
 
+@pytest.mark.slow
 @every_measure
 @pytest.mark.parametrize(
     "options", [{"k": 150}, {"exclude_neighbors": True}, {"targets": range(0, 512, 25)}]
@@ -97,6 +99,7 @@ def test_the_backends_give_the_same_bits_from_one_fit(emulated, kind):
     assert_array_equal(first.scores, second.scores)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("epsilon", [1e-2, 1e-3, 1e-4, 1e-6])
 @pytest.mark.parametrize("shape", shapes.SHAPES)
 def test_the_bounds_in_the_manual_hold(shape, epsilon):
@@ -119,6 +122,7 @@ def test_the_bounds_in_the_manual_hold(shape, epsilon):
         assert (scores <= reference.simrank(graph, form=form) + tol).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("few", [1, 2, 4])
 @pytest.mark.parametrize("form", ["classic", "linear"])
 def test_the_leaves_of_large_hubs_keep_their_simrank(few, form):

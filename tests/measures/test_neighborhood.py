@@ -44,6 +44,7 @@ def test_degenerate_graphs(backend, name):
         check_against_dense(DEGENERATE[name](), metric)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("metric", [m for m in METRICS if m != "weighted_jaccard"])
 @pytest.mark.parametrize("k", [1, 10, 50])
 def test_pruning_loses_nothing_on_skewed_graphs(metric, k):
@@ -51,6 +52,7 @@ def test_pruning_loses_nothing_on_skewed_graphs(metric, k):
     check_against_dense(gs.generators.uniform(1500, 4000, directed=True, seed=k), metric, k=k)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("metric", ["jaccard", "cosine", "sorensen", "overlap", "common", "total"])
 def test_pruning_loses_nothing_among_many_targets(seed, metric):

@@ -158,6 +158,7 @@ def test_a_subclass_may_fix_one_parameter_and_pass_on_another(tmp_path):
     assert (type(loaded), loaded.metric, loaded.direction) == (Cosine, "cosine", "in")
 
 
+@pytest.mark.slow
 def test_a_subclass_without_a_name_never_becomes_its_parent_in_silence(tmp_path):
     code = "import sys, gsim_gpu as gs; print(type(gs.load(sys.argv[1])).__name__)"
     assert type(reloaded(Helpful(GRAPH), tmp_path)) is Helpful
@@ -263,6 +264,7 @@ def test_the_command_converts_each_kind_of_parameter(capsys):
     assert "--measure own needs --hops" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_dask_takes_a_class_that_the_workers_cannot_import(client, tmp_path):
     kind = gs.register_measure(with_methods(scores=lambda _, us, vs: (us[:, None] * vs) % 7))
     kind(GRAPH).save(tmp_path / "fit")

@@ -8,7 +8,6 @@ import networkx as nx
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
-from distributed import Client
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gsim_gpu as gs
@@ -18,7 +17,10 @@ from gsim_gpu.integrations.dask import top_k
 from gsim_gpu.measures._registry import measure_class
 
 from .. import reference
+from ..needs import OptionalModule
 from ..support import EXAMPLE, ROOT, run_python
+
+distributed = OptionalModule("distributed")
 
 
 @pytest.fixture(scope="module")
@@ -34,7 +36,10 @@ def workers(site):
     """A cluster that has the package too."""
     with pytest.MonkeyPatch.context() as patch:
         patch.syspath_prepend(site)
-        with local_cluster(1) as cluster, Client(cluster, set_as_default=False) as client:
+        with (
+            local_cluster(1) as cluster,
+            distributed.Client(cluster, set_as_default=False) as client,
+        ):
             patch.undo()
             yield client
 
@@ -91,6 +96,7 @@ def test_evaluate_takes_its_name(installed, backend, lesmis, capsys):
     assert 0 < by_name["held_out"] == by_class["held_out"] == by_command["held_out"]
 
 
+@pytest.mark.slow
 def test_dask_takes_it_and_its_file(workers, installed, backend, lesmis, tmp_path):
     measure = measure_class("attachment")(lesmis, power=0.5)
     measure.save(tmp_path / "fit")
@@ -99,6 +105,7 @@ def test_dask_takes_it_and_its_file(workers, installed, backend, lesmis, tmp_pat
         assert pq.read_table(tmp_path / name) == measure.top_k(k=3).to_arrow()
 
 
+@pytest.mark.slow
 def test_a_new_process_opens_its_file_only_if_it_is_installed(installed, site, lesmis, tmp_path):
     measure_class("attachment")(lesmis).save(tmp_path / "fit")
     code = "import sys, gsim_gpu as gs; print(type(gs.load(sys.argv[1])).__name__)"

@@ -54,6 +54,7 @@ def related(measure, scores):
     return scores > 0
 
 
+@pytest.mark.quick_on_emulator
 @every_measure
 def test_the_queries_agree_with_each_other(backend, make):
     measure = make(GRAPH)
@@ -239,6 +240,7 @@ def _ranking(name, **options):
     return best.indices.tobytes(), best.scores.tobytes()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*fork")
 @pytest.mark.parametrize("name", ["jaccard", "adamic_adar", "charge", *LOCAL])
 def test_threads_batches_and_forks_change_no_bit(name):
@@ -248,6 +250,7 @@ def test_threads_batches_and_forks_change_no_bit(name):
         assert pool.apply_async(_ranking, (name,), {"threads": 2}).get(120) == expected
 
 
+@pytest.mark.slow
 @every_measure
 def test_one_measure_serves_several_threads(make):
     with quietly():

@@ -6,7 +6,6 @@ from html.parser import HTMLParser
 import networkx as nx
 import numpy as np
 import pandas as pd
-import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -14,9 +13,12 @@ import gsim_gpu as gs
 from gsim_gpu._types import METRICS
 
 from .. import reference
+from ..needs import OptionalModule
 from ..shapes import DEGENERATE, SHAPES, complete_bipartite, side_by_side, star
 from ..support import data_file, noticing, peak_megabytes, random_graph
 from .test_queries import every_measure
+
+pl = OptionalModule("polars")
 
 _rng = np.random.default_rng(3)
 RATINGS = pd.DataFrame(
@@ -167,6 +169,7 @@ def test_large_groups_are_joined_by_their_weakest_links(seed):
     )
 
 
+@pytest.mark.slow
 def test_duplicates_of_huge_groups_take_linear_memory():
     setup = (
         "from tests.shapes import *; gs.Neighborhood(side_by_side(star(30), star(20))).duplicates()"
@@ -195,7 +198,7 @@ def test_to_scipy(backend):
     )
 
 
-@pytest.mark.parametrize("library", [pd, pl])
+@pytest.mark.parametrize("library", [pd, pl], ids=["pandas", "polars"])
 def test_films_like_toy_story(library):
     ratings, movies = (
         library.read_csv(data_file(f"graphs/ml-latest-small/{x}"))

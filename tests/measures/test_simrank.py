@@ -79,6 +79,7 @@ def test_sparse_early_steps_change_nothing(backend, monkeypatch):
     assert_allclose(scores, reference.simrank(core, form="linear")[[0, 3, 3, 17]], atol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_the_sampled_diagonal_is_within_tol(seed):
     graph = [
@@ -91,6 +92,7 @@ def test_the_sampled_diagonal_is_within_tol(seed):
     assert np.abs(gs.SimRank(graph, method="linearized", seed=seed).matrix() - exact).max() <= 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "directed"),
     [
@@ -115,12 +117,14 @@ def test_threads_do_not_change_the_sample():
     assert_array_equal(one, two)
 
 
+@pytest.mark.slow
 def test_a_long_path_takes_linear_memory():
     setup = "g = gs.Graph.from_edges(np.arange(149_999), np.arange(1, 150_000), directed=False)"
     work = "assert [v for v, _ in gs.SimRank(g).top_k(0, k=2)[0]] == [2, 4]"
     assert peak_megabytes(setup, work) < 700
 
 
+@pytest.mark.slow
 def test_the_diagonal_keeps_to_the_memory_limit():
     setup = (
         "g = gs.generators.uniform(200_000, 1_000_000)\n"
@@ -155,6 +159,7 @@ def test_the_diagonal_of_a_graph_wider_than_a_tile():
     assert_allclose(scores, reference.simrank(small), atol=1e-2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("decay", "one_side"), [(0.8, 1 / 6), (0.9, 0.31034), (0.95, 0.48718)])
 def test_small_parts_beside_a_million_nodes(decay, one_side):
     graph = shapes.small_parts().with_edges(add_nodes=range(70, 1_000_000))
@@ -162,6 +167,7 @@ def test_small_parts_beside_a_million_nodes(decay, one_side):
     assert_allclose(scores, [decay, one_side], atol=1e-3, rtol=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("decay", [0.4, 0.8, 0.95])
 @pytest.mark.parametrize("shape", shapes.SHAPES)
 def test_tol_holds_with_no_more_terms_than_a_huge_graph_affords(shape, decay, monkeypatch):
@@ -171,6 +177,7 @@ def test_tol_holds_with_no_more_terms_than_a_huge_graph_affords(shape, decay, mo
     assert_allclose(scores, reference.simrank(graph, decay), atol=1e-3, rtol=0)
 
 
+@pytest.mark.slow
 def test_tol_holds_where_leaves_depend_on_a_well_connected_node():
     """The score of two leaves is as uncertain as their parent's equation, which is sampled."""
     leaves = [(parent, 600 + 2 * parent + x) for parent in range(50) for x in range(2)]

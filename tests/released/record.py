@@ -15,7 +15,6 @@ from pathlib import Path
 import networkx as nx
 import pyarrow as pa
 import pyarrow.parquet as pq
-from distributed import Client
 
 import gsim_gpu as gs
 from gsim_gpu.cli._cluster import local_cluster
@@ -86,6 +85,8 @@ def record_dask(folder, client):
 
 
 if __name__ == "__main__":
+    from distributed import Client
+
     target = Path(__file__).parent / sys.argv[1]
     for part in ("saved", "dask"):
         (target / part).mkdir(parents=True)  # fails rather than rewrite a release

@@ -72,11 +72,13 @@ def test_every_flag_takes_what_it_took():
         assert not [x for x, facts in now[command].items() if facts["required"] > (x in released)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", recorded("pages"))
 def test_the_manuals_examples_run(page, request):
     run_examples(recorded("pages")[page], page, request)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", recorded("docstrings"))
 def test_the_docstrings_examples_give_their_output(name, request, lesmis, tmp_path):
     examples = [doctest.Example(*pair) for pair in recorded("docstrings")[name]]
