@@ -1,0 +1,236 @@
+"""Times one operation on one graph for each contender, and verifies each result.
+
+Nobody knows beforehand how fast a card is. So a contender is left out, with the reason, once its
+times on smaller graphs show that it would not finish.
+"""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+from unittest import mock
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import gsim_gpu as gs
+from gsim_gpu.backends.cpu._pool import default_threads
+from gsim_gpu.backends.cuda._device import working_cupy
+from gsim_gpu.backends.cuda._products import CudaProduct
+
+from ..race import host
+from . import inputs
+from .figures import CPU, GPU, WITH_TRANSFERS
+from .jobs import Check
+from .operations import OPERATIONS, Result
+from .peers import COMPARISONS, PEERS
+from .worker import Recorder, Skipped
+
+_PATIENCE = 0.05  # A quick operation is repeated for this many seconds.
+# A step may take the time of this many of the steps that are left, or else so many seconds.
+_STEPS_AHEAD, _LEAST_ALLOWANCE = 3, 4
+
+
+class Step(NamedTuple):
+    operation: str
+    graph: str
+    sources: int | None = None  # With a number, only a query of a fitted measure is timed.
+
+    @property
+    def title(self) -> str:
+        asked = "" if self.sources is None else f", {self.sources:,} sources"
+        return f"{self.operation} on {inputs.title_of(self.graph)}{asked}"
+
+
+def wait_for_gpu() -> None:
+    sys.modules["cupy"].cuda.runtime.deviceSynchronize()
+
+
+def best_time(work: Callable[[], Any], deadline: float) -> tuple[Any, float, int]:
+    """Give a result, the best time and the number of runs. The first run may have to compile."""
+    times: list[float] = []
+    while True:
+        result, start = None, time.perf_counter()
+        result = work()
+        wait_for_gpu()
+        times.append(time.perf_counter() - start)
+        if sum(times[1:]) > _PATIENCE or time.monotonic() + times[-1] > deadline:
+            return result, min(times), len(times)
+
+
+@contextmanager
+def counting_products(sizes: list[int]) -> Iterator[None]:
+    """Note the entries of the blocks that each sparse product on the GPU reads and writes."""
+    write, add = CudaProduct.write_image, CudaProduct.onto
+
+    def write_image(self: CudaProduct, block: Any, scale: float, out: Any) -> Any:
+        sizes.append(block.size + out.size)
+        return write(self, block, scale, out)
+
+    def onto(self: CudaProduct, total: Any, x: Any, scale: float) -> Any:
+        known, result = len(sizes), add(self, total, x, scale)
+        sizes[known:] = [x.size + total.size]
+        return result
+
+    with mock.patch.multiple(CudaProduct, write_image=write_image, onto=onto):
+        yield
+
+
+class Contest:
+    def __init__(self, recorder: Recorder, step: Step, deadline: float) -> None:
+        self._recorder, self._step, self._deadline = recorder, step, deadline
+        self._operation = OPERATIONS[step.operation]
+        self._verified: Result | None = None
+
+    @cached_property
+    def _subject(self) -> inputs.Subject:
+        return inputs.subject(self._recorder.scratch, self._step.graph)
+
+    def run(self) -> None:
+        peers = PEERS.get(self._step.operation, {}) if self._step.sources is None else {}
+        for name, time_it in {
+            GPU: self._on_gpu,
+            CPU: partial(self._on_cpu, default_threads()),
+            WITH_TRANSFERS: self._with_transfers,
+            **{name: partial(self._peer, peer) for name, peer in peers.items()},
+        }.items():
+            self._enter(name, time_it)
+
+    def run_threads(self, counts: list[int]) -> None:
+        for threads in counts:
+            self._enter(f"CPU threads, {threads}", partial(self._on_cpu, threads), threads=threads)
+
+    def _enter(self, contender: str, time_it: Callable[[], Check], **more: object) -> None:
+        def timed() -> Check:
+            self._require_time(0)
+            subject, began = self._subject, time.monotonic()
+            if self._operation.is_symmetric and subject.graph.directed:
+                raise Skipped("the operation needs an undirected graph")
+            figures = {
+                "operation": self._step.operation,
+                "graph": subject.title,
+                "family": subject.family,
+                "edges": subject.graph.n_edges,
+                "size": self._step.sources or self._operation.size(subject),
+                "sources": self._step.sources,
+                "contender": contender,
+                **more,
+            }
+            self._require_time(expected_seconds(figures, self._recorder.earlier))
+            found = time_it()
+            return {
+                **found,
+                "figures": figures | found["figures"],
+                "seconds": time.monotonic() - began,
+            }
+
+        self._recorder.check(f"{self._step.title}: {contender}", timed)
+
+    def _require_time(self, seconds: float) -> None:
+        if not self._recorder.rehearsal and time.monotonic() + seconds > self._deadline:
+            raise Skipped("it would not have finished in its share of the time")
+
+    def _timed(self, work: Callable[[], Any]) -> tuple[Any, dict[str, Any]]:
+        # A third of what is left may go to repeats, since other contenders follow.
+        now = time.monotonic()
+        end = now if self._recorder.rehearsal else now + (self._deadline - now) / 3
+        result, seconds, runs = best_time(work, end)
+        return result, {"seconds": seconds, "runs": runs}
+
+    def _ours(self, graph: gs.Graph, **options: object) -> Callable[[], Result]:
+        return self._operation.work(self._subject, graph, options, self._step.sources)
+
+    def _on_cpu(self, threads: int) -> Check:
+        with threadpool_limits(threads):
+            work = self._ours(self._subject.graph, backend="cpu", threads=threads)
+            result, figures = self._timed(work)
+        return {"detail": self._verify(result), "figures": figures}
+
+    def _with_transfers(self) -> Check:
+        graph = self._subject.graph
+        work = self._ours(
+            gs.Graph(graph.rows, graph.label_index, graph.directed, False), backend="cuda"
+        )
+        result, figures = self._timed(lambda: host(work()))
+        return {"detail": self._verify(result), "figures": figures}
+
+    def _on_gpu(self) -> Check:
+        graph, products = self._subject.graph, []
+        rows = graph.rows.moved(working_cupy().asarray)
+        work = self._ours(gs.Graph(rows, graph.label_index, graph.directed, False), backend="cuda")
+        with counting_products(products):
+            result, figures = self._timed(lambda: products.clear() or work())
+        result = host(result)
+        return {"detail": self._verify(result), "figures": figures | self._floor(result, products)}
+
+    def _floor(self, result: Result, products: list[int]) -> dict[str, int]:
+        """The graph is read once, or once for each product, and the result is written once."""
+        subject, sources = self._subject, self._sources
+        read = whole = subject.graph.rows.nbytes
+        if sources is not None and (self._step.sources or not self._operation.reads_graph):
+            read = 4 * int(subject.degrees[np.unique(sources)].sum()) + sources.nbytes
+        once = read + sum(array.nbytes for array in result)
+        least = max(once, len(products) * whole + 8 * sum(products))
+        return {"least_bytes": least, "products": len(products)}
+
+    def _peer(self, set_up: Callable[[inputs.Subject], Any]) -> Check:
+        """A peer that fails is no fault of ours, so it is reported as skipped."""
+        if self._verified is None:
+            raise Skipped("we have no result to compare its result with")
+        compare = COMPARISONS.get(self._step.operation, self._operation.compare)
+        try:
+            work, to_host = set_up(self._subject)
+            result, figures = self._timed(work)
+            compare(self._subject, to_host(result), self._verified)
+        except Skipped:
+            raise
+        except Exception as error:
+            cause = " ".join(str(error).split())[:200]
+            raise Skipped(f"the peer failed with {type(error).__name__}: {cause}") from error
+        finally:
+            work = result = None
+            if (torch := sys.modules.get("torch")) and torch.cuda.is_available():
+                torch.cuda.empty_cache()  # Otherwise CuPy would find less room than before.
+        return {"detail": "agrees", "figures": figures}
+
+    @cached_property
+    def _sources(self) -> Any:
+        if self._step.sources is None:
+            return self._operation.sources(self._subject)
+        return self._subject.sample(self._step.sources)
+
+    def _verify(self, result: Result) -> str:
+        if self._verified is not None:
+            self._operation.compare(self._subject, result, self._verified)
+            return "agrees"
+        found = self._operation.verify(self._subject, self._sources, result)
+        self._verified = result
+        return found
+
+
+def expected_seconds(wanted: dict[str, Any], earlier: list[Check]) -> float:
+    """Scale the time of the nearest size that was measured, in the same family if possible."""
+
+    def kind(figures: dict[str, Any]) -> tuple[object, ...]:
+        return figures.get("operation"), figures.get("contender"), figures.get("sources") is None
+
+    def distance(figures: dict[str, Any]) -> tuple[bool, float]:
+        return figures["family"] != wanted["family"], abs(np.log(figures["size"] / wanted["size"]))
+
+    alike = [check["figures"] for check in earlier if kind(check["figures"]) == kind(wanted)]
+    if not alike:
+        return 0
+    nearest = min(alike, key=distance)
+    return nearest["seconds"] * wanted["size"] / nearest["size"]
+
+
+def time_steps(recorder: Recorder, steps: list[Step], share: float) -> None:
+    """Spend at most this share of the job's time that is left."""
+    working_cupy()
+    end = time.monotonic() + share * (recorder.deadline - time.monotonic())
+    for at, step in enumerate(steps):
+        now = time.monotonic()
+        allowance = max(_STEPS_AHEAD * (end - now) / (len(steps) - at), _LEAST_ALLOWANCE)
+        Contest(recorder, step, min(now + allowance, end)).run()
