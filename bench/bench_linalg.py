@@ -28,7 +28,7 @@ def test_matvec(race):
 
     def prepare(graph, options):
         backend = choose_backend(options["backend"], race.threads, graph)
-        return Sparse(backend, graph.rows), backend.array(x)
+        return Sparse(backend, graph.rows.moved(backend.array)), graph.rows.xp.asarray(x)
 
     def cupyx():
         matrix, vector = on_gpu(race.matrix), import_module("cupy").asarray(x)
@@ -36,7 +36,7 @@ def test_matvec(race):
 
     row = race.run(
         "mat-vec",
-        lambda operator, vector: operator(vector),
+        lambda operator, vector: operator(operator.backend.array(vector)),
         lambda found: verify.within(
             np.abs(found - expected).max() / expected.max(), 1e-12, "error"
         ),
@@ -70,9 +70,10 @@ def test_solver(race, solver):
         return lambda: function(copy, 32, **{**extra, "tol": 1e-8}), unchanged
 
     def prepare(graph, options):
-        if options["backend"] == "cuda":
+        if graph.rows.xp is not np:
             return on_gpu(matrix), options
-        return matrix if graph is race.graph else graph.to_scipy() / 2, options  # or the warm-up
+        is_warm_up = graph.rows is not race.graph.rows
+        return graph.to_scipy() / 2 if is_warm_up else matrix, options
 
     race.run(
         f"{solver}, k = 32",

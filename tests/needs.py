@@ -42,6 +42,11 @@ def needs_packages(*packages):
         needs(is_installed(package), f"the package {package}", "packages")
 
 
+def needs_format(file):
+    if file.endswith(".xlsx"):
+        needs_packages("openpyxl")
+
+
 class OptionalModule:
     """A module that is imported at its first use, so that only the tests that use it need it."""
 

@@ -51,6 +51,7 @@ def products():
     for graph in _graphs(512):
         gs.pagerank(graph), gs.PersonalizedPageRank(graph).top_k(range(9))
         gs.linalg.svds(graph, 2), gs.Diffusion(graph).pairs([0], [1])
+    gs.pagerank(gs.generators.uniform(10_000, 100_000))  # This many entries are put in tiles.
 
 
 def simrank():

@@ -8,6 +8,7 @@ import pytest
 import gsim_gpu as gs
 from gsim_gpu.integrations import dask
 
+from .needs import needs_packages
 from .support import ROOT, run_examples, run_python
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -32,6 +33,7 @@ def test_links_lead_somewhere(page):
 
 @pytest.mark.slow
 def test_the_reference_has_every_public_name(tmp_path):
+    needs_packages("pdoc")
     done = run_python((ROOT / "docs" / "build_reference.py").read_text(), tmp_path)
     assert done.returncode == 0 and not done.stderr, done.stderr
     pages = "".join(path.read_text() for path in tmp_path.rglob("*.html"))

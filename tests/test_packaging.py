@@ -11,6 +11,7 @@ import pytest
 import gsim_gpu as gs
 
 from .explorer.driver import exploring
+from .needs import needs_packages
 from .support import EXAMPLE, ROOT
 
 EXTRAS = """
@@ -32,6 +33,7 @@ def run(*command, **options):
 @pytest.mark.slow
 @pytest.mark.parametrize("origin", ["sdist and wheel", "git"])
 def test_an_installed_copy_runs_the_main_job(tmp_path, lesmis, origin):
+    needs_packages("build", "hatchling", "distributed")
     if origin == "git":
         if not (ROOT / ".git").exists() or not shutil.which("git"):
             pytest.skip("not a git checkout")

@@ -15,6 +15,7 @@ from gsim_gpu.cli._measure_source import describe, describe_built_in
 from gsim_gpu.io.formats import FORMATS, FormatName, named_format
 from gsim_gpu.measures._registry import BY_METRIC, measure_class, measure_names
 
+from .needs import needs_packages
 from .support import ROOT
 
 # A comment gives the end of the type that is revealed, or the code of the error.
@@ -46,6 +47,7 @@ gs.Measure(g)  # abstract
 
 @pytest.mark.slow
 def test_mypy_sees_real_types_and_accepts_the_example_plugin(tmp_path):
+    needs_packages("mypy")
     (tmp_path / "script.py").write_text(SCRIPT)
     files = [tmp_path / "script.py", "examples/plugin/gsim_attachment.py"]
     command = [sys.executable, "-m", "mypy", "--follow-imports=silent", *files]

@@ -65,17 +65,21 @@ def run_tests(
     recorder: Recorder, options: list[str], shape: str | None = None, share: list[int] | None = None
 ) -> None:
     plugin = _Recording(recorder, shape, share)
-    fixed = ["-q", "--tb=short", "-p", "no:cacheprovider", "-o", "addopts=--strict-markers"]
+    fixed = [
+        "-q",
+        "--tb=short",
+        "-p",
+        "no:cacheprovider",
+        "-o",
+        "addopts=--continue-on-collection-errors",
+    ]
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("GSIM_NEEDS", "gpu")
         status = pytest.main([*fixed, *options], [plugin])
-    expected = pytest.ExitCode.OK, pytest.ExitCode.TESTS_FAILED
-    if status not in expected and not (
-        recorder.done and status == pytest.ExitCode.NO_TESTS_COLLECTED
-    ):
+    # A process that takes up a job may find no test left. A job with no test at all fails anyway.
+    codes = pytest.ExitCode
+    if status not in (codes.OK, codes.TESTS_FAILED, codes.NO_TESTS_COLLECTED):
         raise SystemExit(f"pytest ended with {status!r}")
-    if not plugin.ran and not plugin.resumed:
-        raise SystemExit("every test was skipped")
 
 
 class _Recording:
@@ -84,7 +88,6 @@ class _Recording:
     def __init__(self, recorder: Recorder, shape: str | None, share: list[int] | None) -> None:
         self._recorder, self._shape, self._share = recorder, shape, share
         self._reports: list[pytest.TestReport] = []
-        self.ran, self.resumed = False, bool(recorder.done)
 
     @pytest.hookimpl(trylast=True)
     def pytest_collection_modifyitems(self, items: list[pytest.Item]) -> None:
@@ -100,6 +103,10 @@ class _Recording:
         self._recorder.plan(item.nodeid for item in items)
         items[:] = [item for item in items if item.nodeid not in self._recorder.done]
 
+    def pytest_collectreport(self, report: pytest.CollectReport) -> None:
+        if report.failed and report.nodeid not in self._recorder.done:
+            self._recorder.record(report.nodeid, "failed", report.longreprtext)
+
     def pytest_runtest_logstart(self, nodeid: str) -> None:
         self._recorder.begin(nodeid)
         self._reports.clear()
@@ -113,7 +120,6 @@ class _Recording:
             status, detail = "failed", failed[0].longreprtext
         elif skipped := [report for report in self._reports if report.skipped]:
             status, detail = "skipped", skipped[0].longrepr[2].removeprefix("Skipped: ")
-        self.ran |= status != "skipped"
         seconds = sum(report.duration for report in self._reports)
         self._recorder.record(nodeid, status, detail, seconds=seconds)
 

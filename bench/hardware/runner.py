@@ -161,6 +161,8 @@ class RunningJob:
             status = status or "failed"
         if self.job.tool and self.checks and self.checks[0]["status"] == "skipped":
             found.discard("passed")  # Whatever ran without the tool, the job's point was missed.
+        elif found == {"skipped"} and not status:
+            status, detail = "unfinished", "every check was skipped"
         status = status or next(x for x in ("failed", "passed", "skipped") if x in found)
         self.outcome.update(status=status, detail=detail, seconds=time.monotonic() - self.began)
 

@@ -19,6 +19,7 @@ import gsim_gpu as gs
 from gsim_gpu.backends.cpu._pool import default_threads
 from gsim_gpu.backends.cuda._device import working_cupy
 from gsim_gpu.backends.cuda._products import CudaProduct
+from gsim_gpu.evaluation._budget import clock_without_compiling
 
 from ..race import host
 from . import inputs
@@ -49,15 +50,15 @@ def wait_for_gpu() -> None:
 
 
 def best_time(work: Callable[[], Any], deadline: float) -> tuple[Any, float, int]:
-    """Give a result, the best time and the number of runs. The first run may have to compile."""
+    """Give a result, the best time and the number of runs. CuPy may compile in the first run."""
     times: list[float] = []
-    while True:
-        result, start = None, time.perf_counter()
-        result = work()
-        wait_for_gpu()
-        times.append(time.perf_counter() - start)
-        if sum(times[1:]) > _PATIENCE or time.monotonic() + times[-1] > deadline:
-            return result, min(times), len(times)
+    with clock_without_compiling() as clock:
+        while not times or (sum(times[1:]) < _PATIENCE and time.monotonic() + times[-1] < deadline):
+            result, start = None, clock()
+            result = work()
+            wait_for_gpu()
+            times.append(clock() - start)
+    return result, min(times), len(times)
 
 
 @contextmanager
@@ -105,7 +106,7 @@ class Contest:
     def _enter(self, contender: str, time_it: Callable[[], Check], **more: object) -> None:
         def timed() -> Check:
             self._require_time(0)
-            subject, began = self._subject, time.monotonic()
+            subject = self._subject
             if self._operation.is_symmetric and subject.graph.directed:
                 raise Skipped("the operation needs an undirected graph")
             figures = {
@@ -120,11 +121,7 @@ class Contest:
             }
             self._require_time(expected_seconds(figures, self._recorder.earlier))
             found = time_it()
-            return {
-                **found,
-                "figures": figures | found["figures"],
-                "seconds": time.monotonic() - began,
-            }
+            return found | {"figures": figures | found["figures"]}
 
         self._recorder.check(f"{self._step.title}: {contender}", timed)
 
@@ -211,19 +208,15 @@ class Contest:
 
 
 def expected_seconds(wanted: dict[str, Any], earlier: list[Check]) -> float:
-    """Scale the time of the nearest size that was measured, in the same family if possible."""
+    """Scale the times at the nearest sizes. The least counts, so that no outlier ends a series."""
 
     def kind(figures: dict[str, Any]) -> tuple[object, ...]:
         return figures.get("operation"), figures.get("contender"), figures.get("sources") is None
 
-    def distance(figures: dict[str, Any]) -> tuple[bool, float]:
-        return figures["family"] != wanted["family"], abs(np.log(figures["size"] / wanted["size"]))
-
     alike = [check["figures"] for check in earlier if kind(check["figures"]) == kind(wanted)]
-    if not alike:
-        return 0
-    nearest = min(alike, key=distance)
-    return nearest["seconds"] * wanted["size"] / nearest["size"]
+    alike = [x for x in alike if x["family"] == wanted["family"] is not None] or alike
+    alike.sort(key=lambda x: abs(np.log(x["size"] / wanted["size"])))
+    return min((x["seconds"] * wanted["size"] / x["size"] for x in alike[:2]), default=0)
 
 
 def time_steps(recorder: Recorder, steps: list[Step], share: float) -> None:

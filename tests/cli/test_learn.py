@@ -5,6 +5,7 @@ import pytest
 
 import gsim_gpu as gs
 
+from ..needs import needs_format
 from ..support import ROOT
 from .calling import rows_of, scores_of
 
@@ -25,6 +26,7 @@ def test_equals_the_library(call, options, measure):
 
 @pytest.mark.parametrize("name", ["w.csv", "w.tsv", "w.parquet", "w.json", "w.xlsx"])
 def test_the_output_is_read_back_whatever_the_relations_are_called(call, name):
+    needs_format(name)
     odd = {"reviews": "=1+1", "messages": "#7", "parks_near": "parks, near"}
     edges, teams = pd.read_csv(OFFICE).replace(odd), pd.read_csv(TEAMS)
     edges.to_parquet("e.parquet")

@@ -18,7 +18,7 @@ import gsim_gpu as gs
 from gsim_gpu.cli import _output
 from gsim_gpu.io import _write
 
-from ..needs import OptionalModule
+from ..needs import OptionalModule, needs_format, needs_packages
 from ..support import EXAMPLE
 from .calling import COMMAND
 
@@ -41,6 +41,7 @@ READERS = {
 
 @pytest.mark.parametrize("name", READERS)
 def test_the_output_is_what_its_name_says(call, lesmis, name):
+    needs_format(name)
     call(f"top g.csv -k 3 --memory-limit 20kB -o {name}")  # in several batches
     expected = gs.Neighborhood(lesmis).top_k(k=3).to_pandas()
     pd.testing.assert_frame_equal(READERS[name](name), expected, check_dtype=False)
@@ -67,6 +68,7 @@ def test_json_has_no_nan(call):
 
 @pytest.mark.parametrize("labels", [["=1+1", "007", "#N/A", "1-2"], [2**53 + 1, 5]])
 def test_labels_stay_text_in_a_sheet(call, labels):
+    needs_packages("openpyxl")
     Path("e").write_text("source,target\n" + "".join(f'"{label}",0\n' for label in labels))
     call("top e -o o.xlsx")
     cells = openpyxl.load_workbook("o.xlsx").active["A"][1:]
@@ -75,6 +77,7 @@ def test_labels_stay_text_in_a_sheet(call, labels):
 
 @pytest.mark.parametrize("command", ["top", "matrix"])
 def test_a_sheet_is_never_cut_short(call, monkeypatch, command):
+    needs_packages("openpyxl")
     monkeypatch.setattr(_write, "SHEET_ROWS", 100)
     assert "a sheet holds 100 rows" in call(f"{command} g.csv -o o.xlsx", 1)[1][-1]
     assert os.listdir() == ["g.csv"]
@@ -130,6 +133,7 @@ def test_a_pipe_that_nobody_reads(line):
 
 @pytest.mark.slow
 def test_ctrl_c_under_dask_is_quiet_and_leaves_no_worker(tmp_path):
+    needs_packages("distributed")
     gs.generators.uniform(60_000, 300_000).save(tmp_path / "g")
     process = subprocess.Popen(
         [*COMMAND, "top", tmp_path / "g", "-m", "ppr", "--workers", "1", "-o", tmp_path / "parts"],

@@ -16,6 +16,7 @@ from gsim_gpu.cli._main import run
 
 from .. import reference, shapes
 from ..cli.calling import rows_of
+from ..needs import needs_packages
 from ..support import EXAMPLE, ROOT
 from .conftest import AWKWARD
 from .driver import exploring
@@ -227,6 +228,7 @@ def test_ctrl_c_stops_it_cleanly_during_a_fit(own, measure):
 
 
 def test_what_stops_it_from_starting_is_named(tmp_path, capsys, monkeypatch):
+    needs_packages("starlette", "uvicorn")
     gs.Graph.from_edges([], []).save(tmp_path / "empty.gsim")
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]

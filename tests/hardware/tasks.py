@@ -7,6 +7,8 @@ import sys
 import time
 from pathlib import Path
 
+from bench.hardware.worker import Skipped
+
 
 def _spoil():
     def fail():
@@ -14,6 +16,10 @@ def _spoil():
 
     sys.modules["cupy"].cuda.runtime.deviceSynchronize = fail
     fail()
+
+
+def _skip():
+    raise Skipped("not today")
 
 
 def _see_results():
@@ -31,6 +37,7 @@ ACTIONS = {
     "hang": lambda: time.sleep(1000),
     "spoil": _spoil,
     "see": _see_results,
+    "skip": _skip,
 }
 
 

@@ -80,10 +80,11 @@ def test_a_part_that_runs_out_of_time_says_what_is_left(part):
 
 
 @slow
-def test_a_job_that_checks_nothing_fails(part):
+def test_a_job_that_checks_nothing_never_passes(part):
     status, jobs, report = part(acting("a", ""), Job("b", "tests.hardware.tasks.fail_to_start"))
     assert status == jobs["a"]["status"] == jobs["b"]["status"] == "failed"
     assert "it checked nothing" in report and "no such package" in report
+    assert part(acting("a", "skip skip"))[0] == "unfinished"
 
 
 def test_results_are_written_as_they_come_and_a_rehearsal_has_no_time(part):

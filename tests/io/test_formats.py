@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gsim_gpu as gs
 
-from ..needs import OptionalModule
+from ..needs import OptionalModule, needs_format
 from ..support import DATA, data_file, edge_dict, quietly, random_graph
 
 igraph = OptionalModule("igraph")
@@ -153,6 +153,7 @@ WRITERS = {
 @pytest.mark.parametrize("name", WRITERS)
 @pytest.mark.parametrize("seed", range(4))
 def test_round_trip(tmp_path, name, seed):
+    needs_format(name)
     directed = seed % 2 and name != "a.graph"
     matrix = random_graph(
         seed, 15, directed=directed, weights=None if name == "a.adjlist" else "signed"

@@ -18,7 +18,7 @@ import scipy.io
 import gsim_gpu as gs
 from gsim_gpu.backends.cpu import _memory
 
-from ..support import EXAMPLE, peak_megabytes, read, run_python
+from ..support import EXAMPLE, made, peak_megabytes, read, run_python
 from .test_other_tools import workbook
 
 ROWS = b"1 2\n" * 3_000_000
@@ -138,13 +138,13 @@ def test_repeated_text_in_parquet_is_not_written_out(tmp_path):
         ("<?xml version='1.0'?>" + LAUGHS + "<gexf><graph/></gexf>").encode("utf-16"),
         '<!DOCTYPE gexf [<!ENTITY e SYSTEM "other.txt">]><gexf><graph>&e;</graph></gexf>',
         '<!DOCTYPE gexf [<!ATTLIST node label CDATA "long">]><gexf><graph/></gexf>',
-        changed_sheet(lambda xml: LAUGHS.encode() + xml),
+        lambda: changed_sheet(lambda xml: LAUGHS.encode() + xml),
     ],
     ids=["graphml", "utf-16", "external", "default", "xlsx"],
 )
 def test_xml_may_not_declare_what_expands(content):
     with pytest.raises(gs.errors.InputError, match="declares .*XML"):
-        read(content)
+        read(made(content))
 
 
 @pytest.mark.slow

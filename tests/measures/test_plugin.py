@@ -17,7 +17,7 @@ from gsim_gpu.integrations.dask import top_k
 from gsim_gpu.measures._registry import measure_class
 
 from .. import reference
-from ..needs import OptionalModule
+from ..needs import OptionalModule, needs_packages
 from ..support import EXAMPLE, ROOT, run_python
 
 distributed = OptionalModule("distributed")
@@ -25,6 +25,7 @@ distributed = OptionalModule("distributed")
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
+    needs_packages("hatchling")
     folder, offline = tmp_path_factory.mktemp("site"), "--no-deps --no-index --no-build-isolation"
     install = [sys.executable, "-m", "pip", "install", *offline.split(), "--target", folder]
     subprocess.run([*install, ROOT / "examples" / "plugin"], check=True, capture_output=True)
