@@ -104,6 +104,36 @@ def widely_weighted(graph, seed):
     return _weighted(graph, lambda count: 10 ** np.random.default_rng(seed).uniform(-12, 12, count))
 
 
+def play_counts(n, seed):
+    """Users and items, whose weights follow Pareto's law up to a million."""
+    rng = np.random.default_rng(seed)
+    return _weighted(
+        users_and_items(n, seed), lambda count: np.minimum(rng.pareto(0.7, count) // 1 + 1, 1e6)
+    )
+
+
+def documents(n, seed):
+    """TF-IDF weights from documents to their terms, a few of which are in most documents."""
+    rng, terms = np.random.default_rng(seed), n // 4
+    us = np.repeat(np.arange(terms, n), rng.integers(2, 16, n - terms))
+    vs = ((terms + 1) ** rng.random(len(us)) - 1).astype(int)
+    counts = sp.csr_array((np.ones(len(us)), (us, vs)), shape=(n, n)).tocoo()
+    rarity = 1 + np.log((1 + n) / (1 + np.bincount(counts.col, minlength=n)))
+    weights = counts.data * rarity[counts.col]
+    weights /= np.sqrt(np.bincount(counts.row, weights**2))[counts.row]
+    return _graph(counts.row, counts.col, n, True, weights)
+
+
+def large_hub(n, seed):
+    """A star of up to 20,000 leaves, a tenth as many edges among them, and more such to fill n."""
+    size, leaves = min(n, 20_001), np.arange(n)
+    hubs = leaves // size * size
+    us = np.random.default_rng(seed).integers(n, size=n // 10)
+    vs = np.minimum(hubs[us] + np.random.default_rng([seed, 1]).integers(size, size=len(us)), n - 1)
+    us, vs = np.append(hubs, us), np.append(leaves, vs)
+    return _graph(us[us != vs], vs[us != vs], n, False)
+
+
 def small_parts(side=20):
     """A star, K(side, side), a cycle and one edge, in that order."""
     parts = star(side), complete_bipartite(side, side), cycle(7, False), path(2, False)
@@ -136,6 +166,9 @@ SHAPES = {
     "wide_weights": lambda n, seed: widely_weighted(power_law(n, seed), seed),
     "wide_weights_directed": lambda n, seed: widely_weighted(power_law(n, seed, True), seed),
     "wide_weights_acyclic": lambda n, seed: widely_weighted(citations(n, seed), seed),
+    "play_counts": play_counts,
+    "documents": documents,
+    "large_hub": large_hub,
     "small_parts": small_parts_beside_many,
     "loops_and_isolated": loops_and_isolated,
 }

@@ -35,11 +35,17 @@ def markdown(results: dict[str, Any]) -> str:
         part = results["parts"].get(name)
         lines.append(f"## {name.capitalize()}: {part['status'] if part else 'not run'}")
         if part:
-            lines.append(
-                f"It began at {part['date']}, on the commit {part['commit'] or 'at hand'}."
-            )
+            lines.append(" ".join(map(_start, part["starts"])))
             lines += [*_jobs(part["jobs"]), *sections(part["jobs"]), *_problems(part["jobs"])]
     return "\n\n".join(lines)
+
+
+def _start(start: dict[str, Any]) -> str:
+    jobs = (
+        f"The jobs named {' or '.join(map(repr, start['only']))}" if start["only"] else "The part"
+    )
+    commit = f", on the commit {start['commit']}" if start["commit"] else ""
+    return f"{jobs} began at {start['date']}{commit}."
 
 
 def gist(detail: str) -> str:

@@ -4,6 +4,7 @@ import json
 import subprocess
 import time
 from collections import Counter
+from collections.abc import Collection
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -40,16 +41,19 @@ class Results:
         return earlier["parts"]
 
     def begin(self, name: str, stages: list[Stage]) -> None:
-        kept = self._all["parts"].get(name, {}).get("jobs", {}) if self._run.only else {}
+        kept = self._all["parts"].get(name, {}) if self._run.only else {}
+        start = {
+            "date": datetime.now(UTC).isoformat(timespec="minutes"),
+            "commit": _commit(),
+            "only": list(self._run.only),
+        }
         self._names = [job.name for job in jobs_of(stages)]
         waiting = {x: {"status": "not run", "detail": "", "checks": []} for x in self._names}
         self._name, self._began = name, time.monotonic()
         self._part = self._all["parts"][name] = {
             "status": "running",
-            "date": datetime.now(UTC).isoformat(timespec="minutes"),
-            "commit": _commit(),
-            "only": list(self._run.only),
-            "jobs": kept | waiting,
+            "starts": [*kept.get("starts", ()), start],
+            "jobs": kept.get("jobs", {}) | waiting,
         }
         self.write()
 
@@ -96,7 +100,7 @@ class Results:
         self._written = time.monotonic()
 
 
-def _status(jobs: Any) -> str:
+def _status(jobs: Collection[dict[str, Any]]) -> str:
     statuses = {job["status"] for job in jobs}
     if "failed" in statuses or any(x["status"] == "failed" for job in jobs for x in job["checks"]):
         return "failed"

@@ -119,8 +119,12 @@ class Contest:
                 "contender": contender,
                 **more,
             }
-            self._require_time(expected_seconds(figures, self._recorder.earlier))
-            found = time_it()
+            if not self._recorder.rehearsal:
+                self._require_time(expected_seconds(figures, self._recorder.earlier))
+            try:
+                found = time_it()
+            except MemoryError as error:  # The largest graphs need not fit a small card.
+                raise Skipped(f"memory ran out: {error}") from error
             return found | {"figures": figures | found["figures"]}
 
         self._recorder.check(f"{self._step.title}: {contender}", timed)
@@ -177,6 +181,7 @@ class Contest:
         if self._verified is None:
             raise Skipped("we have no result to compare its result with")
         compare = COMPARISONS.get(self._step.operation, self._operation.compare)
+        working_cupy().get_default_memory_pool().free_all_blocks()  # torch has a pool of its own.
         try:
             work, to_host = set_up(self._subject)
             result, figures = self._timed(work)
