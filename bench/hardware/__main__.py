@@ -15,7 +15,7 @@ from .runner import Runner
 
 PARTS = {"right": right, "fast": fast, "why": why}
 _NUMBERED = {str(number): name for number, name in enumerate(PARTS, 1)}
-_CLOSING = 5  # These seconds of a part are kept for ending its jobs and writing the report.
+_CLOSING = 0.04  # This share of a part's time is kept for ending its jobs and writing the report.
 
 
 @click.command(context_settings={"help_option_names": ["-h", "--help"]})
@@ -75,7 +75,7 @@ def main(
         plans = run.chosen(plans)
         results, statuses = Results(out, run), []
         for name, stages in plans.items():
-            deadline = started + 60 * minutes - _CLOSING
+            deadline = started + 60 * minutes * (1 - _CLOSING)
             statuses.append(runner.run_part(name, stages, deadline, results))
             started = time.monotonic()
     click.echo(f"The report is {out / 'report.md'}.")

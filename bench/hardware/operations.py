@@ -99,7 +99,7 @@ class TopTen(Operation):
         best = np.take_along_axis(scores, order, 1)
         assert_allclose(np.nan_to_num(found[1][rows]), best, rtol=1e-12)
         assert_array_equal(found[0][rows], np.where(best > 0, np.append(near, [-1] * K)[order], -1))
-        return f"{len(rows)} rows"
+        return f"{len(rows)} of its rows"
 
     def size(self, subject: Subject) -> float:
         return subject.paths + super().size(subject)
@@ -134,7 +134,7 @@ class TopPairs(Threshold):
         at, other = np.nonzero(scores >= self.min_score)
         assert_array_equal([us[chosen], vs[chosen]], [rows[at], near[other]])
         assert_allclose(np.tile(found[2], 2)[chosen], scores[at, other], rtol=1e-12)
-        return f"{len(rows)} rows"
+        return f"{len(rows)} of its rows"
 
 
 class Pairs(Operation):
@@ -180,7 +180,7 @@ class Charge(FromSources):
     def verify(self, subject: Subject, sources: Int64s, found: Result) -> str:
         expected = [estimates.best_charges(subject, x, 0.003, 200, K) for x in sources[:3]]
         assert_allclose(np.nan_to_num(found[1][:3]), expected, rtol=1e-6)
-        return f"{len(expected)} rows"
+        return f"{len(expected)} of its rows"
 
 
 class Local(FromSources):
@@ -214,7 +214,7 @@ class LocalPageRank(Local):
         for u, v, score in zip(us, vs, scores, strict=True):
             expected, deviation = estimates.personalized_pagerank(subject, u, v)
             assert_allclose(score, expected, rtol=0.2, atol=5 * deviation)
-        return f"{len(us)} scores by random walks"
+        return f"{len(us)} of its scores, by random walks"
 
 
 class LocalDiffusion(Local):
@@ -224,7 +224,7 @@ class LocalDiffusion(Local):
     def verify_pairs(self, subject: Subject, us: Int64s, vs: Int64s, scores: AnyArray) -> str:
         expected = [estimates.diffusion_distance(subject, *x) for x in zip(us, vs, strict=True)]
         assert_allclose(scores, expected, rtol=0.02)
-        return f"{len(us)} distances"
+        return f"{len(us)} of its distances"
 
 
 class LocalSimRank(Local):
@@ -271,7 +271,7 @@ class MatVec(Operation):
     def verify(self, subject: Subject, sources: None, found: Result) -> str:
         rows = np.unique(np.append(subject.sample(10_000), [0, subject.n - 1]))
         assert_allclose(found[0][rows], subject.matrix[rows] @ vector_for(subject), rtol=1e-11)
-        return f"{len(rows):,} rows"
+        return f"{len(rows):,} of its rows"
 
     def compare(self, subject: Subject, found: Result, verified: Result) -> None:
         assert_allclose(found[0], verified[0], rtol=1e-11)

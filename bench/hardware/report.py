@@ -70,7 +70,7 @@ def _time(seconds: float | None) -> str:
 
 
 def _times_as(ratio: float | None) -> str:
-    return "" if ratio is None else f"{ratio:,.0f}×" if ratio >= 100 else f"{ratio:.2g}×"
+    return "" if ratio is None else f"{ratio:,.0f}×" if ratio >= 10 else f"{ratio:.2g}×"
 
 
 def _checks(jobs: dict[str, Any]) -> list[Check]:

@@ -25,7 +25,8 @@ from .results import Results
 ROOT = Path(__file__).parents[2]
 _POLL = 0.05
 _LOG_TAIL = 3000
-_OVERRUN, _STARTING = 1.5, 20  # A job that takes its turn is ended after so much of its allowance.
+# A job that takes its turn is ended after this multiple of its allowance, and so many seconds more.
+_OVERRUN, _STARTING = 1.5, 20
 
 
 class Attempt:
@@ -76,25 +77,28 @@ class RunningJob:
         (self._aim, self._deadline), self._planned = times, []
         self.checks: list[Check] = []
         self.outcome: dict[str, Any] = {"status": "running", "checks": self.checks}
-        self._prefix, self._attempt, self._printed = [], None, ""
+        self._prefix, self._attempt, self._printed, self._lacks_tool = [], None, "", False
 
     def start(self) -> None:
-        if tool := self.job.tool:
-            program, rehearsed = shutil.which(tool.program), self._run.rehearsal and tool.options
-            if not program or rehearsed:
-                reason = "needs a real GPU" if program else "is not on the PATH"
-                detail = f"{tool.program} {reason}" + ", so the job ran without it" * bool(
-                    rehearsed
-                )
-                self.checks.append({"name": tool.program, "status": "skipped", "detail": detail})
-                if not rehearsed:
-                    return self._finish()
-            try:
-                options = tool.options and tool.options(self._earlier)
-            except LookupError as error:
-                return self._finish("not run", error.args[0])
-            self._prefix = [program, *options] if options and not rehearsed else []
+        if not (tool := self.job.tool):
+            return self._launch()
+        program = shutil.which(tool.program)
+        if tool.options and self._run.rehearsal:
+            reason = "needs a real GPU" if program else "is not on the PATH"
+            self._skip_tool(f"{reason}, so the job ran without it")
+            return self._launch()
+        if not program:
+            self._skip_tool("is not on the PATH")
+            return self._finish()
+        try:
+            self._prefix = [program, *tool.options(self._earlier)] if tool.options else []
+        except LookupError as error:  # An earlier job did not find what the options depend on.
+            return self._finish("not run", error.args[0])
         self._launch()
+
+    def _skip_tool(self, reason: str) -> None:
+        name, self._lacks_tool = self.job.tool.program, True
+        self.checks.append({"name": name, "status": "skipped", "detail": f"{name} {reason}"})
 
     def _launch(self) -> None:
         now = time.monotonic()
@@ -159,7 +163,7 @@ class RunningJob:
         if left := set(self._planned) - {check["name"] for check in self.checks}:
             detail = f"{len(left):,} of its {len(self._planned):,} checks were not made: {detail}"
             status = status or "failed"
-        if self.job.tool and self.checks and self.checks[0]["status"] == "skipped":
+        if self._lacks_tool:
             found.discard("passed")  # Whatever ran without the tool, the job's point was missed.
         elif found == {"skipped"} and not status:
             status, detail = "unfinished", "every check was skipped"

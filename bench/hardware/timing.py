@@ -213,15 +213,22 @@ class Contest:
 
 
 def expected_seconds(wanted: dict[str, Any], earlier: list[Check]) -> float:
-    """Scale the times at the nearest sizes. The least counts, so that no outlier ends a series."""
+    """Predict a run from the two nearest sizes. It errs low, since a job has a limit anyway."""
 
     def kind(figures: dict[str, Any]) -> tuple[object, ...]:
         return figures.get("operation"), figures.get("contender"), figures.get("sources") is None
 
     alike = [check["figures"] for check in earlier if kind(check["figures"]) == kind(wanted)]
-    alike = [x for x in alike if x["family"] == wanted["family"] is not None] or alike
-    alike.sort(key=lambda x: abs(np.log(x["size"] / wanted["size"])))
-    return min((x["seconds"] * wanted["size"] / x["size"] for x in alike[:2]), default=0)
+    family = [x for x in alike if wanted["family"] and x["family"] == wanted["family"]]
+    size, known = wanted["size"], {x["size"]: x["seconds"] for x in family or alike}
+    nearest = sorted(known, key=lambda x: abs(np.log(x / size)))[:2]
+    guesses = [known[x] * size / x for x in nearest]
+    if family:
+        # Most of a GPU's time on a small graph is a fixed cost, so only the rest may be scaled.
+        low, high = min(nearest), max(nearest)
+        slope = max(known[high] - known[low], 0) / max(high - low, 1)
+        guesses.append(known[high] + slope * (size - high))
+    return min(guesses, default=0)
 
 
 def time_steps(recorder: Recorder, steps: list[Step], share: float) -> None:

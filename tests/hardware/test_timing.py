@@ -82,10 +82,28 @@ def test_a_wrong_result_gets_no_time(emulated, recorder):
     assert [*figures.rows_of(checks_of(recorder))[0].seconds] == [CPU]
 
 
+@pytest.mark.parametrize(
+    ("family", "times", "expected"),
+    [
+        ("uniform", {}, 0),
+        ("uniform", {10: 3}, 3),
+        ("uniform", {10: 1, 100: 10}, 100),
+        ("uniform", {1: 99, 10: 5.01, 100: 5.1}, 6),  # a fixed cost
+        ("uniform", {10: 0.01, 100: 50}, 1),  # an outlier
+        (None, {500: 1, 4000: 20}, 2),
+    ],
+)
+def test_a_time_is_predicted_from_the_nearest_sizes(family, times, expected):
+    known = {"operation": "charge", "contender": GPU, "sources": None, "family": "uniform"}
+    earlier = [{"figures": known | {"size": x, "seconds": y}} for x, y in times.items()]
+    earlier.append({"figures": known | {"size": 1000, "seconds": 77, "contender": CPU}})
+    wanted = known | {"size": 1000, "family": family}
+    assert timing.expected_seconds(wanted, earlier) == pytest.approx(expected)
+
+
 def test_a_contender_that_would_not_finish_is_left_out_with_the_reason(emulated, recorder):
     known = {"operation": "mat-vec", "contender": CPU, "sources": None, "family": "uniform"}
-    recorder.earlier.append({"figures": known | {"size": 100, "seconds": 500.0}})
-    assert timing.expected_seconds(known | {"size": 300}, recorder.earlier) == 1500
+    recorder.earlier.append({"figures": known | {"size": 100, "seconds": 700.0}})
     fast.listed(recorder, [["mat-vec", inputs.name_of("uniform", 200)]])
     on_gpu, on_cpu, *_ = checks_of(recorder)
     assert (on_gpu["status"], on_cpu["status"]) == ("passed", "skipped")
