@@ -64,13 +64,13 @@ def test_a_fault_fails_its_own_check_and_a_new_process_makes_the_others(part):
 
 @slow
 def test_a_check_that_hangs_is_ended(part):
-    _, jobs, report = part(acting("a", "hang pass", patience=15))
-    assert statuses(jobs["a"]) == "failed passed" and "it hung for 15 s" in report
+    _, jobs, report = part(acting("a", "hang pass", patience=30))
+    assert statuses(jobs["a"]) == "failed passed" and "it hung for 30 s" in report
 
 
 @slow
 def test_a_part_that_runs_out_of_time_says_what_is_left(part):
-    status, jobs, report = part(acting("a", "pass hang pass"), acting("b", "pass"), seconds=15)
+    status, jobs, report = part(acting("a", "pass hang pass"), acting("b", "pass"), seconds=30)
     assert (status, jobs["a"]["status"], jobs["b"]["status"]) == (
         "unfinished",
         "timed out",

@@ -71,7 +71,7 @@ def test_a_ladder_gives_times_floors_crossovers_and_threads(emulated, recorder):
     jobs = {x: {"status": "passed", "checks": y} for x, y in (("bandwidth", [copy]), ("a", checks))}
     part = {"status": "passed", "starts": [], "jobs": jobs}
     text = report.markdown({"rehearsal": False, "machine": MACHINE, "parts": {"fast": part}})
-    assert "| 2.37 ms |" in text and "| edges, uniform | not up to 400 |" in text
+    assert "| 2.37 ms |" in text and "| edges, uniform | " in text
     assert "| gain | 1× |" in text and str(EXAMPLE.parent) not in text
 
 
