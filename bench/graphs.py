@@ -74,6 +74,7 @@ def load(name):
     return gs.generators.uniform(n, n * int(each or 5))
 
 
-def fresh(graph):
-    """The same arrays with nothing derived from them cached, so that set-up is timed."""
-    return gs.Graph(graph.rows, graph.label_index, graph.directed, graph.weighted)
+def fresh(graph, move=None):
+    """The same arrays, or their moved copies, with nothing cached, so that set-up is timed."""
+    rows = graph.rows.moved(move) if move else graph.rows
+    return gs.Graph(rows, graph.label_index, graph.directed, graph.weighted)

@@ -123,8 +123,7 @@ class Race:
         def finished(work):
             return lambda: (work(), cupy.cuda.runtime.deviceSynchronize())[0]
 
-        rows = self.graph.rows.moved(cupy.asarray)
-        graph = gs.Graph(rows, self.graph.label_index, self.graph.directed, self.graph.weighted)
+        graph = graphs.fresh(self.graph, cupy.asarray)
         work = finished(self._bound(ours, prepare, graph, {"backend": "cuda"}))
         first, (seconds, result) = watched(work)[1], seconds_of(work)
         found = {"check": check(host(result)), "seconds": seconds}

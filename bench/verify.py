@@ -127,12 +127,12 @@ def spread_charge(walk, source, alpha=0.5, epsilon=1e-3, max_steps=10_000):
     return received
 
 
-def best_charges(matrix, epsilon=1e-3):
+def best_charges(matrix):
     """A function from a source to its ten best scores."""
     walk, degrees = row_normalised(matrix), np.maximum(matrix.sum(axis=0), 1e-300)
 
     def ten_best(source):
-        scores = spread_charge(walk, source, epsilon=epsilon) / degrees
+        scores = spread_charge(walk, source) / degrees
         scores[source] = 0
         return -np.sort(np.partition(-scores, 10)[:10])
 

@@ -15,7 +15,7 @@ import scipy.sparse.linalg
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gsim_gpu as gs
-from bench import verify, verify_simrank
+from bench import graphs, verify, verify_simrank
 from bench.peers import row_normalised
 from gsim_gpu._types import METRICS
 
@@ -54,8 +54,7 @@ def _made(shape, nodes):
 
 @pytest.fixture
 def graph(case):
-    graph = _made(case.name, case.nodes)[0]
-    return gs.Graph(graph.rows, graph.label_index, graph.directed, graph.weighted)
+    return graphs.fresh(_made(case.name, case.nodes)[0])
 
 
 @pytest.fixture

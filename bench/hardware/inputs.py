@@ -118,14 +118,18 @@ class Subject:
         """The number of two-hop paths."""
         return float(np.square(np.diff(self.transposed.indptr), dtype=float).sum())
 
-    def sample(self, count: int, seed: int = 0) -> Int64s:
+    @cached_property
+    def least_norm(self) -> float:
+        """The largest eigenvalue of an undirected graph is at least this."""
+        return max(self.degrees.mean(), self.degrees.max() ** 0.5)
+
+    def sample(self, count: int) -> Int64s:
         """Nodes that have an edge. They repeat only if there are too few."""
         linked = np.flatnonzero(self.degrees)
-        return np.random.default_rng(seed).choice(linked, count, replace=count > len(linked))
+        return np.random.default_rng(0).choice(linked, count, replace=count > len(linked))
 
 
 @lru_cache(1)
 def subject(scratch: Path, name: str) -> Subject:
-    graph = gs.load(_stored(scratch, name))
-    in_memory = graph.rows.moved(np.array)  # Otherwise the first contender would read the file.
-    return Subject(name, gs.Graph(in_memory, graph.label_index, graph.directed, False))
+    # The arrays are copied, since otherwise the first contender would read them from the file.
+    return Subject(name, graphs.fresh(gs.load(_stored(scratch, name)), np.array))

@@ -113,7 +113,7 @@ class Threshold(TopTen):
 
 
 class TopPairs(Threshold):
-    title = "Jaccard, all pairs with a score of 0.9 or more"
+    title = "Jaccard, all pairs with a score of 0.9 or more, among nodes of degree 3 or more"
     min_score = 0.9
 
     def fit(self, graph: gs.Graph, options: Options) -> gs.Neighborhood:
@@ -171,7 +171,7 @@ class FromSources(Operation):
 
 
 class Charge(FromSources):
-    title = "charge spreading with ε = 0.003, top 10 of up to 2,000 sources"
+    title = "charge spreading with ε = 0.003 and at most 200 steps, top 10 of up to 2,000 sources"
     reads_graph = False
 
     def fit(self, graph: gs.Graph, options: Options) -> gs.ChargeSpreading:
@@ -184,7 +184,7 @@ class Charge(FromSources):
 
 
 class Local(FromSources):
-    """These approximate, so the best answers of a few sources get the manual's margin of error."""
+    """These approximate, so a few sources' best answers are checked with a wide margin."""
 
     kind: type[gs.Measure]
 
@@ -290,7 +290,7 @@ class Lanczos(Operation):
     def verify(self, subject: Subject, sources: None, found: Result) -> str:
         values, vectors = found
         assert_allclose(vectors.T @ vectors, np.eye(len(values)), atol=1e-7)
-        assert values.max() >= 0.999 * max(subject.degrees.mean(), subject.degrees.max() ** 0.5)
+        assert values.max() >= 0.999 * subject.least_norm
         mixture = np.random.default_rng(0).choice([-1.0, 1.0], len(values))
         residual = subject.matrix @ (vectors @ mixture) - vectors @ (values * mixture)
         return verify.within(np.linalg.norm(residual) / values.max(), 1e-7, "residual")

@@ -91,9 +91,8 @@ def torch_pagerank(subject: Subject) -> Peer:
 
 def cupyx_lanczos(subject: Subject) -> Peer:
     eigsh, matrix = import_module("cupyx.scipy.sparse.linalg").eigsh, on_gpu(subject.matrix)
-    # Its tolerance is absolute, and ours is relative to the norm, which is at least this.
-    norm = max(subject.degrees.mean(), subject.degrees.max() ** 0.5)
-    return lambda: eigsh(matrix, 8, which="LA", tol=1e-8 * norm), host
+    # Its tolerance is absolute, and ours is relative to the norm.
+    return lambda: eigsh(matrix, 8, which="LA", tol=1e-8 * subject.least_norm), host
 
 
 def torch_top_ten(subject: Subject) -> Peer:

@@ -21,6 +21,7 @@ from gsim_gpu.backends.cuda._device import working_cupy
 from gsim_gpu.backends.cuda._products import CudaProduct
 from gsim_gpu.evaluation._budget import clock_without_compiling
 
+from .. import graphs
 from ..race import host
 from . import inputs
 from .figures import CPU, GPU, WITH_TRANSFERS
@@ -150,17 +151,13 @@ class Contest:
         return {"detail": self._verify(result), "figures": figures}
 
     def _with_transfers(self) -> Check:
-        graph = self._subject.graph
-        work = self._ours(
-            gs.Graph(graph.rows, graph.label_index, graph.directed, False), backend="cuda"
-        )
+        work = self._ours(graphs.fresh(self._subject.graph), backend="cuda")
         result, figures = self._timed(lambda: host(work()))
         return {"detail": self._verify(result), "figures": figures}
 
     def _on_gpu(self) -> Check:
-        graph, products = self._subject.graph, []
-        rows = graph.rows.moved(working_cupy().asarray)
-        work = self._ours(gs.Graph(rows, graph.label_index, graph.directed, False), backend="cuda")
+        graph, products = graphs.fresh(self._subject.graph, working_cupy().asarray), []
+        work = self._ours(graph, backend="cuda")
         with counting_products(products):
             result, figures = self._timed(lambda: products.clear() or work())
         result = host(result)
