@@ -1,8 +1,8 @@
 """Records a release for test_released.py, once, into a new folder beside this file.
 
-With the release's checkout at RELEASE, from the root of this one:
+Copy this folder into the release's own checkout, run this from its root, and copy FOLDER back:
 
-    PYTHONPATH=RELEASE:tests python -P -m released.record FOLDER
+    python -m tests.released.record FOLDER
 """
 
 import doctest

@@ -2,12 +2,14 @@
 
 import inspect
 from importlib import import_module
+from pathlib import Path
 
 import click
 import numpy as np
 
 import gsim_gpu as gs
 
+EXAMPLES = Path(__file__).parents[2] / "examples"
 MODULES = ("linalg", "generators", "evaluation", "errors")
 TYPES = ["even", "odd"] * 6
 MEASURES = {
@@ -19,6 +21,17 @@ MEASURES = {
     "simrank-linearized": lambda graph: gs.SimRank(graph, 0.7, method="linearized", tol=1e-8),
     "simrank-rank": lambda graph: gs.SimRank(graph, 0.7, "linear", rank=12),
     "simfusion": lambda graph: gs.SimFusion(graph, TYPES, [[0.7, 0.3], [0.4, 0.6]]),
+    # The rest came with 0.1.1.
+    "neighborhood-min-degree": lambda graph: gs.Neighborhood(graph, "adamic_adar", min_degree=3),
+    "diffusion-local": lambda graph: gs.Diffusion(graph, 0.6, method="local"),
+    "simrank-local": lambda graph: gs.SimRank(graph, 0.7, "linear", method="local", epsilon=1e-6),
+    "simrank-star": lambda graph: gs.SimRank(graph, 0.7, "star", method="linearized", tol=1e-8),
+    "simfusion-original": lambda graph: gs.SimFusion(graph, TYPES, form="original", steps=3),
+    "ppr": lambda graph: gs.PersonalizedPageRank(graph, 0.7),
+    "ppr-local": lambda graph: gs.PersonalizedPageRank(graph, 0.7, "local"),
+    "prank": lambda graph: gs.PRank(graph, 0.7, 0.3, tol=1e-8),
+    "own": lambda graph: DegreePower(graph, 0.5),
+    "own-fixed": lambda graph: LinearSimRank(graph, decay=0.6, tol=1e-8),
 }
 DASK_QUERIES = {
     "neighborhood": {"k": 3, "min_score": 0.05, "exclude_neighbors": True},
@@ -26,8 +39,38 @@ DASK_QUERIES = {
     "diffusion": {"k": 3, "targets": list("abcdefg")},
     "simrank-linearized": {"k": 3},
     "simfusion": {"k": 3},
+    "neighborhood-min-degree": {"k": 3},
+    "diffusion-local": {"k": 3},
+    "simrank-local": {"k": 3},
+    "simrank-star": {"k": 3, "exclude_neighbors": True},
+    "simfusion-original": {"k": 3},
+    "ppr": {"k": 3},
+    "ppr-local": {"k": 3},
+    "prank": {"k": 3},
+    "own-fixed": {"k": 3},
 }
 BLOCK_QUERY = {"k": 3, "metric": "weighted_jaccard", "blocks": 3, "min_score": 0.05}
+
+
+class DegreePower(gs.Measure):
+    """A user's own measure, with a parameter and a fit."""
+
+    def __init__(self, graph, power=1.0, **options):
+        self.power = power
+        super().__init__(graph, **options)
+
+    def fit(self):
+        return {"sizes": self.context.strengths("out") ** self.power}
+
+    def scores(self, sources, targets):
+        return self.fitted["sizes"][sources][:, None] * self.fitted["sizes"][targets]
+
+
+class LinearSimRank(gs.SimRank):
+    """A user's subclass, which fixes two of its parent's parameters and passes on the others."""
+
+    def __init__(self, graph, **options):
+        super().__init__(graph, form="linear", method="auto", **options)
 
 
 def edge_columns():
@@ -51,6 +94,8 @@ def results():
     return {
         "graph": graph(),
         "numbered-graph": gs.generators.grid(2, 3),
+        "bipartite-graph": gs.read_graph(EXAMPLES / "ratings.csv", bipartite=True, weight="rating"),
+        "relation-weights": gs.RelationWeights({"mail": 1.0, "chat": 0.25}, 0.5, 0.75, "a share"),
         "top-k": best,
         "top-pairs": measure.top_pairs(4),
         "spread": gs.ChargeSpreading(graph(), epsilon=0.15).spread("a"),
@@ -66,7 +111,8 @@ def contents(item):
         return {"graph": contents(item.graph), "repr": repr(item), "scores": item.matrix().tolist()}
     if isinstance(item, gs.Graph):
         weights = item.to_scipy().toarray().tolist()
-        return {"repr": repr(item), "labels": item.labels.tolist(), "weights": weights}
+        labels = [list(x) if isinstance(x, tuple) else x for x in item.labels.tolist()]
+        return {"repr": repr(item), "labels": labels, "weights": weights}
     if hasattr(item, "to_arrow"):
         return item.to_arrow().to_pydict()
     return {name: np.asarray(x).tolist() for name, x in vars(item).items()}

@@ -1,6 +1,6 @@
-"""Programs written for release 0.1.0 (commit 39e850f), and what they saved, still work.
+"""Programs written for an earlier release, and what they saved, still work.
 
-The folder ``0.1.0`` was written by that release, through record.py, and is never rewritten.
+Each release wrote its own folder, through record.py, and that folder is never rewritten.
 """
 
 import doctest
@@ -21,11 +21,18 @@ from gsim_gpu.integrations.dask import top_k, top_k_blocks
 from ..support import run_examples
 from . import subjects
 
-RELEASE = Path(__file__).parent / "0.1.0"
+FOLDER = Path(__file__).parent
+RELEASES = ["0.1.0", "0.1.1"]  # These are the commits 39e850f and a26098b.
+every_release = pytest.mark.parametrize("release", RELEASES)
 
 
-def recorded(name):
-    return json.loads((RELEASE / f"{name}.json").read_text())
+def recorded(release, name):
+    return json.loads((FOLDER / release / f"{name}.json").read_text())
+
+
+def every_entry(record):
+    cases = [(release, name) for release in RELEASES for name in recorded(release, record)]
+    return pytest.mark.parametrize(("release", "name"), cases)
 
 
 def assert_same(found, expected):
@@ -40,13 +47,14 @@ def assert_same(found, expected):
         assert found == pytest.approx(expected, abs=1e-7, nan_ok=True)
 
 
-def test_every_call_still_binds_the_same_way():
+@every_release
+def test_every_call_still_binds_the_same_way(release):
     objects = subjects.public_objects()
-    for name, released in recorded("signatures").items():
+    for name, released in recorded(release, "signatures").items():
         assert name in objects
         if released is not None:
             now = subjects.parameters_of(objects[name])
-            positional = [row for row in released if row[1] != "KEYWORD_ONLY"]
+            positional = [row for row in released if "POSITIONAL" in row[1]]
             assert now[: len(positional)] == positional, name
             assert all(row in now for row in released), name
             added = [row for row in now if row not in released]
@@ -56,15 +64,17 @@ def test_every_call_still_binds_the_same_way():
 @pytest.mark.parametrize(
     ("name", "current"), [("errors", subjects.bases_of_errors), ("attributes", subjects.attributes)]
 )
-def test_no_base_class_or_attribute_is_gone(name, current):
+@every_release
+def test_no_base_class_or_attribute_is_gone(release, name, current):
     now = current()
-    for owner, members in recorded(name).items():
+    for owner, members in recorded(release, name).items():
         assert set(members) <= set(now[owner]), owner
 
 
-def test_every_flag_takes_what_it_took():
+@every_release
+def test_every_flag_takes_what_it_took(release):
     now = subjects.flags(gsim)
-    for command, released in recorded("flags").items():
+    for command, released in recorded(release, "flags").items():
         for flag, facts in released.items():
             choices = now[command][flag]["choices"]
             assert not choices or (facts["choices"] and set(facts["choices"]) <= set(choices)), flag
@@ -73,25 +83,31 @@ def test_every_flag_takes_what_it_took():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", recorded("pages"))
-def test_the_manuals_examples_run(page, request):
-    run_examples(recorded("pages")[page], page, request)
+@every_entry("pages")
+def test_the_manuals_examples_run(release, name, request):
+    run_examples(recorded(release, "pages")[name], name, request)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", recorded("docstrings"))
-def test_the_docstrings_examples_give_their_output(name, request, lesmis, tmp_path):
-    examples = [doctest.Example(*pair) for pair in recorded("docstrings")[name]]
-    names = {"gs": gs, "np": np, "lesmis": lesmis, "folder": tmp_path}
+@every_entry("docstrings")
+def test_the_docstrings_examples_give_their_output(release, name, request, lesmis, tmp_path):
+    examples = [doctest.Example(*pair) for pair in recorded(release, "docstrings")[name]]
+    names = {
+        "gs": gs,
+        "np": np,
+        "lesmis": lesmis,
+        "folder": tmp_path,
+        "examples": subjects.EXAMPLES,
+    }
     if any("client" in example.source for example in examples):
         names["client"] = request.getfixturevalue("client")
     outcome = doctest.DocTestRunner().run(doctest.DocTest(examples, names, name, None, 0, None))
     assert outcome.attempted and not outcome.failed
 
 
-@pytest.mark.parametrize("name", recorded("saved/contents"))
-def test_saved_files_and_pickles_open_whole(name):
-    expected, stem = recorded("saved/contents")[name], RELEASE / "saved" / name
+@every_entry("saved/contents")
+def test_saved_files_and_pickles_open_whole(release, name):
+    expected, stem = recorded(release, "saved/contents")[name], FOLDER / release / "saved" / name
     item = pickle.loads(stem.with_suffix(".pickle").read_bytes())
     assert_same(subjects.contents(item), expected)
     if hasattr(item, "save"):
@@ -101,24 +117,27 @@ def test_saved_files_and_pickles_open_whole(name):
 @pytest.mark.parametrize("name", subjects.MEASURES)
 def test_the_same_call_gives_the_same_scores(backend, name):
     scores = subjects.MEASURES[name](subjects.graph()).matrix()
-    assert_same(scores.tolist(), recorded("saved/contents")[name]["scores"])
+    for contents in (recorded(release, "saved/contents") for release in RELEASES):
+        if name in contents:
+            assert_same(scores.tolist(), contents[name]["scores"])
 
 
 @pytest.mark.filterwarnings("ignore:(?s).*cached graph")
-def test_a_networkx_graph_pickled_after_a_call_opens():
-    graph = pickle.loads((RELEASE / "saved" / "networkx.pickle").read_bytes())
+@every_release
+def test_a_networkx_graph_pickled_after_a_call_opens(release):
+    graph = pickle.loads((FOLDER / release / "saved" / "networkx.pickle").read_bytes())
     assert nx.pagerank(graph, backend="gsim") == pytest.approx(nx.pagerank(nx.path_graph(4)))
 
 
-@pytest.mark.parametrize("name", recorded("dask/tables"))
-def test_an_unfinished_dask_folder_is_completed(client, tmp_path, name):
-    folder = shutil.copytree(RELEASE / "dask" / name, tmp_path / "parts")
+@every_entry("dask/tables")
+def test_an_unfinished_dask_folder_is_completed(client, tmp_path, release, name):
+    folder = shutil.copytree(FOLDER / release / "dask" / name, tmp_path / "parts")
     kept = {path: path.stat().st_ino for path in folder.glob("part-*")}
     if name == "blocks":
-        edges = RELEASE / "dask" / "edges.parquet"
+        edges = FOLDER / release / "dask" / "edges.parquet"
         parts = top_k_blocks(edges, client, folder, **subjects.BLOCK_QUERY)
     else:
         measure = subjects.MEASURES[name](subjects.graph())
         parts = top_k(measure, client, folder, **subjects.DASK_QUERIES[name])
     assert len(parts) == len(kept) + 1 and all(x.stat().st_ino == kept[x] for x in kept)
-    assert_same(pq.read_table(folder).to_pydict(), recorded("dask/tables")[name])
+    assert_same(pq.read_table(folder).to_pydict(), recorded(release, "dask/tables")[name])
