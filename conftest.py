@@ -51,7 +51,8 @@ def _example_names(request, doctest_namespace):
 @pytest.fixture(autouse=True)
 def _forget_measures():
     """Forgets the measures that a test or an example registers."""
-    _registry.measure_names()  # the built-in ones register only once, on import
+    for name in _registry.measure_names():  # The built-in ones register only once, on import.
+        _registry.measure_class(name)
     before = dict(_registry._registered)
     yield
     _registry._registered.clear()

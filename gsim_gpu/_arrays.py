@@ -24,6 +24,7 @@ Bytes: TypeAlias = NDArray[np.uint8]
 Mask: TypeAlias = NDArray[np.bool_]
 Texts: TypeAlias = NDArray[np.str_]
 LabelArray: TypeAlias = NDArray[np.int64] | NDArray[np.object_]
+Names: TypeAlias = NDArray[np.object_]  # Each node has a text, which is empty if it has no name.
 AnyArray: TypeAlias = NDArray[Any]  # This is for code that takes every dtype.
 ScalarT = TypeVar("ScalarT", bound=np.generic)
 

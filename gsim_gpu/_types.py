@@ -45,5 +45,4 @@ WeightsByPair: TypeAlias = Annotated[
     "rows of two names and a weight",
 ]
 
-METRICS: tuple[Metric, ...] = get_args(Metric)
 DIRECTIONS: tuple[Direction, ...] = get_args(Direction)

@@ -6,8 +6,8 @@
 #pragma once
 #include "common.cuh"
 
-#define RULES_PARAMETERS int k, double min_score, int later_only, const i64* excluded_ptr, const int* excluded, int* out_nodes, double* out_scores
-#define RULES Rules{k, min_score, later_only, excluded_ptr, excluded, out_nodes, out_scores}
+#define RULES_PARAMETERS int k, double min_score, int later_only, int skips_self, const i64* excluded_ptr, const int* excluded, int* out_nodes, double* out_scores
+#define RULES Rules{k, min_score, later_only, skips_self, excluded_ptr, excluded, out_nodes, out_scores}
 
 constexpr int NOBODY = 0x7fffffff;
 
@@ -15,13 +15,14 @@ struct Rules {
     int k;
     double min_score;
     int later_only;
+    int skips_self;
     const i64* excluded_ptr;  // null if nothing is excluded
     const int* excluded;
     int* out_nodes;
     double* out_scores;
 
     __device__ bool allow(int source, int node) const {
-        if (node == source || (later_only && node < source)) return false;
+        if ((skips_self && node == source) || (later_only && node <= source)) return false;
         return !excluded_ptr || find(excluded, excluded_ptr[source], excluded_ptr[source + 1], node) < 0;
     }
 };

@@ -2,7 +2,7 @@
 //
 // Each source has its own hash table of charged nodes and its own frontier. Charge is a 64-bit
 // integer and a sender keeps what does not divide evenly, so the total is exact and the order of
-// the atomics cannot matter. The arithmetic matches the CPU's _charge.py bit for bit.
+// the atomics cannot matter. The arithmetic matches algorithms/charge/cpu.py bit for bit.
 //
 // All senders take their amounts before any gives. Charge then only rises, so exactly one atomic
 // sees a node cross the threshold, and that thread puts the node on the next frontier.

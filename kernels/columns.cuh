@@ -1,4 +1,4 @@
-// Totals down the columns of a block in row order, by the whole device and in one launch.
+// Totals down the columns of a panel in row order, by the whole device and in one launch.
 //
 // Each CUDA block totals its share of the rows. The last one to finish then totals those parts, in
 // a fixed order, so every run gives the same bits.

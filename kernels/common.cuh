@@ -6,7 +6,7 @@ typedef long long i64;
 typedef unsigned long long u64;
 
 constexpr int WARP = 32;
-constexpr int BLOCK = 256;  // threads in every launch; _kernels.py agrees
+constexpr int BLOCK = 256;  // threads in every launch; backends/cuda/_kernels.py agrees
 constexpr int WARPS = BLOCK / WARP;
 constexpr unsigned EVERY_LANE = 0xffffffffu;
 constexpr int EMPTY = -1;

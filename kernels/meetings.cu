@@ -1,4 +1,4 @@
-// The equations of SimRank's diagonal. The CPU's _meetings.py explains the method, and this draws
+// The equations of SimRank's diagonal. algorithms/meetings/cpu.py explains the method, and this draws
 // the same samples. A light walk gets a thread, and a heavy one a warp.
 //
 // Which grain goes where depends on the order of the frontier, and a floating-point sum on the
@@ -8,13 +8,13 @@
 #include "common.cuh"
 
 #define WALK_PARAMETERS const i64* ptr, const int* neighbors, const double* weights, const double* running, int n_nodes, double decay, int depth, double least_unit
-#define SLOTS_PARAMETERS const i64* offsets, int* columns, double* terms, double* units, double* sampled_mass, double* constants, double* deviations
-#define MEETINGS_PARAMETERS WALK_PARAMETERS, const int* nodes, const double* grains, const double* diagonal, i64 seed, const i64* rows, i64 n_rows, int capacity, int* lists, double* values, bool* fitted, SLOTS_PARAMETERS
+#define EQUATIONS_PARAMETERS const i64* offsets, int* columns, double* terms, double* units, double* sampled_mass, double* constants, double* deviations
+#define MEETINGS_PARAMETERS WALK_PARAMETERS, const int* nodes, const double* grains, const double* diagonal, i64 seed, const i64* rows, i64 n_rows, int capacity, int* lists, double* values, bool* fitted, EQUATIONS_PARAMETERS
 #define MEETINGS_ARGUMENTS ptr, neighbors, weights, running, n_nodes, decay, depth, least_unit, nodes, grains, diagonal, seed, rows, n_rows, capacity, lists, values, fitted, offsets, columns, terms, units, sampled_mass, constants, deviations
 
 // A row of masses holds one for each of the two copies of a walk, and then the variance of each.
 constexpr int VARIANCE = 2, ROW = 4;
-constexpr int LISTS = 5, VALUES = 2 * ROW + 1;  // arrays in a workspace; _meetings.py agrees
+constexpr int LISTS = 5, VALUES = 2 * ROW + 1;  // arrays in a workspace; algorithms/meetings/cuda.py agrees
 constexpr double TWO_TO_53 = 9007199254740992.0;
 
 __device__ inline double uniform(i64 key) {
@@ -182,7 +182,7 @@ struct Walk {
         size = 1, n_reached = n_met = 0;
     }
 
-    // Write an equation as the CPU's _equations.py does. One lane calls this.
+    // Write an equation as the CPU's `_store` does. One lane calls this.
     __device__ void store(i64 row, double unit, const double* diagonal, double chance, const i64* offsets, int* columns,
                           double* kept, double* units, double* sampled_mass, double* constants) const {
         const i64 width = offsets[row + 1] - offsets[row] - 1;

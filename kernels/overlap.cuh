@@ -1,61 +1,79 @@
 // The neighbourhood metrics. Amounts are integers, so the order of the atomics cannot matter, and
-// the arithmetic matches the CPU's _overlap_math.py operation for operation (fmad is off).
+// the arithmetic matches algorithms/overlap/cpu/_scoring.py operation for operation (fmad is off).
 #pragma once
 #include "common.cuh"
 
-#define METRIC_PARAMETERS const i64* ptr, const int* neighbors, const double* weights, int formula, int term, const double* sizes, const double* units, const i64* bonus
-#define METRIC Metric{ptr, neighbors, weights, formula, term, sizes, units, bonus}
-#define LISTS_PARAMETERS const i64* list_ptr, const int* list_slots, const double* list_weights, const int* targets, int n_targets
-#define LISTS Lists{list_ptr, list_slots, list_weights, targets, n_targets}
+#define METRIC_PARAMETERS const i64* ptr, const int* neighbors, const double* weights, const double* sizes, const double* units, \
+    const double* target_sizes, const double* target_units, int term, const i64* rarities, \
+    int formula, double of_source, double of_target, double of_shared, double shrink
+#define METRIC Metric{ptr, neighbors, weights, sizes, units, target_sizes, target_units, term, rarities, \
+                      Normalizer{formula, of_source, of_target, of_shared, shrink}}
+#define LISTS_PARAMETERS const i64* list_ptr, const int* list_ids, const double* list_weights, const int* targets, int n_targets
+#define LISTS Lists{list_ptr, list_ids, list_weights, targets, n_targets}
 
-enum Formula { COMMON, TOTAL, JACCARD, COSINE, OVERLAP, SORENSEN };
-enum Term { COUNT, BONUS, PRODUCT, MINIMUM };
+// These two are as in algorithms/_metrics.py and algorithms/overlap/records.py.
+enum Formula { PLAIN, LINEAR, GEOMETRIC, COSINE, SMALLER, UNION };
+enum Term { COUNT, RARITY, PRODUCT, MINIMUM };
 
 constexpr int LONG_LIST = 4 * BLOCK;
 
+struct Normalizer {
+    int formula;
+    double of_source, of_target, of_shared, shrink;
+
+    __device__ double operator()(double shared, double a, double b) const {
+        switch (formula) {
+            case PLAIN: return shared;
+            case UNION: return a + b - shared;
+            case COSINE: {
+                const double squared = shared * shared / (a * b);
+                return copysign(sqrt(squared > 1.0 ? 1.0 : squared), shared);
+            }
+        }
+        double divisor = __longlong_as_double(0x7ff8000000000000LL);
+        if (formula == LINEAR) divisor = of_source * a + of_target * b + of_shared * shared;
+        if (formula == GEOMETRIC) divisor = a * b;
+        if (formula == SMALLER) divisor = fmin(a, b);
+        return shared / (divisor + shrink);
+    }
+};
+
+// The first five fields are the sources' rows. Null units stand for 1.
 struct Metric {
     const i64* ptr;
     const int* neighbors;
-    const double* weights;
-    int formula;
+    const double *weights, *sizes, *units, *target_sizes, *target_units;
     int term;
-    const double* sizes;
-    const double* units;
-    const i64* bonus;
+    const i64* rarities;
+    Normalizer normalizer;
 
     __device__ double unit(int source) const { return units ? units[source] : 1.0; }
 
-    // What the shared neighbour at the source's entry `at` adds, given the other's weight for it.
-    __device__ i64 gain(i64 at, const double* other_weights, i64 other_at, double unit) const {
+    // What the common neighbour at the source's entry `at` adds, given the target's weight for it.
+    __device__ i64 gain(i64 at, const double* target_weights, i64 target_at, double unit) const {
         if (term == COUNT) return 1;
-        if (term == BONUS) return bonus[neighbors[at]];
-        const double a = weights[at], b = other_weights[other_at];
+        if (term == RARITY) return rarities[neighbors[at]];
+        const double a = weights[at], b = target_weights[target_at];
         return (i64)(term == PRODUCT ? a * b : fmin(a, b) * unit);
     }
 
     __device__ double score(i64 amount, int source, int target) const {
-        const double shared = (double)amount / unit(source), a = sizes[source], b = sizes[target];
-        if (formula == JACCARD) return shared / (a + b - shared);
-        if (formula == COSINE) {
-            const double squared = shared * shared / (a * b);
-            return copysign(sqrt(squared > 1.0 ? 1.0 : squared), shared);
-        }
-        if (formula == SORENSEN) return 2.0 * shared / (a + b);
-        if (formula == OVERLAP) return shared / fmin(a, b);
-        return formula == COMMON ? shared : a + b - shared;
+        const double divisor = target_units ? unit(source) * target_units[target] : unit(source);
+        return normalizer((double)amount / divisor, sizes[source], target_sizes[target]);
     }
 };
 
-// List z holds the slots (places in `targets`) of the nodes that have z as a neighbour.
+// The inverted index. Posting list z holds the ids (places in `targets`) of the nodes that have z
+// as a neighbour.
 struct Lists {
     const i64* ptr;
-    const int* slots;
+    const int* ids;
     const double* weights;
     const int* targets;
     int n_targets;
 };
 
-// Calls add(slot, gain) for each two-hop path from the source; a thread stops once add fails.
+// Calls add(id, gain) for each two-hop path from the source; a thread stops once add fails.
 // Adjacent threads read adjacent entries: a team shares a list, and a block shares a hub's.
 template <int SIZE, class Add>
 __device__ inline bool walk_two_hops(const Metric& metric, const Lists& lists, int source, Add add) {
@@ -70,7 +88,7 @@ __device__ inline bool walk_two_hops(const Metric& metric, const Lists& lists, i
             const i64 low = lists.ptr[z], high = lists.ptr[z + 1];
             if (SIZE > WARP && (high - low > LONG_LIST) != hubs) continue;
             for (i64 entry = low + me % team; entry < high; entry += team)
-                if (!add(lists.slots[entry], metric.gain(at, lists.weights, entry, unit))) return false;
+                if (!add(lists.ids[entry], metric.gain(at, lists.weights, entry, unit))) return false;
         }
     }
     return true;

@@ -4,16 +4,19 @@
 #define MATRIX_PARAMETERS METRIC_PARAMETERS, LISTS_PARAMETERS, const int* sources, i64 n_sources, i64* amounts
 
 // A warp for each pair: lanes stride over the shorter row and search the longer one.
-extern "C" __global__ void pair_scores(METRIC_PARAMETERS, const int* us, const int* vs, i64 n_pairs, double* out) {
+extern "C" __global__ void pair_scores(METRIC_PARAMETERS, const i64* target_ptr, const int* target_neighbors,
+                                       const double* target_weights, const int* us, const int* vs, i64 n_pairs, double* out) {
+    struct Row { const int* neighbors; i64 first, end; };
     const Metric metric = METRIC;
     for (i64 pair = Group<WARP>::first_item(); pair < n_pairs; pair += Group<WARP>::item_stride()) {
         const int u = us[pair], v = vs[pair];
-        const bool u_shorter = ptr[u + 1] - ptr[u] <= ptr[v + 1] - ptr[v];
-        const int shorter = u_shorter ? u : v, longer = u_shorter ? v : u;
+        const Row of_u{neighbors, ptr[u], ptr[u + 1]}, of_v{target_neighbors, target_ptr[v], target_ptr[v + 1]};
+        const bool u_shorter = of_u.end - of_u.first <= of_v.end - of_v.first;
+        const Row shorter = u_shorter ? of_u : of_v, longer = u_shorter ? of_v : of_u;
         i64 amount = 0;
-        for (i64 at = ptr[shorter] + Group<WARP>::rank(); at < ptr[shorter + 1]; at += WARP) {
-            const i64 other = find(neighbors, ptr[longer], ptr[longer + 1], neighbors[at]);
-            if (other >= 0) amount += metric.gain(at, weights, other, metric.unit(u));
+        for (i64 at = shorter.first + Group<WARP>::rank(); at < shorter.end; at += WARP) {
+            const i64 other = find(longer.neighbors, longer.first, longer.end, shorter.neighbors[at]);
+            if (other >= 0) amount += metric.gain(u_shorter ? at : other, target_weights, u_shorter ? other : at, metric.unit(u));
         }
         amount = warp_sum(amount);
         if (Group<WARP>::rank() == 0) out[pair] = metric.score(amount, u, v);
@@ -27,14 +30,14 @@ __device__ inline void fill_matrix(const Metric& metric, const Lists& lists, con
     amounts += (i64)blockIdx.x * lists.n_targets;
     for (i64 row = blockIdx.x; row < n_sources; row += gridDim.x) {
         const int source = sources[row];
-        walk_two_hops<BLOCK>(metric, lists, source, [&](int slot, i64 gain) {
-            atomic_add(amounts + slot, gain);
+        walk_two_hops<BLOCK>(metric, lists, source, [&](int id, i64 gain) {
+            atomic_add(amounts + id, gain);
             return true;
         });
         __syncthreads();  // the row is complete
-        for (i64 slot = threadIdx.x; slot < lists.n_targets; slot += BLOCK) {
-            out[row * lists.n_targets + slot] = (Real)metric.score(amounts[slot], source, lists.targets[slot]);
-            amounts[slot] = 0;
+        for (i64 id = threadIdx.x; id < lists.n_targets; id += BLOCK) {
+            out[row * lists.n_targets + id] = (Real)metric.score(amounts[id], source, lists.targets[id]);
+            amounts[id] = 0;
         }
         __syncthreads();  // the row is clear
     }

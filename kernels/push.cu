@@ -1,7 +1,7 @@
 // Pushing sparse vectors along edges: a block for each vector, with all its rounds on the device.
 //
 // Each vector has its own hash table of nodes. Amounts are 64-bit integers, so the order of the
-// atomics cannot matter, and the arithmetic matches the CPU's _push.py bit for bit.
+// atomics cannot matter, and the arithmetic matches algorithms/push/cpu.py bit for bit.
 //
 // All senders take their amounts before any gives. What a node holds then only rises, so exactly one
 // atomic sees it cross its threshold, and that thread lists it for the next round.

@@ -21,7 +21,7 @@ __device__ inline void select_rows(SELECT_PARAMETERS, Entry* shared) {
     }
 }
 
-#define SELECT_ARGUMENTS scores, offsets, nodes, shared_nodes, sign, sources, n_sources, k, min_score, later_only, excluded_ptr, excluded, out_nodes, out_scores
+#define SELECT_ARGUMENTS scores, offsets, nodes, shared_nodes, sign, sources, n_sources, k, min_score, later_only, skips_self, excluded_ptr, excluded, out_nodes, out_scores
 
 extern "C" __global__ void select_by_warp(SELECT_PARAMETERS) {
     select_rows<WARP>(SELECT_ARGUMENTS, nullptr);

@@ -27,13 +27,13 @@ def _with_a_hub(graph):
     return graph.with_edges(add=[(0, node) for node in range(1, graph.n_nodes)])
 
 
-def search_by_block():
+def search_by_bitmap():
     graph = _with_a_hub(shapes.power_law(4096, 0))
     gs.Neighborhood(graph).top_k()
     gs.Neighborhood(shapes.rated(graph, 0), "cosine").top_k()
 
 
-def search_by_slot():
+def search_by_posting():
     graph = shapes.uniform(512, 0)
     gs.Neighborhood(graph).top_k()
     gs.Neighborhood(graph, "adamic_adar").top_k()
@@ -71,7 +71,7 @@ def pushes():
 # The longest come first, so that the cores finish together.
 FAMILIES = {
     family.__name__: family
-    for family in (search_by_block, products, search_by_slot, pushes, simrank, other_overlaps)
+    for family in (search_by_bitmap, products, search_by_posting, pushes, simrank, other_overlaps)
 }
 
 

@@ -17,7 +17,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gsim_gpu as gs
 from bench import graphs, verify, verify_simrank
 from bench.peers import row_normalised
-from gsim_gpu._types import METRICS
+from gsim_gpu.algorithms._metrics import METRICS
 
 from . import reference
 from .behaviour import case_of, check_queries

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from bench import local, peers, verify, verify_simrank
 from bench.verify_simrank import Walks
-from gsim_gpu._types import METRICS
+from gsim_gpu.algorithms._metrics import METRICS
 
 from . import reference, shapes
 from .needs import needs_compiler

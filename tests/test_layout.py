@@ -1,6 +1,10 @@
 import ast
 import inspect
+import re
+from collections import Counter
 from importlib.util import resolve_name
+
+import networkx as nx
 
 import gsim_gpu as gs
 
@@ -10,6 +14,7 @@ LEVELS = {
     "graph": 1,
     "backends": 2,
     "linalg": 3,
+    "algorithms": 3,
     "io": 3,
     "measures": 4,
     "integrations": 5,
@@ -49,6 +54,46 @@ def test_imports_run_one_way():
     assert upward == {("_graph.py", "gsim_gpu.measures._saving")}  # Graph.save, on use
 
 
+def module_graph():
+    """Who imports whom, counting the imports inside functions and those for type checkers."""
+    paths = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in (ROOT / "gsim_gpu").rglob("*.py")
+    }
+    del paths["gsim_gpu"]
+    graph = nx.DiGraph()
+    for module, path in paths.items():
+        for name in imports_of(path):
+            if other := next((x for x in (name, name.rpartition(".")[0]) if x in paths), None):
+                graph.add_edge(module, other)
+    return graph
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = module_graph()
+    for owner in ("graph._graph", "measures._base"):  # Their `save` methods call `gs.save`.
+        graph.remove_edge(f"gsim_gpu.{owner}", "gsim_gpu.measures._saving")
+    assert len(graph) > 250
+    assert [x for x in nx.strongly_connected_components(graph) if len(x) > 1] == []
+
+
+def test_no_two_classes_have_one_name():
+    trees = (ast.parse(path.read_text()) for path in (ROOT / "gsim_gpu").rglob("*.py"))
+    names = Counter(x.name for tree in trees for x in tree.body if isinstance(x, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1 and name[0] != "_"] == []
+
+
+def test_every_file_that_the_kernels_or_the_architecture_cite_exists():
+    files = [
+        x.as_posix()
+        for top in ("gsim_gpu", "kernels", "tests", "bench")
+        for x in (ROOT / top).rglob("*.*")
+    ]
+    for path in [*(ROOT / "kernels").iterdir(), ROOT / "docs" / "architecture.md"]:
+        for cited in re.findall(r"[\w/]+\.(?:py|cuh?)\b", path.read_text()):
+            assert any(x.endswith(f"/{cited}") for x in files), (path.name, cited)
+
+
 def test_measures_never_name_a_backend():
     for path in [
         *(ROOT / "gsim_gpu" / "measures").rglob("*.py"),
@@ -58,6 +103,7 @@ def test_measures_never_name_a_backend():
             name for name in imports_of(path) if ".cuda" in name or ".cpu" in name or "cupy" in name
         ]
         assert not named
+        assert path.name == "_context.py" or "backend.device" not in path.read_text()
 
 
 def test_importing_the_package_loads_nothing_heavy():

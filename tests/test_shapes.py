@@ -13,7 +13,7 @@ import scipy.sparse.csgraph
 from numpy.testing import assert_allclose
 
 import gsim_gpu as gs
-from gsim_gpu._types import METRICS
+from gsim_gpu.algorithms._metrics import METRICS
 
 from . import reference
 from .behaviour import case_of, check_queries

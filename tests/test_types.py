@@ -11,9 +11,10 @@ from typing import get_args
 import pytest
 
 import gsim_gpu as gs
-from gsim_gpu.cli._measure_source import describe, describe_built_in
+from gsim_gpu.algorithms._metrics import METRICS
 from gsim_gpu.io.formats import FORMATS, FormatName, named_format
-from gsim_gpu.measures._registry import BY_METRIC, measure_class, measure_names
+from gsim_gpu.measures._catalog import BUILT_IN, BY_METRIC
+from gsim_gpu.measures._registry import describe, measure_class
 
 from .needs import needs_packages
 from .support import ROOT
@@ -77,9 +78,17 @@ def test_the_names_of_formats_are_those_in_the_table():
     assert {named_format(name).name for name in get_args(FormatName)} == set(FORMATS)
 
 
-def test_help_reads_from_the_source_what_the_classes_say():
-    read = {x.name: x for x in describe_built_in()}
-    kinds = {measure_class(name) for name in measure_names()}
-    built_in = {x for x in kinds if x.__module__.startswith("gsim_gpu.measures._")}
-    assert {x.name: describe(x) for x in built_in if x.__name__ in dir(gs)} == read
-    assert BY_METRIC in read
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_the_catalog_says_what_the_constructors_say(name):
+    # A metric is chosen as a measure is, and brings the options for its own parameters.
+    by_metric = ("metric", "alpha", "beta") if name == BY_METRIC else ()
+    declared = describe(measure_class(name)).parameters
+    assert BUILT_IN[name].parameters == [x for x in declared if x.name not in by_metric]
+
+
+def test_every_measure_and_metric_is_listed():
+    public = [getattr(gs, name) for name in gs.__all__]
+    assert {x.name for x in public if isinstance(x, type) and gs.Measure in x.__bases__} == set(
+        BUILT_IN
+    )
+    assert get_args(gs.typing.Metric) == tuple(METRICS)

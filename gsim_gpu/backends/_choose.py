@@ -89,9 +89,7 @@ def falls_back(function: Callable[P, T]) -> Callable[P, T]:
 
     @wraps(function)
     def call(*arguments: P.args, **keywords: P.kwargs) -> T:
-        # A constructor starts again from the attributes that its object had.
-        attributes = vars(arguments[0]) if function.__name__ == "__init__" else {}
-        before, outer = dict(attributes), _choices.get()
+        outer = _choices.get()
         choices = [] if outer is None else outer
         known, token = len(choices), _choices.set(choices)
         try:
@@ -108,8 +106,6 @@ def falls_back(function: Callable[P, T]) -> Callable[P, T]:
         notice(f"using the CPU, since the GPU has too little free memory ({cause})")
         while len(choices) > known:
             _forget_copies(choices.pop())
-        attributes.clear()
-        attributes.update(before)
         avoiding = _avoiding_gpu.set(True)
         try:
             return attempt(*arguments, **keywords)

@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING
 
 import pyarrow.parquet as pq
 
+from .._arrays import Names
 from .._checks import optional
 from .._types import LabelsLike
 from ..errors import BackendError
 from ..integrations.dask import top_k
-from ..io._names import Names
 from ..io._suffixes import output_kind
 from ..measures._base import Measure
 from ._options import Options

@@ -9,16 +9,21 @@ from typing import Literal, cast, get_args, get_origin
 
 import click
 
-from .._types import METRICS
 from ..errors import InputError
 from ..explorer import Field, Offer, Question, Site, Value
 from ..graph._graph import Graph
 from ..measures._base import Measure
 from ..measures._parameters import REQUIRED, Parameter
-from ..measures._registry import added_measures, make_measure, measure_class, measure_names
+from ..measures._registry import (
+    added_measures,
+    describe,
+    description_of,
+    make_measure,
+    measure_class,
+    measure_names,
+)
 from ._inputs import holds_measure, measure_values, name_of, open_graph, saved_measure
 from ._measure_options import FROM_FILE, flags_of, given_parameters, kind_of
-from ._measure_source import describe
 from ._nodes import names_of, subject_of
 from ._options import READING, RUNNING, Options, given
 from ._queries import top
@@ -50,8 +55,8 @@ def site_of(options: Options) -> Site:
 
 def _offer(name: str, graph: Graph, options: Options, values: Options) -> Offer | None:
     """Offer a measure with the values that the user gave, unless it needs one that is missing."""
-    described = describe(measure_class(name))
-    parameters = [x for x in described.parameters if name not in METRICS or x.name != "metric"]
+    described = description_of(name)
+    parameters = described.parameters
     if any(x.default is REQUIRED and x.name not in values for x in parameters):
         return None
     fields = [

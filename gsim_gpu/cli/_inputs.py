@@ -14,8 +14,9 @@ from .._checks import optional
 from .._types import ValuesByNode
 from ..errors import InputError
 from ..io._suffixes import output_kind, split_choice
+from ..measures._catalog import BY_METRIC
 from ..measures._parameters import REQUIRED, parameters_of
-from ..measures._registry import BY_METRIC, make_measure, measure_class
+from ..measures._registry import description_of, make_measure
 from ._measure_options import (
     DEFAULT_MEASURE,
     FROM_FILE,
@@ -24,7 +25,6 @@ from ._measure_options import (
     given_parameters,
     kind_of,
 )
-from ._measure_source import describe
 from ._nodes import node_values
 from ._options import READING, RUNNING, Options, assignments, given, spelled
 from ._output import announce_compiling, say
@@ -147,7 +147,7 @@ def measure_maker(name: str, options: Options) -> Callable[["Graph"], "Measure"]
 def measure_values(name: str, options: Options) -> Callable[["Graph"], Options]:
     """Check the measure's options now. Files about the nodes are read once, for the first graph."""
     texts = given_parameters(options)
-    declared = {x.name: x for x in describe(measure_class(name)).parameters}
+    declared = {x.name: x for x in description_of(name).parameters}
     if unused := texts.keys() - declared.keys():
         raise click.UsageError(f"{flag_of(min(unused))} does not apply to --measure {name}")
     if missing := [x for x in declared if declared[x].default is REQUIRED and x not in texts]:

@@ -12,11 +12,18 @@ from typing import Any, Literal, Union, get_args, get_origin
 
 import click
 
-from .._types import METRICS, ValuesByNode, WeightsByPair
+from .._types import ValuesByNode, WeightsByPair
 from .._wording import did_you_mean
+from ..algorithms._metrics import METRICS
+from ..measures._catalog import BUILT_IN, BY_METRIC, Description, metric_description
 from ..measures._parameters import REQUIRED, Parameter
-from ..measures._registry import BY_METRIC, added_measures, find_measure, measure_names
-from ._measure_source import Description, describe, describe_built_in, may_be_extended
+from ..measures._registry import (
+    added_measures,
+    describe,
+    find_measure,
+    may_be_extended,
+    measure_names,
+)
 from ._options import Options, spelled
 
 DEFAULT_MEASURE = "jaccard"
@@ -71,15 +78,15 @@ class MeasureCommand(click.Command):
             return plain.make_context(info_name, list(args), parent, **extra)
 
         if not {"-h", "--help"} & set(args):
-            for measures in ((), describe_built_in()):
+            for measures in ((), _built_in()):
                 with suppress(click.NoSuchOption):
                     return parse(measures)
         elif not may_be_extended():
-            return parse(describe_built_in())
+            return parse(_built_in())
         return parse(_every_measure())
 
     def _params_for(self, measures: list[Description]) -> list[click.Parameter]:
-        names = [*METRICS, *(x.name for x in measures if x.name != BY_METRIC)]
+        names = [*METRICS, *(x.name for x in measures if x.name not in (BY_METRIC, *METRICS))]
         choice = click.Option(
             ["-m", "--measure"],
             type=MeasureName(),
@@ -89,16 +96,18 @@ class MeasureCommand(click.Command):
         users: dict[str, list[tuple[Description, Parameter]]] = {}
         for measure in measures:
             for parameter in measure.parameters:
-                # The metric is given by --measure.
-                if (measure.name, parameter.name) != (BY_METRIC, "metric"):
-                    users.setdefault(parameter.name, []).append((measure, parameter))
+                users.setdefault(parameter.name, []).append((measure, parameter))
         added = [_option(name, x, {*taken, "--measure", "--help"}) for name, x in users.items()]
         at = next(at for at, own in enumerate(self._own) if isinstance(own, click.Argument))
         return [*self._own[:at], choice, *added, *self._own[at:]]
 
 
+def _built_in() -> list[Description]:
+    return [*BUILT_IN.values(), *map(metric_description, METRICS)]
+
+
 def _every_measure() -> list[Description]:
-    return [*describe_built_in(), *map(describe, added_measures().values())]
+    return [*_built_in(), *map(describe, added_measures().values())]
 
 
 def _option(name: str, users: list[tuple[Description, Parameter]], taken: set[str]) -> click.Option:

@@ -9,8 +9,8 @@ from ..errors import InputError, UnknownLabelError
 from ._options import Options
 
 if TYPE_CHECKING:
+    from .._arrays import Names
     from ..graph._graph import Graph
-    from ..io._names import Names
     from ..io.side import Subject
 
 

@@ -28,8 +28,7 @@ from ._output import announce_size, emit, say
 if TYPE_CHECKING:
     import pyarrow as pa
 
-    from .._arrays import Nodes, Scores
-    from ..io._names import Names
+    from .._arrays import Names, Nodes, Scores
     from ..measures._base import Measure
 
 
@@ -60,7 +59,7 @@ def top(**options: Any) -> None:
     gsim top edges.csv --undirected --measure simrank --source Valjean
     gsim top ratings.csv --bipartite --weight rating -m cosine --side movieId --names movies.csv
     """
-    from ..measures._batches import refuse_min_score
+    from ..measures._base import refuse_min_score
 
     if options["plot"] and len(options["sources"]) + bool(options["sources_file"]) != 1:
         raise click.UsageError("--plot needs exactly one --source")

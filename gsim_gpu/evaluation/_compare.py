@@ -20,6 +20,7 @@ from ..measures._base import Measure
 from ..measures._context import Context, MeasureOptions
 from ..measures._local import checked_epsilon
 from ..measures._parameters import accepts, parameters_of
+from ..measures._progress import reporter
 from ..measures._registry import make_measure, measure_class
 from ._classes import class_codes
 from ._plots import plot_quality
@@ -141,7 +142,7 @@ def evaluate(
     classes = None if node_labels is None else class_codes(node_labels, given, "node_labels")
     trial = Trial(graph, classes, k, samples, whole("seed", seed, 0))
     rows: list[dict[str, Any]] = []
-    with context.reporter("comparing measures") as report:
+    with reporter(context.progress, "comparing measures") as report:
 
         def within_row(share: float) -> None:
             if progress is True:  # A caller's own function counts only whole measures.

@@ -4,14 +4,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Nodes, Scores, to_host
+from .._arrays import Names, Nodes, Scores, to_host
 from .._checks import printable
 from .._types import FilePath
 from ..errors import InputError
 from ..graph._convert import GraphLike, as_graph
 from ..graph._graph import Graph
 from ..graph._sides import side_of
-from ..io._names import Names, NameSource, node_names
+from ..io._names import NameSource, node_names
 from ..measures._results import TopK
 from ._plots import new_figure, save_figure
 

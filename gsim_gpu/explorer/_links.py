@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 import gsim_gpu as gs
 
-Nodes: TypeAlias = NDArray[np.integer]
+Positions: TypeAlias = NDArray[np.integer]
 
 LONGEST_PATH = 12
 _MOST_EDGES = 5_000_000  # The search for a path gives up rather than follow more than this at once.
@@ -32,14 +32,14 @@ class Links:
     def degrees(self, way: str) -> NDArray[np.int64]:
         return self._reach(np.arange(self._n), way).astype(np.int64)
 
-    def neighbors(self, node: int, way: str) -> Nodes:
+    def neighbors(self, node: int, way: str) -> Positions:
         own = [x.indices[x.indptr[node] : x.indptr[node + 1]] for x in self._ways[way]]
         return own[0] if len(own) == 1 else np.union1d(*own)
 
-    def _reach(self, nodes: Nodes, way: str) -> Nodes:
+    def _reach(self, nodes: Positions, way: str) -> Positions:
         return np.sum([x.indptr[nodes + 1] - x.indptr[nodes] for x in self._ways[way]], axis=0)
 
-    def shared(self, u: int, v: int, way: str) -> Nodes:
+    def shared(self, u: int, v: int, way: str) -> Positions:
         """List the shared neighbours. The rarest come first, since they say the most."""
         nodes = np.intersect1d(self.neighbors(u, way), self.neighbors(v, way), assume_unique=True)
         return nodes[np.argsort(self._reach(nodes, _OPPOSITE[way]), kind="stable")]

@@ -8,14 +8,13 @@ from numpy.typing import NDArray
 
 from .._arrays import Floats, Int64s, LabelArray, Mask, Nodes, ScalarT, on_device, to_host
 from .._checks import notice
+from .._crossovers import MaskedEdits
 from .._types import Edge, Label
 from ..errors import InputError, UnknownLabelError
 from ._build import checked_weights, rows_from_keys
 from ._csr import Csr, offsets_of, pack
 from ._factorize import endpoints
 from ._labels import Labels, label_array
-
-_FEW = 1000  # Up to this many splices, copying slices is faster than NumPy's masks.
 
 
 def edited(
@@ -136,14 +135,14 @@ def _without_nodes(rows: Csr, labels: Labels, dropped: Nodes) -> tuple[Csr, Labe
 
 
 def _delete(array: NDArray[ScalarT], at: Int64s) -> NDArray[ScalarT]:
-    if len(at) > _FEW:
+    if len(at) >= MaskedEdits.least_edits:
         return np.delete(array, at)
     head, *rest = np.split(array, at)
     return np.concatenate([head, *(piece[1:] for piece in rest)])
 
 
 def _insert(array: NDArray[ScalarT], at: Int64s, values: NDArray[ScalarT]) -> NDArray[ScalarT]:
-    if len(at) > _FEW:
+    if len(at) >= MaskedEdits.least_edits:
         return np.insert(array, at, values)
     pieces = np.split(array, at)
     return np.concatenate([x for i, piece in enumerate(pieces) for x in (piece, values[i : i + 1])])

@@ -4,7 +4,7 @@ Pieces of the edge list are scanned for their labels, then dealt into blocks of 
 Each block becomes a file of rows, and meets every other block in turn.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +14,9 @@ from numpy.typing import DTypeLike
 
 from .._arrays import AnyArray, Floats, Int32s, Int64s, Integers, LabelArray, Nodes, to_host
 from .._types import BackendName, Metric
+from ..algorithms._metrics import metric_spec
+from ..algorithms.overlap import index_for
+from ..algorithms.overlap.encoding import WholeGraph, encode
 from ..backends._choose import choose_backend
 from ..backends._protocol import Selection
 from ..errors import InputError
@@ -24,7 +27,6 @@ from ..graph._labels import Labels
 from ..io._atomic import replacing
 from ..io._container import open_container, write_container
 from ..io._graph_file import graph_from_saved
-from ..measures._neighborhood import WholeGraph, overlap_of
 from ._parts import digest, label_bytes
 
 
@@ -34,7 +36,7 @@ class Piece(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Job:
+class BlockJob:
     columns: tuple[str, ...]  # These are the source, the target and perhaps the weight.
     # For each way that an edge is stored, this says whether it is reversed.
     orientations: tuple[bool, ...]
@@ -44,19 +46,19 @@ class Job:
     scratch: Path
 
 
-def _read(job: Job, piece: Piece) -> tuple[Labels, list[Integers], Floats | None]:
+def _read(job: BlockJob, piece: Piece) -> tuple[Labels, list[Integers], Floats | None]:
     file = pq.ParquetFile(piece.path)
     table = file.read_row_group(piece.row_group, list(job.columns), use_threads=False)
     try:
         weights = checked_weights(table[job.columns[2]]) if len(job.columns) > 2 else None
-        if job.metric == "weighted_jaccard" and weights is not None and (weights < 0).any():
-            raise InputError(f"weighted_jaccard needs weights of 0 or more, not {weights.min():g}")
+        if metric_spec(job.metric).takes_minimum and weights is not None and (weights < 0).any():
+            raise InputError(f"{job.metric} needs weights of 0 or more, not {weights.min():g}")
         return *factorize(table[job.columns[0]], table[job.columns[1]]), weights
     except InputError as error:
         raise InputError(f"{piece.path}: {error}") from None
 
 
-def scan(piece: Piece, job: Job) -> tuple[LabelArray, Int64s, str]:
+def scan(piece: Piece, job: BlockJob) -> tuple[LabelArray, Int64s, str]:
     """Find a piece's labels, the entries that each of them will own, and a digest."""
     labels, ends, weights = _read(job, piece)
     owners = np.concatenate([ends[flipped] for flipped in job.orientations])
@@ -64,7 +66,7 @@ def scan(piece: Piece, job: Job) -> tuple[LabelArray, Int64s, str]:
     return labels.values, counts, digest([label_bytes(labels), *ends, weights])
 
 
-def deal(numbered: tuple[int, Piece], job: Job, bounds: list[int]) -> None:
+def deal(numbered: tuple[int, Piece], job: BlockJob, bounds: list[int]) -> None:
     """Write a piece's entries in sorted order, with the places where each block begins."""
     number, piece = numbered
     labels, ends, weights = _read(job, piece)
@@ -85,7 +87,7 @@ def deal(numbered: tuple[int, Piece], job: Job, bounds: list[int]) -> None:
             file.write(array.data)
 
 
-def _dealt(job: Job, n_pieces: int, way: int, block: int) -> tuple[Int64s, Floats | None]:
+def _dealt(job: BlockJob, n_pieces: int, way: int, block: int) -> tuple[Int64s, Floats | None]:
     def gathered(name: str, dtype: DTypeLike) -> AnyArray:
         shares = []
         for number in range(n_pieces):
@@ -100,7 +102,7 @@ def _dealt(job: Job, n_pieces: int, way: int, block: int) -> tuple[Int64s, Float
     )
 
 
-def build(block: int, job: Job, bounds: list[int], n_pieces: int) -> tuple[Int32s, int, bool]:
+def build(block: int, job: BlockJob, bounds: list[int], n_pieces: int) -> tuple[Int32s, int, bool]:
     """Write a block's rows; return its column counts, largest degree, and if it has weights."""
     keys, weights = _dealt(job, n_pieces, 0, block)
     if len(job.orientations) > 1:
@@ -116,33 +118,32 @@ def build(block: int, job: Job, bounds: list[int], n_pieces: int) -> tuple[Int32
     return counts, int(rows.degrees().max(initial=0)), weighted
 
 
-def _stacked(job: Job, blocks: list[int], n: int, weighted: bool) -> Csr:
-    """Copy blocks into one matrix. A mapping is never kept, since it would stay resident."""
-    parts = [open_container(job.scratch / f"block-{block}").arrays for block in blocks]
-    indptr = np.concatenate(
-        [parts[0]["indptr"], *(x["indptr"][1:] + len(parts[0]["indices"]) for x in parts[1:])]
-    )
-    weights = np.concatenate([part["weights"] for part in parts]) if weighted else None
-    return Csr(indptr, np.concatenate([part["indices"] for part in parts]), weights, n)
+def _rows_of(job: BlockJob, block: int, n: int, weighted: bool) -> Csr:
+    """Copy a block's rows. A mapping is never kept, since it would stay resident."""
+    arrays = open_container(job.scratch / f"block-{block}").arrays
+    rows = Csr(arrays["indptr"], arrays["indices"], arrays["weights"] if weighted else None, n)
+    return rows.moved(np.array)
 
 
-def rank(block: int, job: Job, bounds: list[int]) -> tuple[Nodes, Floats]:
+def rank(block: int, job: BlockJob, bounds: list[int]) -> tuple[Nodes, Floats]:
     """Find the top k of a block's nodes, merged over every block of targets."""
     facts, k = open_container(job.scratch / "graph"), job.selection.k
     size = bounds[block + 1] - bounds[block]
     nodes, scores = np.full((size, k), -1, np.int32), np.full((size, k), np.nan)
+    own = _rows_of(job, block, bounds[-1], facts.metadata["weighted"])
     for other in range(len(bounds) - 1):
-        pair = [block] if other == block else [block, other]
-        rows = _stacked(job, pair, bounds[-1], facts.metadata["weighted"])
-        backend, first = choose_backend(job.backend, 1, rows), 0 if other == block else size
-        whole_graph = WholeGraph(backend.array(facts.arrays["counts"]), facts.metadata["largest"])
-        overlap = overlap_of(job.metric, rows.moved(backend.array), backend, whole_graph)
-        targets = backend.xp.arange(first, rows.n_rows, dtype=np.int32)
-        index = backend.overlap_index(overlap, targets, backend.free_memory() // 2)
-        selection = overlap.forgiving(job.selection)
-        found, values = index.top_k(backend.xp.arange(size, dtype=np.int32), selection)
+        rows = _rows_of(job, other, bounds[-1], facts.metadata["weighted"])
+        backend = choose_backend(job.backend, 1, rows)
+        put, xp = backend.array, backend.xp
+        whole = WholeGraph(put(facts.arrays["counts"]), facts.metadata["largest"])
+        sources = None if other == block else own.moved(put)
+        overlap, side = encode(metric_spec(job.metric), backend, rows.moved(put), sources, whole)
+        targets = xp.arange(rows.n_rows, dtype=np.int32)
+        index = index_for(backend, overlap, targets, backend.free_memory() // 2)
+        selection = replace(overlap.forgiving(job.selection), skips_self=other == block)
+        found, values = index.top_k(side, xp.arange(size, dtype=np.int32), selection)
         found, values = to_host(found), to_host(values)
-        nodes = np.hstack([nodes, np.where(found < 0, -1, found - first + bounds[other])])
+        nodes = np.hstack([nodes, np.where(found < 0, -1, found + bounds[other])])
         scores = np.hstack([scores, values])
         # Earlier blocks win ties, and NaN is last.
         order = np.argsort(-scores, axis=1, kind="stable")[:, :k]

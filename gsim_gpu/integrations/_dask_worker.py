@@ -10,8 +10,8 @@ from .._arrays import Nodes, Scores
 from .._checks import optional
 from ..errors import InputError
 from ..io._container import open_container
+from ..measures._answers import ranking_query, selection_of, top_k_batches
 from ..measures._base import Measure
-from ..measures._batches import ranking_query, selection_of, top_k_batches
 from ..measures._saving import measure_from_saved
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ else:
 _loading = threading.Lock()
 
 
-class Question(NamedTuple):
+class TopKArguments(NamedTuple):
     k: int
     exclude_neighbors: bool
     min_score: float | None
@@ -32,7 +32,7 @@ class SharedMeasure(distributed.WorkerPlugin):
     """A measure that the scheduler hands to every worker once, and again to a restarted one."""
 
     def __init__(
-        self, measure: Measure, path: str | None, targets: Nodes | None, question: Question
+        self, measure: Measure, path: str | None, targets: Nodes | None, question: TopKArguments
     ) -> None:
         """Pack the measure. With a ``path``, workers open that file and get only the class."""
         self.targets, self.question = targets, question
@@ -42,7 +42,8 @@ class SharedMeasure(distributed.WorkerPlugin):
         if path is None:
             parameters, arrays = measure.state()
             # A task gets one thread, since Dask runs as many tasks as the worker has threads.
-            options = {**measure.context.placement, "threads": measure.context.threads or 1}
+            placement = measure.context.placement
+            options = {**placement, "threads": placement["threads"] or 1}
             contents = measure.graph, {**parameters, **options}, arrays
         # Unlike pickle, cloudpickle can send a class that is defined in a script or a notebook.
         self._packed = optional("cloudpickle", "dask").dumps((type(measure), contents))

@@ -15,6 +15,8 @@ import networkx as nx
 import numpy as np
 
 from .._arrays import Floats, Scores, to_host
+from ..algorithms.pagerank import updates_for
+from ..algorithms.pagerank.iterations import power_steps
 from ..backends._choose import falls_back
 from ..backends._protocol import Backend
 from ..graph._graph import Graph
@@ -22,7 +24,6 @@ from ..graph._labels import Labels
 from ..graph._networkx import Adjacency
 from ..measures._all_pairs import dense_bytes, dense_steps
 from ..measures._context import Context
-from ..measures._pagerank_solvers import power_steps
 from ..measures._simrank import SimRank, recurrence_of
 from ._networkx_links import Pair, Scored, predictions
 
@@ -89,7 +90,7 @@ def _arguments(name: str, args: tuple[object, ...], kwargs: dict[str, Any]) -> d
 def _simrank_matrix(
     context: Context, decay: float, max_iterations: int, tolerance: float
 ) -> Scores:
-    context.require(dense_bytes(context), "SimRank of all pairs", "give a source")
+    context.memory.require(dense_bytes(context), "SimRank of all pairs", "give a source")
     xp, steps = context.xp, dense_steps(context, recurrence_of(context, decay, "classic"))
     for _, (scores, before, change) in zip(range(max_iterations - 1), steps, strict=False):
         if change <= tolerance or (
@@ -182,7 +183,9 @@ class Interface:
         context = _context(graph, weight)
         start, p = (_shares(graph, given, context.backend) for given in (nstart, personalization))
         from_sinks = None if dangling is None else _shares(graph, dangling, context.backend)
-        steps = power_steps(context.walk("out").T, start, p, alpha, from_sinks)
+        steps = power_steps(
+            updates_for(context.backend), context.walk("out").T, start, p, alpha, from_sinks
+        )
         for ranks, before in islice(steps, max(max_iter, 0)):
             if float(context.xp.abs(ranks - before).sum()) < len(ranks) * tol:
                 return dict(zip(graph, to_host(ranks)[:, 0].tolist(), strict=True))
@@ -206,7 +209,7 @@ class Interface:
             return dict(zip(nodes, scores.tolist(), strict=True))
 
         # NetworkX itself could not hold this graph's matrix.
-        if row is not None and dense_bytes(context) > context.budget():
+        if row is not None and dense_bytes(context) > context.memory.budget():
             measure = SimRank(context.graph, importance_factor, method="linearized", tol=tolerance)
             scores = measure.matrix(row)[0]
         else:

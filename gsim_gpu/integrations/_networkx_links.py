@@ -13,11 +13,13 @@ import numpy as np
 from .._arrays import Floats, Nodes, to_host
 from .._devices import OnDevice
 from .._types import Metric
+from ..algorithms._metrics import metric_spec
+from ..algorithms.overlap import pair_scorer_for
+from ..algorithms.overlap.encoding import WholeGraph, encode
+from ..algorithms.overlap.records import PairScorer
 from ..backends._choose import choose_backend, falls_back
-from ..backends._protocol import Overlap
-from ..graph._csr import distinct, from_keys, pack
+from ..graph._csr import Csr, distinct, from_keys, pack
 from ..graph._networkx import lengths, positions_of
-from ..measures._neighborhood import WholeGraph, overlap_of
 
 Pair = tuple[Hashable, Hashable]
 Scored = Iterator[tuple[Hashable, Hashable, float]]
@@ -65,24 +67,24 @@ def _scorer(
     owners = np.arange(len(row_of), dtype=np.int32).repeat(lengths(neighbors))
     keys, shape = pack(owners, columns), (len(row_of), len(column_of))
     loopless = from_keys(distinct(keys[owners != columns]), None, *shape).moved(backend.array)
+
+    def scorer(name: str, rows: Csr, whole: WholeGraph | None = None) -> PairScorer:
+        return pair_scorer_for(backend, *encode(metric_spec(name), backend, rows, whole=whole))
+
     total = None
     if metric == "jaccard":
-        shared = overlap_of("common", loopless, backend)
-        whole = from_keys(distinct(keys), None, *shape).moved(backend.array)
-        total = overlap_of("total", whole, backend)
+        shared = scorer("common", loopless)
+        total = scorer("total", from_keys(distinct(keys), None, *shape).moved(backend.array))
     else:
         degrees = np.fromiter((degree for _, degree in graph.degree(column_of)), np.int64)
-        counts = WholeGraph(backend.array(degrees), int(degrees.max(initial=0)))
-        shared = overlap_of(metric, loopless, backend, counts)
-
-    def pair_scores(overlap: Overlap, us: Nodes, vs: Nodes) -> Floats:
-        with OnDevice(backend.device):
-            return to_host(backend.pair_scorer(overlap)(backend.array(us), backend.array(vs)))
+        shared = scorer(
+            metric, loopless, WholeGraph(backend.array(degrees), int(degrees.max(initial=0)))
+        )
 
     def score(us: Nodes, vs: Nodes) -> Floats:
-        scores = pair_scores(shared, us, vs)
-        if total is not None:
-            scores /= np.maximum(pair_scores(total, us, vs), 1)
-        return scores
+        with OnDevice(backend.device):
+            pairs = backend.array(us), backend.array(vs)
+            scores = to_host(shared(*pairs))
+            return scores / np.maximum(to_host(total(*pairs)), 1) if total else scores
 
     return score

@@ -15,7 +15,8 @@ import numpy as np
 from .._arrays import Nodes, to_host
 from .._checks import one_notice, one_of, optional, real, whole
 from .._devices import guarded
-from .._types import DIRECTIONS, METRICS, BackendName, Direction, FilePath, LabelsLike, Metric
+from .._types import DIRECTIONS, BackendName, Direction, FilePath, LabelsLike, Metric
+from ..algorithms._metrics import METRICS
 from ..backends._protocol import Selection
 from ..errors import BackendError, InputError, InputTypeError
 from ..graph._csr import Csr
@@ -26,9 +27,10 @@ from ..graph.tables import SPREAD_ROWS, ColumnChoice, find_columns, frame_of
 from ..io._container import write_container
 from ..io._names import NameSource, node_names
 from ..io._source import file_error
-from ..measures._base import Measure
-from ..measures._batches import refuse_min_score, top_k_query
-from ..measures._parameters import stated
+from ..measures._answers import top_k_query
+from ..measures._base import Measure, refuse_min_score
+from ..measures._first_release import stated
+from ..measures._progress import reporter
 from ..measures._results import TopK
 from ..measures._saving import load, names_of
 from . import _blocks
@@ -91,7 +93,7 @@ def top_k(
     >>> [part.name for part in top_k(gs.Neighborhood(lesmis), client, folder / "top", parts=2)]
     ['part-000000.parquet', 'part-000001.parquet']
     """
-    from ._dask_worker import Question, SharedMeasure, rank_part
+    from ._dask_worker import SharedMeasure, TopKArguments, rank_part
 
     path = os.path.abspath(measure) if isinstance(measure, str | os.PathLike) else None
     fitted = load(path) if path else measure
@@ -101,7 +103,7 @@ def top_k(
     query = top_k_query(fitted, sources, k, targets, exclude_neighbors, min_score, side)
     scorer, labels, rows = fitted.scorer(query), fitted.graph.label_index, to_host(query.sources)
     columns = None if query.everyone else to_host(query.targets)
-    question = Question(k, exclude_neighbors, min_score)
+    question = TopKArguments(k, exclude_neighbors, min_score)
     count = max(_PARTS_EACH * len(client.nthreads()), len(rows) * k // _PART_ROWS, 1)
     bounds = split_by_work(scorer.work(), count if parts is None else whole("parts", parts))
     job = _describe_job(fitted, question, rows, columns)
@@ -118,7 +120,9 @@ def top_k(
     shares = [rows[out.bounds[at] : out.bounds[at + 1]] for at in missing]
     client.register_plugin(SharedMeasure(fitted, path, columns, question), name)
     try:
-        with fitted.context.reporter(f"ranking {len(rows):,} sources on the cluster") as report:
+        with reporter(
+            fitted.context.progress, f"ranking {len(rows):,} sources on the cluster"
+        ) as report:
             backend = None if path else fitted.context.placement["backend"]
             results = _results(client, OnWorkerGpu(client, rank_part, backend), shares, plugin=name)
             for done, (at, (nodes, scores, notes)) in enumerate(results, 1):
@@ -201,7 +205,8 @@ def top_k_blocks(
     floor = -np.inf if min_score is None else real("min_score", min_score, closed=True)
     pieces, columns = _pieces(edges, ColumnChoice(source, target, weight))
     selection, scratch = Selection(whole("k", k), floor), Path(folder).absolute() / "_blocks"
-    job = _blocks.Job(columns, ways, one_of("metric", metric, METRICS), selection, backend, scratch)
+    one_of("metric", metric, METRICS)
+    job = _blocks.BlockJob(columns, ways, metric, selection, backend, scratch)
 
     labels, entries, digests = Labels(0), np.zeros(0, np.int64), []
     for _, (names, counts, piece_digest) in _results(client, _blocks.scan, pieces, job=job):
@@ -252,7 +257,7 @@ def _pieces(
 
 def _build_blocks(
     client: "Client",
-    job: _blocks.Job,
+    job: _blocks.BlockJob,
     pieces: list[_blocks.Piece],
     labels: Labels,
     bounds: list[int],

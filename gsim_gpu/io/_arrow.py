@@ -6,10 +6,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from .._arrays import AnyArray, Integers
+from .._arrays import AnyArray, Integers, Names
 from ..graph._csr import offsets_of
 from ..graph._labels import Labels
-from ._names import Names
 
 if TYPE_CHECKING:
     import pyarrow as pa

@@ -7,7 +7,7 @@ claims more than it lists. Each is refused before the memory is taken.
 
 from .._checks import byte_count, size_text
 from .._wording import argument
-from ..backends._protocol import FREE_SHARE
+from ..backends._memory_limit import FREE_SHARE
 from ..backends.cpu._memory import free_memory
 from ..errors import InputError, MemoryLimitError
 from ..graph._csr import MAX_NODES

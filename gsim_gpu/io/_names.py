@@ -4,14 +4,13 @@ from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._arrays import Names
 from .._types import FilePath, Shaped
 from ..errors import InputError
 from ..graph._labels import Labels
 
 NameSource: TypeAlias = Mapping[Any, object] | Shaped | FilePath | list["NameSource"]
-Names: TypeAlias = NDArray[np.object_]  # Each node has a text, which is empty if it has no name.
 
 
 def node_names(

@@ -36,13 +36,13 @@ class Basis:
         Where waiting for a result is slow, the steps run ahead unchecked, so rows after the one
         just yielded may be overwritten. Once one fails its check, each is checked in turn.
         """
-        at, hasty = first, self.backend.check_every > 1
-        while hasty and at < last:
+        at, runs_ahead = first, self.backend.check_every > 1
+        while runs_ahead and at < last:
             end = min(at + _AHEAD, last)
             for outcome in self._unchecked_steps(operator, at, end, recent):
                 at += 1
                 yield outcome
-            hasty = at == end
+            runs_ahead = at == end
         for row in range(at, last):
             yield self.put(row + 1, operator(self.rows[row]), recent)
 

@@ -76,7 +76,7 @@ class Operator:
 
     def on_rows(self, vectors: Floats) -> Floats:
         """Apply the matrix to a stack of row vectors, and return the images as rows."""
-        xp, width = self.backend.xp, self.backend.block_width
+        xp, width = self.backend.xp, self.backend.panel_width
         out = xp.empty((len(vectors), self.shape[0]))
         for at in range(0, len(vectors), width):
             out[at : at + width] = self(xp.ascontiguousarray(vectors[at : at + width].T)).T

@@ -20,7 +20,7 @@ from ._scaling import near_one, scaled_back
 from ._solvers import RESCUE, RESCUE_STEPS, ROUNDING
 
 _LOPSIDED = 30  # A matrix is balanced if its norm is this many times its eigenvalue.
-_DOUBTFUL = 1000  # From this ratio on, its vector gets a notice.
+_DOUBTFUL = 1000  # If its norm is still this many times its eigenvalue, a notice says so.
 _BALANCINGS = 12
 _LEAST_ENTRY = 1e-100
 

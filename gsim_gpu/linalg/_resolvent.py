@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from .._arrays import Floats
+from .._convergence import chebyshev_steps
 from .._wording import argument
 from ..errors import ConvergenceError
 from ._operators import Operator
@@ -38,15 +39,6 @@ def checked(plan: Plan, name: str, value: float, has_rank: bool = False) -> Plan
             * has_rank
         )
     return plan
-
-
-def chebyshev_steps(mu: float, error: float, condition: float) -> int:
-    """Count the steps of Chebyshev's iteration, or of conjugate gradients, that ensure ``error``.
-
-    ``condition`` is the most by which the norm that matters can overstate the one that they shrink.
-    """
-    rate = mu / (1 + math.sqrt(1 - mu * mu))
-    return max(1, math.ceil((math.log(error) - math.log(2 * condition)) / math.log(rate)))
 
 
 def resolve(operator: Operator, b: Floats, mu: float, steps: int, accelerated: bool) -> Floats:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Floats, to_host
+from .._crossovers import ChebyshevFilter, Krylov
+from ..backends._memory_limit import MemoryLimit
 from ..backends._protocol import Total
 from ..errors import ConvergenceError
 from ._basis import EPS, Basis
@@ -15,10 +17,8 @@ from ._krylov import KrylovSchur, Search, basis_size
 from ._operators import Gram, Operator, inner_products
 from ._ritz import leading_part
 
-_SMALL = 300  # Up to this many rows, LAPACK is the faster way.
 RESCUE = 3000  # Up to this many rows, LAPACK takes over from an iteration that stalls.
 RESCUE_STEPS = 3000
-_FILTER_FROM = 1000
 ROUNDING = 400 * EPS
 
 
@@ -34,8 +34,12 @@ def workspace_bytes(n: int, k: int) -> int:
     return 8 * n * (4 * n if is_small(n, k) else basis_size(k) + 2 * k + 16)
 
 
+def require_rank(memory: MemoryLimit, n: int, rank: int) -> None:
+    memory.require(workspace_bytes(n, rank), f"rank {rank:,}", "choose a lower rank")
+
+
 def is_small(n: int, k: int) -> bool:
-    return n <= max(_SMALL, 2 * basis_size(k))
+    return n < Krylov.least_rows or n <= 2 * basis_size(k)
 
 
 def leading(
@@ -70,26 +74,26 @@ def _iterated(
     scale: Callable[[Floats, float], Floats],
 ) -> tuple[Floats, Floats]:
     rng, tol = np.random.default_rng(settings.seed), settings.tol
-    use_filter = symmetric and operator.shape[0] >= _FILTER_FROM
-    sieve: Chebyshev | None = filter_for(operator, k, rng) if use_filter else None
+    use_filter = symmetric and operator.shape[0] >= ChebyshevFilter.least_rows
+    polynomial: Chebyshev | None = filter_for(operator, k, rng) if use_filter else None
     strictness = 0.5
 
     def allowed(values: Floats, norm: float) -> Floats:
-        if sieve is None:
+        if polynomial is None:
             return strictness * tol * scale(values, norm)
-        floor = scale(np.full(len(values), sieve.centre + sieve.radius), sieve.norm)
-        return strictness * tol * floor * sieve.slope(values)
+        floor = scale(np.full(len(values), polynomial.centre + polynomial.radius), polynomial.norm)
+        return strictness * tol * floor * polynomial.slope(values)
 
     for _ in range(3):
-        solver = KrylovSchur(Search(sieve or operator, k, symmetric, allowed, rng, max_steps))
-        rows, norm = solver.run(settings.start), sieve.norm if sieve else solver.norm
-        misjudged = sieve is not None and solver.values.min() < 1 + MARGIN
+        solver = KrylovSchur(Search(polynomial or operator, k, symmetric, allowed, rng, max_steps))
+        rows, norm = solver.run(settings.start), polynomial.norm if polynomial else solver.norm
+        misjudged = polynomial is not None and solver.values.min() < 1 + MARGIN
         t, rows, residuals = ritz_pairs(operator, rows, k, symmetric)
         del solver
         limits = np.maximum(tol * scale(np.diag(t), norm), ROUNDING * norm)
         if not misjudged and (residuals <= limits).all():
             return t, rows
-        sieve, strictness = None, strictness / 20
+        polynomial, strictness = None, strictness / 20
     raise ConvergenceError(
         f"the eigenvectors' residual stays at {residuals.max():.2g}, above the tolerance",
         float(residuals.max()),
@@ -123,7 +127,7 @@ def truncated_svd(operator: Operator, k: int, settings: Settings) -> tuple[Float
     if m < n:
         v, values, u = truncated_svd(operator.T, k, settings)
         return u, values, v
-    if is_small(n, k) and m <= 8 * max(n, _SMALL):
+    if is_small(n, k) and m <= 8 * max(n, Krylov.least_rows - 1):
         u, values, v = np.linalg.svd(operator.to_dense(), full_matrices=False)
         return backend.array(u[:, :k].T.copy()), values[:k], backend.array(v[:k].copy())
     t, v = leading(Gram(operator), k, settings, symmetric=True, scale=singular_scale)

@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Nodes, Scores
-from ..backends._protocol import Sandwich
+from ..algorithms.all_pairs import dense_step, matrices_held
+from ..algorithms.all_pairs.records import TripleProduct
 from ._base import Measure
 from ._context import Context
+from ._progress import reporter
 from ._query import Query
 from ._scorer import Scorer
 
@@ -20,12 +22,12 @@ SEARCH_STEPS = 32
 class Recurrence(NamedTuple):
     """S is the sum of the terms and a diagonal. The terms' scales add up to less than 1."""
 
-    terms: list[Sandwich]
+    terms: list[TripleProduct]
     added: float | None = None  # The diagonal gains this, or with None it is set to 1.
 
 
 def dense_bytes(context: Context) -> int:
-    return context.backend.sandwich_copies * context.dtype.itemsize * context.graph.n_nodes**2
+    return matrices_held(context.backend) * context.dtype.itemsize * context.graph.n_nodes**2
 
 
 def dense_steps(context: Context, recurrence: Recurrence) -> Iterator[tuple[Scores, Scores, float]]:
@@ -35,7 +37,7 @@ def dense_steps(context: Context, recurrence: Recurrence) -> Iterator[tuple[Scor
     scores, spare = xp.zeros((n, n), context.dtype), xp.empty((n, n), context.dtype)
     scores[xp.arange(n), xp.arange(n)] = 1.0 if added is None else added
     while True:
-        change = context.backend.sandwich(terms, diagonal, scores, spare) if n else 0.0
+        change = dense_step(context.backend, terms, diagonal, scores, spare) if n else 0.0
         scores, spare = spare, scores
         yield scores, spare, change
 
@@ -47,7 +49,7 @@ def dense_scores(context: Context, recurrence: Recurrence, tol: float, title: st
     enough = math.ceil(math.log(tol) / math.log(decay))
     most, xp = max(enough, SEARCH_STEPS), context.xp
     steps, own = dense_steps(context, recurrence), xp.arange(context.graph.n_nodes)
-    with context.reporter(title) as report:
+    with reporter(context.progress, title) as report:
         for step in range(1, most + 1):
             scores, before, change = next(steps)
             if (step >= enough or change * decay / (1 - decay) <= tol) and (

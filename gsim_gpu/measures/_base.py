@@ -1,7 +1,9 @@
 """The base class of every measure: the queries that it answers, and what a subclass provides."""
 
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
 from typing import Any, ClassVar, Literal, Self, TypeAlias
 
 import numpy as np
@@ -11,15 +13,17 @@ import gsim_gpu
 from .._arrays import AnyArray, FloatType, Mask, Nodes, Numbers, Scores, to_host
 from .._devices import device_of, guarded
 from .._types import BackendName, FilePath, LabelsLike, Progress
+from .._wording import argument
 from ..backends._choose import falls_back
 from ..errors import InputError
 from ..graph._convert import GraphLike, as_graph
 from ..graph._graph import Graph
-from . import _batches, _first_release, _parameters
+from . import _answers, _first_release, _parameters
 from ._context import Context
 from ._query import Query, labelled_query
 from ._results import TopK
 from ._scorer import Scorer, checked_scores
+from ._validation import checked_fit, checked_pairs
 
 Fitted: TypeAlias = Mapping[str, AnyArray]
 _SHORTCUTS = ("scorer", "pair_scores")
@@ -86,7 +90,7 @@ class Measure(ABC):
     positive_only: bool = False
     option_help: ClassVar[Mapping[str, str]] = {}
 
-    @falls_back
+    @guarded
     def __init__(
         self,
         graph: GraphLike,
@@ -97,12 +101,24 @@ class Measure(ABC):
         progress: Progress = False,
         fitted: Fitted | None = None,
     ) -> None:
+        _parameters.end_dry_run(self)
         self.graph = as_graph(graph)
-        self.context = Context(self.graph, backend, dtype, threads, memory_limit, progress)
-        self.xp = self.context.xp
-        with _parameters.explaining_unset(self):
-            arrays = self.fit() if fitted is None else fitted
-        self.fitted = self.context.checked_fit(type(self).__name__, arrays)
+
+        @falls_back
+        def start(graph: Graph) -> None:
+            if "context" in vars(self):  # A first attempt filled the GPU.
+                _forget_cached_properties(self)
+            self.context: Context = Context(graph, backend, dtype, threads, memory_limit, progress)
+            self.xp = self.context.xp
+            with _parameters.explaining_unset(self):
+                arrays = self.fit() if fitted is None else fitted
+            self.fitted = checked_fit(self.context, type(self).__name__, arrays)
+            self._prepare_queries()
+
+        start(self.graph)
+
+    def _prepare_queries(self) -> None:  # noqa: B027 (it is optional)
+        """Build what follows from the fit. If that fills the GPU, the CPU can still take over."""
 
     def __init_subclass__(cls, **keywords: object) -> None:
         super().__init_subclass__(**keywords)
@@ -158,7 +174,7 @@ class Measure(ABC):
         >>> gs.Neighborhood(gs.generators.grid(2, 2)).pair_scores(np.array([0]), np.array([3]))
         array([1.])
         """
-        return _batches.pairs_from_rows(self, *self.context.checked_pairs(us, vs))
+        return _answers.pairs_from_rows(self, *checked_pairs(self.context, us, vs))
 
     def scorer(self, query: Query) -> Scorer:
         """Start to answer a query. `Scorer` has an example of a faster way than whole rows."""
@@ -184,7 +200,7 @@ class Measure(ABC):
         >>> gs.Neighborhood(lesmis, "common").matrix(["Valjean"], ["Javert", "Cosette"])
         array([[16.,  8.]])
         """
-        return _batches.whole_matrix(self, labelled_query(self.context, sources, targets, side))
+        return _answers.whole_matrix(self, labelled_query(self.context, sources, targets, side))
 
     @guarded
     def iter_matrix(
@@ -197,7 +213,7 @@ class Measure(ABC):
         >>> sum(len(rows) for rows in gs.Neighborhood(lesmis, memory_limit="50kB").iter_matrix())
         77
         """
-        return _batches.stream_matrix(self, labelled_query(self.context, sources, targets, side))
+        return _answers.stream_matrix(self, labelled_query(self.context, sources, targets, side))
 
     @guarded
     def pairs(self, us: LabelsLike, vs: LabelsLike) -> Scores:
@@ -211,11 +227,13 @@ class Measure(ABC):
         if us is None or vs is None:
             raise InputError("pairs needs two sequences of labels; for every pair use matrix")
         context = self.context
-        first, second = context.positions_of(us), context.positions_of(vs)
+        first, second = (
+            context.backend.array(self.graph.label_index.positions(x)) for x in (us, vs)
+        )
         if (count := len(first)) != len(second):
             raise InputError(f"us has {count} labels but vs has {len(second)}")
         n_bytes = count * self.dtype.itemsize
-        context.require(n_bytes, f"{count:,} scores", "ask for fewer pairs", is_result=True)
+        context.memory.require(n_bytes, f"{count:,} scores", "ask for fewer pairs", is_result=True)
         found = self.pair_scores(first, second) if count else self.xp.zeros(0)
         scores = checked_scores(self, "pair_scores", found, (count,))
         return context.deliver(scores.astype(self.dtype, copy=False))
@@ -250,8 +268,8 @@ class Measure(ABC):
         >>> gs.Neighborhood(lesmis, "common").top_k("Valjean", k=1)["Valjean"]
         [('Javert', 16.0)]
         """
-        query = _batches.top_k_query(self, sources, k, targets, exclude_neighbors, side=side)
-        return _batches.whole_top_k(self, query, k)
+        query = _answers.top_k_query(self, sources, k, targets, exclude_neighbors, side=side)
+        return _answers.whole_top_k(self, query, k)
 
     @guarded
     def iter_top_k(
@@ -270,8 +288,8 @@ class Measure(ABC):
         >>> [len(batch) for batch in gs.SimRank(lesmis, memory_limit="200kB").iter_top_k(k=3)]
         [56, 21]
         """
-        query = _batches.top_k_query(self, sources, k, targets, exclude_neighbors, side=side)
-        return _batches.stream_top_k(self, query, k)
+        query = _answers.top_k_query(self, sources, k, targets, exclude_neighbors, side=side)
+        return _answers.stream_top_k(self, query, k)
 
     # Saving, pickling and Dask all go through `state` and `from_state`.
 
@@ -296,7 +314,8 @@ class Measure(ABC):
         >>> gs.Neighborhood(lesmis).state()
         ({'metric': 'jaccard', 'direction': 'out', 'min_degree': 0, 'dtype': 'float64'}, {})
         """
-        _parameters.check_kept(self)
+        kind = type(self)  # Version 0.1.0 saved any subclass, so the kinds that it knew still save.
+        _parameters.check_kept(self, "name" in vars(kind) and not _first_release.is_adapted(kind))
         arrays = {name: to_host(array) for name, array in self.fitted.items()}
         return {**_parameters.values_of(self), "dtype": self.dtype.name}, arrays
 
@@ -323,10 +342,24 @@ class Measure(ABC):
         return self._restore, (self.graph, {**parameters, **self.context.placement}, arrays)
 
     def __repr__(self) -> str:
-        values = _parameters.stated(_parameters.values_of(self))
+        values = _first_release.stated(_parameters.values_of(self))
         shown = [f"{name}={x!r}" for name, x in values.items() if not getattr(x, "ndim", 0)]
         arguments = ", ".join([repr(self.graph), *shown, f"backend={self.backend!r}"])
         return f"{type(self).__name__}({arguments})"
+
+
+def _forget_cached_properties(measure: Measure) -> None:
+    for name in list(vars(measure)):
+        if isinstance(getattr(type(measure), name, None), cached_property):
+            delattr(measure, name)
+
+
+def refuse_min_score(measure: Measure, min_score: float | None) -> None:
+    """Raise an error if a threshold is given and the measure's `top_k` takes none."""
+    if min_score is not None and "min_score" not in inspect.signature(measure.top_k).parameters:
+        raise InputError(
+            f"{argument('min_score')} applies to neighbourhood metrics, not to {measure.name}"
+        )
 
 
 @device_of.register

@@ -8,11 +8,11 @@ from ._query import Query, rows_for, with_self_score
 from ._scorer import Scorer
 
 
-class Columns(Protocol):
+class ColumnSolver(Protocol):
     source_bytes: int
 
     def columns(self, sources: Nodes) -> Floats:
-        """Compute a block with a row for each node, and a column for each source."""
+        """Compute a panel with a row for each node, and a column for each source."""
 
 
 class ColumnScorer(Scorer):
@@ -20,7 +20,7 @@ class ColumnScorer(Scorer):
         self,
         measure: Measure,
         query: Query,
-        solver: Columns,
+        solver: ColumnSolver,
         own_score: float | None = None,
         quicker_way: str = "",
     ) -> None:

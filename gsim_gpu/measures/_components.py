@@ -9,7 +9,7 @@ from ._context import Context
 
 
 class ComponentSums:
-    """Replaces each entry of a vector, or of a block, by the sum over that node's component."""
+    """Replaces each entry of a vector, or of a panel, by the sum over that node's component."""
 
     def __init__(self, context: Context) -> None:
         from scipy.sparse.csgraph import connected_components
@@ -21,5 +21,5 @@ class ComponentSums:
         one_each = Csr(backend.xp.arange(len(component) + 1), self._component, None, count)
         self._sum = Sparse(backend, one_each.transposed())
 
-    def __call__(self, block: Floats) -> Floats:
-        return self._sum(block)[self._component]
+    def __call__(self, panel: Floats) -> Floats:
+        return self._sum(panel)[self._component]

@@ -1,23 +1,28 @@
-"""Support for subclasses that were written for version 0.1.0, whose manual used private names."""
+"""Support for version 0.1.0: its Dask folders, and subclasses that use its private names."""
 
 from collections.abc import Callable, Mapping
 from operator import attrgetter
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 from .._arrays import AnyArray, Nodes, Scores
 from ..graph._graph import Graph
 from ._parameters import construct
-
-if TYPE_CHECKING:
-    from ._base import Measure
+from ._validation import fitted_rows
 
 T = TypeVar("T")
 
 _RENAMED = {"_NAME": "name", "_SMALLER_IS_CLOSER": "smaller_is_closer"}
+_UNUSED = (
+    ("method", "exact"),
+    ("epsilon", None),
+    ("min_degree", 0),
+    ("form", "plus"),
+    ("steps", None),
+)
 
 
-def adapt(kind: type["Measure"]) -> None:
+def adapt(kind: type[Any]) -> None:
     """Give a class that uses the old names today's as well, and the helpers that it expects."""
     own = dict(vars(kind))
     added = {new: own[old] for old, new in _RENAMED.items() if old in own}
@@ -38,14 +43,26 @@ def adapt(kind: type["Measure"]) -> None:
         setattr(kind, name, value)
 
 
-def _lacks_scores(kind: type["Measure"]) -> bool:
+def is_adapted(kind: type) -> bool:
+    return hasattr(kind, "_scores")
+
+
+def stated(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """Leave out the newer parameters where they are unused.
+
+    Version 0.1.0 did not have them, and a Dask folder that it began must still match its job.
+    """
+    return {name: x for name, x in parameters.items() if (name, x) not in _UNUSED}
+
+
+def _lacks_scores(kind: type[Any]) -> bool:
     return hasattr(kind.scores, "__isabstractmethod__") or kind.scores.__module__ == __name__
 
 
-def _fit(self: "Measure", name: str, compute: Callable[[], AnyArray]) -> AnyArray:
+def _fit(self: Any, name: str, compute: Callable[[], AnyArray]) -> AnyArray:
     if name not in self.fitted:
         self.fitted[name] = compute()
-    return self.context.fitted_rows(self.fitted, name)
+    return fitted_rows(self.context, self.fitted, name)
 
 
 def restore(

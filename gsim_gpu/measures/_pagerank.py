@@ -1,6 +1,6 @@
 """PageRank, by iteration or from a truncated SVD."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
@@ -10,6 +10,8 @@ from .._arrays import Floats, FloatType, Scores, array_module, to_host
 from .._checks import real, whole
 from .._types import BackendName, Label, Progress
 from .._wording import argument
+from ..algorithms.pagerank import solver_for
+from ..algorithms.pagerank.records import VECTOR_COPIES, Solver, Walk
 from ..backends._choose import falls_back
 from ..backends._protocol import Total
 from ..errors import InputError
@@ -18,9 +20,8 @@ from ..graph._convert import GraphLike, as_graph
 from ..graph._graph import refuse_negative
 from ..graph._labels import label_array
 from ..linalg._operators import inner_products
-from ..linalg._solvers import Settings, truncated_svd
+from ..linalg._solvers import Settings, require_rank, truncated_svd
 from ._context import Context
-from ._pagerank_solvers import VECTOR_COPIES, exact_solver
 
 Personalization: TypeAlias = Mapping[Any, float] | Sequence[Mapping[Any, float]] | ArrayLike
 _MANY_ROWS = 256
@@ -81,8 +82,14 @@ def pagerank(
         p = context.xp.ascontiguousarray(context.backend.array(restarts[part]).T)
         out[part] = context.deliver(solve(p).T)
 
-    context.run_batches("solving PageRank", len(restarts), 8 * n * VECTOR_COPIES, fill)
+    context.batches.run("solving PageRank", len(restarts), 8 * n * VECTOR_COPIES, fill)
     return out[0] if single else out
+
+
+def exact_solver(context: Context, damping: float, tol: float) -> Solver:
+    matrix, strengths = context.walk("out"), context.strengths("out")
+    walk = Walk(matrix.rows, strengths, context.graph.directed, lambda: matrix.T)
+    return solver_for(context.backend, walk, damping, tol)
 
 
 def _restarts(context: Context, given: Personalization | None) -> tuple[Floats, bool]:
@@ -96,7 +103,7 @@ def _restarts(context: Context, given: Personalization | None) -> tuple[Floats, 
     mappings = [given] if isinstance(given, Mapping) else given if _lists_mappings(given) else None
     shape: tuple[int, ...] = getattr(given, "shape", ())
     count = len(mappings) if mappings else shape[0] if len(shape) == 2 else 1
-    context.require(
+    context.memory.require(
         16 * count * n, f"{count:,} PageRank vectors", "ask for fewer at a time", is_result=True
     )
     if mappings:
@@ -135,9 +142,9 @@ def _lists_mappings(given: object) -> TypeGuard[Sequence[Mapping[Label, float]]]
     return isinstance(given, Sequence) and len(given) > 0 and isinstance(given[0], Mapping)
 
 
-def _low_rank(context: Context, damping: float, rank: int, seed: int) -> Callable[[Floats], Floats]:
+def _low_rank(context: Context, damping: float, rank: int, seed: int) -> Solver:
     backend = context.backend
-    context.require_rank(rank)
+    require_rank(context.memory, context.graph.n_nodes, rank)
     u, values, b = truncated_svd(context.walk("out").T, rank, Settings(seed=seed))
     b *= backend.array(values)[:, None]
     system = np.eye(rank) - damping * to_host(inner_products(backend, b, u))

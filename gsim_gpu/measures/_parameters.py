@@ -4,13 +4,14 @@ This module imports nothing heavy, since the command's help reads it.
 """
 
 import inspect
-import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from itertools import combinations
 from typing import Any, NamedTuple, TypeVar
 
 from .._checks import notice
-from ..errors import InputError
+from ..errors import GsimError, InputError
 
 T = TypeVar("T")
 
@@ -23,14 +24,11 @@ RUN_OPTIONS = {
     "progress": False,
     "fitted": None,
 }
-_UNUSED = (
-    ("method", "exact"),
-    ("epsilon", None),
-    ("min_degree", 0),
-    ("form", "plus"),
-    ("steps", None),
-)
 REQUIRED = inspect.Parameter.empty
+# While another exception is being handled, Python 3.11 reports a repeated keyword as a KeyError.
+_MISMATCH = TypeError, KeyError
+
+_in_dry_run: ContextVar[type | None] = ContextVar("in_dry_run", default=None)
 
 
 class Parameter(NamedTuple):
@@ -40,7 +38,7 @@ class Parameter(NamedTuple):
     settable: bool = True  # A parent's parameter is settable only through ``**options``.
 
 
-def evaluated(annotation: object, namespace: Mapping[str, object]) -> object:
+def _evaluated(annotation: object, namespace: Mapping[str, object]) -> object:
     """Evaluate an annotation that is written as text, as `typing.get_type_hints` would."""
     if not isinstance(annotation, str):
         return None if annotation is REQUIRED else annotation
@@ -58,7 +56,7 @@ def _arguments(kind: type) -> dict[str, Parameter]:
             listed = list(inspect.signature(constructor).parameters.values())
             for x in listed[2:]:
                 if x.kind in (x.POSITIONAL_OR_KEYWORD, x.KEYWORD_ONLY):
-                    annotation = evaluated(x.annotation, constructor.__globals__)
+                    annotation = _evaluated(x.annotation, constructor.__globals__)
                     found.setdefault(x.name, Parameter(x.name, annotation, x.default, settable))
             settable &= any(x.kind == x.VAR_KEYWORD for x in listed)
     return found
@@ -74,27 +72,21 @@ def accepts(kind: type, name: str) -> bool:
 
 
 def values_of(measure: object) -> dict[str, Any]:
-    names = parameters_of(type(measure))
+    """List a measure's parameters, but for those that its class sets to None until they apply."""
+    kind, own = type(measure), vars(measure)
+    names = [x for x in parameters_of(kind) if x in own or getattr(kind, x, ...) is not None]
     return {name: getattr(measure, name) for name in names if hasattr(measure, name)}
 
 
-def stated(parameters: Mapping[str, Any]) -> dict[str, Any]:
-    """Leave out the newer parameters where they are unused.
-
-    Version 0.1.0 did not have them, and a Dask folder that it began must still match its job.
-    """
-    return {name: x for name, x in parameters.items() if (name, x) not in _UNUSED}
-
-
-def check_kept(measure: object) -> None:
+def check_kept(measure: object, strict: bool) -> None:
     """Complain if a parameter would be lost on saving, because no attribute holds it."""
     kind = type(measure)
     for name in parameters_of(kind):
         if not hasattr(measure, name):
             problem = f"{kind.__name__} must keep its parameter in self.{name}, or it is not saved"
-            if "name" in vars(kind) and not hasattr(kind, "_scores"):
+            if strict:
                 raise InputError(problem)
-            notice(problem)  # Version 0.1.0 saved such subclasses, so they must still save.
+            notice(problem)
 
 
 @contextmanager
@@ -119,12 +111,51 @@ def construct(
             if name in RUN_OPTIONS and value != RUN_OPTIONS[name]:
                 notice(f"{kind.__name__} takes no **options, so {name}={value!r} is ignored")
     make: Callable[..., T] = call or kind
-    while True:
+    try:
+        return make(graph, **passed)
+    except _MISMATCH:
+        if not (fixed := _fixed_arguments(kind, graph, passed)):
+            raise
+    measure = make(graph, **{name: x for name, x in passed.items() if name not in fixed})
+    for name, value in passed.items():
+        is_parameter = name in fixed - RUN_OPTIONS.keys() and isinstance(value, str | int | float)
+        if is_parameter and value != getattr(measure, name, value):
+            notice(f"{kind.__name__} sets {name} itself, so {name}={value!r} is ignored")
+    return measure
+
+
+class _Bound(BaseException):
+    """A dry run's arguments have passed through every constructor."""
+
+
+def end_dry_run(measure: object) -> None:
+    if type(measure) is _in_dry_run.get():
+        raise _Bound
+
+
+def _fixed_arguments(kind: type, graph: object, arguments: Mapping[str, Any]) -> set[str]:
+    """Find the arguments that a subclass gives its parent itself, beside its ``**options``.
+
+    No signature shows those. So each is tried in a *dry run* of the constructor, which
+    ``Measure.__init__`` ends before any work is done.
+    """
+
+    def binds(names: set[str]) -> bool:
+        token = _in_dry_run.set(kind)
         try:
-            return make(graph, **passed)
-        except TypeError as error:
-            # No signature shows that a subclass fixes one of the arguments that it passes on.
-            fixed = re.search(r"__init__\(\) got multiple values for .*'(\w+)'$", str(error))
-            if not fixed or fixed[1] not in passed:
-                raise
-            del passed[fixed[1]]
+            with suppress(_Bound, GsimError):  # One argument may be invalid without another.
+                kind(graph, **{name: arguments[name] for name in names})
+        except _MISMATCH:
+            return False
+        finally:
+            _in_dry_run.reset(token)
+        return True
+
+    known = _arguments(kind)
+    inherited = arguments.keys() & known.keys() - inspect.signature(kind).parameters.keys()
+    required = [name for name in inherited if known[name].default is REQUIRED]
+    for count in range(len(required) + 1 if inherited else 0):
+        for needed in combinations(required, count):
+            if binds(least := arguments.keys() - inherited | {*needed}):
+                return {name for name in inherited - least if not binds(least | {name})}
+    return set()

@@ -7,17 +7,18 @@ from .._checks import real
 from .._devices import guarded
 from .._types import Direction
 from .._wording import argument
-from ..backends._choose import falls_back
-from ..backends._protocol import Sandwich
+from ..algorithms.all_pairs.records import TripleProduct
 from ..errors import InputError
 from ..graph._convert import GraphLike, as_graph
 from ..graph._graph import refuse_negative
 from ._all_pairs import DenseScorer, Recurrence, dense_bytes, dense_scores
 from ._base import Fitted, Measure
+from ._catalog import BUILT_IN
 from ._context import MeasureOptions
 from ._query import Query
 from ._registry import register_measure
 from ._scorer import Scorer
+from ._validation import checked_pairs, checked_positions, fitted_rows
 
 
 @register_measure
@@ -53,13 +54,9 @@ class PRank(Measure):
 
     name = "prank"
     positive_only = True
-    option_help = {
-        "decay": "the weight of each further step",
-        "balance": "the share of in-neighbours, against out-neighbours",
-        "tol": "the error of a score",
-    }
+    option_help = BUILT_IN[name].option_help
 
-    @falls_back
+    @guarded
     def __init__(
         self,
         graph: GraphLike,
@@ -75,12 +72,12 @@ class PRank(Measure):
         graph = as_graph(graph)
         refuse_negative(graph, "PRank")
         super().__init__(graph, **options)
-        self._scores: Scores = self.context.fitted_rows(self.fitted, "scores")
+        self._scores: Scores = fitted_rows(self.context, self.fitted, "scores")
 
     @guarded
     def fit(self) -> Fitted:
         context = self.context
-        context.require(
+        context.memory.require(
             dense_bytes(context),
             f"PRank of {self.graph.n_nodes:,} nodes",
             "it has only a dense method, so use SimRank, which needs no n x n matrix",
@@ -88,17 +85,17 @@ class PRank(Measure):
         balance = 1.0 if context.symmetric() else self.balance
         shares: dict[Direction, float] = {"in": balance, "out": 1 - balance}
         walks = [(context.walk(way).explicit(), x) for way, x in shares.items() if x]
-        terms = [Sandwich(walk, walk, self.decay * share) for walk, share in walks]
+        terms = [TripleProduct(walk, walk, self.decay * share) for walk, share in walks]
         return {"scores": dense_scores(context, Recurrence(terms), self.tol, "fitting PRank")}
 
     @guarded
     def scores(self, sources: Nodes, targets: Nodes) -> Scores:
-        rows, columns = map(self.context.checked_positions, (sources, targets))
+        rows, columns = (checked_positions(self.context, x) for x in (sources, targets))
         return self._scores[rows[:, None], columns]
 
     @guarded
     def pair_scores(self, us: Nodes, vs: Nodes) -> Scores:
-        return self._scores[self.context.checked_pairs(us, vs)]
+        return self._scores[checked_pairs(self.context, us, vs)]
 
     def scorer(self, query: Query) -> Scorer:
         return DenseScorer(self, query)

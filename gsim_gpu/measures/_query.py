@@ -1,17 +1,18 @@
 """What one call asks of a measure, with its labels turned into positions."""
 
-from functools import cached_property
+from functools import cached_property, singledispatch
 from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Nodes, Scores, array_module
+from .._arrays import Mask, Nodes, Scores, array_module
 from .._types import LabelsLike
 from .._wording import argument
 from ..backends._protocol import Selection
 from ..errors import InputError
 from ..graph._sides import side_nodes
 from ._context import Context
+from ._validation import checked_positions
 
 
 class Query:
@@ -50,15 +51,21 @@ class Query:
         )
 
 
+@singledispatch
+def eligible_nodes(measure: object) -> Mask | None:
+    """Mark, on the host, the nodes that a registered kind of measure ranks. None means them all."""
+    return None
+
+
 class Scope(NamedTuple):
     """The nodes that take part in a query, unless it lists its own."""
 
     side: str | None = None
-    ranked: bool = False  # Only nodes that are eligible for a ranking take part.
+    eligible: Mask | None = None
 
     def nodes(self, context: Context) -> Nodes | None:
         """List them in order, on the host. None stands for every node."""
-        eligible = context.eligible if self.ranked else None
+        eligible = self.eligible
         if self.side is None:
             return None if eligible is None else np.flatnonzero(eligible).astype(np.int32)
         nodes = side_nodes(context.graph.label_index, self.side)
@@ -95,11 +102,11 @@ def labelled_query(
 
 def checked_query(context: Context, sources: Nodes, targets: Nodes) -> Query:
     """Ask for every score between two arrays of positions that a caller gave."""
-    return Query(context, context.checked_positions(sources), context.checked_positions(targets))
+    return Query(context, checked_positions(context, sources), checked_positions(context, targets))
 
 
 def rows_for(query: Query, columns: Scores) -> Scores:
-    """Turn a block with a column for each source into rows over the query's targets."""
+    """Turn a panel with a column for each source into rows over the query's targets."""
     wanted = columns if query.everyone else columns[query.targets]
     return array_module(columns).ascontiguousarray(wanted.T)
 

@@ -8,17 +8,17 @@ module imports nothing heavy, since the command's help reads it.
 import inspect
 import os
 import re
-from functools import cache
+import sys
+from glob import glob
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, TypeVar
 
-import gsim_gpu
-
 from .._checks import notice
-from .._types import METRICS
 from .._wording import did_you_mean
+from ..algorithms._metrics import METRICS
 from ..errors import InputError, InputTypeError
-from ._parameters import construct
+from ._catalog import BUILT_IN, BY_METRIC, Description, metric_description
+from ._parameters import construct, parameters_of
 
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
@@ -29,8 +29,6 @@ if TYPE_CHECKING:
 MeasureT = TypeVar("MeasureT", bound="Measure")
 
 ENTRY_POINTS = "gsim_gpu.measures"
-FOLDER = os.path.dirname(__file__)
-BY_METRIC = "neighborhood"  # Users choose this measure by the name of one of its metrics.
 
 _registered: dict[str, type["Measure"]] = {}
 
@@ -52,7 +50,9 @@ def register_measure(kind: type[MeasureT]) -> type[MeasureT]:
     >>> type(gs.load(folder / "fit.gsim")).__name__
     'NearInOrder'
     """
-    if not (isinstance(kind, type) and issubclass(kind, gsim_gpu.Measure)):
+    from ._base import Measure
+
+    if not (isinstance(kind, type) and issubclass(kind, Measure)):
         raise InputTypeError(f"only a subclass of Measure can be registered, not {kind!r}")
     name = vars(kind).get("name")
     if not isinstance(name, str) or not re.fullmatch(r"\w[\w.+-]*", name):
@@ -76,15 +76,10 @@ def may_use_name(kind: type["Measure"]) -> bool:
     return qualified_name(_known(kind.name) or kind) == qualified_name(kind)
 
 
-@cache
-def _own_modules() -> frozenset[str]:
-    return frozenset(name.removesuffix(".py") for name in os.listdir(FOLDER) if name[:2] != "__")
-
-
 def _known(name: str) -> type["Measure"] | None:
     """Find a registered or a built-in class."""
     name = BY_METRIC if name in METRICS else name
-    if name not in _registered and f"_{name}" in _own_modules():
+    if name not in _registered and name in BUILT_IN:
         import_module(f"._{name}", __package__)
     return _registered.get(name)
 
@@ -140,9 +135,30 @@ def measure_class(name: str) -> type["Measure"]:
 
 def measure_names() -> list[str]:
     """List the built-in names and those that have been registered so far."""
-    for module in _own_modules():
-        _known(module.removeprefix("_"))
-    return [*METRICS, *sorted(_registered.keys() - {BY_METRIC})]
+    return [*METRICS, *sorted({*BUILT_IN, *_registered} - {BY_METRIC})]
+
+
+def describe(kind: type["Measure"]) -> Description:
+    settable = [x for x in parameters_of(kind).values() if x.settable]
+    return Description(kind.name, settable, kind.option_help)
+
+
+def description_of(name: str) -> Description:
+    """Describe a measure or a neighbourhood metric, by a name that the user gave."""
+    if name not in METRICS:
+        return BUILT_IN.get(name) or describe(measure_class(name))
+    shared = BUILT_IN[BY_METRIC]
+    return shared._replace(parameters=shared.parameters + metric_description(name).parameters)
+
+
+def may_be_extended() -> bool:
+    """Look for our entry points by name, which is far quicker than importing importlib.metadata."""
+    for folder in sys.path:
+        for name in glob("*-info/entry_points.txt", root_dir=folder or "."):
+            with open(os.path.join(folder, name), encoding="utf-8", errors="replace") as file:
+                if ENTRY_POINTS in file.read():
+                    return True
+    return False
 
 
 def make_measure(name: str, graph: "Graph", **arguments: Any) -> "Measure":

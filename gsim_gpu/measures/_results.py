@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._arrays import AnyArray, Nodes, Scores, Texts, to_host
+from .._arrays import AnyArray, Names, Nodes, Scores, Texts, to_host
 from .._checks import optional
 from .._notebook import SHOWN_ROWS, html_table
 from .._types import Label
@@ -16,7 +16,7 @@ from ..graph._csr import from_keys, pack
 from ..graph._labels import Labels, label_array
 from ..graph._sides import side_of
 from ..io._arrow import node_table
-from ..io._names import Names, NameSource, node_names
+from ..io._names import NameSource, node_names
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,20 +1,38 @@
 """How a measure answers the batches of one query. This is where its faster paths go."""
 
-from typing import TYPE_CHECKING, Any, TypeAlias
+from types import ModuleType
+from typing import Any, ClassVar, Protocol, TypeAlias
 
 import numpy as np
 
-from .._arrays import Floats, Integers, Nodes, Numbers, Scores, Texts, as_array
+from .._arrays import AnyArray, Floats, Integers, Mask, Nodes, Numbers, Scores, Texts, as_array
 from ..backends._protocol import Candidates, Selection
 from ..errors import InputError, InputTypeError
 from ..graph._build import is_sparse
+from ..graph._graph import Graph
+from ._context import Context
 from ._query import Query
-
-if TYPE_CHECKING:
-    from ._base import Measure
 
 Best: TypeAlias = tuple[Nodes, Floats]  # These are each source's best nodes, and their scores.
 _FLOAT = np.dtype(np.float64)
+
+
+class MeasureLike(Protocol):
+    """The part of `Measure` that answering a query relies on."""
+
+    smaller_is_closer: ClassVar[bool]
+    positive_only: bool
+    graph: Graph
+    context: Context
+    xp: ModuleType
+    fitted: dict[str, AnyArray]
+
+    @property
+    def dtype(self) -> np.dtype[np.floating]: ...
+
+    def scores(self, sources: Nodes, targets: Nodes) -> Numbers | Mask: ...
+
+    def scorer(self, query: Query) -> "Scorer": ...
 
 
 class Scorer:
@@ -59,10 +77,10 @@ class Scorer:
     quicker_way = ""
     prefers_one_batch = False  # If so, only memory limits a batch of a result that is kept whole.
 
-    def __init__(self, measure: "Measure", query: Query) -> None:
+    def __init__(self, measure: MeasureLike, query: Query) -> None:
         self.measure, self.query = measure, query
         self.source_bytes: float = 32 * query.size
-        self.unit = measure.context.backend.block_width
+        self.unit = measure.context.backend.panel_width
         self.notes: list[Any] = []
 
     @property
@@ -122,7 +140,7 @@ class Scorer:
 
 
 def checked_scores(
-    measure: "Measure", method: str, found: object, shape: tuple[int, ...]
+    measure: MeasureLike, method: str, found: object, shape: tuple[int, ...]
 ) -> Scores:
     """Turn whatever a measure's own code returned into floats of this shape, on the backend."""
     if (

@@ -7,11 +7,11 @@ import numba
 import numpy as np
 import pytest
 
+from gsim_gpu.algorithms.charge import cpu as charge
+from gsim_gpu.algorithms.overlap.cpu import _by_bitmap
 from gsim_gpu.backends.cpu._fingerprint import fingerprint
 from gsim_gpu.backends.cpu._jit import kernel
-from gsim_gpu.backends.cpu.overlap import _by_block
 from gsim_gpu.backends.cpu.simd import _call
-from gsim_gpu.backends.cpu.walks import _charge
 
 from ..support import run_python
 
@@ -131,9 +131,10 @@ def test_an_edit_compiles_the_kernels_that_it_affects_and_no_others(tmp_path):
 
 FINGERPRINTS = """
 import pkgutil, importlib
-from gsim_gpu.backends import cpu
+import gsim_gpu
 from gsim_gpu.backends.cpu._fingerprint import fingerprint
-for module in pkgutil.walk_packages(cpu.__path__, cpu.__name__ + "."):
+modules = pkgutil.walk_packages(gsim_gpu.__path__, "gsim_gpu.")
+for module in (x for x in modules if ".cpu" in x.name):
     for name, value in vars(importlib.import_module(module.name)).items():
         if "KernelCache" in type(getattr(value, "_cache", None)).__name__:
             print(name, fingerprint(value))
@@ -149,13 +150,13 @@ def test_a_fingerprint_is_the_same_in_every_process():
     assert first == second and len(set(first)) > 30
 
 
-def test_a_fingerprint_reaches_the_protocol_and_the_vector_instructions(monkeypatch):
+def test_a_fingerprint_reaches_the_records_and_the_vector_instructions(monkeypatch):
     def fingerprints():
-        return np.array([fingerprint(x) for x in (_by_block.top_by_block, _charge._spread)])
+        return np.array([fingerprint(x) for x in (_by_bitmap.top_by_bitmap, charge._spread)])
 
     before = fingerprints()
     monkeypatch.setattr(_call, "_REGISTER_BITS", 128)
     assert (fingerprints() != before).tolist() == [True, False]
     monkeypatch.undo()
-    monkeypatch.setattr(_charge, "FULL_CHARGE", 1 << 40)
+    monkeypatch.setattr(charge, "FULL_CHARGE", 1 << 40)
     assert (fingerprints() != before).tolist() == [False, True]

@@ -102,7 +102,7 @@ def test_transfers_grow_with_batches_and_not_with_rows(emulated, make):
     few, many = transfers(10), transfers(300)
     batches = 3 if measure.name == "charge" else 1  # its first are small, so that it warns early
     assert many <= 1.5 * batches * few
-    measure.context._limit = 40_000
+    measure.context.memory._limit = 40_000
     assert any(transfers(count) > many for count in (30, 300))
 
 
@@ -168,7 +168,7 @@ def test_the_counts_meet_their_targets_and_the_manual_has_them():
     assert all(f"`{name}`" in manual for name in counts)
 
 
-def test_blocks_keep_one_memory_order(emulated):
+def test_panels_keep_one_memory_order(emulated):
     graph = gs.generators.uniform(300, 900)
     gs.Diffusion(graph, tol=1e-12).pairs(range(5), range(5, 10))
     gs.pagerank(graph, personalization=np.eye(300)[:5])

@@ -3,7 +3,7 @@
 import os
 import sys
 import warnings
-from functools import partial
+from functools import cached_property, partial
 from unittest import mock
 
 import numpy as np
@@ -93,6 +93,25 @@ def test_a_fit_that_fills_the_device_moves_to_the_cpu_and_frees_it(card, make, h
         measure = make(graph, backend="auto")
     assert measure.backend == "cpu" and card.used <= before
     assert_array_equal(measure.matrix([0, 1]), make(graph, backend="cpu").matrix([0, 1]))
+
+
+def test_a_measure_that_moves_to_the_cpu_forgets_what_it_cached_on_the_device(card):
+    class Caching(gs.Measure):
+        @cached_property
+        def sizes(self):
+            return self.xp.arange(float(N))
+
+        def fit(self):
+            return {"doubled": self.sizes + self.xp.zeros((N, N))[0] + self.sizes}
+
+        def scores(self, sources, targets):
+            return self.sizes[sources][:, None] + self.fitted["doubled"][targets]
+
+    _choose.choose_backend("cuda", None, None)
+    card.capacity = card.used + 4 * N * N
+    with pytest.warns(gs.GsimWarning, match="using the CPU"):
+        measure = Caching(directed(), backend="auto")
+    assert measure.matrix(1, [2]).tolist() == [[5]]
 
 
 def test_the_callers_own_limit_is_no_reason_to_fall_back(card):

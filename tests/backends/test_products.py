@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gsim_gpu as gs
 from gsim_gpu._arrays import to_host
+from gsim_gpu.algorithms.pagerank.cpu.updates import blend
 from gsim_gpu.backends._choose import choose_backend
 from gsim_gpu.backends._protocol import Total
 from gsim_gpu.graph._build import rows_from_matrix
@@ -50,9 +51,9 @@ def test_column_sums_and_blends_equal_numpy(backend, shape):
         (a * b).sum(axis=0),
         rtol=1e-12,
     )
-    block = put(a.copy())
-    chosen.blend(block, put(kept), put(b), put(added))
-    assert_allclose(to_host(block), kept * a + added * b, rtol=1e-14)
+    panel = a.copy()
+    blend(panel, kept, b, added)  # Only the CPU has this.
+    assert_allclose(panel, kept * a + added * b, rtol=1e-14)
 
 
 def test_tiles_take_a_row_in_any_order():

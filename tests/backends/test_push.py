@@ -7,8 +7,9 @@ import pytest
 
 import gsim_gpu as gs
 from gsim_gpu._arrays import to_host
+from gsim_gpu.algorithms.push import pusher_for
+from gsim_gpu.algorithms.push.records import Push, PushRule
 from gsim_gpu.backends._choose import choose_backend
-from gsim_gpu.backends._protocol import Push, PushRule
 from gsim_gpu.cli._kernel_checks import skewed_graph
 from gsim_gpu.graph._csr import Csr
 
@@ -56,7 +57,9 @@ def random_vectors(rng, count, n):
 
 def check(rule, push):
     backend = choose_backend(None, None, None)
-    vectors, totals = backend.pusher(on_backend(backend, rule), 1 << 30)(on_backend(backend, push))
+    vectors, totals = pusher_for(backend, on_backend(backend, rule), 1 << 30)(
+        on_backend(backend, push)
+    )
     vectors = vectors.moved(to_host)
     for row, total in enumerate(to_host(totals)):
         found = list(entries(vectors, row))
@@ -106,7 +109,7 @@ def test_hubs_and_long_vectors_outgrow_a_table_and_lose_nothing(backend, repeats
 
 def test_a_batch_that_outgrows_the_budget_is_refused_but_one_vector_is_not(backend):
     backend, graph = choose_backend(None, None, None), gs.generators.grid(8, 8)
-    push = backend.pusher(on_backend(backend, rule_for(graph, False, True)), 100)
+    push = pusher_for(backend, on_backend(backend, rule_for(graph, False, True)), 100)
 
     def run(count):
         starts = Csr(np.arange(count + 1), np.zeros(count, np.int32), None, 64)

@@ -6,10 +6,12 @@ import scipy.sparse as sp
 from numpy.testing import assert_array_equal
 
 import gsim_gpu as gs
-from gsim_gpu._types import METRICS
+from bench.forcing import forced
+from gsim_gpu._crossovers import PrefixFilter
+from gsim_gpu.algorithms._metrics import METRICS
+from gsim_gpu.algorithms.overlap.cpu._searches import BitmapSearch, PostingSearch
 from gsim_gpu.backends.cpu._jit import kernel
 from gsim_gpu.backends.cpu._shortlist import shortlist_for, sort_best
-from gsim_gpu.backends.cpu.overlap import _by_prefix, _ranker, _searches
 from gsim_gpu.measures._query import Scope
 
 from .. import reference, shapes
@@ -17,16 +19,22 @@ from .. import reference, shapes
 COUNTED = ["common", "total", "jaccard", "cosine", "overlap", "sorensen"]
 
 
-@pytest.fixture(params=["by block", "by slot", "by degree"])
-def search(request, monkeypatch):
-    for name in ("_FILL_FOR_COUNTS", "_FILL_FOR_WEIGHTS"):
-        monkeypatch.setattr(_searches, name, 0 if request.param == "by block" else 10**9)
-    monkeypatch.setattr(_ranker, "_FEWEST_PATHS", 10**9 if request.param == "by degree" else 0)
-    return _searches.BlockSearch if request.param == "by block" else _searches.SlotSearch
+SEARCHES = {
+    "bitmaps": ("neighbor-order", "bitmap-index"),
+    "postings": ("neighbor-order", "no-bitmap-index"),
+    "postings by degree": ("no-neighbor-order",),
+}
 
 
-def ranker_of(measure):
-    return measure._index_of(Scope())._ranker
+@pytest.fixture(params=SEARCHES)
+def search(request):
+    with forced(*SEARCHES[request.param]):
+        yield BitmapSearch if request.param == "bitmaps" else PostingSearch
+
+
+def search_of(measure):
+    """The index that the measure has built for its top k, if it has."""
+    return measure._index_of(Scope())._ranker._searches.get(True)
 
 
 def check(measure, k, sample=None, targets=None, exclude=False, min_score=None):
@@ -60,12 +68,12 @@ def test_every_shape_metric_and_rule(search, shape):
 @pytest.mark.slow
 @pytest.mark.parametrize("metric", COUNTED)
 def test_guesses_rounds_and_ranges_of_degree_lose_nothing(metric):
-    """Hubs' lists are long enough here to be searched, and to be sifted in several rounds."""
+    """Hubs' lists are long enough here to be searched, and to be filtered in several rounds."""
     graph = gs.generators.rmat(15, 8, seed=3)
     measure, rng = gs.Neighborhood(graph, metric, backend="cpu"), np.random.default_rng(0)
     sample = np.append(rng.choice(graph.n_nodes, 150), np.argsort(graph.rows.degrees())[-300::10])
     check(measure, 10, sample, exclude=metric == "cosine")
-    assert isinstance(ranker_of(measure)._search, _searches.BlockSearch)
+    assert isinstance(search_of(measure), BitmapSearch)
 
 
 @pytest.mark.parametrize("metric", ["jaccard", "cosine", "common", "overlap"])
@@ -77,7 +85,7 @@ def test_ties_among_many_leaves_go_to_the_earliest(metric):
     check(gs.Neighborhood(graph, metric, backend="cpu"), 10, leaves[:40])
 
 
-def test_twins_do_not_share_what_they_exclude(search):
+def test_identical_rows_do_not_share_what_they_exclude(search):
     """Nodes 0 to 3 have the same in-neighbour, but other out-neighbours."""
     graph = gs.Graph.from_edges([4, 4, 4, 4, 0, 1, 1, 2], [0, 1, 2, 3, 5, 5, 6, 5])
     graph = graph.with_edges(add=[(0, 2)], remove=[(4, 2)]).with_edges(add=[(3, 1)])
@@ -100,13 +108,13 @@ def test_twins_do_not_share_what_they_exclude(search):
         ([-1, 1, 2], False),
     ],
 )
-def test_only_short_weights_are_added_in_blocks(weights, short):
+def test_only_byte_weights_are_added_by_bitmaps(weights, short):
     rng = np.random.default_rng(0)
     us, vs = np.nonzero(rng.random((200, 3000)) < rng.random((200, 1)) ** 4)
     graph = gs.Graph.from_edges(us, vs, rng.choice(weights, len(us)), nodes=np.arange(3000))
     measure = gs.Neighborhood(graph, "cosine", backend="cpu")
     check(measure, 7, np.arange(200))
-    assert isinstance(ranker_of(measure)._search, _searches.BlockSearch) == short
+    assert isinstance(search_of(measure), BitmapSearch) == short
 
 
 @pytest.mark.parametrize("degree", [2047, 2048, 2621, 2622])
@@ -149,7 +157,7 @@ def test_a_row_of_zeros_among_huge_weights_still_has_its_answers():
 @pytest.mark.parametrize("metric", ["jaccard", "cosine", "sorensen"])
 @pytest.mark.parametrize("min_score", [0.71, 0.75, 0.8, 0.9, 1, 1.5])
 def test_prefixes_find_every_pair_above_a_high_threshold(monkeypatch, metric, min_score):
-    monkeypatch.setattr(_by_prefix, "_MEETING_COST", 0)
+    monkeypatch.setattr(PrefixFilter, "least_gain", 0)
     rng = np.random.default_rng(0)
     originals = rng.random((40, 400)) < rng.random((40, 1)) ** 4
     copies = np.repeat(originals, 10, axis=0)
@@ -163,7 +171,7 @@ def test_prefixes_find_every_pair_above_a_high_threshold(monkeypatch, metric, mi
     assert sorted(zip(found.sources, found.targets, strict=True)) == list(
         map(tuple, np.argwhere(expected))
     )
-    assert expected.any() == (min_score <= 1) and "_search" not in vars(ranker_of(measure))
+    assert expected.any() == (min_score <= 1) and search_of(measure) is None
 
 
 def test_a_lower_threshold_is_not_answered_from_shorter_prefixes():
@@ -181,7 +189,7 @@ def test_single_sources_leave_their_workspace_clean(search):
         for exclude in (True, False):
             alone = [measure.top_k(node, 6, None, exclude).indices[0] for node in range(900)]
             assert_array_equal(alone, measure.top_k(None, 6, None, exclude).indices)
-        assert isinstance(ranker_of(measure)._search, search)
+        assert isinstance(search_of(measure), search)
         singly = [measure.pairs(node, 899 - node)[0] for node in range(900)]
         assert_array_equal(singly, measure.pairs(np.arange(900), 899 - np.arange(900)))
 

@@ -6,9 +6,10 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 import gsim_gpu as gs
+from gsim_gpu._crossovers import Bicgstab
+from gsim_gpu.algorithms.pagerank.cpu import _by_component
+from gsim_gpu.algorithms.pagerank.cpu._components import components_of
 from gsim_gpu.backends.cpu.products import CpuProduct
-from gsim_gpu.backends.cpu.walks import _sweeps
-from gsim_gpu.backends.cpu.walks._components import components_of
 
 from .. import reference, shapes
 
@@ -63,7 +64,7 @@ def test_errors_do_not_add_up_along_a_chain_of_components():
 
 
 def test_products_take_over_when_the_sweeps_run_out(monkeypatch, products):
-    monkeypatch.setattr(_sweeps, "_MOST_WORK", 1)
+    monkeypatch.setattr(_by_component, "_MOST_WORK", 1)
     graph = directed("directed_core")
     assert np.abs(gs.pagerank(graph, backend="cpu") - reference.pagerank(graph)).sum() <= 1e-9
     assert products
@@ -72,7 +73,7 @@ def test_products_take_over_when_the_sweeps_run_out(monkeypatch, products):
 @pytest.mark.parametrize(("graph", "most"), [(directed("grid", 900), 70), (shapes.cycle(900), 220)])
 def test_a_large_core_takes_few_products(monkeypatch, products, graph, most):
     """Plain iteration takes 130 on both. No Krylov method does better on a cycle."""
-    monkeypatch.setattr(_sweeps, "_LARGEST", 100)
+    monkeypatch.setattr(Bicgstab, "least_size", 100)
     ranks, p = gs.pagerank(graph, personalization={0: 1}, backend="cpu"), np.eye(900)[0]
     assert np.abs(ranks - reference.pagerank(graph, 0.85, p)).sum() <= 1e-9
     assert 0 < len(products) <= most

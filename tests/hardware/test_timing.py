@@ -76,7 +76,7 @@ def test_a_ladder_gives_times_floors_crossovers_and_threads(emulated, recorder):
 
 
 def test_a_wrong_result_gets_no_time(emulated, recorder):
-    emulated.edit_source = lambda source: source.replace("(a + b - shared)", "(a + b)")
+    emulated.edit_source = lambda source: source.replace(" + of_shared * shared", "")
     fast.listed(recorder, [["given pairs", inputs.name_of("uniform", 200)]])
     assert [x["status"] for x in checks_of(recorder)] == ["failed", "passed", "failed"]
     assert [*figures.rows_of(checks_of(recorder))[0].seconds] == [CPU]

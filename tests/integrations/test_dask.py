@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import gsim_gpu as gs
-from gsim_gpu._types import METRICS
+from gsim_gpu.algorithms._metrics import METRICS
 from gsim_gpu.integrations.dask import top_k, top_k_blocks
 
 from ..measures.test_queries import every_measure

@@ -12,20 +12,19 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 import gsim_gpu as gs
+from bench.forcing import forced
 from gsim_gpu._arrays import to_host
+from gsim_gpu.algorithms.charge import spreader_for
+from gsim_gpu.algorithms.charge.records import FULL_CHARGE, ChargeRule
+from gsim_gpu.algorithms.meetings import meetings_for
+from gsim_gpu.algorithms.meetings.records import EquationRows, MeetingRule
+from gsim_gpu.algorithms.pagerank import updates_for
+from gsim_gpu.algorithms.pagerank.records import Gradients
+from gsim_gpu.algorithms.push import pusher_for
+from gsim_gpu.algorithms.push.records import Push, PushRule
+from gsim_gpu.algorithms.series import level_keeper_for
 from gsim_gpu.backends._choose import choose_backend
-from gsim_gpu.backends._protocol import (
-    FULL_CHARGE,
-    Candidates,
-    ChargeRule,
-    Gradients,
-    MeetingRule,
-    Push,
-    PushRule,
-    Selection,
-    Slots,
-    Total,
-)
+from gsim_gpu.backends._protocol import Candidates, Selection, Total
 from gsim_gpu.graph._csr import Csr, offsets_of
 
 from ..support import on_backend, random_graph
@@ -46,7 +45,7 @@ def case(*variants, rtol=0.0):
 
 
 def _with_arguments(function, given, backend):
-    with limits(_kernels__MAX_BLOCKS=2, _meetings__MAX_BLOCKS=2, _overlap___MAX_SLABS=2):
+    with limits(kernels__MAX_BLOCKS=2, meetings__MAX_BLOCKS=2, overlap___MAX_SLABS=2):
         return [np.array(to_host(x)) for x in function(choose_backend(backend, 1, None), *given)]
 
 
@@ -55,8 +54,13 @@ def limits(**values):
     """Set constants of the CUDA backend, named as module__constant, for small inputs to reach."""
     with ExitStack() as stack:
         for name, value in values.items():
-            path = "gsim_gpu.backends.cuda." + name.replace("__", ".", 1)
-            stack.enter_context(mock.patch(path, value))
+            home, constant = name.split("__", 1)
+            module = (
+                f"backends.cuda._{home}"
+                if home in ("kernels", "tables")
+                else f"algorithms.{home}.cuda"
+            )
+            stack.enter_context(mock.patch(f"gsim_gpu.{module}.{constant}", value))
         yield
 
 
@@ -163,6 +167,15 @@ def selection(backend, length, k):
         yield from backend.select(candidates, backend.array(sources), wanted)
 
 
+@case(False, True)
+def a_source_among_its_candidates(backend, later_only):
+    arrays = np.array([3.0, 2, 1]), np.array([0, 3]), np.int32([5, 4, 6])
+    wanted = Selection(3, later_only=later_only, skips_self=False)
+    return backend.select(
+        Candidates(*map(backend.array, arrays), False), backend.array(np.int32([5])), wanted
+    )
+
+
 def hubs_graph(weighted):
     """Hubs on either side of the degree from which a whole block shares out their edges."""
     sizes, rng = [1024, 1025, 1100, 3, 2], np.random.default_rng(0)
@@ -182,8 +195,12 @@ def spread(backend, graph, sources, alpha, epsilon, excess=0.0, steps=12, satura
     rows, threshold = graph.rows.moved(backend.array), int(epsilon * FULL_CHARGE)
     kept, least = threshold * bool(excess), int(excess * FULL_CHARGE)
     strengths = None if rows.weights is None else backend.row_sums(rows)
-    spreader = backend.spreader(
-        rows, strengths, ChargeRule(alpha, threshold, kept, least, saturated, steps), 1 << 30
+    spreader = spreader_for(
+        backend,
+        rows,
+        strengths,
+        ChargeRule(alpha, threshold, kept, least, saturated, steps),
+        1 << 30,
     )
     found = spreader(backend.array(np.array(sources, np.int32)))
     fields = found.charge, found.received, found.core
@@ -192,7 +209,7 @@ def spread(backend, graph, sources, alpha, epsilon, excess=0.0, steps=12, satura
 
 @case(False, True)
 def charge_through_hubs(backend, weighted):
-    with limits(_tables___LEAST_CAPACITY=256, _charge___SLOTS_EACH=0):
+    with limits(tables___LEAST_CAPACITY=256, charge___SLOTS_EACH=0):
         return spread(backend, hubs_graph(weighted), [5, 6], 0.6, 0.02, steps=4)
 
 
@@ -215,7 +232,9 @@ def charge_too_faint_to_divide(backend):
 
 
 def pushed(backend, rule, push):
-    vectors, totals = backend.pusher(on_backend(backend, rule), 1 << 30)(on_backend(backend, push))
+    vectors, totals = pusher_for(backend, on_backend(backend, rule), 1 << 30)(
+        on_backend(backend, push)
+    )
     return *by_source(vectors.indptr, vectors.indices, vectors.weights), totals
 
 
@@ -231,7 +250,7 @@ def pushes(backend, repeats, weighted):
     extra = Csr(np.array([0, 1, 1, 400]), np.arange(400, dtype=np.int32), rng.random(400) ** 9, n)
     other = (extra, rng.random(n), starts, rng.normal(size=n) / 100) if weighted else ()
     push = Push(starts, np.array([0.01, 0.01, 0.04]), np.array([0, 0.25, 0.01]), *other)
-    with limits(_tables___LEAST_CAPACITY=256, _push___FIRST_CAPACITY=256):
+    with limits(tables___LEAST_CAPACITY=256, push___FIRST_CAPACITY=256):
         return pushed(backend, rule, push)
 
 
@@ -269,15 +288,13 @@ def meetings(backend, team, weighted):
     grains = np.resize([1 / 8, 1 / 40, 1 / 300], count)
     offsets = offsets_of(np.resize([4, 30, 95, 2], count))
     room = xp.zeros(offsets[-1], np.int32), xp.zeros(offsets[-1])
-    slots = Slots(backend.array(offsets), *room, *(xp.zeros(count) for _ in range(4)))
-    estimate = backend.meetings(MeetingRule(rows.moved(backend.array), 0.25, 4, 1e-5), 1 << 30)
+    equations = EquationRows(backend.array(offsets), *room, *(xp.zeros(count) for _ in range(4)))
+    estimate = meetings_for(backend, MeetingRule(rows.moved(backend.array), 0.25, 4, 1e-5), 1 << 30)
     given = map(backend.array, (nodes, grains, rng.random(90)))
-    work = 10**9 if team == "thread" else 0
-    with limits(
-        _meetings___FIRST_CAPACITY=32, _meetings___SLOTS_EACH=0, _meetings___THREAD_WORK=work
-    ):
-        estimate(*given, 5, slots, lambda share: None)
-    return *slots, *estimate.largest_steps()
+    side = forced("no-warp-per-walk" if team == "thread" else "warp-per-walk")
+    with side, limits(meetings___FIRST_CAPACITY=32, meetings___SLOTS_EACH=0):
+        estimate(*given, 5, equations, lambda share: None)
+    return *equations, *estimate.largest_steps()
 
 
 @case(rtol=1e-12)
@@ -285,23 +302,23 @@ def meetings_of_whole_grains(backend):
     """Masses of exactly one grain for each edge, in more walks than there are warps."""
     us, vs = np.repeat(range(8), 2), (np.repeat(range(8), 2) + [1, 2] * 8) % 8
     rows, xp, rounds = gs.Graph.from_edges(us, vs).rows.moved(backend.array), backend.xp, []
-    slots = Slots(
+    equations = EquationRows(
         xp.arange(41) * 9, xp.zeros(360, np.int32), xp.zeros(360), *(xp.zeros(40) for _ in range(4))
     )
-    estimate = backend.meetings(MeetingRule(rows, 0.25, 4, 1 / 16), 1 << 30)
+    estimate = meetings_for(backend, MeetingRule(rows, 0.25, 4, 1 / 16), 1 << 30)
     nodes = xp.arange(40, dtype=np.int32) % 8
-    with limits(_meetings___THREAD_WORK=0):
-        estimate(nodes, xp.full(40, 1 / 16), xp.ones(8), 5, slots, rounds.append)
+    with forced("warp-per-walk"):
+        estimate(nodes, xp.full(40, 1 / 16), xp.ones(8), 5, equations, rounds.append)
     assert len(rounds) == 1  # A walk that a launch skipped would be run again.
-    return slots
+    return equations
 
 
 @case()
 def sums_of_rows(backend):
     rows = random_graph(0, 600, weights="positive").rows.moved(backend.array)
     rows_of_walk = rows.with_weights(rows.weights / 100)
-    return backend.row_sums(rows), *backend.meetings(
-        MeetingRule(rows_of_walk, 0.5, 1, 0.1), 1 << 30
+    return backend.row_sums(rows), *meetings_for(
+        backend, MeetingRule(rows_of_walk, 0.5, 1, 0.1), 1 << 30
     ).largest_steps()
 
 
@@ -311,13 +328,13 @@ def columns(backend, n, width):
     a, b = (put(rng.random((n, width)) * (rng.random((n, width)) > 0.2)) for _ in range(2))
     yield from (backend.column_totals(kind, a, b) for kind in (Total.PRODUCTS, Total.DISTANCE))
     facts, scales = backend.xp.empty((3, width)), put(rng.random(n))
-    yield backend.keep_level(a, scales, facts, rounds=True, may_widen=True).astype(float)
+    yield level_keeper_for(backend, rounds=True, has_room=True)(a, scales, facts).astype(float)
     yield facts
-    blocks, factors = map(put, rng.random((4, n, width))), map(put, rng.random((3, width)) + 1)
-    state = Gradients(*blocks, *factors, put(np.arange(width) != 1), 0.1)
-    backend.conjugate_step(state, a)
+    panels, factors = map(put, rng.random((4, n, width))), map(put, rng.random((3, width)) + 1)
+    state = Gradients(*panels, *factors, put(np.arange(width) != 1), 0.1)
+    updates_for(backend).conjugate_step(state, a)
     yield from state[:7]
-    backend.fill_up(a, 2.0, b)
+    updates_for(backend).fill_up(a, 2.0, b)
     yield a
 
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gsim_gpu as gs
-from gsim_gpu.backends.cuda._backend import CudaBackend
+from gsim_gpu._crossovers import SparseStep
 
 from .. import reference, shapes
 from ..support import edges, noticing, peak_megabytes, random_graph
@@ -74,7 +74,7 @@ def test_star_on_a_long_path_has_its_closed_form():
 
 @pytest.mark.parametrize("fills", [False, True])
 def test_sparse_early_steps_change_nothing(backend, monkeypatch, fills):
-    monkeypatch.setattr(CudaBackend, "sparse_overhead", 2000)  # as if the graph were huge
+    monkeypatch.setitem(SparseStep.set_up_cost, "cuda", 2000)  # as if the graph were huge
     core, sources = shapes.rated(shapes.cycle(40).with_edges([(3, 9), (9, 2)]), 0), [0, 3, 3, 17]
     padded = shapes.side_by_side(core, (shapes.path if fills else shapes.cycle)(60_000))
     found = gs.SimRank(padded, form="star", tol=1e-7).matrix(sources, range(40))

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gsim_gpu as gs
-from gsim_gpu.measures import _batches, _pace
+from gsim_gpu.measures import _answers, _pace
 
 from .. import reference, shapes
 from ..support import edges, random_graph
@@ -229,7 +229,7 @@ def slow_clock(monkeypatch):
     """Every batch seems to take ten seconds."""
     ticks = iter(range(0, 10**6, 10))
     monkeypatch.setattr(_pace, "perf_counter", lambda: next(ticks))
-    monkeypatch.setattr(_batches, "_SURELY_QUICK", 0)
+    monkeypatch.setattr(_answers, "_SURELY_QUICK", 0)
 
 
 @pytest.mark.parametrize(

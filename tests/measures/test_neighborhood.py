@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gsim_gpu as gs
-from gsim_gpu._types import METRICS
+from gsim_gpu.algorithms._metrics import METRICS
 
 from .. import reference
 from ..shapes import DEGENERATE, complete_bipartite, star

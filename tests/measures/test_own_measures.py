@@ -158,6 +158,44 @@ def test_a_subclass_may_fix_one_parameter_and_pass_on_another(tmp_path):
     assert (type(loaded), loaded.metric, loaded.direction) == (Cosine, "cosine", "in")
 
 
+class Walk(gs.Measure):
+    scores = Gap.scores
+
+    def __init__(self, graph, hops, turns, gain=1, **options):
+        self.hops, self.turns, self.gain = hops + 0, turns, gain
+        super().__init__(graph, **options)
+
+
+class TwoHops(Walk):
+    """It fixes a required parameter and an option, and changes a default."""
+
+    def __init__(self, graph, **options):
+        options.setdefault("gain", 5)
+        super().__init__(graph, hops=2, dtype="float32", **options)
+
+
+def test_only_the_arguments_that_a_subclass_fixes_are_left_out():
+    state = TwoHops(GRAPH, turns=3, gain=7).state()
+    try:
+        raise OSError  # Within a handler, Python reports a repeated keyword differently.
+    except OSError:
+        copies = [TwoHops.from_state(GRAPH, *state)]
+    for copy in (*copies, TwoHops.from_state(GRAPH, *state)):
+        assert (copy.hops, copy.turns, copy.gain, copy.dtype) == (2, 3, 7, np.float32)
+    with pytest.warns(gs.GsimWarning, match="TwoHops sets hops itself, so hops=4 is ignored"):
+        TwoHops.from_state(GRAPH, {"hops": 4, "turns": 1}, {})
+
+
+def test_a_constructors_own_type_error_is_not_swallowed():
+    def failing(self, graph, **options):
+        raise TypeError("__init__() got multiple values for argument 'setting'")
+
+    with pytest.raises(TypeError, match="multiple values"):
+        with_methods(__init__=failing).from_state(GRAPH, {"setting": 1}, {})
+    with pytest.raises(TypeError, match="can only concatenate"):
+        type("Child", (Walk,), {}).from_state(GRAPH, {"hops": "2", "turns": 1}, {})
+
+
 @pytest.mark.slow
 def test_a_subclass_without_a_name_never_becomes_its_parent_in_silence(tmp_path):
     code = "import sys, gsim_gpu as gs; print(type(gs.load(sys.argv[1])).__name__)"

@@ -85,7 +85,7 @@ def test_bad_personalisation_is_refused(backend, given):
 
 
 def test_running_out_of_steps_raises_with_the_residual(backend, monkeypatch):
-    monkeypatch.setattr("gsim_gpu.measures._pagerank_solvers._MAX_STEPS", 50)
+    monkeypatch.setattr("gsim_gpu.algorithms.pagerank.iterations.MAX_STEPS", 50)
     with pytest.raises(gs.errors.ConvergenceError, match="error of.*more than 50 steps") as caught:
         gs.pagerank(cycle(500), 0.999, {0: 1}, tol=1e-13)
     assert caught.value.residual > 1

@@ -89,7 +89,7 @@ def test_the_queries_agree_with_each_other(backend, make):
 def test_batches_join_up_to_the_whole_result(backend, make, options):
     measure = make(GRAPH)
     whole, scores = measure.top_k(**options), measure.matrix()
-    measure.context._limit = 8000
+    measure.context.memory._limit = 8000
     batches = list(measure.iter_top_k(**options))
     assert len(batches) > 1 and not list(measure.iter_top_k([]))
     for field in ("sources", "indices", "scores", "status")[: 3 + (whole.status is not None)]:
@@ -136,7 +136,7 @@ def test_ties_go_to_the_earlier_node(backend, name):
 def test_float32_and_small_batches_change_nothing_much(backend, make):
     expected, calls = make(GRAPH).top_k(k=4), []
     measure = make(GRAPH, dtype="float32", progress=lambda *x: calls.append(x))
-    measure.context._limit = 12_000
+    measure.context.memory._limit = 12_000
     best = measure.top_k(k=4)
     assert best.scores.dtype == measure.matrix([0]).dtype == measure.pairs(0, 1).dtype == np.float32
     assert_allclose(best.scores, expected.scores, atol=1e-5)
@@ -156,7 +156,7 @@ def test_an_unknown_label_is_named(make, label):
 @every_measure
 def test_a_result_too_large_is_refused_with_its_size(backend, make):
     measure = make(GRAPH)
-    measure.context._limit = 1000
+    measure.context.memory._limit = 1000
     with pytest.raises(MemoryError, match=r"24 x 24 matrix needs 4.61 kB.*use top_k"):
         measure.matrix()
     with pytest.raises(MemoryError, match="fewer sources"):

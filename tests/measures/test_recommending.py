@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gsim_gpu as gs
-from gsim_gpu._types import METRICS
+from gsim_gpu.algorithms._metrics import METRICS
 
 from .. import reference
 from ..needs import OptionalModule

@@ -5,7 +5,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gsim_gpu as gs
-from gsim_gpu.backends.cuda._backend import CudaBackend
+from gsim_gpu._crossovers import SparseStep
 
 from .. import reference, shapes
 from ..support import KINDS, edges, peak_megabytes, precision, random_graph, real_graph
@@ -72,7 +72,7 @@ def test_a_truncation_that_grows_is_announced():
 
 
 def test_sparse_early_steps_change_nothing(backend, monkeypatch):
-    monkeypatch.setattr(CudaBackend, "sparse_overhead", 2000)  # as if the graph were huge
+    monkeypatch.setitem(SparseStep.set_up_cost, "cuda", 2000)  # as if the graph were huge
     core = random_graph(6, 40, weights="positive")
     padded = core.with_edges(add_nodes=range(40, 60_000))
     scores = gs.SimRank(padded, form="linear", tol=1e-7).matrix([0, 3, 3, 17], range(40))

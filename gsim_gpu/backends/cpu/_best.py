@@ -15,11 +15,11 @@ from ._jit import Indices, frozen, helper, index, kernel, or_empty, structure
 from ._shortlist import beats
 
 _NOBODY = 2**31 - 1
-_SHORT = 32
+_SHORT = 32  # A row of up to this many answers is kept sorted.
 _NOTHING = or_empty(None, np.int64), or_empty(None, np.int32)
 
 
-class Heap(NamedTuple):
+class _Heap(NamedTuple):
     """One source's best so far. Entry 0 is the worst, which a new candidate has to beat."""
 
     nodes: Nodes
@@ -38,6 +38,7 @@ class Rules(NamedTuple):
 
     min_score: float
     later_only: bool
+    skips_self: bool
     excluded_ptr: Int64s
     excluded: Indices
 
@@ -52,16 +53,16 @@ class _Scored(NamedTuple):
 
 
 @helper
-def begin(out: Results, row: int, floor: float) -> Heap:
+def _begin(out: Results, row: int, floor: float) -> _Heap:
     """Fill a row of the results with placeholders that any score from ``floor`` up beats."""
     nodes, scores = out.nodes[row], out.scores[row]
     for at in range(len(nodes)):
         nodes[at], scores[at] = _NOBODY, floor
-    return Heap(nodes, scores)
+    return _Heap(nodes, scores)
 
 
 @helper
-def _sift(best: Heap, size: int, node: int, score: float) -> None:
+def _sift(best: _Heap, size: int, node: int, score: float) -> None:
     nodes, scores, at, one = best.nodes, best.scores, index(0), index(1)
     while at + at + one < size:
         child = at + at + one
@@ -75,7 +76,7 @@ def _sift(best: Heap, size: int, node: int, score: float) -> None:
 
 
 @helper
-def replace_worst(best: Heap, node: int, score: float) -> None:
+def _replace_worst(best: _Heap, node: int, score: float) -> None:
     nodes, scores, size, one = best.nodes, best.scores, index(len(best.nodes)), index(1)
     if size > _SHORT:
         _sift(best, size, node, score)
@@ -88,7 +89,7 @@ def replace_worst(best: Heap, node: int, score: float) -> None:
 
 
 @helper
-def finish(best: Heap, sign: float) -> None:
+def _finish(best: _Heap, sign: float) -> None:
     """Put the best entry first, and turn the placeholders that are left into padding."""
     nodes, scores, size = best.nodes, best.scores, len(best.nodes)
     for last in range(size - 1, 0 if size > _SHORT else (size - 1) // 2, -1):
@@ -108,8 +109,7 @@ def finish(best: Heap, sign: float) -> None:
 
 @helper
 def allowed(node: int, source: int, rules: Rules) -> bool:
-    """Tell whether the rules let a source keep a node. They say nothing of the source itself."""
-    if rules.later_only and node <= source:
+    if (rules.skips_self and node == source) or (rules.later_only and node <= source):
         return False
     if len(rules.excluded_ptr) == 0:
         return True
@@ -125,16 +125,9 @@ def allowed(node: int, source: int, rules: Rules) -> bool:
     return True
 
 
-@helper
-def offer(best: Heap, node: int, score: float, source: int, rules: Rules) -> None:
-    wins = beats(score, node, best.scores[0], best.nodes[0])
-    if wins and node != source and allowed(node, source, rules):
-        replace_worst(best, node, score)
-
-
 def rules_of(selection: Selection) -> Rules:
     excluded = _NOTHING if selection.excluded is None else structure(selection.excluded)
-    return Rules(float(selection.min_score), selection.later_only, *excluded)
+    return Rules(float(selection.min_score), selection.later_only, selection.skips_self, *excluded)
 
 
 def blank_results(n_sources: int, k: int) -> Results:
@@ -146,14 +139,16 @@ def _select(
     start: int, stop: int, found: _Scored, sources: Indices, rules: Rules, sign: float, out: Results
 ) -> None:
     for row in range(start, stop):
-        best, worst = begin(out, row, rules.min_score), rules.min_score
+        best, worst = _begin(out, row, rules.min_score), rules.min_score
         first = index(found.offsets[row] if found.shared_nodes else 0)
         for at in range(index(found.offsets[row]), index(found.offsets[row + 1])):
             score = sign * found.scores[at]
             if score >= worst:
-                offer(best, found.nodes[at - first], score, sources[row], rules)
-                worst = best.scores[0]
-        finish(best, sign)
+                node = found.nodes[at - first]
+                if beats(score, node, worst, best.nodes[0]) and allowed(node, sources[row], rules):
+                    _replace_worst(best, node, score)
+                    worst = best.scores[0]
+        _finish(best, sign)
 
 
 def select(candidates: Candidates, sources: Nodes, selection: Selection, threads: int) -> Results:

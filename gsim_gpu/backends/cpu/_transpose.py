@@ -8,24 +8,24 @@ from . import _pool
 from ._jit import Indices, Rows, frozen, helper, index, kernel, or_empty, signed, structure
 from .simd import prefetch
 
-CACHED_LISTS = 100_000  # With more rows than this to write to, the loops wait on memory.
+CACHED_LISTS = 100_000  # An array for more nodes than this outgrows the cache, and is prefetched.
 
 
 def inverted(rows: Csr, nodes: Nodes, threads: int) -> Csr:
     """Transpose the given rows, so that row z lists the places in ``nodes`` that have column z."""
     arguments = frozen(nodes), structure(rows)
     bounds = _pool.balanced(offsets_of(rows.degrees(nodes)), min(threads, 8), 1)
-    tallies = np.zeros((len(bounds) - 1, rows.n_cols), np.min_scalar_type(max(rows.nnz, 2**31)))
-    # Each chunk has a row of tallies, which holds its counts and later its cursors.
-    own = dict(zip(bounds, tallies, strict=False))
-    _pool.run(lambda lo, hi: _tally(lo, hi, *arguments, own[lo]), bounds, threads)
+    counters = np.zeros((len(bounds) - 1, rows.n_cols), np.min_scalar_type(max(rows.nnz, 2**31)))
+    # Each chunk has a row of counters, which holds its counts and later its cursors.
+    own = dict(zip(bounds, counters, strict=False))
+    _pool.run(lambda lo, hi: _count(lo, hi, *arguments, own[lo]), bounds, threads)
     indptr = np.empty(rows.n_cols + 1, np.int64)
-    _place_lists(tallies, indptr)
-    slots = np.empty(indptr[-1], np.int32)
-    weights = np.empty(0 if rows.weights is None else len(slots))
-    arrays = or_empty(rows.weights), slots, weights
+    _place_lists(counters, indptr)
+    ids = np.empty(indptr[-1], np.int32)
+    weights = np.empty(0 if rows.weights is None else len(ids))
+    arrays = or_empty(rows.weights), ids, weights
     _pool.run(lambda lo, hi: _scatter(lo, hi, *arguments, *arrays, own[lo]), bounds, threads)
-    return Csr(indptr, slots, None if rows.weights is None else weights, len(nodes))
+    return Csr(indptr, ids, None if rows.weights is None else weights, len(nodes))
 
 
 @helper
@@ -36,25 +36,25 @@ def prefetch_row(at: int, stop: int, nodes: Indices, rows: Rows) -> None:
 
 
 @kernel
-def _tally(start: int, stop: int, nodes: Indices, rows: Rows, tally: Integers) -> None:
+def _count(start: int, stop: int, nodes: Indices, rows: Rows, counts: Integers) -> None:
     ptr, neighbors = rows.ptr, rows.columns
-    for slot in range(start, stop):
-        prefetch_row(slot, stop, nodes, rows)
-        for at in range(index(ptr[nodes[slot]]), index(ptr[nodes[slot] + 1])):
-            tally[neighbors[at]] += 1
+    for row in range(start, stop):
+        prefetch_row(row, stop, nodes, rows)
+        for at in range(index(ptr[nodes[row]]), index(ptr[nodes[row] + 1])):
+            counts[neighbors[at]] += 1
 
 
 @kernel
-def _place_lists(tallies: Integers, indptr: Int64s) -> None:
+def _place_lists(counters: Integers, indptr: Int64s) -> None:
     total = 0
     for z in range(index(len(indptr) - 1)):
         indptr[z] = total
         # This loop is most of a small query's set-up, so one chunk gets a shorter path.
-        if len(tallies) == 1:
-            tallies[0, z], total = total, total + signed(tallies[0, z])
+        if len(counters) == 1:
+            counters[0, z], total = total, total + signed(counters[0, z])
             continue
-        for chunk in range(index(len(tallies))):
-            tallies[chunk, z], total = total, total + signed(tallies[chunk, z])
+        for chunk in range(index(len(counters))):
+            counters[chunk, z], total = total, total + signed(counters[chunk, z])
     indptr[len(indptr) - 1] = total
 
 
@@ -65,21 +65,21 @@ def _scatter(
     nodes: Indices,
     rows: Rows,
     weights: Floats,
-    slots: Nodes,
-    slot_weights: Floats,
+    ids: Nodes,
+    list_weights: Floats,
     cursor: Integers,
 ) -> None:
     ptr, neighbors = rows.ptr, rows.columns
-    for slot in range(start, stop):
-        prefetch_row(slot, stop, nodes, rows)
-        if len(cursor) > CACHED_LISTS and slot + 2 < stop:
-            for at in range(index(ptr[nodes[slot + 2]]), index(ptr[nodes[slot + 2] + 1])):
+    for row in range(start, stop):
+        prefetch_row(row, stop, nodes, rows)
+        if len(cursor) > CACHED_LISTS and row + 2 < stop:
+            for at in range(index(ptr[nodes[row + 2]]), index(ptr[nodes[row + 2] + 1])):
                 prefetch(cursor, neighbors[at])
-            for at in range(index(ptr[nodes[slot + 1]]), index(ptr[nodes[slot + 1] + 1])):
-                prefetch(slots, cursor[neighbors[at]])
-        for at in range(index(ptr[nodes[slot]]), index(ptr[nodes[slot] + 1])):
+            for at in range(index(ptr[nodes[row + 1]]), index(ptr[nodes[row + 1] + 1])):
+                prefetch(ids, cursor[neighbors[at]])
+        for at in range(index(ptr[nodes[row]]), index(ptr[nodes[row] + 1])):
             place = index(cursor[neighbors[at]])
             cursor[neighbors[at]] += 1
-            slots[place] = slot
+            ids[place] = row
             if len(weights):
-                slot_weights[place] = weights[at]
+                list_weights[place] = weights[at]

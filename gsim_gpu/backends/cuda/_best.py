@@ -6,10 +6,9 @@ from typing import TypedDict
 import numpy as np
 
 from ..._arrays import Floats, Int64s, Nodes
+from ..._crossovers import BlockPerRow
 from .._protocol import Candidates, Selection
 from ._kernels import BLOCK, WARP, blocks_for, launch
-
-_LONG_ROW = 1024  # A row with this many scores gets a whole block.
 
 
 class RulesArguments(TypedDict):
@@ -18,6 +17,7 @@ class RulesArguments(TypedDict):
     k: int
     min_score: float
     later_only: bool
+    skips_self: bool
     excluded_ptr: Int64s | None
     excluded: Nodes | None
     out_nodes: Nodes
@@ -30,6 +30,7 @@ def rules_of(cupy: ModuleType, selection: Selection, n_sources: int) -> RulesArg
         k=selection.k,
         min_score=selection.min_score,
         later_only=selection.later_only,
+        skips_self=selection.skips_self,
         excluded_ptr=excluded.indptr if excluded else None,
         excluded=excluded.indices if excluded else None,
         out_nodes=cupy.empty(shape, np.int32),
@@ -41,7 +42,7 @@ def select(
     cupy: ModuleType, candidates: Candidates, sources: Nodes, selection: Selection
 ) -> tuple[Nodes, Floats]:
     n, rules = len(sources), rules_of(cupy, selection, len(sources))
-    by_block = len(candidates.scores) > _LONG_ROW * n
+    by_block = len(candidates.scores) > BlockPerRow.least_length * n
     launch(
         cupy,
         "select_by_block" if by_block else "select_by_warp",

@@ -1,4 +1,4 @@
-"""The vector operations of the iterations on the device. None of them waits for a result."""
+"""Totals down each column of a panel on the device, without waiting for the result."""
 
 import threading
 from types import ModuleType
@@ -6,63 +6,28 @@ from types import ModuleType
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._arrays import Floats, Scores
-from .._protocol import Gradients, Total
-from ._kernels import BLOCK, blocks_for, launch
+from ..._arrays import Floats
+from .._protocol import Total
+from ._kernels import BLOCK, launch
 
 _MOST_BLOCKS = 512  # These fill a device, and leave the last block few parts to add up.
 _THREAD_WORK = 8  # A block is worth starting for this many entries a thread.
 
 
-class Columns:
+class ColumnReducer:
     def __init__(self, cupy: ModuleType) -> None:
         self._cupy = cupy
         self._tickets: dict[tuple[int, int], NDArray[np.uint32]] = {}
 
-    def totals(self, kind: Total, block: Floats, other: Floats | None) -> Floats:
-        cupy, out = self._cupy, self._cupy.empty(block.shape[1])
-        block = cupy.ascontiguousarray(block)
+    def totals(self, kind: Total, panel: Floats, other: Floats | None) -> Floats:
+        cupy, out = self._cupy, self._cupy.empty(panel.shape[1])
+        panel = cupy.ascontiguousarray(panel)
         other = None if other is None else cupy.ascontiguousarray(other)
-        self._total("column_totals", block.shape, block=block, other=other, kind=kind, out=out)
+        self.reduce("column_totals", panel.shape, panel=panel, other=other, kind=kind, out=out)
         return out
 
-    def keep_level(
-        self, block: Floats, scales: Floats, facts: Floats, rounds: bool, may_widen: bool
-    ) -> Scores:
-        # cuSPARSE can add a product onto a lone vector of its own type, which saves a launch.
-        wide = not rounds or (may_widen and block.shape[1] == 1)
-        level = self._cupy.empty(block.shape, np.float64 if wide else np.float32)
-        self._total(
-            "keep_level",
-            block.shape,
-            block=block,
-            scales=scales,
-            rounds=rounds,
-            narrow=None if wide else level,
-            wide=level if wide else None,
-            facts=facts,
-        )
-        return level
-
-    def conjugate_step(self, state: Gradients, image: Floats) -> None:
-        overlaps = self.totals(Total.PRODUCTS, state.residual, image)
-        arguments = state._asdict()
-        self._total("conjugate_step", image.shape, image=image, overlaps=overlaps, **arguments)
-
-    def fill_up(self, block: Floats, whole: float, shares: Floats) -> None:
-        launch(
-            self._cupy,
-            "fill_up",
-            blocks_for(block.size, 1),
-            block=block,
-            sums=self.totals(Total.SUM, block, None),
-            whole=float(whole),
-            shares=shares,
-            size=block.size,
-            width=block.shape[1],
-        )
-
-    def _total(self, kernel: str, shape: tuple[int, ...], **arguments: object) -> None:
+    def reduce(self, kernel: str, shape: tuple[int, ...], **arguments: object) -> None:
+        """Launch a kernel that totals the columns of a panel through columns.cuh."""
         cupy, (n_rows, width) = self._cupy, shape
         rows_each = _THREAD_WORK * max(BLOCK // max(width, 1), 1)
         blocks = min(max(-(-n_rows // rows_each), 1), _MOST_BLOCKS) if width else 0

@@ -50,11 +50,11 @@ def _try_libraries(cupy: ModuleType, device: int) -> None:
     launch(cupy, "row_sums", 1, n_rows=2, **arrays)
     product = CudaProduct(cupy, rows, None, None)
     # Products are written to memory that was not cleared, so cuSPARSE must ignore even a NaN there.
-    block, vector = (
+    panel, vector = (
         product.write_image(x, 1.0, cupy.full(x.T.shape, np.nan))
         for x in (cupy.arange(4.0).reshape(2, 2), sums[:, None])
     )
-    if (block @ vector[0]).tolist() != [2, 4]:
+    if (panel @ vector[0]).tolist() != [2, 4]:
         raise RuntimeError("a trial computation gave a wrong result")
 
 
@@ -65,7 +65,7 @@ def free_memory(cupy: ModuleType) -> int:
     if pool is not None and hasattr(pool, "free_bytes"):
         free += pool.free_bytes()
         return min(free, pool.get_limit() - pool.used_bytes()) if pool.get_limit() else free
-    # Another library's pool, such as RMM's, tells nothing. So it is asked for blocks that are too
+    # Another library's pool, such as RMM's, tells nothing. So it is asked for arrays that are too
     # large to come from the driver, which cannot make it grow.
     size = total // 2
     while size > max(free, _LEAST_PROBE):

@@ -1,6 +1,5 @@
-"""Sparse products through cuSPARSE. Blocks go in and come out in row order."""
+"""Sparse products through cuSPARSE. Panels go in and come out in row order."""
 
-from collections.abc import Sequence
 from importlib import import_module
 from types import ModuleType
 
@@ -9,7 +8,6 @@ from numpy.typing import DTypeLike
 
 from ..._arrays import Floats, Scores
 from ...graph._csr import Csr
-from .._protocol import Sandwich
 from ._kernels import blocks_for, launch
 
 
@@ -65,39 +63,21 @@ class CudaProduct:
         self._cusparse.spmv(self._matrix, self._plain(x).ravel(), total.ravel(), scale, 1)
         return total
 
-    def transposed_image(self, block: Scores, scale: float) -> Scores:
-        """Compute ``(scale * A @ block).T`` in row order, which is how cuSPARSE writes it."""
+    def transposed_image(self, panel: Scores, scale: float) -> Scores:
+        """Compute ``(scale * A @ panel).T`` in row order, which is how cuSPARSE writes it."""
         return self.write_image(
-            block, scale, self._cupy.empty((block.shape[1], self._n), self._dtype)
+            panel, scale, self._cupy.empty((panel.shape[1], self._n), self._dtype)
         )
 
-    def write_image(self, block: Scores, scale: float, out: Scores) -> Scores:
+    def write_image(self, panel: Scores, scale: float, out: Scores) -> Scores:
         """Overwrite ``out`` with the transposed image, whatever it holds."""
-        if self._matrix is None or not block.size:
+        if self._matrix is None or not panel.size:
             out[...] = 0
         elif len(out) == 1:
-            self._cusparse.spmv(self._matrix, self._plain(block).ravel(), out.ravel(), scale)
+            self._cusparse.spmv(self._matrix, self._plain(panel).ravel(), out.ravel(), scale)
         else:
-            self._cusparse.spmm(self._matrix, self._plain(block).T, out.T, scale, transb=True)
+            self._cusparse.spmm(self._matrix, self._plain(panel).T, out.T, scale, transb=True)
         return out
 
     def _plain(self, array: Scores) -> Scores:
         return self._cupy.ascontiguousarray(array, self._dtype)
-
-
-def sandwich(
-    cupy: ModuleType, terms: Sequence[Sandwich], diagonal: Floats, s: Scores, out: Scores
-) -> float:
-    def image(term: Sandwich) -> Scores:
-        left = CudaProduct(cupy, term.left, None, None, s.dtype)
-        same = term.right is term.left
-        right = left if same else CudaProduct(cupy, term.right, None, None, s.dtype)
-        return right.transposed_image(left.transposed_image(s, 1.0), term.scale)
-
-    out[...] = image(terms[0])
-    for term in terms[1:]:
-        out += image(term)
-    own = cupy.arange(len(s))
-    out[own, own] = cupy.where(cupy.isnan(diagonal), 1.0, out[own, own] + diagonal).astype(s.dtype)
-    change = out - s
-    return float(cupy.abs(change, out=change).max())

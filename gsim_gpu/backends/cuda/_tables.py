@@ -21,7 +21,7 @@ class Filled(NamedTuple):
     fitted: Mask
 
 
-class Tables:
+class HashTables:
     def __init__(
         self, cupy: ModuleType, n_nodes: int, slot_bytes: int, budget: int, likely: float
     ) -> None:

@@ -10,8 +10,9 @@ import numpy as np
 
 from ..._arrays import Floats, Int64s, Nodes, to_host
 from ..._checks import notice, whole, without_notices
-from ..._types import METRICS, BackendName, FilePath, Label, Progress, ValuesByNode
+from ..._types import BackendName, FilePath, Label, Progress, ValuesByNode
 from ..._wording import argument
+from ...algorithms._metrics import METRICS, weighted_metrics
 from ...errors import InputError, InputTypeError
 from ...graph._convert import GraphLike, as_graph
 from ...graph._graph import Graph
@@ -20,8 +21,8 @@ from ...graph.tables import KEEP_RELATIONS, TypedEdges, is_frame, typed_edges
 from ...io._read import read_graph
 from ...io.side import Subject, read_pairs, read_values
 from ...measures._base import Measure
-from ...measures._context import reporter
-from ...measures._neighborhood import WEIGHTED, Neighborhood
+from ...measures._neighborhood import Neighborhood
+from ...measures._progress import reporter
 from ...measures._registry import make_measure, measure_class
 from .._classes import class_codes
 from ._examples import Examples, split_classes, split_pairs
@@ -175,7 +176,7 @@ def _maker(measure: str | Callable[[Graph], Measure], **options: Any) -> Callabl
 
 
 def refuse_unweighted(name: str) -> None:
-    if name in METRICS and name not in WEIGHTED:
+    if name in METRICS and name not in weighted_metrics():
         raise InputError(
             f"{name} ignores weights, so there are none to learn: use cosine, weighted_jaccard, or "
             "a measure that walks, such as ppr"

@@ -11,15 +11,7 @@ import numpy as np
 
 from ..._checks import notice, one_notice
 from ...errors import InputError
-from ...graph.tables import (
-    ColumnChoice,
-    Frame,
-    Parsed,
-    cell_text,
-    cell_texts,
-    frame_of,
-    is_frame,
-)
+from ...graph.tables import ColumnChoice, Frame, Parsed, cell_text, cell_texts, frame_of, is_frame
 from .._container import is_container
 from .._limits import Allowance
 from .._read import content_of, is_folder, naming

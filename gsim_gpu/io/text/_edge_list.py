@@ -30,7 +30,7 @@ from ._matrix import read_matrix
 from ._ragged import refuse_ragged
 from ._top import find_top
 
-Column: TypeAlias = "pa.Array | Numbers"  # A column is text until it is known to hold numbers.
+FieldColumn: TypeAlias = "pa.Array | Numbers"  # A column is text until it is known to hold numbers.
 
 # From this many bytes on, the compiled parser repays the time that it takes to load.
 _LARGE = 4 << 20
@@ -84,7 +84,7 @@ def _as_declared(layout: Layout, options: EdgeOptions) -> EdgeOptions:
     return replace(options, directed=directed, bipartite=bipartite)
 
 
-def _large_integer_columns(layout: Layout, found: Columns) -> dict[int, Column] | None:
+def _large_integer_columns(layout: Layout, found: Columns) -> dict[int, FieldColumn] | None:
     data = layout.top.data
     plain = all(re.fullmatch("-?[0-9]+", field) for row in layout.rows for field in row)
     if len(data) - layout.start.start < _LARGE or not plain or found.relation is not None:
@@ -96,7 +96,7 @@ def _large_integer_columns(layout: Layout, found: Columns) -> dict[int, Column] 
     return dict(zip(wanted, parsed, strict=True)) if parsed else None
 
 
-def _columns(layout: Layout, found: Columns) -> dict[int, Column]:
+def _columns(layout: Layout, found: Columns) -> dict[int, FieldColumn]:
     data, wanted = layout.top.data, found.used
     fields = split_text(data, layout.top.separator, layout.start.start, layout.start.number)
     refuse_ragged(fields, layout.width, max(wanted), layout.top.separator)
@@ -132,8 +132,8 @@ def _equal(column: pa.Array, text: str) -> Mask:
 
 
 def _without_counts(
-    columns: dict[int, Column], layout: Layout, found: Columns
-) -> dict[int, Column]:
+    columns: dict[int, FieldColumn], layout: Layout, found: Columns
+) -> dict[int, FieldColumn]:
     """Drop a first line that holds the numbers of nodes and edges."""
     us, vs = columns[found.source], columns[found.target]
     if layout.counts:
@@ -162,11 +162,11 @@ def _without_counts(
     return columns
 
 
-def _counts_nodes(claimed: int, us: Column, vs: Column) -> bool:
+def _counts_nodes(claimed: int, us: FieldColumn, vs: FieldColumn) -> bool:
     return claimed >= factorize(us, vs)[0].n
 
 
-def _starts_with_counts(row: list[str], us: Column, vs: Column) -> bool:
+def _starts_with_counts(row: list[str], us: FieldColumn, vs: FieldColumn) -> bool:
     if len(us) < 3 or not all(re.fullmatch("[1-9][0-9]{0,18}", field) for field in row):
         return False
     (n_nodes, n_edges), listed = map(int, row), len(us) - 1

@@ -23,12 +23,12 @@ def parse_integers(
     bounds = sorted({start, *cuts, len(data)})
     first_rows = offsets_of(np.array(_pool.run(_count_lines, bounds, threads, text)))
     row_at = dict(zip(bounds, first_rows.tolist(), strict=True))
-    slots = np.full(width, len(wanted))
-    slots[wanted] = range(len(wanted))
+    places = np.full(width, len(wanted))
+    places[wanted] = range(len(wanted))
     out = np.empty((len(wanted), first_rows[-1]), np.int64)
 
     def parse(low: int, high: int) -> int:
-        return _parse(low, high, text, ord(separator), slots, out, row_at[low])
+        return _parse(low, high, text, ord(separator), places, out, row_at[low])
 
     ends = _pool.run(parse, bounds, threads)
     if min(ends, default=-1) < 0:
@@ -59,7 +59,7 @@ def _past_blanks(text: Bytes, at: int, separator: int) -> int:
 
 @kernel
 def _parse(
-    start: int, stop: int, text: Bytes, separator: int, slots: Int64s, out: Int64s, row: int
+    start: int, stop: int, text: Bytes, separator: int, places: Int64s, out: Int64s, row: int
 ) -> int:
     """Parse a chunk, or return -1. Every line ends in a line feed, which stops each inner loop."""
     at, one = index(start), index(1)
@@ -70,7 +70,7 @@ def _parse(
                 at += one
             at += one
             continue
-        for column in range(len(slots)):
+        for column in range(len(places)):
             negative = text[at] == _MINUS
             first = at = at + index(negative)
             value = index(0)
@@ -82,12 +82,12 @@ def _parse(
                 return -1
             if text[first] == _ZERO and (digits > one or negative):
                 return -1
-            if slots[column] < len(out):
-                out[index(slots[column]), index(row)] = (
+            if places[column] < len(out):
+                out[index(places[column]), index(row)] = (
                     -np.int64(value) if negative else np.int64(value)
                 )
             after = _past_blanks(text, at, separator)
-            if column + 1 < len(slots):
+            if column + 1 < len(places):
                 if separator != _SPACE and text[after] == separator:
                     after = _past_blanks(text, after + one, separator)
                 elif separator != _SPACE or after == at:

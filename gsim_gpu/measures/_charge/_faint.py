@@ -12,13 +12,13 @@ import numpy as np
 from ..._arrays import Floats, Int32s, Int64s, Nodes, to_host
 from ..._checks import notice
 from ..._wording import argument
-from ...backends._protocol import FULL_CHARGE, Charges
+from ...algorithms.charge.records import FULL_CHARGE, Charges
 from ...graph._csr import Csr, equal_shares, offsets_of, pack, segment_ids
 from .._context import Context
 
 # A share is off by up to one unit, and an edge carries one share a step.
-_ACCURATE = 2.0**30  # With this many units a step, a total is good to nine digits.
-USABLE = 2.0**10  # With this many, it is good to three.
+_ACCURATE = 2.0**30  # A node that got this many units a step has a total good to nine digits.
+USABLE = 2.0**10  # One that got this many has a total good to three.
 _EDGES_AT_ONCE = 1 << 20
 
 

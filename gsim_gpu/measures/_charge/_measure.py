@@ -9,15 +9,13 @@ from ..._arrays import FloatType, Nodes, Scores
 from ..._checks import one_of, real, whole
 from ..._devices import guarded
 from ..._types import BackendName, Label, Progress
-from ...backends._choose import falls_back
-from ...backends._protocol import (
-    FULL_CHARGE,
-)
+from ...algorithms.charge.records import FULL_CHARGE
 from ...graph._convert import GraphLike, as_graph
 from ...graph._graph import refuse_negative
 from ...graph._labels import label_array
+from .._answers import scores_at_once
 from .._base import Fitted, Measure
-from .._batches import scores_at_once
+from .._catalog import BUILT_IN
 from .._query import Query, checked_query
 from .._registry import register_measure
 from .._scorer import Scorer
@@ -87,15 +85,9 @@ class ChargeSpreading(Measure):
 
     name = "charge"
     positive_only = True
-    option_help = {
-        "alpha": "the share sent in a step",
-        "epsilon": "the charge above which a node sends some on",
-        "rule": "what is sent",
-        "max_steps": "the most steps",
-        "tol": "the excess at which that rule settles",
-    }
+    option_help = BUILT_IN[name].option_help
 
-    @falls_back
+    @guarded
     def __init__(
         self,
         graph: GraphLike,
@@ -120,6 +112,8 @@ class ChargeSpreading(Measure):
         graph = as_graph(graph)
         refuse_negative(graph, "ChargeSpreading")
         super().__init__(graph, backend, dtype, threads, memory_limit, progress, fitted)
+
+    def _prepare_queries(self) -> None:
         settings = Spreading(
             self.alpha, self.epsilon, self.rule == "excess", self.max_steps, self.tol
         )
@@ -136,7 +130,9 @@ class ChargeSpreading(Measure):
         (array([0.125, 0.875]), array([0], dtype=int32), 3, 'settled')
         """
         xp, deliver = self.xp, self.context.deliver
-        sources = self.context.positions_of(label_array([source]))
+        sources = self.context.backend.array(
+            self.graph.label_index.positions(label_array([source]))
+        )
         found = self._spreader(sources)
         charge, received = found.charge / float(FULL_CHARGE), found.received / float(FULL_CHARGE)
         if faint := faint_scores(self.context, sources, found):

@@ -7,7 +7,8 @@ import numpy as np
 from ..._arrays import Int32s, Nodes, Numbers, Texts, to_host
 from ..._checks import notice
 from ..._wording import argument
-from ...backends._protocol import FULL_CHARGE, Candidates, Spreader, Status
+from ...algorithms.charge.records import FULL_CHARGE, Spreader, Status
+from ...backends._protocol import Candidates
 from .._base import Measure
 from .._local import SparseScorer
 from .._query import Query

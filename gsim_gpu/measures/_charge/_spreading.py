@@ -4,7 +4,8 @@ import math
 from typing import NamedTuple
 
 from ..._arrays import Nodes
-from ...backends._protocol import FULL_CHARGE, ChargeRule, Charges, Spreader
+from ...algorithms.charge import spreader_for
+from ...algorithms.charge.records import FULL_CHARGE, ChargeRule, Charges, Spreader
 from .._context import Context
 from ._faint import USABLE, count_blurred
 
@@ -32,7 +33,7 @@ class Spreading(NamedTuple):
         )
         rows = context.adjacency()
         strengths = None if rows.weights is None else context.walkable_strengths("out")
-        return context.backend.spreader(rows, strengths, rule, context.budget())
+        return spreader_for(context.backend, rows, strengths, rule, context.memory.budget())
 
     def count_blurred(self, sources: Nodes, found: Charges) -> int:
         """Count the sources whose charge became too faint, which takes a very small epsilon."""

@@ -8,7 +8,7 @@ from ..._arrays import Floats, Nodes
 from ..._wording import argument
 from ...backends._protocol import Total
 from ...graph._csr import distinct
-from ...linalg._blocks import unit_columns
+from ...linalg._panels import unit_columns
 from ...linalg._resolvent import Plan, checked, resolve, resolvent_steps
 from .._components import ComponentSums
 from .._context import Context
@@ -23,7 +23,7 @@ class ExactDiffusion:
         self.context, self.mu, self.n, xp = context, mu, context.graph.n_nodes, context.xp
         self.walk, self.tol = context.walk("out"), tol
         self.column_bytes = 48 * self.n
-        context.require(self.column_bytes, "one solve", f"use {argument('method', 'local')}")
+        context.memory.require(self.column_bytes, "one solve", f"use {argument('method', 'local')}")
         self._known = xp.full(self.n, np.nan)
         self._grain = 2.0 ** math.floor(math.log2(max(tol, 1e-100) / 8))
         self._condition = None
@@ -54,8 +54,8 @@ class ExactDiffusion:
         gaps = unit_columns(us, self.n) - unit_columns(vs, self.n)
         return self.rounded(self._squares(resolve(self.walk, gaps, self.mu, *self._steps)))
 
-    def _squares(self, block: Floats) -> Floats:
-        return self.context.backend.column_totals(Total.PRODUCTS, block, block)
+    def _squares(self, panel: Floats) -> Floats:
+        return self.context.backend.column_totals(Total.PRODUCTS, panel, panel)
 
     def partial(self, sources: Nodes, targets: Nodes) -> Floats:
         """Compute the distances without the targets' norms."""
@@ -71,7 +71,7 @@ class ExactDiffusion:
         def solve(part: slice) -> None:
             self._known[missing[part]] = self._squares(self.columns(missing[part]))
 
-        self.context.run_blocks(len(missing), self.column_bytes, solve)
+        self.context.batches.run(None, len(missing), self.column_bytes, solve)
         return self._known[nodes]
 
     def estimated_norms(self, seed: int) -> Floats:
@@ -100,7 +100,7 @@ class ExactDiffusion:
             total[...] += gaps.sum(axis=1)
             squares[...] += (gaps * gaps).sum(axis=1)
 
-        self.context.run_batches("estimating Diffusion's norms", _PROBES, self.column_bytes, probe)
+        self.context.batches.run("estimating Diffusion's norms", _PROBES, self.column_bytes, probe)
         mean = total / _PROBES
         deviation = xp.sqrt(xp.maximum(squares / _PROBES - mean * mean, 0.0) / _PROBES)
         norms = near + mean

@@ -10,23 +10,23 @@ from functools import cached_property
 import numpy as np
 
 from ..._arrays import Floats, Nodes, Scores
-from ...backends._protocol import ENTRY_BYTES, Push, Pushed
+from ...algorithms.push.records import ENTRY_BYTES, Push, Pushed
 from ...graph._csr import Csr, offsets_of, segment_ids
 from ...linalg._resolvent import checked, resolvent_steps
 from .._base import Measure
 from .._context import Context
-from .._local import candidates_of, edge_costs, nodes_per_source, pusher_for, unit_vectors
+from .._local import candidates_of, edge_costs, nodes_per_source, pusher_along, unit_vectors
 from .._query import Query, with_self_score
 from .._scorer import Best, Scorer
 
-_EPSILON = 1e-4  # This is the default.
-_SMALL, _FINEST = 400_000, 0.03  # With fewer edges, a graph affords down to this share of that.
-# The columns of nodes that walks seldom step onto differ little, so their thresholds are at most
-# this share of that chance.
-_FAINT = 1e-3
-_LEAST_THRESHOLD = 1e-9
-_FORWARD = 0.1  # The forward push has this share of the threshold for each edge.
-_FAINT_FORWARD = 0.2  # For that, a threshold counts as at least this share of epsilon.
+_EPSILON = 1e-4  # This is the default on a large graph.
+# A graph with fewer edges is cheap to push on, so its epsilon is scaled down in proportion.
+_LARGE_GRAPH, _LEAST_SCALING = 400_000, 0.03
+# Nodes that walks seldom step onto have nearly equal columns. To tell them apart, a node's
+# threshold is at most this share of the chance of stepping onto it.
+_THRESHOLD_PER_CHANCE, _LEAST_THRESHOLD = 1e-3, 1e-9
+# The forward push takes a share of the backward threshold, counted as at least a share of epsilon.
+_FORWARD_SHARE, _LEAST_FORWARD_BASE = 0.1, 0.2
 _FIT_BYTES = 64
 
 
@@ -36,25 +36,30 @@ class LocalDiffusion:
         self.context, self.source_bytes = context, 4 * ENTRY_BYTES * nodes_per_source(context)
         checked(resolvent_steps(mu, _LEAST_THRESHOLD), "mu", mu, has_rank=True)
         most = 1 / (1 - mu)
-        self._backward = pusher_for(
+        self._backward = pusher_along(
             context, walk.T, None, mu, repeats=True, largest=most, squares=True
         )
-        self._forward = pusher_for(
+        self._forward = pusher_along(
             context, walk, edge_costs(walk), mu, repeats=True, largest=self.n * most**2
         )
         if epsilon is None:
-            epsilon = _EPSILON * min(max(walk.rows.nnz / _SMALL, _FINEST), 1)
+            epsilon = _EPSILON * min(max(walk.rows.nnz / _LARGE_GRAPH, _LEAST_SCALING), 1)
             chances = walk.T(xp.ones(self.n))
-            faint = xp.minimum(xp.maximum(_FAINT * chances, _LEAST_THRESHOLD), epsilon)
+            faint = xp.minimum(
+                xp.maximum(_THRESHOLD_PER_CHANCE * chances, _LEAST_THRESHOLD), epsilon
+            )
             self._thresholds = xp.where(chances > 0, faint, epsilon)
         else:
             self._thresholds = xp.full(self.n, epsilon)
-        self._forward_thresholds = _FORWARD * xp.maximum(self._thresholds, _FAINT_FORWARD * epsilon)
+        self._forward_thresholds = _FORWARD_SHARE * xp.maximum(
+            self._thresholds, _LEAST_FORWARD_BASE * epsilon
+        )
 
     def norms(self) -> Scores:
         nodes = self.context.xp.arange(self.n, dtype=np.int32)
-        return self.context.joined(
-            self.n, _FIT_BYTES, lambda part: self._columns(nodes[part], np.inf).totals
+        title = f"finding the norms of {self.n:,} nodes"
+        return self.context.batches.joined(
+            title, self.n, _FIT_BYTES, lambda part: self._columns(nodes[part], np.inf).totals
         )
 
     def products(
@@ -66,8 +71,8 @@ class LocalDiffusion:
         return self._forward(Push(columns, thresholds, least, floors=always, bias=bias)).vectors
 
     def _columns(self, nodes: Nodes, least: float) -> Pushed:
-        bars = self.context.xp.full(len(nodes), least)
-        return self._backward(Push(unit_vectors(nodes, self.n), self._thresholds[nodes], bars))
+        cutoffs = self.context.xp.full(len(nodes), least)
+        return self._backward(Push(unit_vectors(nodes, self.n), self._thresholds[nodes], cutoffs))
 
 
 class Targets:

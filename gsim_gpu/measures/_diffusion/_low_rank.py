@@ -8,7 +8,7 @@ from ..._wording import argument
 from ...errors import ConvergenceError
 from ...linalg._conditioning import doubt_about
 from ...linalg._operators import PlusLowRank, Sparse, inner_products
-from ...linalg._solvers import Settings, leading
+from ...linalg._solvers import Settings, leading, require_rank
 from .._context import Context
 
 _BELOW_SPECTRUM = 2.1  # Subtracting this moves a known eigenvalue from 1 to under -1.
@@ -21,7 +21,7 @@ def low_rank_embedding(context: Context, mu: float, rank: int, settings: Setting
     rank = min(rank, n)
     if not n:
         return context.xp.zeros((0, 0))
-    context.require_rank(rank)
+    require_rank(context.memory, context.graph.n_nodes, rank)
     if rank == n:
         return _untruncated(context, mu)
     solve = _symmetric if context.symmetric() else _directed

@@ -7,25 +7,27 @@ import numpy as np
 
 from ..._arrays import AnyArray, Floats, FloatType, Nodes, Scores
 from ..._checks import one_of, real, whole
+from ..._crossovers import EstimatedNorms
 from ..._devices import guarded
 from ..._types import BackendName, Progress
 from ..._wording import argument
-from ...backends._choose import falls_back
 from ...errors import InputError
 from ...graph._convert import GraphLike, as_graph
 from ...graph._csr import count_distinct
 from ...graph._graph import refuse_negative
 from ...linalg._solvers import Settings
+from .._answers import pairs_from_rows, scores_at_once
 from .._base import Fitted, Measure
-from .._batches import pairs_from_rows, scores_at_once
+from .._catalog import BUILT_IN
 from .._local import checked_epsilon
 from .._query import Query, checked_query
 from .._registry import register_measure
 from .._scorer import Scorer
+from .._validation import checked_pairs, fitted_rows
 from ._exact import ExactDiffusion
 from ._local import LocalDiffusion, LocalDiffusionScorer, Targets
 from ._low_rank import low_rank_embedding
-from ._scorers import FEW_TARGETS, ExactScorer, LowRankScorer, Points
+from ._scorers import EmbeddingScorer, ExactScorer, Points
 
 
 @register_measure
@@ -63,16 +65,9 @@ class Diffusion(Measure):
 
     name = "diffusion"
     smaller_is_closer = True
-    option_help = {
-        "mu": "the weight of each further step",
-        "rank": "approximate at this rank",
-        "tol": "the error of a distance",
-        "method": "how it is computed",
-        "epsilon": "the local method's threshold",
-        "seed": "the random seed",
-    }
+    option_help = BUILT_IN[name].option_help
 
-    @falls_back
+    @guarded
     def __init__(
         self,
         graph: GraphLike,
@@ -102,11 +97,13 @@ class Diffusion(Measure):
         graph = as_graph(graph)
         refuse_negative(graph, "Diffusion")
         super().__init__(graph, backend, dtype, threads, memory_limit, progress, fitted)
-        if rank is not None:
-            points = self.context.fitted_rows(self.fitted, "embedding")
+
+    def _prepare_queries(self) -> None:
+        if self.rank is not None:
+            points = fitted_rows(self.context, self.fitted, "embedding")
             self._points = Points(points, (points * points).sum(axis=1))
-        if method == "local":
-            norms = self.context.fitted_rows(self.fitted, "local_norms")
+        if self.method == "local":
+            norms = fitted_rows(self.context, self.fitted, "local_norms")
             self._everyone = Targets(
                 self.context, norms, self.xp.arange(len(norms), dtype=np.int32)
             )
@@ -126,13 +123,13 @@ class Diffusion(Measure):
         if self.rank is not None:
             return self.context.deliver(self._points.coordinates.astype(self.dtype))
         n = self.graph.n_nodes
-        self.context.require(8 * n * n, "the exact embedding", "give Diffusion a rank")
+        self.context.memory.require(8 * n * n, "the exact embedding", "give Diffusion a rank")
         nodes, out = self.xp.arange(n, dtype=np.int32), self.xp.empty((n, n), self.dtype)
 
         def fill(part: slice) -> None:
             out[part] = self._exact.columns(nodes[part]).T
 
-        self.context.run_batches("embedding the nodes", n, self._exact.column_bytes, fill)
+        self.context.batches.run("embedding the nodes", n, self._exact.column_bytes, fill)
         return self.context.deliver(out)
 
     @guarded
@@ -146,7 +143,8 @@ class Diffusion(Measure):
 
     @guarded
     def state(self) -> tuple[dict[str, Any], dict[str, AnyArray]]:
-        if self.rank is None and self.method == "exact" and self.graph.n_nodes > FEW_TARGETS:
+        is_large = self.graph.n_nodes >= EstimatedNorms.least_targets
+        if self.rank is None and self.method == "exact" and is_large:
             self._norm_estimates()
         return super().state()
 
@@ -156,7 +154,7 @@ class Diffusion(Measure):
 
     def scorer(self, query: Query) -> Scorer:
         if self.rank is not None:
-            return LowRankScorer(self, query, self._points)
+            return EmbeddingScorer(self, query, self._points)
         if self.method == "local":
             norms = self.fitted["local_norms"]
             return LocalDiffusionScorer(self, query, self._local, norms, self._everyone)
@@ -164,7 +162,7 @@ class Diffusion(Measure):
 
     @guarded
     def pair_scores(self, us: Nodes, vs: Nodes) -> Scores:
-        us, vs = self.context.checked_pairs(us, vs)
+        us, vs = checked_pairs(self.context, us, vs)
         if self.rank is not None:
             distances, pair_bytes = self._points.distances, 32 * self._points.coordinates.shape[1]
         elif self.method == "local":
@@ -173,7 +171,9 @@ class Diffusion(Measure):
             return pairs_from_rows(self, us, vs)  # This takes fewer solves than one for each pair.
         else:
             distances, pair_bytes = self._exact.distances, self._exact.column_bytes
-        return self.context.joined(len(us), pair_bytes, lambda part: distances(us[part], vs[part]))
+        return self.context.batches.pair_scores(
+            len(us), pair_bytes, lambda part: distances(us[part], vs[part])
+        )
 
     @cached_property
     def _exact(self) -> ExactDiffusion:
@@ -186,4 +186,4 @@ class Diffusion(Measure):
     def _norm_estimates(self) -> Floats:
         if "norms" not in self.fitted:
             self.fitted["norms"] = self._exact.estimated_norms(self.seed)
-        return self.context.fitted_rows(self.fitted, "norms")
+        return fitted_rows(self.context, self.fitted, "norms")

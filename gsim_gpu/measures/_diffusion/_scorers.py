@@ -5,14 +5,14 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ..._arrays import Floats, Nodes, Scores
+from ..._crossovers import EstimatedNorms
 from .._base import Measure
 from .._local import local_advice
 from .._query import Query, with_self_score
 from .._scorer import Best, Scorer
 from ._exact import ExactDiffusion
-from ._shortlist import Shortlist
+from ._shortlist import Rescoring
 
-FEW_TARGETS = 512  # Up to here, exact norms cost no more than estimating them.
 _SHORTLIST = 128
 
 
@@ -25,7 +25,8 @@ class ExactScorer(Scorer):
         self.source_bytes += exact.column_bytes
         self.quicker_way = local_advice("Diffusion")
         self._width = max(_SHORTLIST, 3 * query.selection.k) if query.selection else query.size
-        self._estimates = estimates() if query.size > max(FEW_TARGETS, self._width) else None
+        is_large = query.size >= EstimatedNorms.least_targets and query.size > self._width
+        self._estimates = estimates() if is_large else None
 
     def scores(self, sources: Nodes) -> Scores:
         exact, targets = self._exact, self.query.targets
@@ -37,7 +38,7 @@ class ExactScorer(Scorer):
         if self._estimates is None:
             return super().best(sources)
         partial = self._exact.partial(sources, targets)
-        shortlist = Shortlist(
+        shortlist = Rescoring(
             self._exact,
             self._estimates,
             targets,
@@ -58,7 +59,7 @@ class Points(NamedTuple):
         return (gaps * gaps).sum(axis=1)
 
 
-class LowRankScorer(Scorer):
+class EmbeddingScorer(Scorer):
     """Finds |a|**2 - 2 a.b + |b|**2 in one matrix product, by giving each side two more columns."""
 
     def __init__(self, measure: Measure, query: Query, points: Points) -> None:

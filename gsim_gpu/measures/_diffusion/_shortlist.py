@@ -13,7 +13,7 @@ from ..._arrays import Floats, Mask, Nodes
 from ...backends._protocol import Selection
 from ._exact import ExactDiffusion
 
-_DEVIATIONS = 4
+_DEVIATIONS = 4  # An estimated norm is trusted to within this many standard errors.
 _TIE_DEVIATIONS = 6  # One of thousands of tied nodes may be estimated this badly.
 # Nodes tie by having like surroundings, which also give their columns the same sum.
 _SAME_SUM = 1e-4
@@ -22,7 +22,7 @@ _SAME_SUM = 1e-4
 Select: TypeAlias = Callable[[Floats, Nodes, Selection], tuple[Nodes, Floats]]
 
 
-class Shortlist:
+class Rescoring:
     """The search for one batch of sources, each with a row of ``partial``."""
 
     def __init__(
@@ -43,11 +43,11 @@ class Shortlist:
         nodes, guessed = self._select(self._partial + self._guesses[targets], targets, wide)
         listed, nodes = nodes >= 0, xp.maximum(nodes, 0)
 
-        # The first k set a bar, and the rest are solved for only if they might clear it.
+        # The first k set a cutoff, and the rest are solved for only if they might beat it.
         first = listed & (xp.arange(width) < selection.k)
-        bar = xp.where(first, self._distances(nodes, first), 0.0).max(axis=1)[:, None]
+        cutoff = xp.where(first, self._distances(nodes, first), 0.0).max(axis=1)[:, None]
         hopeful = listed & (
-            guessed - _DEVIATIONS * self._deviations[nodes] <= bar + self._exact.tol
+            guessed - _DEVIATIONS * self._deviations[nodes] <= cutoff + self._exact.tol
         )
         distances = self._distances(nodes, first | hopeful)
         nodes, scores = self._select(distances, nodes, selection)
@@ -62,9 +62,9 @@ class Shortlist:
         rows, sums = xp.arange(len(nodes))[:, None], self._exact.column_sums
         least_norms = (self._guesses - _TIE_DEVIATIONS * self._deviations)[targets]
         while bool(searching.any()):
-            last, bar = nodes[:, -1:], scores[:, -1:]
+            last, cutoff = nodes[:, -1:], scores[:, -1:]
             own = self._partial[rows, xp.searchsorted(targets, last)]
-            may_tie = (targets < last) & searching & (least_norms <= bar - own + tol)
+            may_tie = (targets < last) & searching & (least_norms <= cutoff - own + tol)
             may_tie &= (self._partial >= own - tol) & (self._partial <= own + tol)
             may_tie &= xp.abs(sums[targets] - sums[last]) <= _SAME_SUM * sums[last]
             may_tie[rows, xp.searchsorted(targets, nodes)] = False

@@ -6,7 +6,7 @@ from ._pushes import (
     edge_costs,
     local_advice,
     nodes_per_source,
-    pusher_for,
+    pusher_along,
     unit_vectors,
 )
 from ._scorers import LocalScorer, LocalWalk, SparseScorer, candidates_of
@@ -21,6 +21,6 @@ __all__ = [
     "edge_costs",
     "local_advice",
     "nodes_per_source",
-    "pusher_for",
+    "pusher_along",
     "unit_vectors",
 ]

@@ -6,13 +6,14 @@ from numpy.typing import NDArray
 from ..._arrays import Floats, Nodes, array_module
 from ..._checks import real
 from ..._wording import argument, by_caller
-from ...backends._protocol import Pusher, PushRule
+from ...algorithms.push import pusher_for
+from ...algorithms.push.records import Pusher, PushRule
 from ...errors import InputError
 from ...graph._csr import Csr
 from ...linalg._operators import Sparse
 from .._context import Context
 
-_USUAL_NODES = 4096  # A batch that reaches too many more for each source is halved.
+_USUAL_NODES = 4096  # Batches are sized for this many nodes a source, and halved if that fails.
 _COPIES = 6  # Gathering and scoring a push's result takes this many times its size.
 
 
@@ -47,10 +48,10 @@ def nodes_per_source(context: Context) -> int:
 
 def batch_room(context: Context) -> int:
     """Give the bytes that a batch's vectors may take. A batch that needs more is halved."""
-    return min(context.budget() // 2, 4 * context.backend.batch_bytes)
+    return min(context.memory.budget() // 2, 4 * context.backend.batch_bytes)
 
 
-def pusher_for(
+def pusher_along(
     context: Context,
     walk: Sparse,
     costs: NDArray[np.float32] | None,
@@ -67,4 +68,4 @@ def pusher_for(
     by_receiver = walk.right is not None
     scales: Floats | None = walk.right if by_receiver else walk.left
     rule = PushRule(walk.rows, scales, by_receiver, costs, factor, repeats, largest, squares)
-    return context.backend.pusher(rule, batch_room(context) // _COPIES)
+    return pusher_for(context.backend, rule, batch_room(context) // _COPIES)

@@ -15,11 +15,11 @@ from .._query import Query, with_self_score
 from .._scorer import Best, Scorer
 
 _USUAL_K = 10  # A query for fewer answers, or for a matrix, is as accurate as one for this many.
-_FIRST_BAR = 0.05
-_LOWERINGS = (8, 8, 8, 16, 64, 1024)  # A bar that too few scores reach is divided by these in turn.
-_ROUGH = 200  # The threshold of a trial is this many times that of the answer,
-_ROUGHEST = 0.25  # and at most this share of the bar.
-# A trial ends once this many scores for each answer reach the bar, even if too few may be answers.
+# A trial asks whether k scores reach a *cutoff*. If not, that is divided by each of these in turn.
+_FIRST_CUTOFF, _LOWERINGS = 0.05, (8, 8, 8, 16, 64, 1024)
+# A trial pushes with a multiple of the final threshold, up to a share of its cutoff.
+_TRIAL_FACTOR, _MAX_TRIAL_SHARE = 200, 0.25
+# Trials for far targets end once this many times k other nodes reach the cutoff.
 _FAR_ENOUGH = 256
 
 
@@ -70,11 +70,13 @@ class LocalWalk(Protocol):
     source_bytes: float
     own_score: float | None  # A node scores this with itself, whatever its vector says.
 
-    def thresholds(self, sources: Nodes, bars: Floats) -> Floats:
+    def thresholds(self, sources: Nodes, cutoffs: Floats) -> Floats:
         """Give the thresholds that find a top 10 well, if the tenth best scores are these."""
 
-    def vectors(self, sources: Nodes, thresholds: Floats, bars: Floats, trial: bool = False) -> Csr:
-        """Score each source. Scores that are surely under its bar may be left out.
+    def vectors(
+        self, sources: Nodes, thresholds: Floats, cutoffs: Floats, trial: bool = False
+    ) -> Csr:
+        """Score each source. Scores that are surely under its cutoff may be left out.
 
         The scores of a ``trial`` may be rougher than the thresholds allow.
         """
@@ -99,14 +101,14 @@ class LocalScorer(SparseScorer):
         return scores if own is None else with_self_score(scores, sources, self.query, own)
 
     def candidates(self, sources: Nodes) -> Candidates:
-        xp, bars = self.measure.xp, self.measure.xp.zeros(len(sources))
+        xp, cutoffs = self.measure.xp, self.measure.xp.zeros(len(sources))
         if self._epsilon is not None:
             thresholds = xp.full(len(sources), self._epsilon)
         else:
             thresholds, found = self._tried(sources)
             if self.query.selection:
-                bars = found / 2  # A finer threshold can lower a score a little.
-        return candidates_of(self._walk.vectors(sources, thresholds, bars))
+                cutoffs = found / 2  # A finer threshold can lower a score a little.
+        return candidates_of(self._walk.vectors(sources, thresholds, cutoffs))
 
     def _tried(self, sources: Nodes) -> tuple[Floats, Floats]:
         """Find each source's threshold, and roughly its k-th best score, or else 0."""
@@ -117,19 +119,21 @@ class LocalScorer(SparseScorer):
         # Of many answers, a smaller share lies near the last, so they need less accuracy.
         slack, walk = (k / _USUAL_K) ** 0.25, self._walk
         thresholds, found = xp.zeros(len(sources)), xp.zeros(len(sources))
-        pending, bar = xp.arange(len(sources)), _FIRST_BAR
+        pending, cutoff = xp.arange(len(sources)), _FIRST_CUTOFF
         for lowering in (*_LOWERINGS, 1):
-            part, bars = sources[pending], xp.full(len(pending), bar)
-            rough = xp.minimum(_ROUGH * slack * walk.thresholds(part, bars), _ROUGHEST * bar)
-            thresholds[pending], vectors = rough, walk.vectors(part, rough, bars, trial=True)
-            wanted = replace(selection, min_score=bar)
+            part, cutoffs = sources[pending], xp.full(len(pending), cutoff)
+            rough = xp.minimum(
+                _TRIAL_FACTOR * slack * walk.thresholds(part, cutoffs), _MAX_TRIAL_SHARE * cutoff
+            )
+            thresholds[pending], vectors = rough, walk.vectors(part, rough, cutoffs, trial=True)
+            wanted = replace(selection, min_score=cutoff)
             nodes, scores = select(candidates_of(vectors), part, wanted)
             reached = nodes[:, -1] >= 0
             found[pending] = xp.where(reached, scores[:, -1], 0.0)
             going = ~reached
             if asked and not self.query.everyone:
                 going &= vectors.degrees() < _FAR_ENOUGH * k
-            pending, bar = pending[going], bar / lowering
+            pending, cutoff = pending[going], cutoff / lowering
             if not len(pending):
                 break
         fitting = xp.where(found > 0, slack * walk.thresholds(sources, found), np.inf)

@@ -16,8 +16,9 @@ from itertools import product
 import numpy as np
 
 from ..._arrays import Integers, Nodes, to_host
-from ...backends._protocol import OverlapIndex, Selection
+from ...backends._protocol import Selection
 from .._context import Context
+from ._scorer import TopSearch
 
 _FIRST_K = 8
 
@@ -25,30 +26,30 @@ _FIRST_K = 8
 def joined_groups(
     context: Context,
     nodes: Nodes,
-    index: OverlapIndex,
-    index_of: Callable[[Nodes], OverlapIndex],
+    search: TopSearch,
+    search_among: Callable[[Nodes], TopSearch],
     selection: Selection,
 ) -> list[Nodes]:
-    """Group the ``nodes``, which ``index`` holds. The largest is first, and none is of one."""
+    """Group the ``nodes``, which ``search`` ranks. The largest is first, and none is of one."""
 
-    def partners(sources: Nodes, among: OverlapIndex, k: int, title: str | None) -> Nodes:
-        def search(part: slice) -> Nodes:
-            return to_host(
-                among.top_k(context.backend.array(sources[part]), replace(selection, k=k))[0]
-            )
+    def partners(sources: Nodes, among: TopSearch, k: int, title: str | None) -> Nodes:
+        def batch(part: slice) -> Nodes:
+            return to_host(among(context.backend.array(sources[part]), replace(selection, k=k))[0])
 
-        return np.concatenate(list(context.batches(title, len(sources), 64 * k, search)))
+        return np.concatenate(list(context.batches.stream(title, len(sources), 64 * k, batch)))
 
     if len(nodes) < 2:
         return []
-    found = partners(nodes, index, min(_FIRST_K, len(nodes)), "finding duplicates")
+    found = partners(nodes, search, min(_FIRST_K, len(nodes)), "finding duplicates")
     group, full = _joined(np.arange(context.graph.n_nodes), nodes, found), nodes[found[:, -1] >= 0]
     while len(full):
         numbers = np.unique(group[full], return_inverse=True)[1]
         grown = np.zeros(len(full), bool)
         for bit, value in product(range(int(numbers.max()).bit_length()), (0, 1)):
             seeks = numbers >> bit & 1 == value
-            found = partners(full[seeks], index_of(context.backend.array(full[~seeks])), 1, None)
+            found = partners(
+                full[seeks], search_among(context.backend.array(full[~seeks])), 1, None
+            )
             grown[seeks] |= found[:, 0] >= 0
             group = _joined(group, full[seeks], found)
         full = full[np.isin(group[full], group[full[grown]])]

@@ -1,23 +1,25 @@
-"""The Neighborhood measure, which hands each query to the backend's index of neighbours."""
+"""The Neighborhood measure, which hands each query to an inverted index of the targets."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from ..._arrays import FloatType, Nodes, Scores, to_host
+from ..._arrays import FloatType, Mask, Nodes, Scores, to_host
 from ..._checks import notice, one_of, real, whole
 from ..._devices import guarded
-from ..._types import DIRECTIONS, METRICS, BackendName, Direction, LabelsLike, Metric, Progress
-from ...backends._choose import falls_back
-from ...backends._protocol import OverlapIndex, PairScorer, Selection
+from ..._types import DIRECTIONS, BackendName, Direction, LabelsLike, Metric, Progress
+from ...algorithms._metrics import metric_defaults, metric_spec, weighted_metrics
+from ...algorithms.overlap import index_for, pair_scorer_for
+from ...algorithms.overlap.encoding import encode
+from ...algorithms.overlap.records import OverlapIndex, PairScorer
+from ...backends._protocol import Selection
 from ...errors import InputError, UnusedWeightsWarning
-from ...graph._convert import GraphLike
+from ...graph._convert import GraphLike, as_graph
 from ...graph._graph import refuse_negative
-from .._base import Fitted, Measure
-from .._batches import (
+from .._answers import (
     answers_among,
     scores_at_once,
     selection_of,
@@ -25,12 +27,14 @@ from .._batches import (
     top_k_query,
     whole_top_k,
 )
-from .._query import Query, Scope, checked_query
+from .._base import Fitted, Measure
+from .._catalog import BUILT_IN
+from .._query import Query, Scope, checked_query, eligible_nodes
 from .._registry import register_measure
 from .._results import TopK, TopPairs
 from .._scorer import Scorer
+from .._validation import checked_pairs
 from ._groups import joined_groups
-from ._metrics import WEIGHTED, overlap_of
 from ._newcomer import candidates_for, ranked, row_of
 from ._scorer import UNIT, OverlapScorer
 from ._top_pairs import best_pairs
@@ -54,6 +58,8 @@ class Neighborhood(Measure):
     min_degree : int
         Nodes with fewer neighbours are neither sources nor answers, though they still count as
         neighbours. `matrix` and `pairs` score them as usual.
+    alpha, beta : float, optional
+        The parameters of a metric that has any. The metrics above have none, and refuse them.
     backend, dtype, threads, memory_limit, progress, fitted
         As for `Measure`.
 
@@ -65,12 +71,11 @@ class Neighborhood(Measure):
     """
 
     name = "neighborhood"
-    option_help = {
-        "direction": "which edges count",
-        "min_degree": "leave out nodes with fewer neighbours",
-    }
+    option_help = BUILT_IN[name].option_help
+    alpha: float | None = None
+    beta: float | None = None
 
-    @falls_back
+    @guarded
     def __init__(
         self,
         graph: GraphLike,
@@ -78,6 +83,8 @@ class Neighborhood(Measure):
         direction: Direction = "out",
         *,
         min_degree: int = 0,
+        alpha: float | None = None,
+        beta: float | None = None,
         backend: BackendName | None = None,
         dtype: FloatType = np.float64,
         threads: int | None = None,
@@ -85,20 +92,29 @@ class Neighborhood(Measure):
         progress: Progress = False,
         fitted: Fitted | None = None,
     ) -> None:
-        self.metric = one_of("metric", metric, METRICS)
+        given = {
+            name: real(name, x) for name, x in (("alpha", alpha), ("beta", beta)) if x is not None
+        }
+        parameters = {**metric_defaults(metric), **given}
+        self.metric, self._metric_spec = metric, metric_spec(metric, **parameters)
+        for name, value in parameters.items():
+            setattr(self, name, value)
         self.direction = one_of("direction", direction, DIRECTIONS)
         self.min_degree = whole("min_degree", min_degree, 0)
+        graph = as_graph(graph)
+        if self._metric_spec.takes_minimum:
+            refuse_negative(graph, metric)
         super().__init__(graph, backend, dtype, threads, memory_limit, progress, fitted)
-        if metric == "weighted_jaccard":
-            refuse_negative(self.graph, "weighted_jaccard")
-        if self.context.backend.device is not None:
-            self.context.adjacency(direction)  # If this fills the GPU, it is not too late to leave.
-        self._overlap = overlap_of(metric, self.context.adjacency(direction), self.context.backend)
-        self._indexes: dict[Scope, OverlapIndex] = {}
-        if min_degree:
-            self.context.eligible = to_host(self._overlap.rows.degrees()) >= self.min_degree
         if fitted is None and self.graph.rows.weights is not None and self._has_own_scores():
             self._mention_unused_weights("the graph's")
+
+    def _prepare_queries(self) -> None:
+        rows = self.context.adjacency(self.direction)
+        self._overlap, self._source_side = encode(self._metric_spec, self.context.backend, rows)
+        self._indexes: dict[tuple[str | None, bool], OverlapIndex] = {}
+        self._eligible_nodes = (
+            to_host(rows.degrees()) >= self.min_degree if self.min_degree else None
+        )
 
     @guarded
     def top_k(
@@ -172,10 +188,11 @@ class Neighborhood(Measure):
         >>> list(gs.Neighborhood(g).top_pairs(min_score=0.9))
         [(10, 30, 1.0)]
         """
-        scope, selection = Scope(side, ranked=True), self._search("top_pairs", min_score)
+        scope, selection = self._ranking_scope(side), self._pair_selection("top_pairs", min_score)
         n, nodes = None if n is None else whole("n", n, 0), scope.positions(self.context)
-        selection = replace(self._overlap.forgiving(selection), later_only=True)
-        us, vs, scores = best_pairs(self.context, nodes, self._index_of(scope), selection, n)
+        selection = replace(selection, later_only=True)
+        search = partial(self._index_of(scope).top_k, self._source_side)
+        us, vs, scores = best_pairs(self.context, nodes, search, selection, n)
         deliver, labels = self.context.deliver, self.graph.label_index
         return TopPairs(labels, deliver(us), deliver(vs), deliver(scores.astype(self.dtype)))
 
@@ -198,14 +215,14 @@ class Neighborhood(Measure):
         >>> gs.Neighborhood(g).duplicates(min_score=0.9)
         [['ann', 'anne']]
         """
-        scope = Scope(side, ranked=True)
-        selection = self._search("duplicates", real("min_score", min_score, closed=True))
+        scope = self._ranking_scope(side)
+        selection = self._pair_selection("duplicates", real("min_score", min_score, closed=True))
         groups = joined_groups(
             self.context,
             scope.positions(self.context),
-            self._index_of(scope),
-            self._new_index,
-            self._overlap.forgiving(selection),
+            partial(self._index_of(scope).top_k, self._source_side),
+            lambda targets: partial(self._new_index(targets).top_k, self._source_side),
+            selection,
         )
         return [self.graph.label_index.at(group).tolist() for group in groups]
 
@@ -241,19 +258,19 @@ class Neighborhood(Measure):
         selection, row = self._search("top_k_like", min_score, k), row_of(labels, neighbors)
         if row.weights is not None:
             self._mention_unused_weights("these")
-            if self.metric == "weighted_jaccard" and row.weights.min() < 0:
+            if self._metric_spec.takes_minimum and row.weights.min() < 0:
                 raise InputError(
-                    f"weighted_jaccard needs weights of 0 or more, not {row.weights.min():g}"
+                    f"{self.metric} needs weights of 0 or more, not {row.weights.min():g}"
                 )
         nodes = candidates_for(context, self.direction, row)
-        if (allowed := answers_among(context, Scope(side, ranked=True), targets)) is not None:
+        if (allowed := answers_among(context, self._ranking_scope(side), targets)) is not None:
             nodes = nodes[np.isin(nodes, allowed)]
         if exclude_neighbors:
             nodes = nodes[~np.isin(nodes, row.indices)]
         if not len(nodes):
             return []
         selection = replace(selection, k=min(selection.k, len(nodes)))
-        nodes, scores = ranked(context, self.metric, self.direction, row, nodes, selection)
+        nodes, scores = ranked(context, self._metric_spec, self.direction, row, nodes, selection)
         return list(zip(labels.at(nodes).tolist(), scores.astype(self.dtype).tolist(), strict=True))
 
     @guarded
@@ -263,9 +280,11 @@ class Neighborhood(Measure):
 
     @guarded
     def pair_scores(self, us: Nodes, vs: Nodes) -> Scores:
-        us, vs = self.context.checked_pairs(us, vs)
+        us, vs = checked_pairs(self.context, us, vs)
         score = self._pair_scorer
-        return self.context.joined(len(us), _PAIR_BYTES, lambda at: score(us[at], vs[at]), UNIT)
+        return self.context.batches.pair_scores(
+            len(us), _PAIR_BYTES, lambda at: score(us[at], vs[at]), UNIT
+        )
 
     def scorer(self, query: Query) -> Scorer:
         def index() -> OverlapIndex:
@@ -273,7 +292,7 @@ class Neighborhood(Measure):
                 return self._index_of(query.scope or Scope())
             return self._new_index(query.targets)
 
-        return OverlapScorer(self, query, self._overlap, index)
+        return OverlapScorer(self, query, self._overlap, self._source_side, index)
 
     def _has_own_scores(self) -> bool:
         return type(self).scores is Neighborhood.scores
@@ -284,27 +303,40 @@ class Neighborhood(Measure):
             raise InputError(f"{method} cannot search the scores of {type(self).__name__}")
         return selection_of(self, k, exclude_neighbors=False, min_score=min_score)
 
+    def _pair_selection(self, method: str, min_score: float | None) -> Selection:
+        if not self._metric_spec.symmetric:
+            raise InputError(f"{method} needs a symmetric metric, which {self.metric} is not")
+        return self._overlap.forgiving(self._search(method, min_score))
+
+    def _ranking_scope(self, side: str | None) -> Scope:
+        return Scope(side, self._eligible_nodes)
+
     def _mention_unused_weights(self, whose: str) -> None:
-        if self.metric not in WEIGHTED:
+        if not self._metric_spec.reads_weights:
             notice(
                 f"{self.metric} counts neighbours and ignores {whose} weights; "
-                f"{' and '.join(WEIGHTED)} use them",
+                f"{' and '.join(weighted_metrics())} use them",
                 UnusedWeightsWarning,
             )
 
     def _index_of(self, scope: Scope) -> OverlapIndex:
         """Get the index of a scope's nodes, which is kept for later queries."""
-        scope = scope._replace(ranked=scope.ranked and self.min_degree > 0)
-        if scope not in self._indexes:
+        key = scope.side, scope.eligible is None
+        if key not in self._indexes:
             nodes = scope.nodes(self.context)
             if nodes is None:
                 nodes = self.xp.arange(self.graph.n_nodes, dtype=np.int32)
-            self._indexes[scope] = self._new_index(self.context.backend.array(nodes))
-        return self._indexes[scope]
+            self._indexes[key] = self._new_index(self.context.backend.array(nodes))
+        return self._indexes[key]
 
     def _new_index(self, targets: Nodes) -> OverlapIndex:
-        return self.context.backend.overlap_index(self._overlap, targets, self.context.budget())
+        return index_for(self.context.backend, self._overlap, targets, self.context.memory.budget())
 
     @cached_property
     def _pair_scorer(self) -> PairScorer:
-        return self.context.backend.pair_scorer(self._overlap)
+        return pair_scorer_for(self.context.backend, self._overlap, self._source_side)
+
+
+@eligible_nodes.register
+def _with_enough_neighbors(measure: Neighborhood) -> Mask | None:
+    return measure._eligible_nodes  # noqa: SLF001 (the class is this module's own)

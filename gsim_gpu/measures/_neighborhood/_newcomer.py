@@ -1,23 +1,25 @@
 """Ranking the nodes for a newcomer, which is a row that the adjacency matrix does not have.
 
-Only nodes that share a neighbour with it can be answers. Their rows and the newcomer's make a
-small matrix, which the usual search then ranks, so the scores are those of the usual formulas.
+Only nodes that share a neighbour with it can be answers, so only their rows are indexed.
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..._arrays import Floats, Nodes, to_host
-from ..._types import Direction, LabelsLike, Metric
+from ..._types import Direction, LabelsLike
+from ...algorithms._metrics import MetricSpec
+from ...algorithms.overlap import index_for
+from ...algorithms.overlap.encoding import WholeGraph, encode
 from ...backends._protocol import Selection
 from ...errors import InputError
 from ...graph._build import checked_weights
 from ...graph._csr import Csr, coalesce, distinct, from_keys
 from ...graph._labels import Labels
 from .._context import Context
-from ._metrics import WholeGraph, overlap_of
 
 _REVERSED: dict[Direction, Direction] = {"out": "in", "in": "out", "both": "both"}
 
@@ -43,28 +45,22 @@ def candidates_for(context: Context, direction: Direction, row: Csr) -> Nodes:
 
 def ranked(
     context: Context,
-    metric: Metric,
+    spec: MetricSpec,
     direction: Direction,
     row: Csr,
     candidates: Nodes,
     selection: Selection,
 ) -> tuple[Nodes, Floats]:
-    backend, xp, count = context.backend, context.xp, len(candidates)
-    known, row = (
-        context.adjacency(direction).take(backend.array(candidates)),
-        row.moved(backend.array),
-    )
-    is_plain = known.weights is None and row.weights is None
-    rows = Csr(
-        xp.concatenate([known.indptr, row.indptr[1:] + known.nnz]),
-        xp.concatenate([known.indices, row.indices]),
-        None if is_plain else xp.concatenate([known.values(), row.values()]),
-        known.n_cols,
-    )
+    backend, xp, row = context.backend, context.xp, row.moved(context.backend.array)
+    known = context.adjacency(direction).take(backend.array(candidates))
     counts = context.adjacency(_REVERSED[direction]).degrees()
     counts[row.indices] += 1
-    overlap = overlap_of(metric, rows, backend, WholeGraph(counts, int(rows.degrees().max())))
-    index = backend.overlap_index(overlap, xp.arange(count, dtype=np.int32), context.budget())
-    places, scores = index.top_k(xp.full(1, count, np.int32), overlap.forgiving(selection))
+    whole = WholeGraph(counts, max(int(known.degrees().max()), row.nnz))
+    overlap, side = encode(spec, backend, known, row, whole)
+    index = index_for(
+        backend, overlap, xp.arange(known.n_rows, dtype=np.int32), context.memory.budget()
+    )
+    selection = replace(overlap.forgiving(selection), skips_self=False)
+    places, scores = index.top_k(side, xp.zeros(1, np.int32), selection)
     places, scores = to_host(places)[0], to_host(scores)[0]
     return candidates[places[places >= 0]], scores[places >= 0]

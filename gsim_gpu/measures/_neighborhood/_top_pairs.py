@@ -6,8 +6,9 @@ import numpy as np
 
 from ..._arrays import Floats, Mask, Nodes, to_host
 from ..._wording import argument
-from ...backends._protocol import OverlapIndex, Selection
+from ...backends._protocol import Selection
 from .._context import Context
+from ._scorer import TopSearch
 
 _FIRST_K = 8
 _PAIR_BYTES = 48  # This covers a pair and its share of the final sort.
@@ -30,7 +31,7 @@ class _Pool:
             us, _, best = self.ordered()
             self.floor, self.last_source = float(best[-1]), us[-1]
         advice = f"ask for fewer with {argument('n')} or a higher {argument('min_score')}"
-        self.context.require(
+        self.context.memory.require(
             self.size * _PAIR_BYTES, f"{self.size:,} pairs or more", advice, is_result=True
         )
 
@@ -45,7 +46,7 @@ class _Pool:
 
 
 def best_pairs(
-    context: Context, sources: Nodes, index: OverlapIndex, selection: Selection, limit: int | None
+    context: Context, sources: Nodes, search: TopSearch, selection: Selection, limit: int | None
 ) -> tuple[Nodes, Nodes, Floats]:
     n = len(sources)
     pool = _Pool(context, limit, selection.min_score)
@@ -58,10 +59,12 @@ def best_pairs(
             part: slice, pending: Nodes = pending, known: int = known, k: int = k
         ) -> tuple[Nodes, Nodes, Floats]:
             wanted = replace(selection, k=k, min_score=pool.floor)
-            return pending[part], *index.top_k(context.backend.array(pending[part]), wanted)
+            return pending[part], *search(context.backend.array(pending[part]), wanted)
 
         last_scores = []
-        for batch, nodes, scores in context.batches("finding pairs", len(pending), 64 * k, widen):
+        for batch, nodes, scores in context.batches.stream(
+            "finding pairs", len(pending), 64 * k, widen
+        ):
             nodes, scores = to_host(nodes), to_host(scores)
             pool.add(batch, nodes[:, known:], scores[:, known:])
             last_scores.append(scores[:, -1].copy())

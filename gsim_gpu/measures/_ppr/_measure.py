@@ -1,24 +1,24 @@
 """The PersonalizedPageRank measure, which chooses between whole solves and local pushes."""
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
-from ..._arrays import Floats, FloatType, Nodes, Scores
+from ..._arrays import FloatType, Nodes, Scores
 from ..._checks import one_of, real
 from ..._devices import guarded
 from ..._types import BackendName, Progress
 from ..._wording import argument
-from ...backends._choose import falls_back
+from ...algorithms.pagerank.records import VECTOR_COPIES, Solver
 from ...graph._convert import GraphLike, as_graph
 from ...graph._graph import refuse_negative
-from ...linalg._blocks import unit_columns
+from ...linalg._panels import unit_columns
+from .._answers import scores_at_once
 from .._base import Fitted, Measure
-from .._batches import scores_at_once
+from .._catalog import BUILT_IN
 from .._local import LocalScorer, checked_epsilon, local_advice
-from .._pagerank_solvers import VECTOR_COPIES, exact_solver
+from .._pagerank import exact_solver
 from .._query import Query, checked_query, rows_for
 from .._registry import register_measure
 from .._scorer import Scorer
@@ -66,14 +66,9 @@ class PersonalizedPageRank(Measure):
 
     name = "ppr"
     positive_only = True
-    option_help = {
-        "damping": "the chance that a walk goes on",
-        "method": "how it is computed",
-        "epsilon": "the local method's threshold",
-        "tol": "the total error of a source's scores",
-    }
+    option_help = BUILT_IN[name].option_help
 
-    @falls_back
+    @guarded
     def __init__(
         self,
         graph: GraphLike,
@@ -95,7 +90,9 @@ class PersonalizedPageRank(Measure):
         graph = as_graph(graph)
         refuse_negative(graph, "PersonalizedPageRank")
         super().__init__(graph, backend, dtype, threads, memory_limit, progress, fitted)
-        if method == "local":
+
+    def _prepare_queries(self) -> None:
+        if self.method == "local":
             self._local = LocalPageRank(self.context, self.damping, self.fitted)
 
     @guarded
@@ -113,8 +110,8 @@ class PersonalizedPageRank(Measure):
         return _ExactScorer(self, query, self._solve)
 
     @cached_property
-    def _solve(self) -> Callable[[Floats], Floats]:
-        self.context.require(
+    def _solve(self) -> Solver:
+        self.context.memory.require(
             8 * VECTOR_COPIES * self.graph.n_nodes,
             "one solve",
             f"use {argument('method', 'local')}",
@@ -123,9 +120,7 @@ class PersonalizedPageRank(Measure):
 
 
 class _ExactScorer(Scorer):
-    def __init__(
-        self, measure: PersonalizedPageRank, query: Query, solve: Callable[[Floats], Floats]
-    ) -> None:
+    def __init__(self, measure: PersonalizedPageRank, query: Query, solve: Solver) -> None:
         super().__init__(measure, query)
         self._solve, self._rounds = solve, measure.tol > 2.0 ** (10 - _KEPT_BITS)
         self.source_bytes += 8 * VECTOR_COPIES * measure.graph.n_nodes

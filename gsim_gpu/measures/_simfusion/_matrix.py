@@ -17,8 +17,8 @@ class OneType(Operator):
         self._fill = (rows.degrees() == 0) * (weight / rows.n_rows) + smoothing
 
     def __call__(self, x: Floats, scale: float = 1.0, *terms: Terms) -> Floats:
-        block = x.reshape(len(x), -1)
-        fill = self._fill[:, None] * self.backend.column_totals(Total.SUM, block)
+        panel = x.reshape(len(x), -1)
+        fill = self._fill[:, None] * self.backend.column_totals(Total.SUM, panel)
         return combined(self._links.onto(fill.reshape(x.shape), x, self._weight), scale, terms)
 
 

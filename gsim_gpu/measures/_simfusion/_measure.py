@@ -11,21 +11,22 @@ from ..._checks import one_of, real, whole
 from ..._devices import guarded
 from ..._types import BackendName, Edge, Label, Progress, ValuesByNode, WeightsByPair
 from ..._wording import argument
-from ...backends._choose import falls_back
 from ...errors import InputError
 from ...graph._convert import GraphLike, as_graph
 from ...graph._graph import Graph, refuse_negative
 from ...io._graph_file import as_json, from_json
 from ...linalg._perron import perron
 from ...linalg._solvers import workspace_bytes
+from .._answers import pairs_from_rows, scores_at_once
 from .._base import Fitted, Measure
-from .._batches import pairs_from_rows, scores_at_once
+from .._catalog import BUILT_IN
 from .._column_scorer import ColumnScorer
 from .._context import Context, MeasureOptions
 from .._parameters import construct, values_of
 from .._query import Query, checked_query
 from .._registry import register_measure
 from .._scorer import Scorer
+from .._validation import checked_pairs, fitted_rows
 from ._matrix import unified_matrix
 from ._node_types import NodeTypes, weight_matrix, weights_by_pair
 from ._original import OriginalSimFusion
@@ -83,16 +84,9 @@ class SimFusion(Measure):
     """
 
     name = "simfusion"
-    option_help = {
-        "types": "rows of node and type",
-        "type_weights": "rows of type, type and weight",
-        "smoothing": "added to every entry (1/n^2)",
-        "tol": "the eigenvector's residual",
-        "form": "either plus, or original to rank differently for each source",
-        "steps": "the length of the original form's walks (2)",
-    }
+    option_help = BUILT_IN[name].option_help
 
-    @falls_back
+    @guarded
     def __init__(
         self,
         graph: GraphLike,
@@ -130,7 +124,7 @@ class SimFusion(Measure):
         super().__init__(graph, backend, dtype, threads, memory_limit, progress, fitted)
         self.eigenvalue = self.error_estimate = np.nan
         if form == "plus":
-            self._vector: Floats = self.context.fitted_rows(self.fitted, "vector")
+            self._vector: Floats = fitted_rows(self.context, self.fitted, "vector")
             self.eigenvalue, self.error_estimate = map(float, self.fitted["summary"])
 
     @property
@@ -206,7 +200,7 @@ class SimFusion(Measure):
         n, count = context.graph.n_nodes, len(types.names)
         vector, value, residual = start, 0.0, 0.0
         if n:
-            context.require(
+            context.memory.require(
                 workspace_bytes(n, 1) + 8 * count**2, "SimFusion", "use a smaller graph"
             )
             smoothing = 1 / n**2 if self.smoothing is None else self.smoothing
@@ -231,7 +225,7 @@ class SimFusion(Measure):
     @guarded
     def pair_scores(self, us: Nodes, vs: Nodes) -> Scores:
         if self.form == "original":
-            return pairs_from_rows(self, *self.context.checked_pairs(us, vs))
+            return pairs_from_rows(self, *checked_pairs(self.context, us, vs))
         return self._vector[us] * self._vector[vs]
 
     def scorer(self, query: Query) -> Scorer:

@@ -1,4 +1,4 @@
-"""The original SimFusion, S = L**K (L**K).T, a block of columns at a time.
+"""The original SimFusion, S = L**K (L**K).T, a panel of columns at a time.
 
 L is sparse but for its fill, which is never stored. Every row gets the fill of all types, less that
 of the types among its neighbours.
@@ -14,8 +14,8 @@ from ..._wording import argument
 from ...errors import InputError
 from ...graph._csr import Csr, distinct, from_keys, pack
 from ...linalg._basis import EPS
-from ...linalg._blocks import apply, unit_columns, units
 from ...linalg._operators import Sparse, sparse_operator
+from ...linalg._panels import apply, unit_columns, units
 from .._context import Context
 from ._matrix import members_of
 
@@ -35,17 +35,17 @@ class OriginalSimFusion:
         self._members = members_of(backend, self._codes, count)
         self._sizes = xp.maximum(self._members.rows.degrees(), 1)[:, None]
 
-        # A block is the part of a row that lies in the columns of one type.
+        # A segment is the part of a row that lies in the columns of one type.
         rows = _without_zeros(context.adjacency())
         keys = pack(rows.row_ids(), self._codes[rows.indices])
-        blocks = distinct(keys.copy())
-        block_of = xp.searchsorted(blocks, keys).astype(np.int32)
-        sums = backend.column_sums(Csr(rows.indptr, block_of, rows.weights, len(blocks)))
+        segments = distinct(keys.copy())
+        segment_of = xp.searchsorted(segments, keys).astype(np.int32)
+        sums = backend.column_sums(Csr(rows.indptr, segment_of, rows.weights, len(segments)))
         if not bool(xp.isfinite(sums).all()):
             raise InputError("a node's weights add up to infinity: rescale them")
-        present = from_keys(blocks, None, n, count)
+        present = from_keys(segments, None, n, count)
         shares = self._weights[self._codes[present.row_ids()], present.indices]
-        links = rows.with_weights(rows.values() / sums[block_of] * shares[block_of])
+        links = rows.with_weights(rows.values() / sums[segment_of] * shares[segment_of])
         self._links = sparse_operator(backend, links)
         self._present = Sparse(backend, present.with_weights(shares))
         self._fills = int((shares > 0).sum()) < int((weights > 0).sum(axis=1)[codes].sum())
@@ -57,10 +57,10 @@ class OriginalSimFusion:
             for at in range(2 * steps):
                 values = self._step_out(values) if at < steps else self._step_back(values)
             return values
-        block = units(self._links, sources)
+        panel = units(self._links, sources)
         for at in range(2 * steps):
-            block = apply(self._links.T if at < steps else self._links, block)
-        return block.dense(self._n)
+            panel = apply(self._links.T if at < steps else self._links, panel)
+        return panel.dense(self._n)
 
     def _step_out(self, x: Floats) -> Floats:
         sent = self._difference(self._weights.T @ self._members(x), self._present.T(x), self._n)
@@ -106,7 +106,7 @@ class OriginalSimFusion:
 
 
 def _without_zeros(rows: Csr) -> Csr:
-    """Drop the edges of weight 0, since a block of nothing else cannot be made to sum to 1."""
+    """Drop the edges of weight 0, since a segment of nothing else cannot be made to sum to 1."""
     if rows.weights is None or bool((kept := rows.weights > 0).all()):
         return rows
     return from_keys(rows.keys()[kept], rows.weights[kept], rows.n_rows, rows.n_cols)

@@ -18,33 +18,37 @@ import numpy as np
 
 from ..._arrays import Floats, Int64s, Nodes, to_host
 from ..._wording import argument
-from ...backends._protocol import MeetingRule
+from ...algorithms.meetings import meetings_for
+from ...algorithms.meetings.records import MeetingRule
 from ...errors import ConvergenceError
 from ...graph._csr import equal_shares, offsets_of
 from ...linalg._gmres import gmres
 from ...linalg._operators import Sparse
 from .._context import Context
+from .._progress import reporter
 from ._equations import Equations
 
-_FIRST_GRAIN = 1 / 24
+_FIRST_GRAIN = 1 / 24  # A walk samples the masses under its *grain*, and moves the others exactly.
 _DEVIATIONS = 2  # This many standard deviations of an equation's error must fit within tol.
-_LOOSEST = 8  # An equation errs by at most this many times tol, however little its node matters.
-# A meeting that the sampled walks missed shows in no variance. It is worth a few grains squared.
-_UNSEEN = 20
+_MAX_ERROR_FACTOR = (
+    8  # An equation errs by at most this many times tol, however little its node matters.
+)
+# A meeting that the samples missed shows in no variance, so it is allowed this many grains squared.
+_MISSED_MEETING = 20
 _MAX_ROUNDS = 60
 _FIRST_WIDTH = 16  # At first, an equation keeps this many terms.
-# The equations of one round share this much extra room, which only saves rounds.
+# The equations of one round may keep this many terms in all, which spares later rounds.
 _SPARE_TERMS = 4_000_000
 _TERM_BYTES = 64  # A batch of equations takes this much for each term while it is written.
 _LEAST_BATCH = 250_000  # Fewer terms would save little, and every product visits every batch.
-_TICKS = 1000
+_TICKS = 1000  # Progress is reported out of this total.
 _COARSEST = 0.1  # A coarser sample of the terms could make the rounds diverge.
 
 
 def classic_diagonal(context: Context, walk: Sparse, decay: float, tol: float, seed: int) -> Floats:
     if not walk.rows.nnz:
         return context.xp.ones(walk.shape[0])
-    with context.reporter("fitting SimRank's diagonal") as report:
+    with reporter(context.progress, "fitting SimRank's diagonal") as report:
         diagonal = _Search(context, walk, decay, tol).run(seed, report)
         report(_TICKS, _TICKS)
     return diagonal
@@ -54,7 +58,7 @@ class _Search:
     def __init__(self, context: Context, walk: Sparse, decay: float, tol: float) -> None:
         backend, xp, n = context.backend, context.xp, walk.shape[0]
         self._xp, self._n, self._tol = xp, n, tol
-        room = min(context.budget() // 16, backend.batch_bytes)
+        room = min(context.memory.budget() // 16, backend.batch_bytes)
         self._batch_terms = max(room // _TERM_BYTES, n // 4, _LEAST_BATCH)
         rows = walk.rows
         if rows.weights is None:
@@ -64,17 +68,17 @@ class _Search:
             squares = backend.row_sums(rows.with_weights(rows.values() ** 2))
         self._diagonal = 1 - decay * squares  # This is a first guess.
         depth = math.ceil(math.log(tol / 20) / math.log(decay))
-        self._meetings = backend.meetings(
-            MeetingRule(rows, decay, depth, tol / 10), context.budget()
+        self._meetings = meetings_for(
+            backend, MeetingRule(rows, decay, depth, tol / 10), context.memory.budget()
         )
         largest, second = self._meetings.largest_steps()
         # A pair may meet at many nodes. With the root, their errors add up to that of about one.
         self._importance = decay * second * xp.sqrt(largest)
-        self._equations = Equations(backend, n)
+        self._equations = Equations(backend, n, self._meetings.product_of)
 
     def run(self, seed: int, report: Callable[[int, int], object]) -> Floats:
         xp, n, tol, equations = self._xp, self._n, self._tol, self._equations
-        allowed = tol / xp.maximum(_DEVIATIONS * self._importance, 1 / _LOOSEST)
+        allowed = tol / xp.maximum(_DEVIATIONS * self._importance, 1 / _MAX_ERROR_FACTOR)
         grains, widths, drift = xp.full(n, _FIRST_GRAIN), xp.full(n, _FIRST_WIDTH), xp.zeros(n)
         pending = xp.arange(n, dtype=np.int32)
         for turn in range(_MAX_ROUNDS):
@@ -90,7 +94,11 @@ class _Search:
                 continue
             drift += equations.drift(self._solve())
 
-            unseen = xp.maximum(_UNSEEN * self._importance, 2 / _LOOSEST) * grains**2 / tol
+            unseen = (
+                xp.maximum(_MISSED_MEETING * self._importance, 2 / _MAX_ERROR_FACTOR)
+                * grains**2
+                / tol
+            )
             excess = xp.hypot(equations.deviations / allowed, unseen)
             rough, stale = excess > 1, drift > allowed / 3
             pending = xp.flatnonzero(rough | stale).astype(np.int32)
@@ -119,10 +127,10 @@ class _Search:
             bounds = equal_shares(to_host(offsets_of(widths)), count)
         for at in range(len(bounds) - 1):
             part = slice(bounds[at], bounds[at + 1])
-            slots = self._equations.slots(widths[part])
+            rows = self._equations.blank_rows(widths[part])
             tell = partial(_report_part, report, at, len(bounds) - 1)
-            self._meetings(nodes[part], grains[part], self._diagonal, key, slots, tell)
-            self._equations.replace(nodes[part], slots)
+            self._meetings(nodes[part], grains[part], self._diagonal, key, rows, tell)
+            self._equations.replace(nodes[part], rows)
             self._equations.shed()
 
     def _solve(self) -> Floats:

@@ -4,12 +4,14 @@ They are kept in the batches in which they were estimated, so that no step copie
 batch overrules an earlier one, which sheds its outdated rows once they are half of it.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._arrays import Floats, Int64s, Nodes
-from ...backends._protocol import Backend, Slots, SparseProduct
+from ...algorithms.meetings.records import EquationRows
+from ...backends._protocol import Backend, SparseProduct
 from ...graph._csr import Csr, offsets_of
 from ...linalg._operators import Operator, Terms, combined
 
@@ -23,28 +25,33 @@ class _Batch(NamedTuple):
 class Equations(Operator):
     """As an operator, this is the identity plus the terms."""
 
-    def __init__(self, backend: Backend, n: int) -> None:
+    def __init__(
+        self, backend: Backend, n: int, product_of: Callable[[Csr], SparseProduct]
+    ) -> None:
         super().__init__(backend, (n, n))
+        self._product_of = product_of
         self.constants, self.deviations, self._units, self._sampled_mass = backend.xp.zeros((4, n))
         self._batches: dict[int, _Batch] = {}
         self._newest, self._count = backend.xp.zeros(n, np.int32), 0
 
-    def slots(self, widths: Int64s) -> Slots:
+    def blank_rows(self, widths: Int64s) -> EquationRows:
         """Make room for equations of about this many terms each."""
         xp, offsets = self.backend.xp, offsets_of(widths + 1)
         size = int(offsets[-1])
-        return Slots(offsets, xp.empty(size, np.int32), xp.zeros(size), *xp.zeros((4, len(widths))))
+        return EquationRows(
+            offsets, xp.empty(size, np.int32), xp.zeros(size), *xp.zeros((4, len(widths)))
+        )
 
-    def replace(self, nodes: Nodes, slots: Slots) -> None:
+    def replace(self, nodes: Nodes, rows: EquationRows) -> None:
         xp = self.backend.xp
-        self.constants[nodes], self.deviations[nodes] = slots.constants, slots.deviations
-        self._units[nodes], self._sampled_mass[nodes] = slots.units, slots.sampled_mass
-        used = xp.flatnonzero(slots.terms > 0)
-        offsets = xp.searchsorted(used, slots.offsets)
+        self.constants[nodes], self.deviations[nodes] = rows.constants, rows.deviations
+        self._units[nodes], self._sampled_mass[nodes] = rows.units, rows.sampled_mass
+        used = xp.flatnonzero(rows.terms > 0)
+        offsets = xp.searchsorted(used, rows.offsets)
         self._count += 1
         self._newest[nodes] = self._count
         self._keep(
-            self._count, nodes, Csr(offsets, slots.columns[used], slots.terms[used], self.shape[0])
+            self._count, nodes, Csr(offsets, rows.columns[used], rows.terms[used], self.shape[0])
         )
 
     def shed(self) -> None:
@@ -57,9 +64,6 @@ class Equations(Operator):
 
     def _keep(self, number: int, nodes: Nodes, terms: Csr) -> None:
         self._batches[number] = _Batch(nodes, terms, self._product_of(terms))
-
-    def _product_of(self, rows: Csr) -> SparseProduct:
-        return self.backend.sparse_product(rows, None, None, lean=True)
 
     def __call__(self, x: Floats, scale: float = 1.0, *terms: Terms) -> Floats:
         image = self.backend.xp.empty(len(x))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...backends._protocol import Sandwich
+from ...algorithms.all_pairs.records import TripleProduct
 from ...graph._csr import Csr
 from .._all_pairs import Recurrence
 from .._context import Context
@@ -11,7 +11,11 @@ from .._context import Context
 def recurrence_of(context: Context, decay: float, form: str) -> Recurrence:
     walk = context.walk("in").explicit()
     if form != "star":
-        return Recurrence([Sandwich(walk, walk, decay)], None if form == "classic" else 1 - decay)
+        return Recurrence(
+            [TripleProduct(walk, walk, decay)], None if form == "classic" else 1 - decay
+        )
     n, xp = walk.n_rows, context.xp
     stay = Csr(xp.arange(n + 1), xp.arange(n, dtype=np.int32), None, n)
-    return Recurrence([Sandwich(walk, stay, decay / 2), Sandwich(stay, walk, decay / 2)], 1 - decay)
+    return Recurrence(
+        [TripleProduct(walk, stay, decay / 2), TripleProduct(stay, walk, decay / 2)], 1 - decay
+    )

@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Floats, Mask, Nodes
-from ...backends._protocol import ENTRY_BYTES, Push, Selection
+from ...algorithms.push.records import ENTRY_BYTES, Push
+from ...backends._protocol import Selection
 from ...errors import InputError
 from ...graph._csr import Csr, from_keys, pack
 from ...linalg._operators import Sparse
@@ -25,28 +26,38 @@ from .._local import (
     candidates_of,
     edge_costs,
     nodes_per_source,
-    pusher_for,
+    pusher_along,
     unit_vectors,
 )
+from .._validation import checked_pairs, fitted_rows
 
-_FINENESS = 1.2e-3  # A threshold is this share of the tenth best score.
-_SMALL, _FINEST = 1_200_000, 5 / 12  # With fewer edges, a graph affords down to this share of that.
-_COARSEST = 1.5e-4  # A coarser one would rank well, but leave high scores too low.
-_COMMUNITY = 0.45  # Within a community, the tenth best score is at least this over the degree.
-_LOOSEST = 8  # Outside one, a threshold is up to this many times coarser.
-_TYING = 300  # From this degree on, many answers nearly tie, so a source needs a finer threshold.
-_LEAST_WEIGHT = 0.1  # Going back, an edge counts as at least this heavy, since many may add up.
-_DEEPER = 1.5  # The way back from beyond the first step has this many times the threshold.
-_KEPT = 2  # A walk keeps the masses from this many times the threshold up.
-_KNOWN = 20  # Known scores are used for the masses from this many times the threshold up.
-_FADED = 0.05  # They are not used once the decay has brought a walk's whole mass under this.
-_NEAR_STEPS = 2  # In this many first steps, a mass that was not pushed is told from one that was.
+# A source's push threshold is a share of its tenth best score. A graph with fewer edges than a
+# large one is cheap to push on, so its thresholds are scaled down in proportion, to a limit.
+_THRESHOLD_PER_SCORE = 1.2e-3
+_LARGE_GRAPH, _LEAST_SCALING = 1_200_000, 5 / 12
+_MAX_THRESHOLD = 1.5e-4  # A larger one would rank well, but leave high scores too low.
+# A source whose tenth best score times its degree is under this lies in no community. Its later
+# steps hardly change its ranking, so its threshold may be some times larger.
+_COMMUNITY_SCORE, _MAX_LOOSENING = 0.45, 8
+_TIE_DEGREE = 300  # From this degree on, many answers nearly tie, so the threshold must be smaller.
+
+# These are multiples of the push threshold: the threshold for the way back from the later steps,
+# the least mass that a step stores, and the least mass for which the known scores are looked up.
+_RETURN_FACTOR, _KEEP_FACTOR, _KNOWN_FACTOR = 1.5, 2, 20
+_LEAST_KNOWN_DECAY = 0.05  # Once decay**step is under this, known scores add too little to look up.
+_LEAST_WEIGHT = 0.1  # On the way back, many light edges may add up, so none counts as lighter.
+_NEAR_STEPS = (
+    2  # In these first steps, a mass that was too small to push gets its node's own score.
+)
 _TRIAL_DEPTH = 10  # A trial takes at most this many steps.
-_HUB_DEGREE, _HUB_DEPENDANTS = 128, 8  # A hub has this many edges, and this much weight upon it.
-_HUB_SCORES, _HUB_BAR = 32, 1e-3  # A hub keeps this many scores, from this one up.
-_HUB_MASS = 2e-3  # Its walk goes on while a mass like this comes back to it.
-_LEAFY = 0.15  # If its neighbours lean on it this much on average, much of a walk comes back,
-_HUB_COST = 5  # so it keeps its mass unless the shares are large enough to make that way.
+
+# A hub has this many edges, and the chances of stepping onto it add up to this much.
+_HUB_DEGREE, _HUB_DEPENDANTS = 128, 8
+_HUB_SCORES, _HUB_CUTOFF = 32, 1e-3  # The fit keeps a hub's best scores, down to this value.
+_HUB_MASS = 2e-3  # A hub's own threshold is this over its degree.
+# If a hub's neighbours step back to it with this mean chance, the known scores cover most of its
+# walk. Pushing from it then needs a threshold that is some times larger.
+_LEAFY_SHARE, _HUB_COST = 0.15, 5
 _LEVELS = 4  # The steps of a walk take about as much memory as this many vectors.
 
 
@@ -71,9 +82,11 @@ class LocalSimRank:
         self._xp, self._n, self._diagonal = xp, len(diagonal), diagonal
         self._own, self._degrees, self._decay = known.own, edge_costs(walk), decay
         dependants = back(xp.ones(self._n))
-        leafy = _hubs(walk, dependants) & (dependants >= _LEAFY * self._degrees)
+        leafy = _hubs(walk, dependants) & (dependants >= _LEAFY_SHARE * self._degrees)
         self._costs = xp.where(leafy, _HUB_COST * self._degrees, self._degrees)
-        self._fineness = _FINENESS * min(max(walk.rows.nnz / _SMALL, _FINEST), 1)
+        self._per_score = _THRESHOLD_PER_SCORE * min(
+            max(walk.rows.nnz / _LARGE_GRAPH, _LEAST_SCALING), 1
+        )
         self._depth = max(math.ceil(math.log(tol / 10) / math.log(decay)), SEARCH_STEPS + 1)
         self.source_bytes: float = _LEVELS * ENTRY_BYTES * nodes_per_source(context)
         self._room = batch_room(context) // 2
@@ -81,7 +94,7 @@ class LocalSimRank:
         weights = xp.maximum(dependants, _LEAST_WEIGHT)
         back_costs = (edge_costs(back) / weights).astype(np.float32)
         self._out, self._back, self._recall = (
-            pusher_for(context, along, costs, factor, repeats=False, largest=most)
+            pusher_along(context, along, costs, factor, repeats=False, largest=most)
             for along, costs, factor in (
                 (walk, self._costs, decay),
                 (back, back_costs, 1.0),
@@ -89,16 +102,20 @@ class LocalSimRank:
             )
         )
 
-    def thresholds(self, sources: Nodes, bars: Floats) -> Floats:
-        # If even the best answers share little of a source's first step, it is in no community,
-        # and its later steps hardly change the ranking.
+    def thresholds(self, sources: Nodes, cutoffs: Floats) -> Floats:
         xp, degrees = self._xp, self._degrees[sources].astype(np.float64)
-        scales = xp.minimum(xp.maximum(bars, _COMMUNITY / degrees), _LOOSEST * bars)
-        return xp.minimum(self._fineness * scales, _COARSEST) / xp.sqrt(1 + degrees / _TYING)
+        scales = xp.minimum(
+            xp.maximum(cutoffs, _COMMUNITY_SCORE / degrees), _MAX_LOOSENING * cutoffs
+        )
+        return xp.minimum(self._per_score * scales, _MAX_THRESHOLD) / xp.sqrt(
+            1 + degrees / _TIE_DEGREE
+        )
 
-    def vectors(self, sources: Nodes, thresholds: Floats, bars: Floats, trial: bool = False) -> Csr:
+    def vectors(
+        self, sources: Nodes, thresholds: Floats, cutoffs: Floats, trial: bool = False
+    ) -> Csr:
         """Sum the series from its second term on. The first is only the source's own diagonal."""
-        xp, kept = self._xp, _KEPT * thresholds
+        xp, kept = self._xp, _KEEP_FACTOR * thresholds
         nothing = xp.zeros(len(sources))
         levels = [self._out(Push(unit_vectors(sources, self._n), nothing, nothing)).vectors]
         room = self._room if len(sources) > 1 else math.inf
@@ -109,13 +126,13 @@ class LocalSimRank:
         total = Csr(xp.zeros(len(sources) + 1, np.int64), sources[:0], xp.zeros(0), self._n)
         while step := len(levels):
             masses, floors = levels.pop(), None
-            if self._decay**step >= _FADED and (step == 1 or not trial):
-                floors = self._recall(Push(masses, _KNOWN * thresholds, nothing)).vectors
-            push = Push(total, _DEEPER * thresholds, kept, masses, self._diagonal, floors)
+            if self._decay**step >= _LEAST_KNOWN_DECAY and (step == 1 or not trial):
+                floors = self._recall(Push(masses, _KNOWN_FACTOR * thresholds, nothing)).vectors
+            push = Push(total, _RETURN_FACTOR * thresholds, kept, masses, self._diagonal, floors)
             if step <= _NEAR_STEPS:
                 push = push._replace(added=self._met(masses, thresholds), factors=None)
             total = self._back(push).vectors
-        return self._back(Push(total, thresholds, bars)).vectors
+        return self._back(Push(total, thresholds, cutoffs)).vectors
 
     def _met(self, masses: Csr, thresholds: Floats) -> Csr:
         """Weigh each mass by the diagonal, which leaves room for what comes back to its node.
@@ -135,12 +152,12 @@ def _hubs(walk: Sparse, dependants: Floats) -> Mask:
 
 
 def known_scores(context: Context, fitted: Fitted) -> Known:
-    own, xp = context.fitted_rows(fitted, "own_scores"), context.xp
+    own, xp = fitted_rows(context, fitted, "own_scores"), context.xp
     n, us, vs = len(own), *(fitted.get(name) for name in ("hubs", "hub_neighbors"))
     if us is None or vs is None or not us.shape == vs.shape == fitted.get("hub_scores", own).shape:
         raise InputError("the saved fit is damaged: the scores of its hubs do not match")
     nodes = xp.arange(n, dtype=np.int32)
-    us, vs = context.checked_pairs(us, vs)
+    us, vs = checked_pairs(context, us, vs)
     keys = xp.concatenate([pack(nodes, nodes), pack(us, vs)])
     order = xp.argsort(keys)
     scores = xp.concatenate([own, fitted["hub_scores"]])[order]
@@ -166,15 +183,15 @@ def local_fit(
     def score(part: slice) -> None:
         sources = hubs[part]
         found = local.vectors(
-            sources, _HUB_MASS / degrees[sources], xp.full(len(sources), _HUB_BAR)
+            sources, _HUB_MASS / degrees[sources], xp.full(len(sources), _HUB_CUTOFF)
         )
-        wanted = Selection(_HUB_SCORES, min_score=_HUB_BAR)
+        wanted = Selection(_HUB_SCORES, min_score=_HUB_CUTOFF)
         nodes[part], scores[part] = context.backend.select(candidates_of(found), sources, wanted)
         if form == "linear":
             itself = xp.flatnonzero(found.indices == sources[found.row_ids()])
             own[found.indices[itself]] += found.values()[itself]
 
-    context.run_batches("scoring SimRank's hubs", len(hubs), 16 * local.source_bytes, score)
+    context.batches.run("scoring SimRank's hubs", len(hubs), 16 * local.source_bytes, score)
     rows, places = xp.nonzero(nodes >= 0)
     return {
         "diagonal": diagonal,

@@ -10,7 +10,7 @@ from ..._arrays import Floats, Nodes, Scores, array_module, to_host
 from ..._checks import notice
 from ...linalg._operators import Sparse, inner_products
 from ...linalg._ritz import solve_stein
-from ...linalg._solvers import Settings, truncated_svd
+from ...linalg._solvers import Settings, require_rank, truncated_svd
 from .._base import Measure
 from .._context import Context
 from .._query import Query, with_self_score
@@ -40,7 +40,7 @@ def factorise(
     backend, xp, rank = context.backend, context.xp, min(rank, context.graph.n_nodes)
     if not rank:
         return LowRank(xp.zeros((0, 0)), xp.zeros((0, 0)), decay)
-    context.require_rank(rank)
+    require_rank(context.memory, context.graph.n_nodes, rank)
     u, values, v = truncated_svd(walk, rank, Settings(seed=seed))
     u *= backend.array(values)[:, None]
     h = math.sqrt(decay) * to_host(inner_products(backend, v, u))

@@ -7,23 +7,25 @@ import numpy as np
 
 from ..._arrays import Floats, FloatType, Nodes, Scores
 from ..._checks import one_of, real, whole
+from ..._crossovers import LinearizedSimRank
 from ..._devices import guarded
 from ..._types import BackendName, Progress
 from ..._wording import argument
-from ...backends._choose import falls_back
 from ...errors import InputError
 from ...graph._convert import GraphLike, as_graph
 from ...graph._csr import count_distinct
 from ...graph._graph import refuse_negative
 from ...linalg._operators import Sparse
 from .._all_pairs import DenseScorer, dense_bytes, dense_scores
+from .._answers import pairs_from_rows, scores_at_once
 from .._base import Fitted, Measure
-from .._batches import pairs_from_rows, scores_at_once
+from .._catalog import BUILT_IN
 from .._column_scorer import ColumnScorer
 from .._local import LocalScorer, checked_epsilon, local_advice
 from .._query import Query, checked_query
 from .._registry import register_measure
 from .._scorer import Scorer
+from .._validation import checked_pairs, fitted_rows
 from ._diagonal import classic_diagonal
 from ._forms import recurrence_of
 from ._local import LocalSimRank, known_scores, local_fit
@@ -31,9 +33,7 @@ from ._low_rank import LowRank, LowRankScorer, factorise
 from ._series import SimRankSeries
 from ._star import StarSeries
 
-# Up to these sizes, in edges + 8 * nodes, iterating on all pairs beats finding the diagonal.
-_DENSE_UP_TO = {"classic": 150_000, "linear": 6_000, "star": 6_000}
-_LOCAL_SLACK = 10  # The local method's own error is this many times the default tol, or more.
+_LOCAL_SLACK = 10  # The pushes err far more than tol, so the diagonal may err this many times it.
 
 
 @register_measure
@@ -83,17 +83,9 @@ class SimRank(Measure):
 
     name = "simrank"
     positive_only = True
-    option_help = {
-        "decay": "the weight of each further step",
-        "form": "one of classic, linear and star (SimRank*)",
-        "rank": "approximate at this rank",
-        "method": "how it is computed",
-        "tol": "the error of a score",
-        "epsilon": "the local method's threshold",
-        "seed": "the random seed",
-    }
+    option_help = BUILT_IN[name].option_help
 
-    @falls_back
+    @guarded
     def __init__(
         self,
         graph: GraphLike,
@@ -113,7 +105,7 @@ class SimRank(Measure):
         fitted: Fitted | None = None,
     ) -> None:
         self.decay, self.tol = real("decay", decay, 0, 1), real("tol", tol, 0, 1)
-        self.form = one_of("form", form, _DENSE_UP_TO)
+        self.form = one_of("form", form, ("classic", "linear", "star"))
         self.method = one_of("method", method, ("auto", "dense", "linearized", "local"))
         self.epsilon = checked_epsilon(epsilon, method)
         self.rank = None if rank is None else whole("rank", rank)
@@ -132,12 +124,15 @@ class SimRank(Measure):
         super().__init__(graph, backend, dtype, threads, memory_limit, progress, fitted)
         if method != "local":
             self.method = "dense" if "scores" in self.fitted else "linearized"
-        self.context.fitted_rows(self.fitted, "scores" if self.method == "dense" else "diagonal")
-        if method == "local":
+
+    def _prepare_queries(self) -> None:
+        is_dense = self.method != "local" and "scores" in self.fitted
+        fitted_rows(self.context, self.fitted, "scores" if is_dense else "diagonal")
+        if self.method == "local":
             parts = self.context, self._walk, self.decay, self.tol, self.fitted["diagonal"]
             self._local = LocalSimRank(*parts, known_scores(self.context, self.fitted))
-        if rank is not None:
-            left = self.context.fitted_rows(self.fitted, "left")
+        if self.rank is not None:
+            left = fitted_rows(self.context, self.fitted, "left")
             self._low_rank = LowRank(left, self.fitted["core"], self.decay)
 
     @property
@@ -160,7 +155,7 @@ class SimRank(Measure):
     def fit(self) -> Fitted:
         if self.method == "dense" or (self.method == "auto" and self._suits_dense()):
             advice = f"use {argument('method', 'linearized')}"
-            self.context.require(dense_bytes(self.context), "dense SimRank", advice)
+            self.context.memory.require(dense_bytes(self.context), "dense SimRank", advice)
             recurrence = recurrence_of(self.context, self.decay, self.form)
             return {"scores": dense_scores(self.context, recurrence, self.tol, "fitting SimRank")}
         diagonal = self._find_diagonal()
@@ -189,20 +184,29 @@ class SimRank(Measure):
 
     @guarded
     def pair_scores(self, us: Nodes, vs: Nodes) -> Scores:
-        us, vs = self.context.checked_pairs(us, vs)
+        us, vs = checked_pairs(self.context, us, vs)
         if self.method == "dense":
             return self.fitted["scores"][us, vs]
         if self.rank is not None:
             pairs, pair_bytes = self._low_rank.pairs, 32 * len(self._low_rank.core)
-            return self.context.joined(len(us), pair_bytes, lambda part: pairs(us[part], vs[part]))
+            return self.context.batches.pair_scores(
+                len(us), pair_bytes, lambda part: pairs(us[part], vs[part])
+            )
         # The exact scores are symmetric, so the side with fewer nodes can be the sources.
         if self.method != "local" and count_distinct(vs) < count_distinct(us):
             us, vs = vs, us
         return pairs_from_rows(self, us, vs)
 
     def _suits_dense(self) -> bool:
-        small = self.graph.rows.nnz + 8 * self.graph.n_nodes <= _DENSE_UP_TO[self.form]
-        return small and self.rank is None and dense_bytes(self.context) <= self.context.budget()
+        least = LinearizedSimRank.least_size
+        if self.form == "classic":
+            least = LinearizedSimRank.least_size_if_classic
+        small = self.graph.rows.nnz + 8 * self.graph.n_nodes < least
+        return (
+            small
+            and self.rank is None
+            and dense_bytes(self.context) <= self.context.memory.budget()
+        )
 
     def _find_diagonal(self) -> Floats:
         if self.form != "classic":

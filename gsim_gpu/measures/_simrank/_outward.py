@@ -13,8 +13,9 @@ import numpy as np
 
 from ..._arrays import Floats, Mask, to_host
 from ..._wording import argument
-from ...linalg._blocks import Block, apply, sparse_room
+from ...algorithms.series import level_keeper_for
 from ...linalg._operators import Sparse
+from ...linalg._panels import Panel, apply, sparse_room
 from .._all_pairs import SEARCH_STEPS
 from .._context import Context
 
@@ -23,8 +24,8 @@ _FEW_NODES = 1024
 
 
 class Levels(NamedTuple):
-    blocks: list[Block]  # Each step has a block, with a column for each source.
-    peaks: Floats  # This has the largest entry of each column of each block. It is on the host.
+    panels: list[Panel]  # Each step has a panel, with a column for each source.
+    peaks: Floats  # This has the largest entry of each column of each panel. It is on the host.
     narrow: Mask  # These walks were never on many nodes at once.
 
 
@@ -41,21 +42,22 @@ class OutwardSweep:
         """Prepare to sweep. Levels that will be ``mixed`` need room for a copy and for weights."""
         self._xp, self._walk, self._scales, self._decay = context.xp, walk, scales, decay
         self._n, self.limit = walk.shape[0], tol * _SHARE_OF_TOL
-        self._backend, self._rounds = context.backend, tol >= 1e-5
+        self._backend, rounds = context.backend, tol >= 1e-5
         self._depth = math.ceil(math.log(self.limit) / math.log(decay))
         self.most_levels = max(self._depth, SEARCH_STEPS + 1)
-        entry = (4 if self._rounds else 8) + 8 * mixed
+        entry = (4 if rounds else 8) + 8 * mixed
         self.source_bytes = self._n * (self._depth * entry + 40)
-        context.require(
+        context.memory.require(
             max(self.source_bytes, 16 * self._depth**2 * mixed),
             "one SimRank query",
             f"raise {argument('tol')} or lower {argument('decay')}",
         )
-        searched = min(self._n, _FEW_NODES * context.backend.block_width)
+        searched = min(self._n, _FEW_NODES * context.backend.panel_width)
         self.source_bytes += searched * max(SEARCH_STEPS - self._depth, 0) * entry
-        self._may_widen = 2 * self.source_bytes <= context.budget()
+        has_room = 2 * self.source_bytes <= context.memory.budget()
+        self._keep_level = level_keeper_for(context.backend, rounds, has_room)
 
-    def levels(self, walkers: Block, gain: float) -> Levels:
+    def levels(self, walkers: Panel, gain: float) -> Levels:
         """List where the walks are after each step, times the scales, while that matters."""
         backend, last, levels = self._backend, self.most_levels, []
         alive, judged = np.ones(walkers.values.shape[1], bool), 1
@@ -63,10 +65,8 @@ class OutwardSweep:
         for step in range(last):
             walkers = apply(self._walk.T, walkers) if step else walkers
             scales = walkers.at_support(self._scales)
-            level = backend.keep_level(
-                walkers.values, scales, facts[step], self._rounds, self._may_widen
-            )
-            levels.append(Block(level, walkers.support))
+            level = self._keep_level(walkers.values, scales, facts[step])
+            levels.append(Panel(level, walkers.support))
             if not step or (step % backend.check_every and step < last - 1):
                 continue
             masks = []
@@ -81,12 +81,12 @@ class OutwardSweep:
             del levels[judged + len(masks) :]
             if masks and not masks[-1].all():  # Each source stops for itself, whatever its batch.
                 kept = backend.array(np.stack(masks))
-                for block, mask in zip(levels[judged:], kept, strict=True):
-                    block.values[...] *= mask
+                for panel, mask in zip(levels[judged:], kept, strict=True):
+                    panel.values[...] *= mask
             if not alive.any():
                 break
             judged = step + 1
             if not needed.any() and sparse_room(self._walk) > 0:
                 searching = walkers.values * backend.array(alive)
-                walkers = Block(searching, walkers.support).without_zero_rows()
+                walkers = Panel(searching, walkers.support).without_zero_rows()
         return Levels(levels, np.array(peaks), narrow)

@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from ..._arrays import Floats, Nodes
-from ...linalg._blocks import Block, apply, units
 from ...linalg._operators import Sparse
+from ...linalg._panels import Panel, apply, units
 from .._context import Context
 from ._outward import OutwardSweep
 
@@ -24,16 +24,16 @@ class SimRankSeries:
         self._sweep = OutwardSweep(context, walk, diagonal, decay, tol)
         self.source_bytes, self._gain = self._sweep.source_bytes, math.inf
         if self._n:
-            sums = self._sum(Block(context.xp.ones((self._n, 1))))
+            sums = self._sum(Panel(context.xp.ones((self._n, 1))))
             self._gain = float(sums.max()) * 1.01 + self._sweep.limit * self._n
 
     def columns(self, sources: Nodes) -> Floats:
         return self._sum(units(self._walk, sources))
 
-    def _sum(self, walkers: Block) -> Floats:
-        levels = self._sweep.levels(walkers, self._gain).blocks
+    def _sum(self, walkers: Panel) -> Floats:
+        levels = self._sweep.levels(walkers, self._gain).panels
         total = levels.pop()
-        total = Block(total.values.astype(np.float64, copy=False), total.support)
+        total = Panel(total.values.astype(np.float64, copy=False), total.support)
         while levels:
             total = apply(self._walk, total, self._decay, levels.pop())
         return total.dense(self._n)

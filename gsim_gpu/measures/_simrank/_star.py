@@ -14,8 +14,8 @@ import numpy as np
 from ..._arrays import Floats, Int64s, Integers, Nodes, array_module
 from ...graph._csr import distinct
 from ...linalg._blas import single_blas_thread
-from ...linalg._blocks import Block, apply, units
 from ...linalg._operators import Sparse
+from ...linalg._panels import Panel, apply, units
 from .._all_pairs import SEARCH_STEPS
 from .._context import Context
 from ._outward import Levels, OutwardSweep
@@ -36,7 +36,7 @@ class StarSeries:
 
     def columns(self, sources: Nodes) -> Floats:
         levels = self._sweep.levels(units(self._walk, sources), self._gain)
-        mixtures = self._mixtures(levels.blocks, self._depths(levels))
+        mixtures = self._mixtures(levels.panels, self._depths(levels))
         total = next(mixtures)
         for mixture in mixtures:
             total = apply(self._walk, total, 1.0, mixture)
@@ -48,16 +48,16 @@ class StarSeries:
         needed = (left_out > self._sweep.limit).sum(axis=0)
         return np.maximum(needed, np.where(levels.narrow, SEARCH_STEPS + 1, 2))
 
-    def _mixtures(self, blocks: list[Block], depths: Int64s) -> Iterator[Block]:
+    def _mixtures(self, panels: list[Panel], depths: Int64s) -> Iterator[Panel]:
         """Yield what each power of P is applied to, from the highest power down."""
-        backend, count, width = self._backend, len(blocks), len(depths)
-        support = _joint_support(blocks)
+        backend, count, width = self._backend, len(panels), len(depths)
+        support = _joint_support(panels)
         size = width * (self._n if support is None else len(support))
         stack = backend.xp.zeros((count, size + -size % _PADDING))
-        while blocks:
-            block = blocks.pop()
-            level = stack[len(blocks), :size].reshape(-1, width)
-            level[_places(block, support)] = block.values
+        while panels:
+            panel = panels.pop()
+            level = stack[len(panels), :size].reshape(-1, width)
+            level[_places(panel, support)] = panel.values
         for end in range(depths.max(), 0, -_MIXED_AT_ONCE):
             powers = np.arange(max(end - _MIXED_AT_ONCE, 0), end)[::-1]
             with single_blas_thread():
@@ -66,22 +66,22 @@ class StarSeries:
                 values = mixed[at, :size].reshape(-1, width)
                 if power >= depths.min():  # Each source stops for itself, whatever its batch.
                     values *= backend.array(power < depths)
-                yield Block(values, support)
+                yield Panel(values, support)
 
 
-def _joint_support(blocks: list[Block]) -> Nodes | None:
-    supports = [block.support for block in blocks if block.support is not None]
-    if len(supports) < len(blocks):
+def _joint_support(panels: list[Panel]) -> Nodes | None:
+    supports = [panel.support for panel in panels if panel.support is not None]
+    if len(supports) < len(panels):
         return None
     return distinct(array_module(supports[0]).concatenate(supports))
 
 
-def _places(block: Block, support: Nodes | None) -> Integers | slice:
-    if block.support is None:
+def _places(panel: Panel, support: Nodes | None) -> Integers | slice:
+    if panel.support is None:
         return slice(None)
     if support is None:
-        return block.support
-    return array_module(support).searchsorted(support, block.support)
+        return panel.support
+    return array_module(support).searchsorted(support, panel.support)
 
 
 def _weights(decay: float, size: int) -> Floats:

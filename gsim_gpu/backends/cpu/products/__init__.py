@@ -1,7 +1,6 @@
 """Kernels that multiply by a sparse matrix."""
 
-from ._sandwich import sandwich
-from ._sparse import CpuProduct
+from ._sparse import CpuProduct, RowProduct
 from ._terms import weight_at
 
-__all__ = ["weight_at", "CpuProduct", "sandwich"]
+__all__ = ["CpuProduct", "RowProduct", "weight_at"]

@@ -15,58 +15,59 @@ from ._terms import Finish, finished, weight_at
 from ._tiles import Tiles, worth_tiling
 
 _ROW_COST = 6  # A row costs as much as this many entries.
-_AHEAD = 24  # A row of the block is prefetched this many entries before its use.
+_AHEAD = 24  # A row of the panel is prefetched this many entries before its use.
+_NO_TERM = 0.0, or_empty(None)
 
 # An unweighted graph's tiles serve all its scalings.
 _patterns: WeakKeyDictionary[Csr, dict[int, Tiles]] = WeakKeyDictionary()
 
 
-class CpuProduct:
-    def __init__(
-        self,
-        rows: Csr,
-        left: Floats | None,
-        right: Floats | None,
-        threads: int,
-        lean: bool = False,
-    ) -> None:
+class RowProduct:
+    """Multiplies row by row, on the matrix's own arrays."""
+
+    def __init__(self, rows: Csr, left: Floats | None, right: Floats | None, threads: int) -> None:
         weights = None
         if rows.weights is not None:
             weights, left, right = rows.scaled(left, right).values(), None, None
-        self._pattern, self._weights = structure(rows), or_none(weights)
-        self._left, self._right = or_empty(left), right
-        self._threads, self._n = threads, rows.n_rows
-        self._rows, self._lean = rows, lean
-        self._no_term = 0.0, or_empty(None)
-        self._work = rows.indptr + _ROW_COST * np.arange(rows.n_rows + 1)
-        self._bounds = _pool.balanced(self._work, threads, 1)
-        self._block_bounds = _pool.balanced(self._work * 4, threads, 4)
+        self._rows, self._pattern, self._weights = rows, structure(rows), or_none(weights)
+        self._left, self._right, self._threads = or_empty(left), right, threads
+        work = rows.indptr + _ROW_COST * np.arange(rows.n_rows + 1)
+        self._bounds = _pool.balanced(work, threads, 1)
+        self._panel_bounds = _pool.balanced(work * 4, threads, 4)
 
     def __call__(self, x: Scores, scale: float = 1.0, *terms: tuple[float, Scores]) -> Scores:
         width = x.shape[1] if x.ndim == 2 else 1
         if self._right is not None:
             right = self._right if x.ndim == 1 else self._right[:, None]
             x = np.multiply(x, right, out=aligned(x.shape, np.float64))
-        out = aligned((self._n, *x.shape[1:]), np.float64)
-        added = [(float(factor), self._flat(array)) for factor, array in terms]
-        (a, first), (b, second) = [*added, self._no_term, self._no_term][:2]
-        finish = Finish(self._left, float(scale), a, first, b, second)
-        flat_x, flat_out = self._flat(x), out.reshape(-1)
-        arguments = *self._pattern, self._weights, flat_x, finish, flat_out
-        if width == 1 and self._tiles:
-            self._tiles.multiply(flat_x, finish, flat_out)
-        elif width == 1:
-            _pool.run(_times_vector, self._bounds, self._threads, *arguments)
+        out = aligned((self._rows.n_rows, *x.shape[1:]), np.float64)
+        added = [(float(factor), _flat(array)) for factor, array in terms]
+        (a, first), (b, second) = [*added, _NO_TERM, _NO_TERM][:2]
+        given = _flat(x), Finish(self._left, float(scale), a, first, b, second), out.reshape(-1)
+        if width == 1:
+            self._multiply_vector(*given)
         else:
-            _pool.run(_times_block, self._block_bounds, self._threads, *arguments, width)
+            arguments = *self._pattern, self._weights, *given, width
+            _pool.run(_times_panel, self._panel_bounds, self._threads, *arguments)
         return out
 
     def onto(self, total: Scores, x: Scores, scale: float) -> Scores:
         return self(x, scale, (1.0, total))
 
+    def _multiply_vector(self, x: Scores, finish: Finish, out: Scores) -> None:
+        arguments = *self._pattern, self._weights, x, finish, out
+        _pool.run(_times_vector, self._bounds, self._threads, *arguments)
+
+
+class CpuProduct(RowProduct):
+    """Also keeps a copy of the matrix in tiles, where that is quicker for single vectors."""
+
+    def _multiply_vector(self, x: Scores, finish: Finish, out: Scores) -> None:
+        (self._tiles.multiply if self._tiles else super()._multiply_vector)(x, finish, out)
+
     @cached_property
     def _tiles(self) -> Tiles | None:
-        if self._lean or not worth_tiling(self._rows):
+        if not worth_tiling(self._rows):
             return None
         if self._weights is not None:
             return Tiles(self._rows, self._weights, self._threads)
@@ -75,8 +76,9 @@ class CpuProduct:
             known[self._threads] = Tiles(self._rows, None, self._threads)
         return known[self._threads]
 
-    def _flat(self, array: Scores) -> Scores:
-        return frozen(np.asarray(array, np.float64)).reshape(-1)
+
+def _flat(array: Scores) -> Scores:
+    return frozen(np.asarray(array, np.float64)).reshape(-1)
 
 
 @kernel
@@ -107,7 +109,7 @@ def _times_vector(
 
 
 @kernel
-def _times_block(
+def _times_panel(
     start: int,
     stop: int,
     ptr: Int64s,

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...._arrays import Int64s, Scores
+from ...._crossovers import TiledProduct
 from ....graph._csr import Csr, equal_shares, offsets_of
 from .. import _pool
 from .._jit import Indices, frozen, helper, index, kernel, or_none, structure
@@ -25,10 +26,7 @@ _BITS = 15
 _SIDE = 1 << _BITS
 _PIECE = 8
 _LENGTHS = np.arange(1, _PIECE + 1)
-_MIN_ENTRIES = 100_000
-_DENSE_FILL = 6000  # With fewer entries in a tile, loading its whole part of the vector is wasted.
 _PASS = 32  # This many tiles' parts of the vector make 8 MB.
-_SPARSE_FILL = 500  # With fewer, a pass has too little to add to the sums that it has to load.
 _SAMPLE = 1024
 
 
@@ -44,7 +42,7 @@ class Pieces(NamedTuple):
     columns: NDArray[np.uint16]  # Each entry is in this column of its tile.
 
 
-class Layout(NamedTuple):
+class TileLayout(NamedTuple):
     """The first row of each band of tiles, where each bin starts, and the pieces."""
 
     bands: Int64s
@@ -55,10 +53,12 @@ class Layout(NamedTuple):
 
 
 def worth_tiling(rows: Csr) -> bool:
-    count = -(-rows.n_rows // _SIDE) * -(-rows.n_cols // _SIDE)
-    if rows.nnz >= max(_MIN_ENTRIES, _DENSE_FILL * count):
+    if not rows.nnz or rows.nnz < TiledProduct.least_entries:
+        return False
+    fill = rows.nnz / (-(-rows.n_rows // _SIDE) * -(-rows.n_cols // _SIDE))
+    if fill >= TiledProduct.least_fill:
         return True
-    if rows.n_cols <= _PASS * _SIDE or rows.nnz < max(_MIN_ENTRIES, _SPARSE_FILL * count):
+    if rows.n_cols <= _PASS * _SIDE or fill < TiledProduct.least_fill_beyond_cache:
         return False
     sample = np.linspace(0, rows.nnz - 1, _SAMPLE).astype(np.int64)
     diagonal = np.searchsorted(rows.indptr, sample) * (rows.n_cols / rows.n_rows)
@@ -91,7 +91,7 @@ class Tiles:
             pieces,
             moved,
         )
-        self._layout = Layout(bands, *starts, *map(frozen, pieces))
+        self._layout = TileLayout(bands, *starts, *map(frozen, pieces))
         self._weights = or_none(moved)
 
     def multiply(self, x: Scores, finish: Finish, out: Scores) -> None:
@@ -155,7 +155,7 @@ def _scatter(
 
 @helper
 def _add_bin(
-    length: int, first: int, layout: Layout, weights: Scores | None, x: Scores, sums: Scores
+    length: int, first: int, layout: TileLayout, weights: Scores | None, x: Scores, sums: Scores
 ) -> None:
     """Add the pieces of one length, in the tile whose bins begin at ``first``."""
     own, owners, columns = first + length - 1, layout.owners, layout.columns
@@ -173,7 +173,7 @@ def _multiply(
     start: int,
     stop: int,
     tiles: tuple[int, int],
-    layout: Layout,
+    layout: TileLayout,
     weights: Scores | None,
     x: Scores,
     finish: Finish,

@@ -97,7 +97,7 @@ def add_multiple(
 
 
 @intrinsic
-def clear_block(_: object, array: types.Array, offset: types.Integer) -> Intrinsic:
+def clear_run(_: object, array: types.Array, offset: types.Integer) -> Intrinsic:
     def emit(call: Call) -> None:
         for address in call.pieces(MASK_WIDTH):
             zero = ir.Constant(call.builder.load(address, align=1).type, None)

@@ -1,0 +1,167 @@
+"""Every choice between two methods for one job, with the constants that decide it.
+
+Each class is named for one of the two methods. That method is used where the measured quantities
+reach the class's ``least_`` constants. So setting those to 0 forces the method wherever it applies,
+and setting them to infinity forbids it, which is what the benchmarks' ``--force`` option does. Any
+other constant of a class is a cost from which a quantity is estimated.
+
+The CPU's values come from the benchmarks on two threads. The GPU's have not been measured.
+"""
+
+
+class Crossover:
+    """A method, and the point from which it is quicker than the other one."""
+
+
+# The neighbourhood metrics on the CPU
+
+
+class NeighborOrder(Crossover):
+    """Sort nodes so that those with the same neighbours are together, and not only by degree."""
+
+    least_paths: float = 250  # This is the mean number of two-hop paths from a target.
+
+
+class BitmapIndex(Crossover):
+    """Index the targets by bitmaps, and not by posting lists. This needs the neighbour order."""
+
+    # These are the mean numbers of two-hop paths that one bitmap stands for.
+    least_fill_for_counts: float = 1.6
+    least_fill_for_weights: float = 2.6
+
+
+class SizeFilter(Crossover):
+    """Search each list of bitmaps for the degrees that can reach the top k, and skip the rest."""
+
+    least_length: float = 160  # This is the mean length of a source's lists.
+
+
+class FullScan(Crossover):
+    """Scan every bucket of the accumulator, and do not record which ones a source touched."""
+
+    # These are a source's bitmaps for each bucket. Long lists are spread more evenly.
+    least_density: float = 12
+    least_density_if_filtered: float = 3
+
+
+class ScoreEstimates(Crossover):
+    """Estimate the candidates' scores in float32, and score only the best of them exactly."""
+
+    least_surplus: float = 11  # There are this many more candidates than are wanted.
+
+
+class PrefixFilter(Crossover):
+    """Index only each row's rarest neighbours, and do not walk every list."""
+
+    # The threshold rules out two nodes whose degrees are further apart than this ratio.
+    least_size_ratio: float = 0.48
+    least_source_share: float = 1 / 8  # This share of the nodes has asked for the threshold.
+    least_gain: float = 1  # This is the cost of walking every list, over that of the prefixes.
+    # A candidate, and indexing one edge, each cost as much as this many two-hop paths.
+    candidate_cost = 6
+    indexing_cost = 10
+
+
+class SparseRow(Crossover):
+    """Score only the touched entries in a row of a matrix of scores, and not all of them."""
+
+    least_targets_per_path: float = 32
+
+
+# The neighbourhood metrics and selection on a GPU
+
+
+class BlockPerSource(Crossover):
+    """Give a source a thread block, and not a warp. A warp's table takes at most 192 paths."""
+
+    least_paths: float = 193
+
+
+class TargetRanges(Crossover):
+    """Take the targets a range at a time, without first trying one table for all of them."""
+
+    least_paths: float = 8193  # Paths often meet, so this is four times the size of the table.
+
+
+class GlobalTable(Crossover):
+    """Give a source a table in global memory, and do not search its lists for each range."""
+
+    least_searches_per_path: float = 1
+
+
+class BlockPerRow(Crossover):
+    """Select the best of a row of scores with a thread block, and not with a warp."""
+
+    least_length: float = 1024
+
+
+class WarpPerWalk(Crossover):
+    """Give a walk for SimRank's diagonal a warp, and not one thread."""
+
+    least_deposits: float = 2048  # This many nodes get some of its mass in one step.
+
+
+# Sparse matrices and solvers
+
+
+class CountingTranspose(Crossover):
+    """Transpose on the CPU by counting, and not by NumPy's sort, which needs no kernel loaded."""
+
+    least_entries: float = 50_000
+
+
+class TiledProduct(Crossover):
+    """Multiply a vector on the CPU by a matrix that is cut into tiles, and not row by row."""
+
+    least_entries: float = 100_000
+    # A tile has this many entries on average, so that loading its part of the vector pays.
+    least_fill: float = 6000
+    least_fill_beyond_cache: float = 500  # Fewer will do if the vector does not fit the cache.
+
+
+class SparseStep(Crossover):
+    """Take a step of a walk from only the nodes that it is on, and not by a whole product."""
+
+    least_gain: float = 50  # This is the matrix's size over the entries that the step sorts.
+    set_up_cost = {"cpu": 2000, "cuda": 1_000_000}  # This is in entries. A GPU's sort has to wait.
+
+
+class Bicgstab(Crossover):
+    """Solve a directed PageRank on the CPU by BiCGSTAB, on every thread, and not by component."""
+
+    least_size: float = 8_000_001  # One strongly connected component has so many nodes and edges.
+
+
+class Krylov(Crossover):
+    """Find eigenvectors by a Krylov method, and not with LAPACK."""
+
+    least_rows: float = 301
+
+
+class ChebyshevFilter(Crossover):
+    """Speed Lanczos up with a polynomial of the matrix, and do not use the matrix itself."""
+
+    least_rows: float = 1000
+
+
+# Measures and graphs
+
+
+class LinearizedSimRank(Crossover):
+    """Take this method under ``method="auto"``, and not the dense one."""
+
+    # A graph's size is its edges plus 8 for each node. Only the classic form must fit a diagonal.
+    least_size_if_classic: float = 150_001
+    least_size: float = 6001
+
+
+class EstimatedNorms(Crossover):
+    """Shortlist Diffusion's targets by estimated norms, and do not solve for each exact one."""
+
+    least_targets: float = 513
+
+
+class MaskedEdits(Crossover):
+    """Edit a graph's arrays through NumPy's masks, and not by copying the slices between edits."""
+
+    least_edits: float = 1001

@@ -1,0 +1,51 @@
+"""The neighbourhood metrics: a sparse matrix product (SpGEMM) that is never stored.
+
+As in Gustavson's algorithm, a source walks the posting list of each of its neighbours in an
+inverted index of the targets, and adds to an accumulator. Each step of that is a *two-hop path*.
+The sums are then normalised, and a top k keeps only the best. ``encoding.py`` turns a metric into
+this form.
+"""
+
+from functools import partial
+
+from ..._arrays import Floats, Int32s, Nodes
+from ...backends._protocol import Backend
+from ...backends.cpu._backend import CpuBackend
+from ...graph._csr import Csr
+from .records import Overlap, OverlapIndex, PairScorer, Side
+
+
+def index_for(backend: Backend, overlap: Overlap, targets: Nodes, budget: int) -> OverlapIndex:
+    if isinstance(backend, CpuBackend):
+        from .cpu import CpuOverlapIndex
+
+        return CpuOverlapIndex(overlap, targets, backend.threads)
+    from .cuda import CudaOverlapIndex
+
+    return CudaOverlapIndex(backend.xp, overlap, targets, budget)
+
+
+def pair_scorer_for(backend: Backend, overlap: Overlap, side: Side) -> PairScorer:
+    """Make a function that scores each given row of ``side`` with one given target."""
+    if isinstance(backend, CpuBackend):
+        from .cpu import CpuPairScorer
+
+        return CpuPairScorer(overlap, side, backend.threads)
+    from .cuda import pair_scores
+
+    return partial(pair_scores, backend.xp, overlap, side)
+
+
+def scaled_to_norm(backend: Backend, rows: Csr) -> tuple[Floats, Floats, Int32s]:
+    """Scale each row by a power of two, which is exact, to a norm just under 2**NORM_BITS.
+
+    Return the weights, each row's sum of their squares cut to whole numbers, and each row's power.
+    The sum is infinite if the row's weights are too large. Every backend gives the same bits.
+    """
+    if isinstance(backend, CpuBackend):
+        from .cpu import scale_rows
+
+        return scale_rows(rows, backend.threads)
+    from . import cuda
+
+    return cuda.scale_rows(backend, rows)

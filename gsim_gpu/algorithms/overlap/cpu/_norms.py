@@ -1,0 +1,52 @@
+"""Scaling each row of weights for products, in one pass. The CUDA backend gives the same bits."""
+
+import math
+
+import numpy as np
+
+from ...._arrays import Floats, Int32s, Int64s
+from ....backends.cpu import _pool
+from ....backends.cpu._jit import frozen, index, kernel, signed
+from ....graph._csr import Csr
+from ..records import LARGEST_SUM, NORM_BITS
+
+_LARGEST_SHIFT = 1000  # A power of two much beyond this does not fit float64.
+
+
+def scale_rows(rows: Csr, threads: int) -> tuple[Floats, Floats, Int32s]:
+    out = np.empty(rows.nnz), np.empty(rows.n_rows), np.empty(rows.n_rows, np.int32)
+    arguments = frozen(rows.indptr), frozen(rows.values()), *out
+    _pool.run(_scale, _pool.balanced(rows.indptr, threads), threads, *arguments)
+    return out
+
+
+@kernel
+def _scale(
+    start: int,
+    stop: int,
+    ptr: Int64s,
+    weights: Floats,
+    scaled: Floats,
+    squares: Floats,
+    powers: Int32s,
+) -> None:
+    for row in range(start, stop):
+        entries, total = range(index(ptr[row]), index(ptr[row + 1])), 0.0
+        for at in entries:
+            total += abs(weights[at])
+        if not total < LARGEST_SUM:
+            squares[row] = np.inf
+            continue
+        # The first scaling keeps the squares from overflowing or vanishing.
+        shift, total = -math.frexp(total)[1], 0.0
+        factor = math.ldexp(1.0, min(shift, _LARGEST_SHIFT))
+        rest = math.ldexp(1.0, shift - _LARGEST_SHIFT) if shift > _LARGEST_SHIFT else 1.0
+        for at in entries:
+            scaled[at] = weights[at] * factor * rest
+            total += scaled[at] * scaled[at]
+        second = NORM_BITS - (math.frexp(total)[1] + 1) // 2
+        factor, whole, powers[row] = float(1 << second), 0, shift + second
+        for at in entries:
+            scaled[at] *= factor
+            whole += signed(scaled[at] * scaled[at])
+        squares[row] = whole

@@ -1,0 +1,131 @@
+"""Top k of a neighbourhood metric: picks a search, and shares the sources among threads."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+
+import numpy as np
+
+from ...._arrays import Nodes
+from ...._crossovers import NeighborOrder, PrefixFilter
+from ....backends._protocol import Selection
+from ....backends.cpu import _pool
+from ....backends.cpu._best import Results, blank_results, rules_of
+from ....backends.cpu._jit import frozen, without_dispatch
+from ....graph._csr import Csr, offsets_of
+from ..._metrics import least_ratio
+from ..records import Overlap, Side, Term
+from ._answers import SOURCE_COST, Sources
+from ._by_prefix import PrefixSearch
+from ._order import Order, order_by_degree, order_by_neighbors, popularity_of
+from ._searches import Amount, IndexSearch, PostingSearch, search_for
+
+_ANSWER_COST = 16  # An answer costs as much as this many two-hop paths.
+_FIRST_ROW, _NO_IDS = np.zeros(1, np.int64), np.zeros(0, np.int32)
+
+_code: dict[tuple[object, object], Callable[..., None]] = {}
+
+
+def _call(kernel: Callable[..., None], amount: Amount, *arguments: object) -> None:
+    """Run a search's kernel, whose types all follow from that of its amounts."""
+    if (kernel, amount) not in _code:
+        _code[kernel, amount] = without_dispatch(kernel, *arguments)
+    _code[kernel, amount](*arguments)
+
+
+class Ranker:
+    def __init__(self, overlap: Overlap, targets: Nodes, threads: int) -> None:
+        self._overlap, self._rows = overlap, overlap.targets.rows
+        self._targets, self._threads = targets, threads
+        self._popularity = popularity_of(self._rows, targets)
+        self._searches: dict[bool, IndexSearch] = {}
+        self._prefixes: PrefixSearch | None = None
+        self._asked_high = 0  # So many sources had a high threshold that no prefixes served.
+        # Single sources reuse their workspace, since making it would be most of their time.
+        self._spare: dict[tuple[IndexSearch, Amount], object] = {}
+
+    @cached_property
+    def _short_lists(self) -> int | None:
+        """The mean length of the lists that the targets walk, or None if they have many paths."""
+        degrees, lengths = self._rows.degrees(self._targets), self._popularity
+        paths = np.einsum("i,i", lengths, lengths, dtype=np.float64)
+        if paths / max(np.count_nonzero(degrees), 1) >= NeighborOrder.least_paths:
+            return None
+        return round(paths / max(degrees.sum(), 1))
+
+    def _order_of(self, rows: Csr, nodes: Nodes) -> Order:
+        if self._short_lists is None:
+            return order_by_neighbors(rows, nodes, self._popularity, self._threads)
+        return order_by_degree(rows, nodes, self._short_lists)
+
+    @cached_property
+    def _order(self) -> Order:
+        return self._order_of(self._rows, self._targets)
+
+    def _search_for(self, side: Side) -> IndexSearch:
+        own_rows = side.rows is self._rows or self._overlap.term != Term.PRODUCT
+        if own_rows not in self._searches:
+            overlap, order, threads = self._overlap, self._order.linked(), self._threads
+            self._searches[own_rows] = (
+                search_for(overlap, order, self._popularity, own_rows, threads)
+                if self._short_lists is None
+                else PostingSearch(overlap, order.nodes, threads)
+            )
+        return self._searches[own_rows]
+
+    def top_k(self, side: Side, sources: Nodes, selection: Selection) -> Results:
+        out = blank_results(len(sources), selection.k)
+        if len(sources) > 1 and self._fill_by_prefix(side, sources, selection, out):
+            return out
+        search = self._search_for(side)
+        id_of = _NO_IDS if selection.excluded is None else search.id_of
+        shared = search.arrays_of(side), search.index, rules_of(selection), out, id_of
+        if len(sources) == 1:
+            self._rank_one(search, side.rows, sources, shared)
+        else:
+            self._rank_many(search, side.rows, sources, shared, selection.k)
+        return out
+
+    def _fill_by_prefix(
+        self, side: Side, sources: Nodes, selection: Selection, out: Results
+    ) -> bool:
+        score, search, bound = selection.min_score, self._prefixes, self._overlap.bound
+        if (
+            score <= 0
+            or not bound.slope
+            or least_ratio(bound, score) < PrefixFilter.least_size_ratio
+        ):
+            return False
+        if search is None or search.min_score != score:
+            self._asked_high += len(sources)
+            if self._asked_high >= PrefixFilter.least_source_share * self._rows.n_rows:
+                given = self._overlap, self._targets, self._popularity
+                self._prefixes = search = PrefixSearch(*given, score, self._threads)
+                self._asked_high = 0
+        if search is None or search.min_score > score:
+            return False
+        return search.fill(side, sources, selection, out, indexed=bool(self._searches))
+
+    def _rank_one(
+        self, search: IndexSearch, rows: Csr, sources: Nodes, shared: tuple[object, ...]
+    ) -> None:
+        degree = rows.degree(sources.item())
+        amount = next(amount for bits, amount in search.amounts if degree < 1 << bits)
+        scratch = self._spare.pop((search, amount), None) or search.scratch(amount)
+        _call(search.kernel, amount, 0, 1, Sources(frozen(sources), _FIRST_ROW), *shared, scratch)
+        self._spare[search, amount] = scratch
+
+    def _rank_many(
+        self, search: IndexSearch, rows: Csr, sources: Nodes, shared: tuple[object, ...], k: int
+    ) -> None:
+        order, threads = self._order, self._threads
+        if rows.indptr is not self._rows.indptr or not np.array_equal(sources, self._targets):
+            order = self._order_of(rows, sources)
+        extra, end = SOURCE_COST + _ANSWER_COST * k, 0
+        for bits, amount in search.amounts:
+            first, end = end, order.classes[bits]
+            if first < end:
+                chosen = Sources(frozen(order.nodes[first:end]), order.places[first:end])
+                bounds = _pool.balanced(offsets_of(order.paths[first:end] + extra), threads, 16)
+                scratch = partial(search.scratch, amount)
+                task = partial(_call, search.kernel, amount)
+                _pool.run(task, bounds, threads, chosen, *shared, scratch=scratch)

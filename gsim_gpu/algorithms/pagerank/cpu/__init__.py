@@ -1,0 +1,1 @@
+"""PageRank on the CPU: the vector updates, and quicker methods for a directed graph."""

@@ -1,0 +1,310 @@
+"""Pushing sparse vectors along edges, for as long as a node holds enough to be worth its edges.
+
+All the nodes that are over their thresholds send at once, and then the next round begins. Amounts
+are 64-bit integers, and a share is rounded down. A sender keeps one unit, so that only an untouched
+node holds 0. push.cu does the same, bit for bit.
+"""
+
+from functools import partial
+from typing import NamedTuple
+from weakref import WeakValueDictionary
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._arrays import Floats, Int32s, Int64s, Nodes
+from ...backends.cpu import _pool
+from ...backends.cpu._collector import ROOM, Collector
+from ...backends.cpu._jit import Indices, frozen, helper, index, kernel, or_empty, signed, structure
+from ...backends.cpu._memory import untouched
+from ...backends.cpu._transpose import CACHED_LISTS
+from ...backends.cpu.simd import prefetch
+from ...graph._csr import Csr, offsets_of
+from .records import ENTRY_BYTES, Push, Pushed, PushRule
+
+_TYPICAL_WORK = 50_000  # The work of a push that repeats is unknown until it has run.
+_ENTRY_WORK = 30
+_AHEAD = 32  # Nodes are prefetched up to this far ahead.
+_NEVER = 2.0**62  # No node holds this much.
+_WATCHES, _VARIES = 1, 2  # A round may watch for nodes that rise, and its shares may vary by edge.
+_ADD, _RAISE = range(2)
+
+
+class _Rule(NamedTuple):
+    """A `PushRule` as the kernel takes it. An array that the rule lacks is empty."""
+
+    ptr: Int64s
+    neighbors: Indices
+    weights: Floats
+    sender_scales: Floats
+    receiver_scales: Floats
+    costs: NDArray[np.float32]
+    factor: float
+    repeats: bool
+    squares: bool
+    unit: float
+    total_unit: float
+
+
+class _Vectors(NamedTuple):
+    """If there are no vectors, the arrays are empty."""
+
+    ptr: Int64s
+    nodes: Indices
+    values: Floats
+
+
+class _Batch(NamedTuple):
+    starts: _Vectors
+    added: _Vectors
+    floors: _Vectors
+    thresholds: Floats
+    least: Floats
+    factors: Floats
+    bias: Floats
+    counts: Int32s  # This and the next receive a result for each vector.
+    totals: Floats
+
+
+class _Scratch(NamedTuple):
+    """One thread's workspace. Between vectors, nothing is held or sent."""
+
+    held: Int64s
+    sent: Int64s
+    touched: Indices
+    spent: Indices  # These nodes have sent.
+    risen: Indices  # These are over their thresholds, and send in the next round.
+    senders: Indices
+    amounts: Int64s  # Each sender gives this much in the current round.
+
+
+class _Entries(NamedTuple):
+    nodes: Nodes
+    values: Floats
+
+
+_NO_VECTORS = _Vectors(or_empty(None, np.int64), or_empty(None, np.int32), or_empty(None))
+# A measure's pushes take turns, so sharing their workspaces keeps those in the cache.
+_collectors: WeakValueDictionary[tuple[int, int], Collector] = WeakValueDictionary()
+
+
+class CpuPusher:
+    def __init__(self, rule: PushRule, budget: int, threads: int) -> None:
+        rows, scales = rule.rows, (rule.scales, None)[:: -1 if rule.scales_receivers else 1]
+        self._rule = _Rule(
+            *structure(rows),
+            or_empty(rows.weights),
+            or_empty(scales[0]),
+            or_empty(scales[1]),
+            or_empty(rule.costs, np.float32),
+            float(rule.factor),
+            rule.repeats,
+            rule.squares,
+            *rule.units(),
+        )
+        self._n, self._most, self._threads = rows.n_cols, budget // ENTRY_BYTES, threads
+        collector = Collector(partial(_new_workspace, rows.n_cols), threads)
+        self._collector = _collectors.setdefault((rows.n_cols, threads), collector)
+
+    def __call__(self, push: Push) -> Pushed:
+        count, threads = push.starts.n_rows, self._threads
+        batch = _Batch(
+            starts=_vectors_of(push.starts),
+            added=_vectors_of(push.added),
+            floors=_vectors_of(push.floors),
+            thresholds=frozen(push.thresholds),
+            least=frozen(push.least),
+            factors=or_empty(push.factors),
+            bias=or_empty(push.bias),
+            counts=np.empty(count, np.int32),
+            totals=np.empty(count),
+        )
+        if self._rule.repeats:
+            bounds = _pool.even(count, _TYPICAL_WORK, threads, 16)
+        else:
+            entries = push.starts.indptr + (push.added.indptr if push.added else 0)
+            bounds = _pool.balanced(entries * _ENTRY_WORK, threads)
+        most = self._most if count > 1 else self._n
+        nodes, values = self._collector.run(_push, bounds, self._rule, batch, most=most)
+        return Pushed(Csr(offsets_of(batch.counts), nodes, values, self._n), batch.totals)
+
+
+def _vectors_of(rows: Csr | None) -> _Vectors:
+    return _NO_VECTORS if rows is None else _Vectors(*structure(rows), frozen(rows.values()))
+
+
+def _new_workspace(n: int) -> tuple[_Scratch, _Entries]:
+    nodes, words = partial(untouched, n + 1, np.uint32), partial(untouched, n + 1, np.int64)
+    scratch = _Scratch(
+        held=np.zeros(n + 1, np.int64),  # It is read at random, so large pages pay.
+        sent=words(),
+        touched=nodes(),
+        spent=nodes(),
+        risen=nodes(),
+        senders=nodes(),
+        amounts=words(),
+    )
+    return scratch, _Entries(untouched(n + ROOM, np.int32), untouched(n + ROOM, np.float64))
+
+
+@helper
+def _limit(node: int, threshold: float, rule: _Rule) -> int:
+    """Find the most that a node holds without sending. ``threshold`` is in units."""
+    limit = threshold * rule.costs[node] if len(rule.costs) else threshold
+    return signed(min(limit, _NEVER)) + 1
+
+
+@helper
+def _ahead(vectors: _Vectors, at: int, end: int) -> int:
+    return vectors.nodes[min(at + index(_AHEAD), end - index(1))]
+
+
+@helper
+def _prefetch_neighbors(case: int, node: int, rule: _Rule, held: Int64s) -> None:
+    first = rule.ptr[node]
+    for edge in range(index(first), index(min(rule.ptr[node + index(1)], first + _AHEAD))):
+        prefetch(held, rule.neighbors[edge])
+        if len(rule.receiver_scales):
+            prefetch(rule.receiver_scales, rule.neighbors[edge])
+        if case & _WATCHES and len(rule.costs):
+            prefetch(rule.costs, rule.neighbors[edge])
+
+
+@helper
+def _round(
+    case: int,
+    n_senders: int,
+    n_touched: int,
+    threshold: float,
+    rule: _Rule,
+    scratch: _Scratch,
+) -> tuple[int, int]:
+    """Share out the senders' amounts, and return the numbers of nodes touched and risen.
+
+    The case is a constant, so each has a loop of its own.
+    """
+    ptr, neighbors, senders, held = rule.ptr, rule.neighbors, scratch.senders, scratch.held
+    n_risen = index(0)
+    for at in range(n_senders):
+        if at + 8 < n_senders:
+            prefetch(ptr, senders[at + 8])
+            prefetch(rule.sender_scales, senders[at + 8])
+            prefetch(neighbors, ptr[senders[at + 4]])
+            prefetch(neighbors, ptr[senders[at + 4]] + 16)
+            if len(held) > CACHED_LISTS:
+                _prefetch_neighbors(case, senders[at + 2], rule, held)
+        node, amount = senders[at], scratch.amounts[at] * rule.factor
+        scale = rule.sender_scales[node] if len(rule.sender_scales) else 1.0
+        share = signed(amount * min(scale, 1.0))
+        for edge in range(index(ptr[node]), index(ptr[node + index(1)])):
+            target = neighbors[edge]
+            if case & _VARIES:
+                scale = rule.receiver_scales[target] if len(rule.receiver_scales) else scale
+                share = signed(
+                    amount * (rule.weights[edge] * scale if len(rule.weights) else scale)
+                )
+            before = held[target]
+            held[target], scratch.touched[n_touched] = before + share, target
+            n_touched += index((before == 0) & (share > 0))
+            # This tests ``before <= limit < before + share`` in one comparison.
+            if case & _WATCHES and index(_limit(target, threshold, rule) - before) < index(share):
+                prefetch(ptr, target)
+                scratch.risen[n_risen] = target
+                n_risen += index(1)
+    return n_touched, signed(n_risen)
+
+
+@helper
+def _repeat(row: int, threshold: float, starts: _Vectors, rule: _Rule, scratch: _Scratch) -> int:
+    """Push until no node is over its threshold. Each then holds all that it ever had."""
+    held, sent, n_touched, n_risen, n_spent = scratch.held, scratch.sent, index(0), 0, 0
+    end = index(starts.ptr[row + 1])
+    for at in range(index(starts.ptr[row]), end):
+        later = _ahead(starts, at, end)
+        prefetch(held, later)
+        prefetch(rule.costs, later)
+        node, amount = starts.nodes[at], signed(starts.values[at] * rule.unit)
+        held[node], scratch.touched[n_touched], scratch.risen[n_risen] = amount, node, node
+        n_touched += index(amount > 0)
+        n_risen += amount > _limit(node, threshold, rule)
+    while n_risen:
+        for at in range(index(n_risen)):
+            prefetch(sent, scratch.risen[min(at + index(_AHEAD), index(n_risen - 1))])
+            node = scratch.senders[at] = scratch.spent[n_spent] = scratch.risen[at]
+            n_spent += sent[node] == 0
+            scratch.amounts[at], held[node] = held[node] - 1, 1
+            sent[node] += scratch.amounts[at]
+        if len(rule.weights) or len(rule.receiver_scales):
+            n_touched, n_risen = _round(
+                _WATCHES | _VARIES, n_risen, n_touched, threshold, rule, scratch
+            )
+        else:
+            n_touched, n_risen = _round(_WATCHES, n_risen, n_touched, threshold, rule, scratch)
+    for node in scratch.spent[:n_spent]:
+        held[node], sent[node] = held[node] + sent[node], 0
+    return n_touched
+
+
+@helper
+def _step(row: int, threshold: float, starts: _Vectors, rule: _Rule, scratch: _Scratch) -> int:
+    n_senders, end = 0, index(starts.ptr[row + 1])
+    for at in range(index(starts.ptr[row]), end):
+        prefetch(rule.costs, _ahead(starts, at, end))
+        node, amount = starts.nodes[at], signed(starts.values[at] * rule.unit)
+        scratch.senders[index(n_senders)], scratch.amounts[index(n_senders)] = node, amount
+        n_senders += amount > _limit(node, threshold, rule)
+    if len(rule.weights) or len(rule.receiver_scales):
+        return _round(_VARIES, n_senders, index(0), threshold, rule, scratch)[0]
+    return _round(0, n_senders, index(0), threshold, rule, scratch)[0]
+
+
+@helper
+def _merge(
+    how: int, row: int, batch: _Batch, n_touched: int, unit: float, scratch: _Scratch
+) -> int:
+    """Add the batch's vector to what the nodes hold, or else raise that to its floors."""
+    vectors = batch.added if how == _ADD else batch.floors
+    if len(vectors.ptr):
+        end = index(vectors.ptr[row + 1])
+        for at in range(index(vectors.ptr[row]), end):
+            prefetch(scratch.held, _ahead(vectors, at, end))
+            if how == _ADD and len(batch.factors):
+                prefetch(batch.factors, _ahead(vectors, at, end))
+            node, value = vectors.nodes[at], vectors.values[at]
+            if how == _ADD and len(batch.factors):
+                value *= batch.factors[node]
+            before, amount = scratch.held[node], max(signed(value * unit), 1)
+            scratch.held[node] = before + amount if how == _ADD else max(before, amount)
+            scratch.touched[n_touched] = node
+            n_touched += index(before == 0)
+    return n_touched
+
+
+@kernel
+def _push(
+    start: int, stop: int, rule: _Rule, batch: _Batch, scratch: _Scratch, found: _Entries
+) -> tuple[int, int]:
+    row, filled, per_unit = start, index(0), 1 / rule.unit
+    while row < stop and filled < ROOM:
+        threshold = batch.thresholds[row] * rule.unit
+        if rule.repeats:
+            n_touched = _repeat(row, threshold, batch.starts, rule, scratch)
+        else:
+            n_touched = _step(row, threshold, batch.starts, rule, scratch)
+        n_touched = _merge(_ADD, row, batch, n_touched, rule.unit, scratch)
+        n_touched = _merge(_RAISE, row, batch, n_touched, rule.unit, scratch)
+        first, total, least = filled, 0, batch.least[row]
+        for at in range(n_touched):
+            node, later = scratch.touched[at], scratch.touched[min(at + index(_AHEAD), n_touched)]
+            prefetch(scratch.held, later)
+            # The last bit goes, so that a node with nothing but its one unit has the value 0.
+            value, scratch.held[node] = (scratch.held[node] & -2) * per_unit, 0
+            total += signed((value * value if rule.squares else value) * rule.total_unit)
+            if len(batch.bias):
+                prefetch(batch.bias, later)
+                value += batch.bias[node]
+            found.nodes[filled], found.values[filled] = node, value
+            filled += index(value >= least)
+        batch.counts[row], batch.totals[row] = filled - first, total / rule.total_unit
+        row += 1
+    return row, signed(filled)

@@ -1,0 +1,76 @@
+"""Pushing sparse vectors on the device."""
+
+from functools import partial
+from types import ModuleType
+
+import numpy as np
+
+from ..._arrays import AnyArray, Int64s
+from ...backends.cuda._kernels import launch
+from ...backends.cuda._tables import Filled, HashTables
+from ...graph._csr import Csr
+from .records import ENTRY_BYTES, Push, Pushed, PushRule
+
+_SLOT_BYTES = 48
+_FIRST_CAPACITY = 2048
+
+
+class CudaPusher:
+    def __init__(self, cupy: ModuleType, rule: PushRule, budget: int) -> None:
+        rows, (unit, total_unit) = rule.rows, rule.units()
+        self._cupy, self._n, self._most = cupy, rows.n_cols, budget // ENTRY_BYTES
+        self._tables = HashTables(cupy, rows.n_cols, _SLOT_BYTES, budget, _FIRST_CAPACITY)
+        self._arguments = {
+            "ptr": rows.indptr,
+            "neighbors": rows.indices,
+            "weights": rows.weights,
+            "sender_scales": None if rule.scales_receivers else rule.scales,
+            "receiver_scales": rule.scales if rule.scales_receivers else None,
+            "costs": rule.costs,
+            "n_nodes": rows.n_cols,
+            "factor": rule.factor,
+            "repeats": rule.repeats,
+            "squares": rule.squares,
+            "unit": unit,
+            "total_unit": total_unit,
+        }
+
+    def __call__(self, push: Push) -> Pushed:
+        count = push.starts.n_rows
+        offsets, (nodes, values), (totals,) = self._tables.fill(count, partial(self._run, push))
+        if count > 1 and len(nodes) > self._most:
+            raise MemoryError(f"a batch reached more than {self._most:,} nodes")
+        return Pushed(Csr(offsets, nodes, values, self._n), totals)
+
+    def _run(self, push: Push, rows: Int64s, slots: int) -> Filled:
+        cupy, n = self._cupy, len(rows)
+        keys, values = cupy.full(n * slots, -1, np.int32), cupy.empty(n * slots, np.float64)
+        totals, fitted = cupy.empty(n, np.float64), cupy.empty(n, np.bool_)
+        launch(
+            cupy,
+            "push_vectors",
+            n,
+            **self._arguments,
+            **_vectors("start", push.starts),
+            **_vectors("added", push.added),
+            **_vectors("floor", push.floors),
+            thresholds=push.thresholds,
+            least=push.least,
+            factors=push.factors,
+            bias=push.bias,
+            rows=rows,
+            n_rows=n,
+            capacity=slots,
+            keys=keys,
+            words=cupy.zeros(3 * n * slots, np.int64),
+            lists=cupy.empty(2 * n * slots, np.int32),
+            values=values,
+            totals=totals,
+            fitted=fitted,
+        )
+        return Filled((keys, values), (totals,), fitted)
+
+
+def _vectors(name: str, rows: Csr | None) -> dict[str, AnyArray | None]:
+    arrays = (rows.indptr, rows.indices, rows.values()) if rows else (None, None, None)
+    return dict(zip((f"{name}_ptr", f"{name}_nodes", f"{name}_values"), arrays, strict=True))

@@ -1,0 +1,72 @@
+"""Running a kernel that visits the surroundings of each source, and gathering what it finds.
+
+Such a kernel works on arrays with a place for every node, and cleans only the places that it
+touched. The arrays are kept between calls, so a query costs nothing for the rest of the graph.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from itertools import chain
+from typing import TypeAlias
+
+import numpy as np
+
+from ..._arrays import AnyArray
+from ...graph._csr import offsets_of
+from . import _pool
+
+ROOM = 1 << 18  # A kernel returns once it has found this many entries.
+
+# This is a thread's scratch arrays, and the arrays that receive a value for each entry.
+Workspace: TypeAlias = tuple[object, Sequence[AnyArray]]
+
+
+class Collector:
+    def __init__(self, workspace: Callable[[], Workspace], threads: int) -> None:
+        self._new_workspace, self._threads = workspace, threads
+        self._idle: list[Workspace] = []
+
+    def run(
+        self,
+        kernel: Callable[..., tuple[int, int]],
+        bounds: list[int],
+        *arguments: object,
+        most: float = math.inf,
+    ) -> list[AnyArray]:
+        """Gather the entries of all sources in order, or raise MemoryError past ``most`` of them.
+
+        ``kernel(start, stop, *arguments, *workspace)`` returns the first source that it did not
+        reach, and the number of entries that it wrote.
+        """
+        counts: list[int] = []
+
+        def gather(start: int, stop: int) -> list[list[AnyArray]]:
+            try:
+                scratch, found = self._idle.pop()
+            except IndexError:
+                scratch, found = self._new_workspace()
+            parts = []
+            while start < stop and sum(counts) <= most:
+                start, filled = kernel(start, stop, *arguments, scratch, found)
+                parts.append([array[:filled].copy() for array in found])
+                counts.append(filled)
+            self._idle.append((scratch, found))
+            return parts
+
+        parts = list(chain.from_iterable(_pool.run(gather, bounds, self._threads)))
+        if sum(counts) > most:
+            raise MemoryError(f"a batch reached more than {most:,} nodes")
+        return parts[0] if len(parts) == 1 else self._joined(parts)
+
+    def _joined(self, parts: list[list[AnyArray]]) -> list[AnyArray]:
+        """Put the parts end to end, on every thread, since fresh memory is slow to write."""
+        offsets = offsets_of(np.array([len(part[0]) for part in parts]))
+        wholes = [np.empty(offsets[-1], array.dtype) for array in parts[0]]
+
+        def copy(start: int, stop: int) -> None:
+            for at in range(start, stop):
+                for whole, array in zip(wholes, parts[at], strict=True):
+                    whole[offsets[at] : offsets[at + 1]] = array
+
+        _pool.run(copy, _pool.balanced(offsets, self._threads, 1), self._threads)
+        return wholes
