@@ -8,8 +8,9 @@ This module imports nothing heavy, since the command's help reads it.
 """
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from enum import IntEnum
+from functools import cache
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 from .._checks import one_of
@@ -122,9 +123,13 @@ METRICS: dict[str, Callable[..., MetricSpec]] = {
 }
 
 
-def metric_defaults(name: str) -> dict[str, float]:
+def metric_defaults(name: str) -> Mapping[str, float]:
     """List a metric's parameters, each with its default."""
-    entry = METRICS[one_of("metric", name, METRICS)]
+    return _defaults_of(METRICS[one_of("metric", name, METRICS)])
+
+
+@cache
+def _defaults_of(entry: Callable[..., MetricSpec]) -> Mapping[str, float]:
     return {x.name: x.default for x in inspect.signature(entry).parameters.values()}
 
 

@@ -28,7 +28,7 @@ _told: set[str] = set()
 
 
 class _Choice(NamedTuple):
-    """A GPU that was chosen during a call that `falls_back`."""
+    """A GPU that was chosen during a call `with_fallback`."""
 
     automatic: bool
     key: object
@@ -81,38 +81,43 @@ def _wanted(name: BackendName | None) -> str:
 
 
 def falls_back(function: Callable[P, T]) -> Callable[P, T]:
-    """Guard a function that chooses a backend. If "auto" chose a GPU that fills up, use the CPU.
-
-    How much memory a fit takes is not known beforehand, so the function then runs a second time.
-    """
+    """Guard a function that chooses a backend, and call it `with_fallback`."""
     attempt = guarded(function)
 
     @wraps(function)
     def call(*arguments: P.args, **keywords: P.kwargs) -> T:
-        outer = _choices.get()
-        choices = [] if outer is None else outer
-        known, token = len(choices), _choices.set(choices)
-        try:
-            return attempt(*arguments, **keywords)
-        except (MemoryError, RuntimeError) as error:
-            if len(choices) == known or not is_full(error):
-                raise
-            if not choices[-1].automatic:
-                raise_if_full(error)
-                raise
-            cause = str(error).split(": ")[0]
-        finally:
-            _choices.reset(token)
-        notice(f"using the CPU, since the GPU has too little free memory ({cause})")
-        while len(choices) > known:
-            _forget_copies(choices.pop())
-        avoiding = _avoiding_gpu.set(True)
-        try:
-            return attempt(*arguments, **keywords)
-        finally:
-            _avoiding_gpu.reset(avoiding)
+        return with_fallback(attempt, *arguments, **keywords)
 
     return call
+
+
+def with_fallback(attempt: Callable[P, T], /, *arguments: P.args, **keywords: P.kwargs) -> T:
+    """Call a function that chooses a backend. If "auto" chose a GPU that fills up, use the CPU.
+
+    How much memory a fit takes is not known beforehand, so the function then runs a second time.
+    """
+    outer = _choices.get()
+    choices = [] if outer is None else outer
+    known, token = len(choices), _choices.set(choices)
+    try:
+        return attempt(*arguments, **keywords)
+    except (MemoryError, RuntimeError) as error:
+        if len(choices) == known or not is_full(error):
+            raise
+        if not choices[-1].automatic:
+            raise_if_full(error)
+            raise
+        cause = str(error).split(": ")[0]
+    finally:
+        _choices.reset(token)
+    notice(f"using the CPU, since the GPU has too little free memory ({cause})")
+    while len(choices) > known:
+        _forget_copies(choices.pop())
+    avoiding = _avoiding_gpu.set(True)
+    try:
+        return attempt(*arguments, **keywords)
+    finally:
+        _avoiding_gpu.reset(avoiding)
 
 
 def _forget_copies(choice: _Choice) -> None:

@@ -18,6 +18,7 @@ from ..algorithms._metrics import metric_spec
 from ..algorithms.overlap import index_for
 from ..algorithms.overlap.encoding import WholeGraph, encode
 from ..backends._choose import choose_backend
+from ..backends._memory_limit import MemoryLimit
 from ..backends._protocol import Selection
 from ..errors import InputError
 from ..graph._build import checked_weights
@@ -139,7 +140,9 @@ def rank(block: int, job: BlockJob, bounds: list[int]) -> tuple[Nodes, Floats]:
         sources = None if other == block else own.moved(put)
         overlap, side = encode(metric_spec(job.metric), backend, rows.moved(put), sources, whole)
         targets = xp.arange(rows.n_rows, dtype=np.int32)
-        index = index_for(backend, overlap, targets, backend.free_memory() // 2)
+        index = index_for(
+            backend, overlap, targets, MemoryLimit(backend, None, results_on_host=True).budget
+        )
         selection = replace(overlap.forgiving(job.selection), skips_self=other == block)
         found, values = index.top_k(side, xp.arange(size, dtype=np.int32), selection)
         found, values = to_host(found), to_host(values)

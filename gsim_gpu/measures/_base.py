@@ -14,7 +14,7 @@ from .._arrays import AnyArray, FloatType, Mask, Nodes, Numbers, Scores, to_host
 from .._devices import device_of, guarded
 from .._types import BackendName, FilePath, LabelsLike, Progress
 from .._wording import argument
-from ..backends._choose import falls_back
+from ..backends._choose import with_fallback
 from ..errors import InputError
 from ..graph._convert import GraphLike, as_graph
 from ..graph._graph import Graph
@@ -104,7 +104,6 @@ class Measure(ABC):
         _parameters.end_dry_run(self)
         self.graph = as_graph(graph)
 
-        @falls_back
         def start(graph: Graph) -> None:
             if "context" in vars(self):  # A first attempt filled the GPU.
                 _forget_cached_properties(self)
@@ -115,7 +114,7 @@ class Measure(ABC):
             self.fitted = checked_fit(self.context, type(self).__name__, arrays)
             self._prepare_queries()
 
-        start(self.graph)
+        with_fallback(start, self.graph)
 
     def _prepare_queries(self) -> None:  # noqa: B027 (it is optional)
         """Build what follows from the fit. If that fills the GPU, the CPU can still take over."""

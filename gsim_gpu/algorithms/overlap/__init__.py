@@ -6,6 +6,7 @@ The sums are then normalised, and a top k keeps only the best. ``encoding.py`` t
 this form.
 """
 
+from collections.abc import Callable
 from functools import partial
 
 from ..._arrays import Floats, Int32s, Nodes
@@ -15,14 +16,17 @@ from ...graph._csr import Csr
 from .records import Overlap, OverlapIndex, PairScorer, Side
 
 
-def index_for(backend: Backend, overlap: Overlap, targets: Nodes, budget: int) -> OverlapIndex:
+def index_for(
+    backend: Backend, overlap: Overlap, targets: Nodes, budget: Callable[[], int]
+) -> OverlapIndex:
+    """Index some targets. Only a GPU asks for the ``budget``, to size its workspaces."""
     if isinstance(backend, CpuBackend):
         from .cpu import CpuOverlapIndex
 
         return CpuOverlapIndex(overlap, targets, backend.threads)
     from .cuda import CudaOverlapIndex
 
-    return CudaOverlapIndex(backend.xp, overlap, targets, budget)
+    return CudaOverlapIndex(backend.xp, overlap, targets, budget())
 
 
 def pair_scorer_for(backend: Backend, overlap: Overlap, side: Side) -> PairScorer:

@@ -19,7 +19,7 @@ def updates_for(backend: Backend) -> Updates:
         return CpuUpdates()
     from .cuda import CudaUpdates
 
-    return CudaUpdates(backend.xp)
+    return CudaUpdates(backend)
 
 
 def solver_for(backend: Backend, walk: Walk, damping: float, tol: float) -> Solver:

@@ -1,17 +1,16 @@
 """The vector updates of PageRank's iterations on the device. Neither waits for a result."""
 
-from types import ModuleType
+from typing import cast
 
 from ..._arrays import Floats
-from ...backends._protocol import Total
-from ...backends.cuda._columns import ColumnReducer
+from ...backends._protocol import Backend, Total
 from ...backends.cuda._kernels import blocks_for, launch
 from .records import Gradients
 
 
 class CudaUpdates:
-    def __init__(self, cupy: ModuleType) -> None:
-        self._cupy, self._columns = cupy, ColumnReducer(cupy)
+    def __init__(self, backend: Backend) -> None:
+        self._cupy, self._columns = backend.xp, cast("CudaBackend", backend).columns
 
     def conjugate_step(self, state: Gradients, image: Floats) -> None:
         dots = self._columns.totals(Total.PRODUCTS, state.residual, image)

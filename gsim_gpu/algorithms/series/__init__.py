@@ -21,4 +21,4 @@ def level_keeper_for(backend: Backend, rounds: bool, has_room: bool) -> LevelKee
         return partial(cpu.keep_level, rounds)
     from .cuda import CudaLevelKeeper
 
-    return CudaLevelKeeper(backend.xp, rounds, has_room)
+    return CudaLevelKeeper(backend, rounds, has_room)

@@ -1,16 +1,16 @@
 """Copying a step of a walk and summing it up, in one launch."""
 
-from types import ModuleType
+from typing import cast
 
 import numpy as np
 
 from ..._arrays import Floats, Scores
-from ...backends.cuda._columns import ColumnReducer
+from ...backends._protocol import Backend
 
 
 class CudaLevelKeeper:
-    def __init__(self, cupy: ModuleType, rounds: bool, has_room: bool) -> None:
-        self._cupy, self._columns = cupy, ColumnReducer(cupy)
+    def __init__(self, backend: Backend, rounds: bool, has_room: bool) -> None:
+        self._cupy, self._columns = backend.xp, cast("CudaBackend", backend).columns
         self._rounds, self._has_room = rounds, has_room
 
     def __call__(self, panel: Floats, scales: Floats, facts: Floats) -> Scores:

@@ -22,6 +22,7 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 # Unpacking Python's objects would be much of the code to compile for a function of many arrays.
 _INNER = {"no_cpython_wrapper": True}
 
+_variants: dict[tuple[object, object], Any] = {}
 _INT32, _UINT32 = np.dtype(np.int32), np.dtype(np.uint32)
 
 # Within a kernel these only choose a machine integer, so a type checker may take them for int.
@@ -60,13 +61,15 @@ def routine(function: Function) -> Function:
     return _compiled(function, **_INNER)
 
 
-def without_dispatch(function: Callable[..., None], *arguments: object) -> Callable[..., None]:
-    """Get a kernel's code for the types of these arguments, which it then takes on trust.
+def call_untyped(function: Callable[..., None], variant: object, *arguments: object) -> None:
+    """Call a kernel, trusting that it always gets the same types for the same ``variant``.
 
     Telling the types of some dozens of arrays would be a third of a small query's time.
     """
-    signature = tuple(map(numba.typeof, arguments))
-    return cast("Callable[..., None]", cast("Dispatcher", function).compile(signature))
+    if (code := _variants.get((function, variant))) is None:
+        signature = tuple(map(numba.typeof, arguments))
+        code = _variants[function, variant] = cast("Dispatcher", function).compile(signature)
+    code(*arguments)
 
 
 def _compiled(function: Function, **options: Any) -> Function:

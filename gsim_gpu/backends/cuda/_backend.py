@@ -28,7 +28,7 @@ class CudaBackend:
         self.device: int | None = self.xp.cuda.runtime.getDevice()
         # Arrays that a graph keeps under this key belong to one array library and one device.
         self.key: tuple[Hashable, ...] = (self.xp, self.device)
-        self._columns = ColumnReducer(self.xp)
+        self.columns = ColumnReducer(self.xp)
 
     def array(self, array: NDArray[ScalarT]) -> NDArray[ScalarT]:
         return self.xp.asarray(array)
@@ -69,7 +69,7 @@ class CudaBackend:
         return _products.CudaProduct(self.xp, rows, left, right)
 
     def column_totals(self, kind: Total, panel: Floats, other: Floats | None = None) -> Floats:
-        return self._columns.totals(kind, panel, other)
+        return self.columns.totals(kind, panel, other)
 
     def dots(self, basis: Floats, vector: Floats) -> Floats:
         if len(basis) == 1:  # CuPy would leave a lone inner product to one block of threads.

@@ -330,7 +330,7 @@ class Neighborhood(Measure):
         return self._indexes[key]
 
     def _new_index(self, targets: Nodes) -> OverlapIndex:
-        return index_for(self.context.backend, self._overlap, targets, self.context.memory.budget())
+        return index_for(self.context.backend, self._overlap, targets, self.context.memory.budget)
 
     @cached_property
     def _pair_scorer(self) -> PairScorer:

@@ -58,7 +58,7 @@ def ranked(
     whole = WholeGraph(counts, max(int(known.degrees().max()), row.nnz))
     overlap, side = encode(spec, backend, known, row, whole)
     index = index_for(
-        backend, overlap, xp.arange(known.n_rows, dtype=np.int32), context.memory.budget()
+        backend, overlap, xp.arange(known.n_rows, dtype=np.int32), context.memory.budget
     )
     selection = replace(overlap.forgiving(selection), skips_self=False)
     places, scores = index.top_k(side, xp.zeros(1, np.int32), selection)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...._arrays import Bytes, Floats, Nodes
 from ....backends.cpu import _pool
-from ....backends.cpu._jit import Indices, frozen, index, kernel
+from ....backends.cpu._jit import Indices, call_untyped, frozen, index, kernel
 from ....backends.cpu._transpose import prefetch_row
 from ..records import Overlap, Side
 from ._scoring import (
@@ -54,7 +54,8 @@ class CpuPairScorer:
         rows, threads, out = self._rows, self._threads, np.empty(len(us))
         if len(us) == 1:
             marks = self._spare_marks()
-            _score(0, 1, _Pairs(frozen(us), frozen(vs), _FIRST_PLACE), *self._shared, out, marks)
+            pair = _Pairs(frozen(us), frozen(vs), _FIRST_PLACE)
+            call_untyped(_score, None, 0, 1, pair, *self._shared, out, marks)
             self._spare.append(marks)
             return out
         keys = us.astype(np.int64) << 32 | np.arange(len(us))

@@ -1,6 +1,5 @@
 """Top k of a neighbourhood metric: picks a search, and shares the sources among threads."""
 
-from collections.abc import Callable
 from functools import cached_property, partial
 
 import numpy as np
@@ -10,7 +9,7 @@ from ...._crossovers import NeighborOrder, PrefixFilter
 from ....backends._protocol import Selection
 from ....backends.cpu import _pool
 from ....backends.cpu._best import Results, blank_results, rules_of
-from ....backends.cpu._jit import frozen, without_dispatch
+from ....backends.cpu._jit import call_untyped, frozen
 from ....graph._csr import Csr, offsets_of
 from ..._metrics import least_ratio
 from ..records import Overlap, Side, Term
@@ -21,15 +20,6 @@ from ._searches import Amount, IndexSearch, PostingSearch, search_for
 
 _ANSWER_COST = 16  # An answer costs as much as this many two-hop paths.
 _FIRST_ROW, _NO_IDS = np.zeros(1, np.int64), np.zeros(0, np.int32)
-
-_code: dict[tuple[object, object], Callable[..., None]] = {}
-
-
-def _call(kernel: Callable[..., None], amount: Amount, *arguments: object) -> None:
-    """Run a search's kernel, whose types all follow from that of its amounts."""
-    if (kernel, amount) not in _code:
-        _code[kernel, amount] = without_dispatch(kernel, *arguments)
-    _code[kernel, amount](*arguments)
 
 
 class Ranker:
@@ -111,7 +101,9 @@ class Ranker:
         degree = rows.degree(sources.item())
         amount = next(amount for bits, amount in search.amounts if degree < 1 << bits)
         scratch = self._spare.pop((search, amount), None) or search.scratch(amount)
-        _call(search.kernel, amount, 0, 1, Sources(frozen(sources), _FIRST_ROW), *shared, scratch)
+        call_untyped(
+            search.kernel, amount, 0, 1, Sources(frozen(sources), _FIRST_ROW), *shared, scratch
+        )
         self._spare[search, amount] = scratch
 
     def _rank_many(
@@ -127,5 +119,5 @@ class Ranker:
                 chosen = Sources(frozen(order.nodes[first:end]), order.places[first:end])
                 bounds = _pool.balanced(offsets_of(order.paths[first:end] + extra), threads, 16)
                 scratch = partial(search.scratch, amount)
-                task = partial(_call, search.kernel, amount)
+                task = partial(call_untyped, search.kernel, amount)
                 _pool.run(task, bounds, threads, chosen, *shared, scratch=scratch)
