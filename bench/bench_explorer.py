@@ -16,7 +16,11 @@ from . import graphs, verify
 ALLOWED = 0.2
 MEASURES = ["jaccard", "ppr", "simrank", "charge", "diffusion"]
 # Each case has a number of measures, and the milliseconds for which the pointer rests on a link.
-CASES = {"three measures": (3, 300), "five measures": (5, 300), "three, with no rest": (3, 0)}
+CASES = {
+    "three measures": (3, 300),
+    "five measures": (5, 300),
+    "three measures and no rest": (3, 0),
+}
 # The clock stops when the frame that has every column's answers has been drawn.
 TIMED_CLICK = """async (element) => {
     const [start, columns] = [performance.now(), document.getElementById("columns")];
@@ -82,7 +86,7 @@ def test_explorer(race, case, tmp_path):
         with quietly():
             best = kind(graph, **used[at], backend="cpu").top_k(graph.labels[sources])
         assert_allclose(found[:, at], best.scores, rtol=1e-6)
-    report(race, f"the slowest click: {case}", times)
+    report(race, f"a click, with {case}", times)
 
 
 @pytest.mark.on(uniform1000k=None)
@@ -103,13 +107,16 @@ def test_completion(race, tmp_path):
             return seconds
 
         report(
-            race, "the slowest completion", race.benchmark.pedantic(lambda: list(map(timed, typed)))
+            race,
+            "a search by name, without the browser",
+            race.benchmark.pedantic(lambda: list(map(timed, typed))),
         )
 
 
 def report(race, what, times):
-    row = {"operation": f"explorer, {what}", "graph": race.name, "target": race.target}
+    row = {"operation": f"explorer, at worst, {what}", "graph": race.name, "target": race.target}
     check = f"{len(times)} in all; median {1000 * np.median(times):.0f} ms; "
     check += f"{sum(x > ALLOWED for x in times)} too slow"
     row.update(seconds=max(times), peak_bytes=None, peers={"allowed": ALLOWED}, check=check)
+    row.update(action=what, count=len(times), median_seconds=float(np.median(times)))
     race.rows.append(row)

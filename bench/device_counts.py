@@ -2,10 +2,12 @@
 
 The backend's own code runs on the tests' stand-in for CuPy, so this needs g++ but no GPU. A launch
 is one of our kernels, one that CuPy makes for an array expression, or a call of cuSPARSE or cuBLAS.
-A read is any time that the host waits for the device. docs/gpu.md defines each figure.
+A read is any time that the host waits for the device.
+``--publish`` writes the figures into the manual.
 """
 
 import json
+import sys
 from contextlib import contextmanager
 from unittest import mock
 
@@ -16,7 +18,18 @@ from gsim_gpu.backends.cuda._products import CudaProduct
 from gsim_gpu.linalg._basis import Basis
 from tests.ladder import stand_in
 
+from . import pages
+
 SCALE = 12  # of the R-MAT graphs that are solved; the counts hardly depend on it
+MEANINGS = {
+    "lanczos_reads_per_step": "reads for each step of `eigsh`, from the first step to the last",
+    "lanczos_reads_per_step_with_set_up": "the same for the whole call",
+    "pagerank_launches_per_product": "launches for each sparse product, from the first to the last",
+    "pagerank_launches_per_product_with_set_up": "the same for the whole call",
+    "simrank_source_launches": "launches for one source's top 10 by linearized SimRank",
+    "simrank_source_reads": "reads for the same query",
+    "shared_memory_path_share": "the share of a top 10's two-hop paths counted in shared memory",
+}
 
 
 @contextmanager
@@ -105,5 +118,12 @@ def counts():
     }
 
 
+def table(found):
+    rows = [[f"`{name}`", meaning, str(found[name])] for name, meaning in MEANINGS.items()]
+    return pages.table(["figure", "what it counts", "count"], rows)
+
+
 if __name__ == "__main__":
-    print(json.dumps(counts(), indent=2))
+    print(json.dumps(found := counts(), indent=2))
+    if pages.FLAG in sys.argv:
+        pages.publish("device counts", table(found))

@@ -1,6 +1,7 @@
 """The local methods' speed and quality: ``python -m bench.local [MEASURE ...] [GRAPH ...]``.
 
 A graph is a name from graphs.py, or a file. ``python -m bench.local growth`` measures growth.
+``--publish`` writes the figures into the manual.
 """
 
 import sys
@@ -13,7 +14,7 @@ import gsim_gpu as gs
 from gsim_gpu._checks import size_text
 from tests.support import quietly
 
-from . import graphs, verify, verify_simrank
+from . import graphs, pages, verify, verify_simrank
 from .quality import show
 from .race import watched
 
@@ -24,6 +25,8 @@ MEASURES = {
     "ppr": gs.PersonalizedPageRank,
 }
 GRAPHS = "twitter enron hepph gnutella vote facebook bitcoin grqc users_and_items20k uniform20k"
+LARGE_GRAPHS = {"simrank": ["uniform1000k"]}
+TITLES = {"diffusion": "Diffusion", "simrank": "SimRank", "ppr": "personalised PageRank"}
 _RANDOM, _EXTREME = 200, 50
 _ALL_UP_TO, _TIMED = 100_000, 30_000  # A larger graph's queries are timed on a sample.
 
@@ -99,6 +102,8 @@ def quality(local, exact, truth):
 
 
 def _time(seconds):
+    if seconds >= 10 * 3600:
+        return f"{seconds / 3600:,.0f} h"
     return f"{seconds / 60:,.0f} min" if seconds >= 600 else f"{seconds:.3g} s"
 
 
@@ -107,7 +112,11 @@ def compared(graph_name, name):
     local, seconds, _ = local_run(graph, name)
     exact, answers, exact_seconds = exact_run(graph, name, sources_of(graph, name))
     precisions, errors = zip(*(quality(local, exact, truth) for truth in answers), strict=True)
-    speeds = [_time(seconds), _time(exact_seconds), f"{exact_seconds / seconds:,.1f}×"]
+    speeds = [
+        _time(seconds),
+        _time(exact_seconds),
+        f"{exact_seconds / seconds:,.{int(exact_seconds < 10 * seconds)}f}×",
+    ]
     return [graph_name, *speeds, *(f"{x:.3f}" for x in precisions), f"{max(errors):.1g}"]
 
 
@@ -118,15 +127,28 @@ def grown(name):
     return [name, times, f"{large[0] / small[0]:.0f}×", " → ".join(map(size_text, peaks))]
 
 
+def headline(lines):
+    """Sum up each measure's row for the largest real graph."""
+    rows = [[TITLES[name], line[1], line[2], line[4]] for name, line in lines.items()]
+    return pages.table(["top 10 of every node", "local", "exact", "precision@10"], rows)
+
+
 def main(arguments):
-    if arguments == ["growth"]:
-        show(["measure", "time", "growth", "peak memory"], map(grown, MEASURES))
+    words = [x for x in arguments if x != pages.FLAG]
+    if words == ["growth"]:
+        show("local growth", ["measure", "time", "growth", "peak memory"], map(grown, MEASURES))
         return
-    only = [x for x in arguments if x in MEASURES]
-    names = [x for x in arguments if x not in MEASURES] or GRAPHS.split()
+    only, own = [x for x in words if x in MEASURES], [x for x in words if x not in MEASURES]
+    if own and words != arguments:
+        sys.exit(f"{pages.FLAG} needs the default graphs")
+    largest = {}
     for name in only or MEASURES:
-        header = [name, "local", "exact", "speed-up", "random", "hubs", "leaves", "largest error"]
-        show(header, [compared(graph_name, name) for graph_name in names])
+        lines = [compared(x, name) for x in own or [*GRAPHS.split(), *LARGE_GRAPHS.get(name, ())]]
+        header = ["local", "exact", "speed-up", "random", "hubs", "leaves", "largest error"]
+        show(f"local {name}", [TITLES[name], *header], lines)
+        largest[name] = lines[0]
+    if not words:
+        pages.show("local headlines", headline(largest))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The quality tables and picture in docs/: ``python -m bench.quality [TABLE ...]``."""
+"""The quality of the answers: ``python -m bench.quality [TABLE ...] [--publish]``."""
 
 import sys
 import time
@@ -13,7 +13,7 @@ import gsim_gpu as gs
 from gsim_gpu.graph._labels import Labels
 from tests import reference
 
-from . import verify_simrank
+from . import pages, verify_simrank
 from .graphs import DATA
 
 RANKS = (8, 32, 128)
@@ -27,13 +27,8 @@ GRAPHS = {
 }
 
 
-def show(header, rows):
-    lines = [header, ["---"] * len(header), *rows]
-    for line in lines:
-        print(
-            "|", " | ".join(f"{x:.3g}" if isinstance(x, float) else str(x or "") for x in line), "|"
-        )
-    print(flush=True)
+def show(name, header, rows):
+    pages.show(name, pages.table(header, rows))
 
 
 def accuracy():
@@ -75,11 +70,16 @@ def accuracy():
                 np.argsort(-scores)[:, :10], exact, sources
             )
         columns.append(found)
-    show(["precision@10", *GRAPHS], [[name, *(x[name] for x in columns)] for name in columns[0]])
+    show(
+        "accuracy",
+        ["precision@10", *GRAPHS],
+        [[name, *(x[name] for x in columns)] for name in columns[0]],
+    )
 
     graph = gs.generators.random_connected(200, 350)
     rows = gs.evaluate(graph, "diffusion", ranks=[10, 20, 50, 100, 199]).rows[1:]
     show(
+        "displacement",
         ["rank", *(row["rank"] for row in rows)],
         [["displacement", *(row["displacement"] for row in rows)]],
     )
@@ -105,10 +105,10 @@ def subjects():
 def choosing():
     every_way = {"forms": ["star", "original"], "method": "local"}
     gs.evaluate(gs.generators.rmat(8, 4), MEASURES, **every_way)  # This loads the kernels.
-    for file, reading, labels, ranks in (
-        ("email-Eu-core.txt.gz", {"directed": False}, departments(), RANKS),
-        ("cora.cites", {"directed": False}, subjects(), ()),
-        ("cora.cites", {"source": 1, "target": 0}, subjects(), ()),  # from citing to cited
+    for place, file, reading, labels, ranks in (
+        ("email", "email-Eu-core.txt.gz", {"directed": False}, departments(), RANKS),
+        ("cora", "cora.cites", {"directed": False}, subjects(), ()),
+        ("citing to cited", "cora.cites", {"source": 1, "target": 0}, subjects(), ()),
     ):
         graph = gs.read_graph(DATA / file, **reading)
         report = gs.evaluate(graph, MEASURES, ranks=ranks, node_labels=labels, **every_way)
@@ -120,16 +120,18 @@ def choosing():
             ]
             for row in report.rows
         ]
-        show(names, rounded)
+        show(place, names, rounded)
         if file.startswith("email"):
             drawn = [row for row in report.rows if row["measure"] not in UNPLOTTED]
-            gs.evaluation.Report(drawn).plot("docs/choosing.png")
+            if pages.FLAG in sys.argv:
+                gs.evaluation.Report(drawn).plot(pages.ROOT / "docs" / "choosing.png")
             sweep = {
                 x: partial(gs.ChargeSpreading, alpha=x[0], epsilon=x[1])
                 for x in [(0.5, 0.03), (0.5, 0.01), (0.5, 0.003), (0.1, 0.01), (0.9, 0.01)]
             }
             rows = gs.evaluate(graph, sweep, node_labels=labels).rows
             show(
+                "charge",
                 ["α", "ε", "seconds", "labels"],
                 [[*x["measure"], x["seconds"], x["labels"]] for x in rows],
             )
@@ -163,11 +165,15 @@ def learning():
             round(fit.after, 2),
         )
         rows.append([name, len(fit.weights), measure, *figures])
-    show(["graph", "relations", "measure", "seconds", "weight of noise", "before", "after"], rows)
+    show(
+        "learning",
+        ["graph", "relations", "measure", "seconds", "weight of noise", "before", "after"],
+        rows,
+    )
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", gs.GsimWarning)
     for table in (accuracy, choosing, learning):
-        if table.__name__ in sys.argv or len(sys.argv) == 1:
+        if table.__name__ in sys.argv or sys.argv[1:] in ([], [pages.FLAG]):
             table()

@@ -98,6 +98,7 @@ class Race:
         row = {
             "operation": operation,
             "graph": self.name,
+            "edges": self.name and self.graph.n_edges,
             "target": self.target,
             "peak_bytes": peak,
         }

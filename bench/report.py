@@ -13,6 +13,7 @@ import psutil
 from gsim_gpu._checks import size_text
 from gsim_gpu.backends.cuda._device import describe_devices
 
+from . import pages
 from .race import device
 
 PACKAGES = "gsim_gpu numpy scipy numba pyarrow pandas networkx torch "
@@ -75,21 +76,14 @@ def table(rows):
         for name in dict.fromkeys(x for line in lines for x in line)
         if any(line.get(name) for line in lines)
     ]
-    cells = [
-        names,
-        ["---"] * len(names),
-        *([line.get(name, "") for name in names] for line in lines),
-    ]
+    text = pages.table(names, [[line.get(name) for name in names] for line in lines])
     absent = {
         f"{name} on {row['operation']}, {row['graph']}: {why}"
         for row in rows
         for name, why in {**row["peers"], **row.get("cuda", {}).get("peers", {})}.items()
         if isinstance(why, str)
     }
-    return "\n".join(
-        ["| " + " | ".join(line) + " |" for line in cells]
-        + [f"\nNot raced: {x}" for x in sorted(absent)]
-    )
+    return "\n".join([text, *(f"\nNot raced: {x}" for x in sorted(absent))])
 
 
 def plot(rows, path):
@@ -115,13 +109,11 @@ def plot(rows, path):
     figure.savefig(path, dpi=100)
 
 
-def write(rows, threads, folder, name):
+def write(rows, facts, folder, name):
     for row in rows:
         seconds = fastest(row["peers"])[1]
         row["ratio"] = seconds and seconds / row["seconds"]
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / f"{name}.json").write_text(
-        json.dumps({"machine": machine(threads), "rows": rows}, indent=1)
-    )
+    (folder / f"{name}.json").write_text(json.dumps({"machine": facts, "rows": rows}, indent=1))
     (folder / f"{name}.md").write_text(table(rows) + "\n")
     return table(rows)

@@ -165,6 +165,7 @@ def test_the_counts_meet_their_targets_and_the_manual_has_them():
     assert counts["pagerank_launches_per_product"] <= 4
     assert counts["simrank_source_launches"] <= 150 and counts["simrank_source_reads"] <= 10
     assert counts["shared_memory_path_share"] >= 0.9
+    assert counts.keys() == device_counts.MEANINGS.keys()
     assert all(f"`{name}`" in manual for name in counts)
 
 

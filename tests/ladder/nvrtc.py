@@ -1,6 +1,6 @@
 """Compiles the kernels with NVRTC as CuPy would, with no driver, and reads ptxas's report.
 
-``python -m tests.ladder.nvrtc`` prints the table of registers and shared memory in docs/gpu.md.
+``python -m tests.ladder.nvrtc`` prints each kernel's registers and shared memory.
 """
 
 import io

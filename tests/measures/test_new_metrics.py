@@ -224,7 +224,7 @@ def test_the_sources_may_be_the_rows_of_another_matrix(backend, name, settings):
     overlap, side = encode(metric_spec(name), chosen, targets, rows)
     sources, out = chosen.xp.arange(30, dtype=np.int32), chosen.xp.empty((30, 60))
     with forced(*settings):
-        index = index_for(chosen, overlap, chosen.xp.arange(60, dtype=np.int32), 1 << 30)
+        index = index_for(chosen, overlap, chosen.xp.arange(60, dtype=np.int32), lambda: 1 << 30)
         index.matrix(side, sources, out)
         assert_array_equal(to_host(out), expected)
         for floor in (-np.inf, 0.51):
