@@ -4,13 +4,14 @@ from typing import cast
 
 from ..._arrays import Floats
 from ...backends._protocol import Backend, Total
+from ...backends.cuda._backend import CudaBackend
 from ...backends.cuda._kernels import blocks_for, launch
 from .records import Gradients
 
 
 class CudaUpdates:
     def __init__(self, backend: Backend) -> None:
-        self._cupy, self._columns = backend.xp, cast("CudaBackend", backend).columns
+        self._cupy, self._columns = backend.xp, cast(CudaBackend, backend).columns
 
     def conjugate_step(self, state: Gradients, image: Floats) -> None:
         dots = self._columns.totals(Total.PRODUCTS, state.residual, image)

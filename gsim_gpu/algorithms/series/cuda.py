@@ -6,11 +6,12 @@ import numpy as np
 
 from ..._arrays import Floats, Scores
 from ...backends._protocol import Backend
+from ...backends.cuda._backend import CudaBackend
 
 
 class CudaLevelKeeper:
     def __init__(self, backend: Backend, rounds: bool, has_room: bool) -> None:
-        self._cupy, self._columns = backend.xp, cast("CudaBackend", backend).columns
+        self._cupy, self._columns = backend.xp, cast(CudaBackend, backend).columns
         self._rounds, self._has_room = rounds, has_room
 
     def __call__(self, panel: Floats, scales: Floats, facts: Floats) -> Scores:
