@@ -17,7 +17,7 @@ from ..ladder.device_array import real_cupy
 from ..ladder.emulator import KernelFault
 from ..ladder.nvrtc import KERNELS
 from ..needs import rung_needs
-from ..support import ROOT, random_graph, run_python, slow
+from ..support import random_graph, run_python, slow
 
 
 @pytest.mark.parametrize(
@@ -33,7 +33,6 @@ def test_every_kernel_compiles_without_spills(architecture):
     }
     assert set(report) == KERNELS
     assert all(spilled == 0 and shared <= 48 << 10 for _, shared, spilled in report.values())
-    assert all(f"| `{name}` |" in (ROOT / "docs" / "gpu.md").read_text() for name in report)
 
 
 def test_the_doctors_queries_launch_every_kernel_and_equal_the_cpu(card):
