@@ -4,6 +4,7 @@ import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
+from types import ModuleType
 from typing import Any, ClassVar, Literal, Self, TypeAlias
 
 import numpy as np
@@ -89,6 +90,9 @@ class Measure(ABC):
     smaller_is_closer: ClassVar[bool] = False
     positive_only: bool = False
     option_help: ClassVar[Mapping[str, str]] = {}
+    context: Context
+    xp: ModuleType
+    fitted: dict[str, AnyArray]
 
     @guarded
     def __init__(
@@ -107,7 +111,7 @@ class Measure(ABC):
         def start(graph: Graph) -> None:
             if "context" in vars(self):  # A first attempt filled the GPU.
                 _forget_cached_properties(self)
-            self.context: Context = Context(graph, backend, dtype, threads, memory_limit, progress)
+            self.context = Context(graph, backend, dtype, threads, memory_limit, progress)
             self.xp = self.context.xp
             with _parameters.explaining_unset(self):
                 arrays = self.fit() if fitted is None else fitted

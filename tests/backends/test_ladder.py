@@ -69,8 +69,8 @@ def test_every_kernel_runs_clean_and_equals_the_cpu(emulated, sanitiser):
             "data race",
         ),
         (
-            "atomic_add(amounts + slot, gain)",
-            "amounts[slot] += gain",
+            "atomic_add(amounts + id, gain)",
+            "amounts[id] += gain",
             "thread",
             "matrices_and_pairs-overlap",
             "data race",

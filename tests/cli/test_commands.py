@@ -223,14 +223,14 @@ def test_doctor_times_both_backends_and_compares_them(call, emulated, monkeypatc
     monkeypatch.setattr("gsim_gpu.cli._kernel_checks.compare_backends", list)
     assert call("doctor --speed")[0].count("x | agree |\n") == len(_speed.OPERATIONS)
     monkeypatch.setattr(_speed, "OPERATIONS", _speed.OPERATIONS[:1])
-    emulated.edit_source = lambda source: source.replace("(a + b - shared)", "(a + b)")
+    emulated.edit_source = lambda source: source.replace(" + of_shared * shared", "")
     assert "| MISMATCH |" in call("doctor --speed", 1)[0]
 
 
 @pytest.mark.slow
 def test_doctor_checks_the_kernels(call, emulated):
     assert "charge: matches the CPU" in call("doctor")[0]
-    emulated.edit_source = lambda source: source.replace("2.0 * shared", "3.0 * shared")
+    emulated.edit_source = lambda source: source.replace("of_target * b", "3.0 * b")
     assert "matrix, float32: MISMATCH" in call("doctor", 1)[0]
 
 
