@@ -80,6 +80,7 @@ def test_every_choice_is_tested():
     assert METHODS.keys() == {*IN_PYTHON, *IN_KERNELS, *ON_DEVICE}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", IN_PYTHON)
 def test_forcing_a_method_runs_it(method):
     (job, own_function), results = IN_PYTHON[method], []

@@ -132,6 +132,7 @@ def test_a_new_entry_agrees_with_its_formula_and_the_cpu(backend, name, paramete
     assert_array_equal(check(graph, name, parameters), on_cpu)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", shapes.SHAPES)
 @pytest.mark.parametrize(
     "settings",
