@@ -19,7 +19,10 @@ class MemoryLimit:
         )
 
     def budget(self) -> int:
-        return self._limit or int(self._backend.free_memory() * FREE_SHARE)
+        return self._budget_on(self._backend)
+
+    def _budget_on(self, backend: Backend) -> int:
+        return self._limit or int(backend.free_memory() * FREE_SHARE)
 
     def surely_fits(self, n_bytes: float) -> bool:
         return n_bytes <= _SURELY_FITS and not self._limit
@@ -29,7 +32,7 @@ class MemoryLimit:
         if self.surely_fits(n_bytes):
             return
         backend = self._result_backend if is_result else self._backend
-        if n_bytes > (limit := self._limit or int(backend.free_memory() * FREE_SHARE)):
+        if n_bytes > (limit := self._budget_on(backend)):
             raise (MemoryLimitError if self._limit else _error_on(backend))(
                 f"{what} needs {size_text(n_bytes)}, over the memory limit of "
                 f"{size_text(limit)}: {advice}, or raise {argument('memory_limit')}"

@@ -131,9 +131,10 @@ def rank(block: int, job: BlockJob, bounds: list[int]) -> tuple[Nodes, Floats]:
     facts, k = open_container(job.scratch / "graph"), job.selection.k
     size = bounds[block + 1] - bounds[block]
     nodes, scores = np.full((size, k), -1, np.int32), np.full((size, k), np.nan)
-    own = _rows_of(job, block, bounds[-1], facts.metadata["weighted"])
+    weighted = facts.metadata["weighted"]
+    own = _rows_of(job, block, bounds[-1], weighted)
     for other in range(len(bounds) - 1):
-        rows = _rows_of(job, other, bounds[-1], facts.metadata["weighted"])
+        rows = own if other == block else _rows_of(job, other, bounds[-1], weighted)
         backend = choose_backend(job.backend, 1, rows)
         put, xp = backend.array, backend.xp
         whole = WholeGraph(put(facts.arrays["counts"]), facts.metadata["largest"])

@@ -1,7 +1,7 @@
 """PageRank, by iteration or from a truncated SVD."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias, TypeGuard
+from typing import Any, TypeAlias, TypeGuard, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -88,7 +88,8 @@ def pagerank(
 
 def exact_solver(context: Context, damping: float, tol: float) -> Solver:
     matrix, strengths = context.walk("out"), context.strengths("out")
-    walk = Walk(matrix.rows, strengths, context.graph.directed, lambda: matrix.T)
+    scaling = cast(Floats, matrix.left)
+    walk = Walk(matrix.rows, strengths, scaling, context.graph.directed, lambda: matrix.T)
     return solver_for(context.backend, walk, damping, tol)
 
 

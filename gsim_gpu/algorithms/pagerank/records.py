@@ -17,6 +17,7 @@ Product: TypeAlias = Callable[..., Floats]  # This is called as a `SparseProduct
 class Walk(NamedTuple):
     rows: Csr
     strengths: Floats
+    scaling: Floats  # These factors make each row sum to 1. An empty row has 0.
     directed: bool
     forward: Callable[[], Product]  # This gives the transposed walk, if a method needs it.
 

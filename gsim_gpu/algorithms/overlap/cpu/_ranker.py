@@ -29,7 +29,8 @@ class Ranker:
         self._popularity = popularity_of(self._rows, targets)
         self._searches: dict[bool, IndexSearch] = {}
         self._prefixes: PrefixSearch | None = None
-        self._asked_high = 0  # So many sources had a high threshold that no prefixes served.
+        # An index of prefixes pays only for many sources, so those that could use one are counted.
+        self._asked_high = 0
         # Single sources reuse their workspace, since making it would be most of their time.
         self._spare: dict[tuple[IndexSearch, Amount], object] = {}
 

@@ -41,13 +41,12 @@ class _Plan(NamedTuple):
 class ComponentSolver:
     def __init__(self, walk: Walk, components: Components, threads: int) -> None:
         rows, n, self._threads = walk.rows, walk.rows.n_rows, threads
-        scaling = (walk.strengths > 0) / np.where(walk.strengths > 0, walk.strengths, 1.0)
         self._largest = int(np.diff(components.ptr).max(initial=0))
         # Pages that are never written take no memory, so these cost only what is on cycles.
         room = rows.nnz + GROUP * n
         inner = Rows(np.empty(n + 1, np.int64), np.empty(room, np.uint32))
         self._weights = or_none(rows.weights), None if rows.weights is None else np.empty(room)
-        self._plan = _Plan(structure(rows), frozen(scaling), components, inner)
+        self._plan = _Plan(structure(rows), frozen(walk.scaling), components, inner)
         self._n_inner = _copy_inner(self._plan, *self._weights, np.full(n, n, np.uint32))
 
     def __call__(self, panel: Floats, goal: Goal) -> Floats | None:
