@@ -14,7 +14,7 @@ endif
 # Tests of what is listed here fail without it, where they would else be skipped.
 NEEDS += $(if $(filter cuda%,$(EXTRAS)),gpu) $(GSIM_NEEDS)
 PYTEST = GSIM_NEEDS="$(strip $(NEEDS))" $(call python,test) -m pytest \
-	-n auto --maxprocesses 8 --dist worksteal
+	-n auto --maxprocesses 8 --dist worksteal --max-worker-restart 1
 
 .PHONY: demo explore docs test test-all lint bench mutants
 

@@ -11,7 +11,7 @@ import gsim_gpu as gs
 from gsim_gpu.measures import _registry
 from tests.needs import needs_packages
 
-pytest_plugins = ["tests.uninstalled", "tests.sorting"]
+pytest_plugins = ["tests.uninstalled", "tests.sorting", "tests.time_limit"]
 
 ROOT = Path(__file__).parent
 os.environ["GSIM_BACKEND"] = "cpu"  # the `backend` fixture chooses the others

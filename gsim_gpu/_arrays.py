@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeGuard, TypeVar, c
 import numpy as np
 from numpy.typing import NDArray
 
+from ._transfers import borrowed, fetched
+
 if TYPE_CHECKING:
     import cupy
 
@@ -32,6 +34,8 @@ FloatType: TypeAlias = (
     Literal["float32", "float64"] | type[np.floating] | type[float] | np.dtype[np.floating]
 )
 
+_LARGE_BYTES = 1 << 20  # From this size, an array comes to the host through pinned memory.
+
 
 def on_device(array: object) -> TypeGuard[AnyArray]:
     return isinstance(array, getattr(sys.modules.get("cupy"), "ndarray", ()))
@@ -42,9 +46,13 @@ def array_module(array: object) -> ModuleType:
 
 
 def to_host(array: NDArray[ScalarT]) -> NDArray[ScalarT]:
-    return cast("cupy.ndarray", array).get() if on_device(array) else array
+    if not on_device(array):
+        return array
+    return fetched(array)[0] if array.nbytes >= _LARGE_BYTES else cast("cupy.ndarray", array).get()
 
 
 def as_array(values: object) -> AnyArray:
-    """Make an array of a caller's values. One that is on the device stays there."""
+    """Make an array of a caller's values. One that is on a GPU stays there."""
+    if (view := borrowed(values)) is not None:
+        return sys.modules["cupy"].asarray(view)
     return values if on_device(values) else np.asarray(values)

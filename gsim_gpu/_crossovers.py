@@ -13,6 +13,16 @@ class Crossover:
     """A method, and the point from which it is quicker than the other one."""
 
 
+class Gpu(Crossover):
+    """Under ``backend="auto"``, do some work on host data on a GPU, and not on the CPU."""
+
+    least_gain: float = 2  # This is the CPU's time over what the GPU spends on the costs below.
+    # These are in nanoseconds, which is also about what a thread takes to read an entry of a graph.
+    call_cost = 3e6  # A call makes from a few launches to a few hundred.
+    start_cost = 2e9  # Importing CuPy, starting the driver and loading kernels happen once.
+    byte_cost = 0.2  # This is for moving one to or from the card.
+
+
 # The neighbourhood metrics on the CPU
 
 
@@ -72,21 +82,22 @@ class SparseRow(Crossover):
 
 
 class BlockPerSource(Crossover):
-    """Give a source a thread block, and not a warp. A warp's table takes at most 192 paths."""
+    """Give a source a thread block, and not a warp. A source that a warp cannot hold always is."""
 
-    least_paths: float = 193
+    least_paths: float = 768
 
 
-class TargetRanges(Crossover):
-    """Take the targets a range at a time, without first trying one table for all of them."""
+class DenseRanges(Crossover):
+    """Do not give a source a hash table in a block's shared memory. Few cards' can hold more."""
 
-    least_paths: float = 8193  # Paths often meet, so this is four times the size of the table.
+    least_paths: float = 5000
 
 
 class GlobalTable(Crossover):
-    """Give a source a table in global memory, and do not search its lists for each range."""
+    """Give such a source a hash table in global memory, and not a dense one for each range."""
 
-    least_searches_per_path: float = 1
+    least_visits_per_path: float = 1  # Each range after the first visits all the source's lists.
+    range_cost = 300  # Starting and scanning a range costs as much as this many visits.
 
 
 class BlockPerRow(Crossover):
@@ -98,7 +109,16 @@ class BlockPerRow(Crossover):
 class WarpPerWalk(Crossover):
     """Give a walk for SimRank's diagonal a warp, and not one thread."""
 
-    least_deposits: float = 2048  # This many nodes get some of its mass in one step.
+    # Either is enough. This many nodes get some of its mass in one step, or the card has this many
+    # multiprocessors for each block that walks by single threads would fill.
+    least_deposits: float = 256
+    least_idleness: float = 1
+
+
+class BlockPerWalk(Crossover):
+    """Give each such walk a thread block, and not a warp."""
+
+    least_idleness: float = 1  # This is as above, for walks by warps.
 
 
 # Sparse matrices and solvers
@@ -117,6 +137,12 @@ class TiledProduct(Crossover):
     # A tile has this many entries on average, so that loading its part of the vector pays.
     least_fill: float = 6000
     least_fill_beyond_cache: float = 500  # Fewer will do if the vector does not fit the cache.
+
+
+class ScaledVector(Crossover):
+    """Scale a vector on a GPU by a launch of its own, and do not fetch a factor for each entry."""
+
+    least_entries: float = 4_000_000
 
 
 class SparseStep(Crossover):

@@ -12,6 +12,7 @@ from types import TracebackType
 from typing import TYPE_CHECKING, ParamSpec, TypeVar, cast
 
 from ._arrays import on_device
+from ._gpu_choice import avoiding_gpu
 from ._wording import argument
 from .errors import GsimError, MemoryLimitError
 
@@ -76,10 +77,21 @@ class OnDevice:
 
 
 def guarded(function: Callable[P, T]) -> Callable[P, T]:
-    """Run a function, and any generator that it returns, on its first argument's GPU."""
+    """Run a function, and any generator that it returns, on its first argument's GPU.
+
+    With ``backend="cpu"``, not even its graph is built on a GPU.
+    """
 
     @wraps(function)
     def call(*arguments: P.args, **keywords: P.kwargs) -> T:
+        if keywords and isinstance(name := keywords.get("backend"), str) and name == "cpu":
+            with avoiding_gpu():
+                return on_their_gpu(*arguments, **keywords)
+        if "cupy" not in sys.modules:
+            return function(*arguments, **keywords)
+        return on_their_gpu(*arguments, **keywords)
+
+    def on_their_gpu(*arguments: P.args, **keywords: P.kwargs) -> T:
         if "cupy" in sys.modules:
             for value in (*arguments, *keywords.values()):
                 if (device := device_of(value)) is not None:

@@ -7,7 +7,7 @@
 // All senders take their amounts before any gives. Charge then only rises, so exactly one atomic
 // sees a node cross the threshold, and that thread puts the node on the next frontier.
 // A source whose table fills up reports TOO_SMALL, and the host runs it again with a larger one.
-#include "common.cuh"
+#include "holdings.cuh"
 
 enum Status { SETTLED, SATURATED, MAX_STEPS, TOO_SMALL };
 
@@ -19,15 +19,19 @@ struct Counters {
     int touched, core, risen, senders, hubs;
 };
 
+// What a node has sent can pass 64 bits, so the halves of each amount are added up apart.
+struct Halves {
+    i64 high, low;
+};
+
 struct Spread {
     const i64* ptr;
     const int* neighbors;
     const double* weights;  // null if unweighted
     const double* strengths;
     i64 threshold;
-    Table table;
-    i64* charge;
-    i64* amounts;
+    Holdings charge;
+    i64* amounts;  // this and the next have an entry for each sender
     i64* unsent;
     int* risen;
     Counters* counters;
@@ -35,59 +39,61 @@ struct Spread {
     __device__ i64 degree(int node) const { return ptr[node + 1] - ptr[node]; }
 
     __device__ void give(int slot, i64 share) const {
-        const i64 before = atomic_add(charge + slot, share);
+        const i64 before = charge.add(slot, share);
         if (before <= threshold && threshold < before + share)
             risen[atomicAdd(&counters->risen, 1)] = slot;
     }
 
-    // SIZE threads share out one sender's amount. False if the table is too crowded.
-    template <int SIZE>
+    // A group shares out one sender's amount. False if the table is too crowded.
+    template <int KIND>
     __device__ bool share_out(int sender, int node) const {
         const i64 amount = amounts[sender], count = degree(node);
         // Shaved by more than rounding can add, so the shares never exceed the amount.
         const i64 shaved = amount - ((amount >> 52) + 1) * (count + 4);
         i64 share = amount / count, sent = 0;
         bool fits = true;
-        for (i64 edge = ptr[node] + Group<SIZE>::rank(); fits && edge < ptr[node + 1]; edge += SIZE) {
+        for (unsigned edge = (unsigned)ptr[node] + Group<KIND>::rank(); fits && edge < ptr[node + 1]; edge += Group<KIND>::size()) {
             if (weights) share = (i64)((double)(shaved > 0 ? shaved : 0) * (weights[edge] / strengths[node]));
             if (share == 0 && shaved > 0 && weights && weights[edge] > 0) share = 1;  // so its end is charged
             if (share == 0) continue;
             bool fresh;
-            const int slot = table.claim(neighbors[edge], fresh);
-            fits = slot >= 0;
+            const int slot = charge.claim(neighbors[edge], fresh);
+            fits = slot != EMPTY;
             if (!fits) break;
             if (fresh) atomicAdd(&counters->touched, 1);
             give(slot, share);
             sent += share;
         }
         if (weights) sent = warp_sum(sent);
-        else sent = Group<SIZE>::rank() == 0 ? share * count : 0;
+        else sent = Group<KIND>::rank() == 0 ? share * count : 0;
         if (Group<WARP>::rank() == 0) atomic_add(unsent + sender, -sent);
         return fits;
     }
 };
 
-// Every source owns `capacity` entries of keys (EMPTY), core, received and each plane of `words`
-// (all zero) and of `lists`. Its senders fill one list from the front, and the hubs among them
-// from the back.
-extern "C" __global__ void spread_charge(
-        const i64* ptr, const int* neighbors, const double* weights, const double* strengths, int n_nodes,
+// Every source owns `capacity` entries of core (false) and received, and as many Halves in
+// `sent` (0). It also owns `most_senders` entries of each plane of `words` and `lists`, since no more
+// nodes can be over the threshold at once. Its senders fill one list from the front, and the hubs
+// among them from the back.
+extern "C" __global__ void __launch_bounds__(LARGEST_BLOCK, 1) spread_charge(
+        const i64* ptr, const int* neighbors, const double* weights, const double* strengths,
         double alpha, i64 threshold, i64 kept, i64 min_excess, i64 max_saturated, int max_steps,
-        const int* sources, i64 n_sources, int capacity, int* keys, i64* words, int* lists,
+        const int* sources, i64 n_sources, HOLDINGS_PARAMETERS, int most_senders, i64* words, int* lists, i64* sent,
         bool* core, double* received, int* steps_out, int* status_out) {
     __shared__ Counters counters;
-    const i64 own = (i64)blockIdx.x * capacity, plane = n_sources * capacity;
-    keys += own, words += own, lists += own, core += own, received += own;
-    i64 *charge = words, *sent_high = words + plane, *sent_low = words + 2 * plane;
+    const i64 row = Group<BLOCK>::first_item(), plane = n_sources * most_senders;
+    words += row * most_senders, lists += row * most_senders;
+    core += row * capacity, received += row * capacity;
+    Halves* const sent_by = (Halves*)sent + row * capacity;
     int *senders = lists + plane, *sender_nodes = lists + 2 * plane;
-    const Spread spread{ptr, neighbors, weights, strengths, threshold,
-                        Table{keys, capacity, capacity >= n_nodes, MOST_PROBES},
-                        charge, words + 3 * plane, words + 4 * plane, lists, &counters};
-    const int me = threadIdx.x, source = sources[blockIdx.x];
+    const Spread spread{ptr, neighbors, weights, strengths, threshold, HOLDINGS, words, words + plane, lists, &counters};
+    const Holdings& charge = spread.charge;
+    const int me = Group<BLOCK>::rank(), threads = Group<BLOCK>::size(), source = sources[row];
+    __syncthreads();  // the table is clear
     if (me == 0) {
         bool fresh;
         counters = Counters{0, 1, 0, 0, 0, 0};
-        spread.give(spread.table.claim(source, fresh), FULL_CHARGE);
+        spread.give(charge.claim(source, fresh), FULL_CHARGE);
     }
 
     int steps = 0, status;
@@ -96,12 +102,12 @@ extern "C" __global__ void spread_charge(
         const int n_risen = counters.risen;
         const bool saturated = counters.core == counters.touched && counters.core <= max_saturated;
         __syncthreads();  // the counters are read
-        for (int at = me; at < n_risen; at += BLOCK) {
-            const int slot = spread.risen[at], node = keys[slot];
+        for (int at = me; at < n_risen; at += threads) {
+            const int slot = spread.risen[at], node = charge.node(slot);
             if (weights ? !(strengths[node] > 0) : spread.degree(node) == 0) continue;
             if (!core[slot]) core[slot] = true, atomicAdd(&counters.core, 1);
             atomic_add(&counters.excess, charge[slot] - threshold);
-            const int place = spread.degree(node) > HUB_DEGREE ? capacity - 1 - atomicAdd(&counters.hubs, 1)
+            const int place = spread.degree(node) > HUB_DEGREE ? most_senders - 1 - atomicAdd(&counters.hubs, 1)
                                                                : atomicAdd(&counters.senders, 1);
             senders[place] = slot, sender_nodes[place] = node;
         }
@@ -112,41 +118,42 @@ extern "C" __global__ void spread_charge(
         if (status != MAX_STEPS || steps == max_steps) break;
         ++steps;
 
-        const int skip = capacity - n_senders;
-        for (int at = me; at < n_senders; at += BLOCK) {
-            const int slot = senders[at < n_plain ? at : at + skip];
+        const int skip = most_senders - n_senders;
+        for (int at = me; at < n_senders; at += threads) {
+            const int place = at < n_plain ? at : at + skip, slot = senders[place];
             const i64 wanted = (i64)((double)(charge[slot] - kept) * alpha);
             const i64 amount = wanted < charge[slot] ? wanted : charge[slot] - 1;
-            spread.amounts[slot] = spread.unsent[slot] = amount;
+            spread.amounts[place] = spread.unsent[place] = amount;
             charge[slot] -= amount;
             if (charge[slot] > threshold) spread.risen[atomicAdd(&counters.risen, 1)] = slot;
         }
         __syncthreads();  // all have taken
         if (me == 0) counters.excess = counters.senders = counters.hubs = 0;
         bool fits = true;
-        for (int at = Group<WARP>::in_block(); at < n_plain; at += WARPS)
-            fits &= spread.share_out<WARP>(senders[at], sender_nodes[at]);
-        for (int at = n_plain + skip; at < capacity; ++at)
-            fits &= spread.share_out<BLOCK>(senders[at], sender_nodes[at]);
+        for (int at = Group<WARP>::in_block(); at < n_plain; at += Group<WARP>::per_block())
+            fits &= spread.share_out<WARP>(at, sender_nodes[at]);
+        for (int at = n_plain + skip; at < most_senders; ++at)
+            fits &= spread.share_out<BLOCK>(at, sender_nodes[at]);
         if (__syncthreads_or(!fits)) {
             status = TOO_SMALL;
             break;
         }
-        for (int at = me; at < n_senders; at += BLOCK) {
-            const int slot = senders[at < n_plain ? at : at + skip];
-            const i64 sent = spread.amounts[slot] - spread.unsent[slot];
-            spread.give(slot, spread.unsent[slot]);
-            sent_high[slot] += sent >> 32, sent_low[slot] += sent & LOW_WORD;
+        for (int at = me; at < n_senders; at += threads) {
+            const int place = at < n_plain ? at : at + skip, slot = senders[place];
+            const i64 gone = spread.amounts[place] - spread.unsent[place];
+            spread.give(slot, spread.unsent[place]);
+            sent_by[slot].high += gone >> 32, sent_by[slot].low += gone & LOW_WORD;
         }
     }
 
-    // What a node received is what it holds plus what it sent, which can pass 64 bits.
-    for (i64 slot = me; slot < capacity; slot += BLOCK) {
-        if (keys[slot] == EMPTY) continue;
-        const i64 gained = charge[slot] - (keys[slot] == source ? FULL_CHARGE : 0);
-        const i64 low = sent_low[slot] + (gained & LOW_WORD);
-        const i64 high = sent_high[slot] + (gained >> 32) + (low >> 32);
+    // What a node received is what it holds plus what it sent.
+    for (int slot = me; slot < capacity; slot += threads) {
+        if (charge.node(slot) == EMPTY) continue;
+        charge.keys[slot] = charge.node(slot), charge.held[slot] = charge[slot];
+        const i64 gained = charge[slot] - (charge.node(slot) == source ? FULL_CHARGE : 0);
+        const i64 low = sent_by[slot].low + (gained & LOW_WORD);
+        const i64 high = sent_by[slot].high + (gained >> 32) + (low >> 32);
         received[slot] = (double)high * 4294967296.0 + (double)(low & LOW_WORD);
     }
-    if (me == 0) steps_out[blockIdx.x] = steps, status_out[blockIdx.x] = status;
+    if (me == 0) steps_out[row] = steps, status_out[row] = status;
 }

@@ -36,7 +36,7 @@ struct Columns {
             shared[me] = mine;
             for (int live = lanes; live > 1; live -= live / 2) {
                 __syncthreads();  // the last halving is written
-                if (lane < live / 2) shared[me] = mine = join(mine, shared[me + (live - live / 2) * across]);
+                if (lane < live / 2) shared[me] = mine = join(mine, shared[me + (live - live / 2) * (i64)across]);
             }
             if (works && lane == 0) done(column, mine);
             __syncthreads();  // these columns are read

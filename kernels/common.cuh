@@ -6,27 +6,42 @@ typedef long long i64;
 typedef unsigned long long u64;
 
 constexpr int WARP = 32;
-constexpr int BLOCK = 256;  // threads in every launch; backends/cuda/_kernels.py agrees
-constexpr int WARPS = BLOCK / WARP;
+constexpr int BLOCK = 256;  // threads in a block, unless the launch says otherwise; backends/cuda/_kernels.py agrees
+constexpr int LARGEST_BLOCK = 1024;
 constexpr unsigned EVERY_LANE = 0xffffffffu;
 constexpr int EMPTY = -1;
-constexpr int HUB_DEGREE = 4 * BLOCK;  // a whole block shares out the edges of a larger node
-constexpr int MOST_PROBES = 128;  // a table that can grow is full after this many probes
+constexpr int NOBODY = 0x7fffffff;  // this comes after every node
 
-// SIZE threads that work on one row: a lone thread, a warp or a whole block.
-template <int SIZE>
+// The launch sets the size of this memory. A thread can load or store four words at once.
+struct alignas(16) Words { unsigned word[4]; };
+extern __shared__ Words dynamic_shared[];
+
+// The threads that work on one item: a lone thread, a WARP, or a BLOCK of whatever size was launched.
+template <int KIND>
 struct Group {
-    __device__ static int rank() { return threadIdx.x % SIZE; }
-    __device__ static int in_block() { return threadIdx.x / SIZE; }
-    __device__ static i64 first_item() { return (i64)blockIdx.x * (BLOCK / SIZE) + in_block(); }
-    __device__ static i64 item_stride() { return (i64)gridDim.x * (BLOCK / SIZE); }
+    __device__ static int size() { return KIND == BLOCK ? (int)blockDim.x : KIND; }
+    __device__ static int rank() { return KIND == BLOCK ? (int)threadIdx.x : (int)threadIdx.x % KIND; }
+    __device__ static int in_block() { return KIND == BLOCK ? 0 : (int)threadIdx.x / KIND; }
+    __device__ static int per_block() { return KIND == BLOCK ? 1 : (int)blockDim.x / KIND; }
+    __device__ static i64 first_item() { return (i64)blockIdx.x * per_block() + in_block(); }
+    __device__ static i64 item_stride() { return (i64)gridDim.x * per_block(); }
     __device__ static void sync() {
-        if (SIZE == WARP) __syncwarp();
-        if (SIZE == BLOCK) __syncthreads();
+        if (KIND == WARP) __syncwarp();
+        if (KIND == BLOCK) __syncthreads();
     }
-    // A bit for each thread of a warp, or of a lone thread, that votes yes.
-    __device__ static unsigned ballot(bool vote) { return SIZE == WARP ? __ballot_sync(EVERY_LANE, vote) : vote; }
+    // Wait for the group, as `sync` does, and tell whether any thread votes yes.
+    __device__ static bool any(bool vote) {
+        if (KIND == BLOCK) return __syncthreads_or(vote);
+        sync();
+        return KIND == WARP ? __ballot_sync(EVERY_LANE, vote) : vote;
+    }
 };
+
+// The most lanes, as a power of two, that each of `count` items can have if they share `lanes`.
+__device__ inline int lanes_each(int lanes, int count) {
+    for (; lanes > 1 && count > 1; count -= count / 2) lanes /= 2;
+    return lanes;
+}
 
 template <class Number>
 __device__ inline Number warp_sum(Number value) {
@@ -39,37 +54,40 @@ __device__ inline i64 atomic_add(i64* total, i64 amount) {
     return (i64)atomicAdd((u64*)total, (u64)amount);
 }
 
-// The first place in the sorted values[low:high] that holds `wanted` or more.
-__device__ inline i64 lower_bound(const int* values, i64 low, i64 high, int wanted) {
+// A binary search for the first place from `low` to `high` that is not `before`. All those come first.
+template <class Before>
+__device__ inline i64 partition_point(i64 low, i64 high, Before before) {
     while (low < high) {
         const i64 middle = (low + high) / 2;
-        if (values[middle] < wanted) low = middle + 1; else high = middle;
+        if (before(middle)) low = middle + 1; else high = middle;
     }
     return low;
 }
 
 // Where `wanted` is in the sorted values[low:high], or -1.
 __device__ inline i64 find(const int* values, i64 low, i64 high, int wanted) {
-    const i64 at = lower_bound(values, low, high, wanted);
+    const i64 at = partition_point(low, high, [&](i64 place) { return values[place] < wanted; });
     return at < high && values[at] == wanted ? at : -1;
 }
 
 // Open addressing with linear probing. A table with a slot for every possible key needs no hash.
 struct Table {
     int* keys;
-    int capacity;  // a power of two unless direct
+    int capacity;
     bool direct;
     int max_probes;
 
-    // The key's slot, or -1 if the table is too crowded. `fresh` tells who inserted it.
+    // The key's slot, or EMPTY if the table is too crowded. `fresh` tells who inserted it.
     __device__ int claim(int key, bool& fresh) const {
-        unsigned slot = direct ? key : __umulhi(key * 2654435769u, capacity);
+        int slot = direct ? key : (int)__umulhi((unsigned)key * 2654435769u, (unsigned)capacity);
         for (int probe = 0; probe < max_probes; ++probe) {
             const int held = atomicCAS(keys + slot, EMPTY, key);
             fresh = held == EMPTY;
             if (fresh || held == key) return slot;
-            slot = (slot + 1) & (capacity - 1);
+            if (++slot == capacity) slot = 0;
         }
-        return -1;
+        return EMPTY;
     }
 };
+
+constexpr int MOST_PROBES = 128;  // a table that can grow is full after this many probes

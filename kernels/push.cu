@@ -6,7 +6,7 @@
 // All senders take their amounts before any gives. What a node holds then only rises, so exactly one
 // atomic sees it cross its threshold, and that thread lists it for the next round.
 // A vector whose table fills up is reported, and the host runs it again with a larger one.
-#include "common.cuh"
+#include "holdings.cuh"
 
 constexpr double NEVER = 4611686018427387904.0;  // no node holds this much
 
@@ -30,8 +30,7 @@ struct Pushing {
     const float* costs;
     double factor, threshold;
     bool repeats;
-    Table table;
-    i64* held;
+    Holdings held;
     i64* amounts;
     int* risen;
     int* senders;  // these fill it from the front, and the hubs among them from the back
@@ -46,9 +45,9 @@ struct Pushing {
     __device__ bool give(int node, i64 share, bool watches) const {
         if (share == 0) return true;
         bool fresh;
-        const int slot = table.claim(node, fresh);
-        if (slot < 0) return false;
-        const i64 before = atomic_add(held + slot, share);
+        const int slot = held.claim(node, fresh);
+        if (slot == EMPTY) return false;
+        const i64 before = held.add(slot, share);
         if (watches && before <= limit(node) && limit(node) < before + share)
             risen[atomicAdd(&counters->risen, 1)] = slot;
         return true;
@@ -56,18 +55,18 @@ struct Pushing {
 
     __device__ void enlist(int node, i64 amount) const {
         const bool hub = ptr[node + 1] - ptr[node] > HUB_DEGREE;
-        const int place = hub ? table.capacity - 1 - atomicAdd(&counters->hubs, 1) : atomicAdd(&counters->senders, 1);
+        const int place = hub ? held.capacity - 1 - atomicAdd(&counters->hubs, 1) : atomicAdd(&counters->senders, 1);
         senders[place] = node, amounts[place] = amount;
     }
 
-    // SIZE threads share out one sender's amount.
-    template <int SIZE>
+    // A group shares out one sender's amount.
+    template <int KIND>
     __device__ bool share_out(int place) const {
         const int node = senders[place];
         const double amount = (double)amounts[place] * factor;
         double scale = sender_scales ? sender_scales[node] : 1.0;
         bool fits = true;
-        for (i64 edge = ptr[node] + Group<SIZE>::rank(); fits && edge < ptr[node + 1]; edge += SIZE) {
+        for (i64 edge = ptr[node] + Group<KIND>::rank(); fits && edge < ptr[node + 1]; edge += Group<KIND>::size()) {
             const int target = neighbors[edge];
             if (receiver_scales) scale = receiver_scales[target];
             fits = give(target, (i64)(amount * (weights ? weights[edge] * scale : scale)), repeats);
@@ -77,12 +76,12 @@ struct Pushing {
 
     // The senders, all listed before the last barrier, give. Every thread learns whether the table had room.
     __device__ bool run_round() const {
-        const int n_plain = counters->senders, first_hub = table.capacity - counters->hubs;
+        const int n_plain = counters->senders, first_hub = held.capacity - counters->hubs;
         __syncthreads();  // the lengths are read
         if (threadIdx.x == 0) counters->senders = counters->hubs = 0;
         bool fits = true;
-        for (int at = Group<WARP>::in_block(); at < n_plain; at += WARPS) fits &= share_out<WARP>(at);
-        for (int at = first_hub; at < table.capacity; ++at) fits &= share_out<BLOCK>(at);
+        for (int at = Group<WARP>::in_block(); at < n_plain; at += Group<WARP>::per_block()) fits &= share_out<WARP>(at);
+        for (int at = first_hub; at < held.capacity; ++at) fits &= share_out<BLOCK>(at);
         return !__syncthreads_or(!fits);
     }
 
@@ -90,42 +89,41 @@ struct Pushing {
     __device__ bool merge(Vectors vectors, const double* factors, i64 row, double unit, bool adds) const {
         if (!vectors.ptr) return true;
         bool fits = true, fresh;
-        for (i64 at = vectors.ptr[row] + threadIdx.x; fits && at < vectors.ptr[row + 1]; at += BLOCK) {
-            const int slot = table.claim(vectors.nodes[at], fresh);
+        for (i64 at = vectors.ptr[row] + threadIdx.x; fits && at < vectors.ptr[row + 1]; at += Group<BLOCK>::size()) {
+            const int slot = held.claim(vectors.nodes[at], fresh);
             const double value = factors ? vectors.values[at] * factors[vectors.nodes[at]] : vectors.values[at];
             const i64 whole = (i64)(value * unit), amount = whole > 1 ? whole : 1;
-            fits = slot >= 0;
+            fits = slot != EMPTY;
             if (fits) held[slot] = adds ? held[slot] + amount : held[slot] > amount ? held[slot] : amount;
         }
         return !__syncthreads_or(!fits);
     }
 };
 
-// Every vector owns `capacity` entries of keys (EMPTY), values, and each plane of `words` (all zero)
-// and of `lists`. Afterwards the keys hold only the nodes that are kept.
-extern "C" __global__ void push_vectors(
+// Every vector owns `capacity` entries of values, sent (0), amounts and each plane of `lists`.
+// Afterwards the keys hold only the nodes that are kept.
+extern "C" __global__ void __launch_bounds__(LARGEST_BLOCK, 1) push_vectors(
         const i64* ptr, const int* neighbors, const double* weights, const double* sender_scales,
-        const double* receiver_scales, const float* costs, int n_nodes, double factor, bool repeats,
+        const double* receiver_scales, const float* costs, double factor, bool repeats,
         bool squares, double unit, double total_unit,
         const i64* start_ptr, const int* start_nodes, const double* start_values,
         const i64* added_ptr, const int* added_nodes, const double* added_values,
         const i64* floor_ptr, const int* floor_nodes, const double* floor_values,
         const double* thresholds, const double* least, const double* factors, const double* bias,
-        const i64* rows, i64 n_rows, int capacity, int* keys, i64* words, int* lists, double* values,
+        const i64* rows, i64 n_rows, HOLDINGS_PARAMETERS, i64* sent, i64* amounts, int* lists, double* values,
         double* totals, bool* fitted) {
     __shared__ Counters counters;
-    const i64 own = (i64)blockIdx.x * capacity, plane = n_rows * capacity, row = rows[blockIdx.x];
-    keys += own, words += own, lists += own, values += own;
-    i64 *held = words, *sent = words + plane;
-    const Pushing push{ptr, neighbors, weights, sender_scales, receiver_scales, costs, factor,
-                       thresholds[row] * unit, repeats, Table{keys, capacity, capacity >= n_nodes, MOST_PROBES},
-                       held, words + 2 * plane, lists, lists + plane, &counters};
-    const int me = threadIdx.x;
+    const i64 item = Group<BLOCK>::first_item(), own = item * capacity, row = rows[item];
+    sent += own, lists += own, values += own;
+    const Pushing push{ptr, neighbors, weights, sender_scales, receiver_scales, costs, factor, thresholds[row] * unit,
+                       repeats, HOLDINGS, amounts + own, lists, lists + n_rows * capacity, &counters};
+    const Holdings& holds = push.held;
+    const int me = Group<BLOCK>::rank(), threads = Group<BLOCK>::size();
     if (me == 0) counters = Counters{0, 0, 0, 0};
-    __syncthreads();  // the counters are clear
+    __syncthreads();  // the counters and the table are clear
 
     bool fits = start_ptr[row + 1] - start_ptr[row] <= capacity;
-    for (i64 at = start_ptr[row] + me; fits && at < start_ptr[row + 1]; at += BLOCK) {
+    for (i64 at = start_ptr[row] + me; fits && at < start_ptr[row + 1]; at += threads) {
         const int node = start_nodes[at];
         const i64 amount = (i64)(start_values[at] * unit);
         if (repeats) fits = push.give(node, amount, true);
@@ -136,31 +134,32 @@ extern "C" __global__ void push_vectors(
     while (fits && repeats) {
         const int n_risen = counters.risen;
         if (n_risen == 0) break;
-        for (int at = me; at < n_risen; at += BLOCK) {
+        for (int at = me; at < n_risen; at += threads) {
             const int slot = push.risen[at];
-            push.enlist(keys[slot], held[slot] - 1);
-            sent[slot] += held[slot] - 1, held[slot] = 1;
+            push.enlist(holds.node(slot), holds[slot] - 1);
+            sent[slot] += holds[slot] - 1, holds[slot] = 1;
         }
         __syncthreads();  // the risen are all listed as senders
         if (me == 0) counters.risen = 0;
         fits = push.run_round();
     }
-    for (int slot = me; slot < capacity; slot += BLOCK) held[slot] += sent[slot];
+    for (int slot = me; slot < capacity; slot += threads) holds[slot] += sent[slot];
     __syncthreads();  // each node holds all that it ever had
     fits = fits && push.merge(Vectors{added_ptr, added_nodes, added_values}, factors, row, unit, true);
     fits = fits && push.merge(Vectors{floor_ptr, floor_nodes, floor_values}, nullptr, row, unit, false);
 
     i64 total = 0;
-    for (int slot = me; fits && slot < capacity; slot += BLOCK) {
-        if (keys[slot] == EMPTY) continue;
-        double value = (double)(held[slot] & -2) * (1 / unit);
+    for (int slot = me; fits && slot < capacity; slot += threads) {
+        const int node = holds.node(slot);
+        if (node == EMPTY) continue;
+        double value = (double)(holds[slot] & -2) * (1 / unit);
         total += (i64)((squares ? value * value : value) * total_unit);
-        if (bias) value += bias[keys[slot]];
+        if (bias) value += bias[node];
         values[slot] = value;
-        if (!(value >= least[row])) keys[slot] = EMPTY;
+        holds.keys[slot] = value >= least[row] ? node : EMPTY;
     }
     total = warp_sum(total);
     if (Group<WARP>::rank() == 0) atomic_add(&counters.total, total);
     __syncthreads();  // the total is complete
-    if (me == 0) totals[blockIdx.x] = (double)counters.total / total_unit, fitted[blockIdx.x] = fits;
+    if (me == 0) totals[item] = (double)counters.total / total_unit, fitted[item] = fits;
 }

@@ -1,33 +1,29 @@
 // Top-k of scores that are already computed: a warp for a short row, a block for a long one.
 #include "best.cuh"
 
-#define SELECT_PARAMETERS const double* scores, const i64* offsets, const int* nodes, int shared_nodes, double sign, const int* sources, i64 n_sources, RULES_PARAMETERS
+#define SELECT_PARAMETERS const double* scores, const i64* offsets, const int* nodes, int shared_nodes, double sign, const int* sources, i64 n_sources
+#define SELECT_ARGUMENTS scores, offsets, nodes, shared_nodes, sign, sources, n_sources
 
-struct Scores {
-    const int* nodes;
-    const double* values;
-    i64 count;
-    double sign;  // -1 where smaller is closer
-
-    __device__ double score(i64 at) const { return sign * values[at]; }
-};
-
-template <int SIZE>
-__device__ inline void select_rows(SELECT_PARAMETERS, Entry* shared) {
-    for (i64 row = Group<SIZE>::first_item(); row < n_sources; row += Group<SIZE>::item_stride()) {
-        const i64 first = offsets[row];
-        const Scores own{shared_nodes ? nodes : nodes + first, scores + first, offsets[row + 1] - first, sign};
-        write_best<SIZE>(own, sign, sources[row], row, RULES, shared);
+// The sign is -1 where smaller is closer.
+template <int KIND>
+__device__ inline void select_rows(SELECT_PARAMETERS, const Rules& rules) {
+    for (i64 row = Group<KIND>::first_item(); row < n_sources; row += Group<KIND>::item_stride()) {
+        const i64 first = offsets[row], end = offsets[row + 1];
+        Shortlist<KIND> best(rules, sources[row]);
+        i64 at = first + Group<KIND>::rank();
+        best.fill([&] {
+            for (; at < end; at += Group<KIND>::size()) {
+                const Entry entry{sign * scores[at], nodes[shared_nodes ? at - first : at]};
+                if (entry.node != EMPTY && !best.offer(entry)) return false;
+            }
+            return true;
+        });
+        best.write(row, sign);
     }
 }
 
-#define SELECT_ARGUMENTS scores, offsets, nodes, shared_nodes, sign, sources, n_sources, k, min_score, later_only, skips_self, excluded_ptr, excluded, out_nodes, out_scores
+extern "C" __global__ void select_by_warp(SELECT_PARAMETERS, RULES_PARAMETERS) { select_rows<WARP>(SELECT_ARGUMENTS, RULES); }
 
-extern "C" __global__ void select_by_warp(SELECT_PARAMETERS) {
-    select_rows<WARP>(SELECT_ARGUMENTS, nullptr);
-}
-
-extern "C" __global__ void select_by_block(SELECT_PARAMETERS) {
-    __shared__ Entry shared[WARPS];
-    select_rows<BLOCK>(SELECT_ARGUMENTS, shared);
+extern "C" __global__ void __launch_bounds__(LARGEST_BLOCK, 1) select_by_block(SELECT_PARAMETERS, RULES_PARAMETERS) {
+    select_rows<BLOCK>(SELECT_ARGUMENTS, RULES);
 }

@@ -18,7 +18,7 @@ EXTRAS = """
 import networkx as nx, gsim_gpu as gs, sys
 from gsim_gpu.backends.cuda._kernels import FOLDER, source_of
 assert str(FOLDER) == sys.argv[1] + "/gsim_gpu/kernels"
-assert "top_by_hub" in source_of("overlap_top.cu")
+assert "top_counts_by_ranges" in source_of("overlap_ranges.cu")
 assert next(nx.jaccard_coefficient(nx.path_graph(3), backend="gsim"))[2] == 1
 gs.evaluate(nx.karate_club_graph(), ["jaccard"]).plot("quality.png")
 """

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from gsim_gpu._transfers import fetched
 from gsim_gpu.backends.cpu._pool import default_threads
 from gsim_gpu.backends.cuda._device import working_cupy
 
-from . import inputs
+from . import crossovers, inputs
 from .figures import CPU
 from .jobs import Check, Job, Run, Stage, compiling_jobs
 from .operations import OPERATIONS
@@ -21,6 +22,7 @@ _SOURCES = (1, 100, 10_000)
 _THREADS = (1, 2, 4, 8, 16)
 # The smaller graphs, the largest and the real ones divide the time in these proportions.
 _LADDER_SHARE, _LARGEST_SHARE, _REAL_SHARE = 55, 35, 12
+_CROSSOVERS_SHARE = 12
 
 
 def stages(run: Run) -> list[Stage]:
@@ -52,6 +54,10 @@ def stages(run: Run) -> list[Stage]:
     if run.real_graphs:
         steps = [Step(name, graph) for graph in run.real_graphs for name in OPERATIONS]
         add("real graphs", "fast.listed", _REAL_SHARE, steps)
+    trials = crossovers.graph_names(run.rehearsal)
+    steps = [Step(crossovers.TRIALS[x][0], graph) for x in trials for graph in trials[x]]
+    job = Job("crossovers", "crossovers.both_sides", {}, _CROSSOVERS_SHARE, patience=float("inf"))
+    timed.insert(len(OPERATIONS), (job, steps))
 
     jobs = [Job("bandwidth", "fast.bandwidth", serves=()), *(job for job, _ in timed)]
     return [
@@ -121,6 +127,8 @@ def bandwidth(recorder: Recorder) -> None:
     recorder.check("within the card", partial(measured, on_card.copy, 2 * values.nbytes))
     recorder.check("to the card", partial(measured, partial(cupy.asarray, values), values.nbytes))
     recorder.check("from the card", partial(measured, on_card.get, values.nbytes))
+    staged = partial(measured, lambda: fetched(on_card)[0], values.nbytes)
+    recorder.check("from the card, through pinned memory", staged)
 
 
 def listed(recorder: Recorder, steps: list[list[Any]]) -> None:

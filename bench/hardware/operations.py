@@ -4,8 +4,10 @@ The first result on a graph is verified by another route, in SciPy. Each later o
 the whole of that one.
 """
 
+import os
 from collections.abc import Callable
 from typing import Any
+from unittest import mock
 
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
@@ -16,6 +18,7 @@ from gsim_gpu.backends._choose import choose_backend
 from gsim_gpu.linalg._operators import Sparse
 
 from .. import graphs, verify, verify_simrank
+from ..forcing import forced
 from . import estimates
 from .inputs import Subject
 
@@ -29,6 +32,7 @@ class Operation:
     families = ("uniform", "power-law")  # The first is taken to the largest size.
     reads_graph = True  # Otherwise it needs only the surroundings of its sources.
     has_sources = False  # If so, it is also timed for a few sources at a time, once it is fitted.
+    k = K
     is_symmetric = False  # If so, it takes only undirected graphs.
 
     def __init__(self) -> None:
@@ -54,7 +58,7 @@ class Operation:
         raise NotImplementedError
 
     def query(self, measure: Any, sources: Int64s | None) -> Result:
-        best = measure.top_k(sources, K)
+        best = measure.top_k(sources, self.k)
         return best.indices, best.scores
 
     def verify(self, subject: Subject, sources: Int64s | None, found: Result) -> str:
@@ -88,21 +92,43 @@ class TopTen(Operation):
         return gs.Neighborhood(graph, **options)
 
     def query(self, measure: gs.Neighborhood, sources: Int64s | None) -> Result:
-        best = measure.top_k(sources, K, min_score=self.min_score)
+        best = measure.top_k(sources, self.k, min_score=self.min_score)
         return best.indices, best.scores
 
     def verify(self, subject: Subject, sources: Int64s | None, found: Result) -> str:
         rows = subject.sample(12) if sources is None else np.arange(len(sources))[:12]
         near, scores = _jaccard_rows(subject, rows if sources is None else sources[rows])
-        scores = np.pad(scores * (scores >= (self.min_score or 0)), ((0, 0), (0, K)))
-        order = np.argsort(-scores, axis=1, kind="stable")[:, :K]
+        scores = np.pad(scores * (scores >= (self.min_score or 0)), ((0, 0), (0, self.k)))
+        order = np.argsort(-scores, axis=1, kind="stable")[:, : self.k]
         best = np.take_along_axis(scores, order, 1)
         assert_allclose(np.nan_to_num(found[1][rows]), best, rtol=1e-12)
-        assert_array_equal(found[0][rows], np.where(best > 0, np.append(near, [-1] * K)[order], -1))
+        assert_array_equal(
+            found[0][rows], np.where(best > 0, np.append(near, [-1] * self.k)[order], -1)
+        )
         return f"{len(rows)} of its rows"
 
     def size(self, subject: Subject) -> float:
         return subject.paths + super().size(subject)
+
+
+class TopHundred(TopTen):
+    title = "Jaccard, top 100 of every node"
+    families, has_sources, k = ("power-law", "uniform"), False, 100
+
+
+class TopSums(TopTen):
+    title = "Adamic-Adar, which sums in 64 bits, top 10 of every node"
+    families, has_sources = ("power-law", "uniform"), False
+
+    def fit(self, graph: gs.Graph, options: Options) -> gs.Neighborhood:
+        return gs.Neighborhood(graph, "adamic_adar", **options)
+
+    def verify(self, subject: Subject, sources: None, found: Result) -> str:
+        rows = subject.sample(4)
+        scores = verify.overlap_rows(subject.matrix, "adamic_adar", rows)
+        scores[np.arange(len(rows)), rows] = 0
+        assert_allclose(np.nan_to_num(found[1][rows]), -np.sort(-scores)[:, :K], rtol=1e-9)
+        return f"{len(rows)} of its rows"
 
 
 class Threshold(TopTen):
@@ -253,28 +279,61 @@ class PageRank(Operation):
         verify.within(np.abs(found[0] - verified[0]).sum(), 2e-9, "L1 difference")
 
 
-def vector_for(subject: Subject) -> AnyArray:
-    return np.random.default_rng(0).random(subject.n)
+def vector_for(subject: Subject, *width: int) -> AnyArray:
+    return np.random.default_rng(0).random((subject.n, *width))
 
 
 class MatVec(Operation):
     title = "mat-vec, with the matrix in place"
+    width: tuple[int, ...] = ()
 
     def work(
         self, subject: Subject, graph: gs.Graph, options: Options, count: None
     ) -> Callable[[], Result]:
         backend = choose_backend(options["backend"], options.get("threads"), graph)
         operator = Sparse(backend, graph.rows.moved(backend.array))
-        vector = graph.rows.xp.asarray(vector_for(subject))
+        vector = graph.rows.xp.asarray(vector_for(subject, *self.width))
         return lambda: (operator(backend.array(vector)),)
 
     def verify(self, subject: Subject, sources: None, found: Result) -> str:
         rows = np.unique(np.append(subject.sample(10_000), [0, subject.n - 1]))
-        assert_allclose(found[0][rows], subject.matrix[rows] @ vector_for(subject), rtol=1e-11)
+        assert_allclose(
+            found[0][rows], subject.matrix[rows] @ vector_for(subject, *self.width), rtol=1e-11
+        )
         return f"{len(rows):,} of its rows"
 
     def compare(self, subject: Subject, found: Result, verified: Result) -> None:
         assert_allclose(found[0], verified[0], rtol=1e-11)
+
+
+class PanelProduct(MatVec):
+    title = "product with 16 vectors, with the matrix in place"
+    families, width = ("power-law", "uniform"), (16,)
+
+
+class Building(Operation):
+    title = "building a graph from a shuffled list of its stored edges"
+
+    def work(
+        self, subject: Subject, graph: gs.Graph, options: Options, count: None
+    ) -> Callable[[], Result]:
+        rows, setting = subject.graph.rows, "gpu" if options["backend"] == "cuda" else "no-gpu"
+        # A prime stride visits every entry, and costs far less than a permutation.
+        order = np.arange(rows.nnz) * 2_147_483_647 % rows.nnz
+        ends = [graph.rows.xp.asarray(x[order]) for x in (rows.row_ids(), rows.indices)]
+
+        def build() -> Result:
+            with forced(setting), mock.patch.dict(os.environ, GSIM_BACKEND="auto"):
+                built = gs.Graph.from_edges(*ends).rows
+            return built.indptr, built.indices
+
+        return build
+
+    def verify(self, subject: Subject, sources: None, found: Result) -> str:
+        linked = (subject.degrees > 0) | (np.diff(subject.transposed.indptr) > 0)
+        assert_array_equal(np.diff(found[0]), subject.degrees[linked])
+        assert_array_equal(found[1], (np.cumsum(linked) - 1)[subject.matrix.indices])
+        return "every entry"
 
 
 class Lanczos(Operation):
@@ -330,6 +389,10 @@ OPERATIONS: dict[str, Operation] = {
     "given pairs": Pairs(),
     "charge": Charge(),
     "local PageRank": LocalPageRank(),
+    "panel": PanelProduct(),
+    "top 100": TopHundred(),
+    "top sums": TopSums(),
+    "building": Building(),
     "Lanczos": Lanczos(),
     "low-rank SimRank": LowRankSimRank(),
     "local Diffusion": LocalDiffusion(),

@@ -16,7 +16,7 @@ from tests.ladder.card import is_rehearsing
 
 from ..race import host, on_gpu
 from .inputs import Subject
-from .operations import K, Result, vector_for
+from .operations import K, PanelProduct, Result, vector_for
 from .worker import Skipped
 
 Peer = tuple[Callable[[], Any], Callable[[Any], Result]]
@@ -48,8 +48,9 @@ def _from_cupy(array: Any) -> Result:
     return (array.get(),)
 
 
-def cupyx_matvec(subject: Subject) -> Peer:
-    matrix, vector = on_gpu(subject.matrix), import_module("cupy").asarray(vector_for(subject))
+def cupyx_matvec(subject: Subject, *width: int) -> Peer:
+    matrix = on_gpu(subject.matrix)
+    vector = import_module("cupy").asarray(vector_for(subject, *width))
     return lambda: matrix @ vector, _from_cupy
 
 
@@ -131,6 +132,7 @@ PEERS: dict[str, dict[str, Callable[[Subject], Peer]]] = {
     "top 10": {"torch": torch_top_ten},
     "PageRank": {"cupyx": cupyx_pagerank, "torch": torch_pagerank},
     "mat-vec": {"cupyx": cupyx_matvec, "torch": torch_matvec},
+    "panel": {"cupyx": lambda subject: cupyx_matvec(subject, *PanelProduct.width)},
     "Lanczos": {"cupyx": cupyx_lanczos},
 }
 # These peers' results are not in the form of ours.

@@ -145,8 +145,27 @@ def _times(jobs: dict[str, Any]) -> Iterator[str]:
         if rows := [row for row in all_rows if row.operation == name]:
             yield f"### {operation.title}"
             yield from _operation(rows, rates.get("within the card"))
+    yield from _crossovers([x["figures"] for x in _checks(jobs) if "figures" in x])
     if any(row.run_once for row in all_rows):
         yield "A time with * is from a single run, which may have included compiling."
+
+
+def _crossovers(found: list[dict[str, Any]]) -> Iterator[str]:
+    if trials := [x for x in found if "sides" in x]:
+        yield "### Choices between kernels"
+        yield _table(
+            ["method", "operation", "graph", *trials[0]["sides"]],
+            (
+                [
+                    x["method"],
+                    *x["on"],
+                    *(_time(y.get("seconds")) or "ran" for y in x["sides"].values()),
+                ]
+                for x in trials
+            ),
+        )
+    for start in (x["start"] for x in found if x.get("start")):
+        yield f"Starting the GPU and answering a first, tiny query took {_time(start['seconds'])}."
 
 
 def _operation(rows: list[Row], bandwidth: float | None) -> Iterator[str]:

@@ -65,18 +65,13 @@ def best_time(work: Callable[[], Any], deadline: float) -> tuple[Any, float, int
 @contextmanager
 def counting_products(sizes: list[int]) -> Iterator[None]:
     """Note the entries of the blocks that each sparse product on the GPU reads and writes."""
-    write, add = CudaProduct.write_image, CudaProduct.onto
+    original = CudaProduct.write
 
-    def write_image(self: CudaProduct, block: Any, scale: float, out: Any) -> Any:
-        sizes.append(block.size + out.size)
-        return write(self, block, scale, out)
+    def write(self: CudaProduct, out: Any, x: Any, *rest: Any) -> Any:
+        sizes.append(x.size + out.size)
+        return original(self, out, x, *rest)
 
-    def onto(self: CudaProduct, total: Any, x: Any, scale: float) -> Any:
-        known, result = len(sizes), add(self, total, x, scale)
-        sizes[known:] = [x.size + total.size]
-        return result
-
-    with mock.patch.multiple(CudaProduct, write_image=write_image, onto=onto):
+    with mock.patch.object(CudaProduct, "write", write):
         yield
 
 

@@ -1,19 +1,19 @@
 """Picking a backend, and keeping a graph's arrays on it."""
 
-import os
+import math
 from collections.abc import Callable
 from contextvars import ContextVar
 from functools import wraps
 from importlib import import_module
-from importlib.util import find_spec
-from typing import NamedTuple, ParamSpec, TypeVar, get_args
+from typing import NamedTuple, ParamSpec, TypeVar
 
 from .._arrays import Floats, on_device
-from .._checks import notice, one_of, size_text
+from .._checks import notice, size_text
 from .._devices import DeviceMemoryError, guarded, is_full, raise_if_full
+from .._gpu_choice import avoiding_gpu, gpu_pays, wanted_backend
 from .._types import BackendName, Direction
 from ..errors import BackendError, GsimError, MemoryLimitError
-from ..graph._build import rows_from_keys
+from ..graph._build import merged_rows
 from ..graph._csr import Csr
 from ..graph._graph import Graph
 from ._protocol import Backend
@@ -22,7 +22,9 @@ from .cpu._backend import CpuBackend
 P = ParamSpec("P")
 T = TypeVar("T")
 
-BACKENDS = get_args(BackendName)
+# cuSPARSE is reported to fail from this size, so a larger graph could not be shared with cupyx.
+_TOO_MANY_ENTRIES = 2**31 - 128
+_PRODUCTS = 100  # A solver reads the graph about this many times.
 _WORKING_COPIES = 8  # Sorting a graph on the device takes this many times its own size.
 _told: set[str] = set()
 
@@ -36,16 +38,34 @@ class _Choice(NamedTuple):
 
 
 _choices: ContextVar[list[_Choice] | None] = ContextVar("choices", default=None)
-_avoiding_gpu = ContextVar("avoiding_gpu", default=False)
+
+
+def suits_gpu(work: float, threads: int | None, n_bytes: float) -> bool:
+    """Tell whether some work, which moves so many bytes, would be quicker on a GPU."""
+    return gpu_pays(work / CpuBackend(threads).threads, n_bytes)
+
+
+def solving_work(rows: Csr) -> float:
+    return _PRODUCTS * float(rows.nnz + rows.n_rows)
 
 
 def choose_backend(
-    name: BackendName | None, threads: int | None, graph: Graph | Csr | None
+    name: BackendName | None,
+    threads: int | None,
+    graph: Graph | Csr | None,
+    work: float = math.inf,
 ) -> Backend:
-    """Pick a backend. None means ``GSIM_BACKEND``, or else "auto". Only "auto" falls back."""
-    wanted = _wanted(name)
-    if wanted == "cpu" or (wanted == "auto" and (_avoiding_gpu.get() or not _cupy_installed())):
-        return CpuBackend(threads)
+    """Pick a backend. None means ``GSIM_BACKEND``, or else "auto". Only "auto" falls back.
+
+    It also keeps a graph on the host there, if the ``work`` is small. That is about how many
+    nanoseconds one thread of the CPU would take.
+    """
+    wanted, cpu = wanted_backend(name), CpuBackend(threads)
+    rows = graph.rows if isinstance(graph, Graph) else graph
+    if wanted == "auto" and not (rows and on_device(rows.indptr)):
+        wanted = "auto" if suits_gpu(work, threads, rows.nbytes if rows else 0) else "cpu"
+    if wanted == "cpu":
+        return cpu
     from .cuda._backend import CudaBackend
 
     try:
@@ -58,7 +78,7 @@ def choose_backend(
         if type(error).__name__ not in _told:
             _told.add(type(error).__name__)
             notice(f"using the CPU: {error}")
-        return CpuBackend(threads)
+        return cpu
     if (choices := _choices.get()) is not None:
         choices.append(_Choice(wanted == "auto", backend.key, graph))
     return backend
@@ -66,18 +86,12 @@ def choose_backend(
 
 def gpu_count(name: BackendName | None) -> int:
     """Count the GPUs that this choice of backend could use, without starting work on any."""
-    if _wanted(name) == "cpu":
+    if wanted_backend(name) == "cpu":
         return 0
     try:
         return int(import_module("cupy").cuda.runtime.getDeviceCount())
     except Exception:  # `choose_backend` explains what is wrong.
         return 0
-
-
-def _wanted(name: BackendName | None) -> str:
-    if name is None:
-        return one_of("GSIM_BACKEND", os.environ.get("GSIM_BACKEND") or "auto", BACKENDS)
-    return one_of("backend", name, BACKENDS)
 
 
 def falls_back(function: Callable[P, T]) -> Callable[P, T]:
@@ -113,11 +127,8 @@ def with_fallback(attempt: Callable[P, T], /, *arguments: P.args, **keywords: P.
     notice(f"using the CPU, since the GPU has too little free memory ({cause})")
     while len(choices) > known:
         _forget_copies(choices.pop())
-    avoiding = _avoiding_gpu.set(True)
-    try:
+    with avoiding_gpu():
         return attempt(*arguments, **keywords)
-    finally:
-        _avoiding_gpu.reset(avoiding)
 
 
 def _forget_copies(choice: _Choice) -> None:
@@ -127,18 +138,12 @@ def _forget_copies(choice: _Choice) -> None:
                 choice.graph.derived.pop(key, None)
 
 
-def _cupy_installed() -> bool:
-    try:
-        return find_spec("cupy") is not None
-    except ValueError:  # It is imported already, but has no spec.
-        return True
-
-
 def _check_fit(backend: Backend, graph: Graph | Csr) -> None:
     rows = graph.rows if isinstance(graph, Graph) else graph
-    if rows.nnz >= 2**31:
+    if rows.nnz >= _TOO_MANY_ENTRIES:
         raise BackendError(
-            f"the CUDA backend takes fewer than 2**31 stored edges, and this graph has {rows.nnz:,}"
+            "the CUDA backend takes fewer than 2**31 - 128 stored edges, and this graph has "
+            f"{rows.nnz:,}"
         )
     placed = isinstance(graph, Graph) and ("out", backend.key) in graph.derived
     needed, free = _WORKING_COPIES * rows.nbytes, backend.free_memory()
@@ -158,7 +163,7 @@ def adjacency(graph: Graph, backend: Backend, direction: Direction = "out") -> C
         return graph.derived.once(("in", backend.key), lambda: backend.transposed(rows))
     return graph.derived.once(
         ("both", backend.key),
-        lambda: rows_from_keys(rows.keys(), rows.weights, rows.n_rows, directed=False),
+        lambda: merged_rows(rows.keys(), rows.weights, rows.n_rows, directed=False),
     )
 
 

@@ -4,6 +4,7 @@ import os
 import re
 import sys
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any, cast
 
 import click
@@ -11,6 +12,7 @@ import click
 import gsim_gpu as gs
 
 from .._checks import optional
+from .._gpu_choice import avoiding_gpu
 from .._types import ValuesByNode
 from ..errors import InputError
 from ..io._suffixes import output_kind, split_choice
@@ -86,20 +88,21 @@ def open_graph(
             options.get, ("weight", "source_column", "target_column", "relation_column")
         )
     )
-    graph = gs.read_graph(
-        options["file"],
-        weight=False if options["no_weight"] else weight,
-        source=source,
-        target=target,
-        relation=relation,
-        relation_weights=_relation_weights(options)
-        if relation_weights is None
-        else relation_weights,
-        **given(
-            options,
-            ("directed", "bipartite", "format", "separator", "header", "part", "memory_limit"),
-        ),
-    )
+    with avoiding_gpu() if options.get("backend") == "cpu" else nullcontext():
+        graph = gs.read_graph(
+            options["file"],
+            weight=False if options["no_weight"] else weight,
+            source=source,
+            target=target,
+            relation=relation,
+            relation_weights=_relation_weights(options)
+            if relation_weights is None
+            else relation_weights,
+            **given(
+                options,
+                ("directed", "bipartite", "format", "separator", "header", "part", "memory_limit"),
+            ),
+        )
     if not quiet:
         from ..graph._graph import summary_of
 

@@ -12,10 +12,10 @@ from .._types import BackendName, LabelsLike, Metric
 
 
 def skewed_graph(weighted: bool) -> gs.Graph:
-    """Make a graph whose first sources fall in every bin of work, and overflow a shared table."""
+    """Make a graph whose first sources have from a few two-hop paths to very many."""
     rng, n = np.random.default_rng(0), 6000
     us, vs = rng.integers(20, n, (2, 2 * n))
-    hubs = {0: 5000, 1: 2600, 2: 300}
+    hubs = {0: 5000, 1: 2600, 2: 300, 7: 170}
     us = np.concatenate([us, np.repeat(list(hubs), list(hubs.values())), [3, 3, 4, 5, 6, 6]])
     vs = np.concatenate(
         [vs, *(rng.permutation(n - 20)[:size] + 20 for size in hubs.values()), [0, 1, 1, 2, 30, 31]]
@@ -29,10 +29,13 @@ def skewed_graph(weighted: bool) -> gs.Graph:
 def queries() -> dict[str, tuple[Callable[[BackendName], Scores], float]]:
     """List each query by name, as a function of the backend with the difference allowed."""
     plain, weighted = skewed_graph(weighted=False), skewed_graph(weighted=True)
-    small, few = gs.generators.rmat(5, 4), np.arange(8)
+    small, tiny, few = gs.generators.rmat(5, 4), gs.generators.grid(2, 3), np.arange(8)
 
-    sparse = plain.with_edges(add_nodes=range(plain.n_nodes, 90_000))
-    spokes = np.arange(1, 2100)  # The walk from this many gets a whole warp.
+    # Nodes 0 and 1 have thousands of short lists, among more targets than any shared memory holds.
+    ends = np.arange(2, 240_000), np.arange(6000)
+    edges = np.append(ends[0], ends[1] % 2), np.append(ends[0] // 2, ends[1] * 19 + 1)
+    sparse = gs.Graph.from_edges(*edges)
+    spokes = np.arange(1, 2100)  # So many walks fill a card without a block for each.
     wheel = gs.Graph.from_edges([*spokes, 0, 0], [*spokes * 0, 1, 2])
 
     def top(measure: gs.Measure, sources: LabelsLike = few) -> Scores:
@@ -56,7 +59,9 @@ def queries() -> dict[str, tuple[Callable[[BackendName], Scores], float]]:
     return {
         "top_k, counts": (lambda b: top(overlap(plain, "jaccard", b)), 0),
         "top_k, weights": (lambda b: top(overlap(weighted, "cosine", b)), 0),
-        "top_k, many short lists": (lambda b: top(overlap(sparse, "jaccard", b), [0, 2]), 0),
+        "top_k, many short lists": (lambda b: top(overlap(sparse, "jaccard", b), [0, 1]), 0),
+        "top_k, sums over those": (lambda b: top(overlap(sparse, "adamic_adar", b), [0, 1]), 0),
+        "top_pairs": (lambda b: overlap(small, "jaccard", b).top_pairs(min_score=0.5).scores, 0),
         "pairs": (lambda b: overlap(weighted, "weighted_jaccard", b).pairs(few, few[::-1] // 2), 0),
         "matrix, float64": (lambda b: overlap(plain, "adamic_adar", b).matrix(few[3:]), 0),
         "matrix, float32": (lambda b: overlap(small, "sorensen", b, np.float32).matrix(few), 0),
@@ -71,6 +76,14 @@ def queries() -> dict[str, tuple[Callable[[BackendName], Scores], float]]:
             0,
         ),
         "simrank": (lambda b: gs.SimRank(small, backend=b).matrix(), 1e-9),
+        "simrank, float32": (
+            lambda b: gs.SimRank(small, backend=b, dtype="float32").matrix(),
+            1e-5,
+        ),
+        "simrank, few walks": (
+            lambda b: gs.SimRank(tiny, method="linearized", tol=0.1, backend=b).matrix(),
+            1e-7,
+        ),
         "simrank, diagonal": (
             lambda b: gs.SimRank(wheel, 0.3, method="linearized", tol=0.1, backend=b).matrix(few),
             1e-7,

@@ -126,9 +126,9 @@ def evaluate(
     graph = Graph(given.rows.moved(to_host), Labels(given.n_nodes), given.directed, given.weighted)
     if not graph.n_edges:
         raise InputError("a graph with no edges gives nothing to evaluate")
-    context = Context(graph, backend, dtype, threads, memory_limit, progress)
+    context = Context(graph, backend, dtype, threads, memory_limit, progress, work=0)
     options = MeasureOptions(
-        backend=context.backend.name, dtype=dtype, threads=threads, memory_limit=memory_limit
+        backend=backend, dtype=dtype, threads=threads, memory_limit=memory_limit
     )
     local = {"method": method, "epsilon": checked_epsilon(epsilon, method)}
     local = local if one_of("method", method, ("exact", "local")) == "local" else {}

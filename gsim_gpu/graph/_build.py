@@ -4,13 +4,27 @@ from typing import TYPE_CHECKING, TypeGuard
 
 import numpy as np
 
-from .._arrays import AnyArray, Floats, Int64s, Integers, Mask, array_module, as_array
+from .._arrays import (
+    AnyArray,
+    Floats,
+    Int64s,
+    Integers,
+    Mask,
+    array_module,
+    as_array,
+    on_device,
+    to_host,
+)
 from .._checks import notice
+from .._devices import is_full
+from .._gpu_choice import cupy_for_building, gpu_pays
 from ..errors import InputError, InputTypeError
 from ._csr import MAX_NODES, Csr, coalesce, from_keys, mirrored, pack, segment_ids, union_by_max
 
 if TYPE_CHECKING:
     from scipy.sparse import sparray
+
+_SORT_COST, _WEIGHTED_SORT_COST = 10, 80  # The host takes so many nanoseconds for each entry.
 
 
 def check_node_count(n: int) -> None:
@@ -37,6 +51,21 @@ def checked_weights(given: object) -> Floats:
 
 
 def rows_from_keys(keys: Int64s, weights: Floats | None, n: int, directed: bool) -> Csr:
+    """Make `merged_rows` on the side where the keys are. A GPU sorts a host's, if they are many."""
+    stored = len(keys) * (1 if directed else 2)
+    sorting, moved = (_SORT_COST, 12) if weights is None else (_WEIGHTED_SORT_COST, 28)
+    worth_it = not on_device(keys) and gpu_pays(stored * sorting, stored * moved)
+    if worth_it and (cupy := cupy_for_building()):
+        try:
+            values = None if weights is None else cupy.asarray(weights)
+            return merged_rows(cupy.asarray(keys), values, n, directed).moved(to_host)
+        except (MemoryError, RuntimeError) as error:
+            if not is_full(error):
+                raise
+    return merged_rows(keys, weights, n, directed)
+
+
+def merged_rows(keys: Int64s, weights: Floats | None, n: int, directed: bool) -> Csr:
     """Apply the rules for repeated and undirected edges."""
     if directed or weights is not None:
         keys, weights = coalesce(keys, weights)

@@ -8,12 +8,13 @@ import numpy as np
 from .._arrays import on_device
 from .._checks import one_notice, one_of
 from .._devices import guarded
+from .._transfers import borrowed
 from .._types import Label, MatrixLike
 from .._wording import did_you_mean
 from ..errors import InputError, InputTypeError
 from ._build import checked_weights, is_sparse, rows_from_links, rows_from_matrix
 from ._from_arrays import graph_from_array, graph_from_list
-from ._graph import Graph, graph_of, with_direction, without_any_weights
+from ._graph import Graph, answering_on_host, graph_of, with_direction, without_any_weights
 from ._labels import Labels
 from ._networkx import from_networkx
 from .tables import (
@@ -66,7 +67,8 @@ def as_graph(
     ----------
     x : Graph, table, matrix, list of edges, edge_index, NetworkX graph or igraph graph
         A table is from pandas, polars or Arrow, and holds edges or a labelled matrix. A matrix is
-        dense or sparse, from NumPy, SciPy or CuPy; CuPy's stay on the device. An edge is
+        dense or sparse, from NumPy, SciPy or CuPy. An array on a GPU stays there, whether it is
+        from CuPy, PyTorch, JAX or another library. An edge is
         ``(u, v)`` or ``(u, v, weight)``. An edge_index is a 2 x m array of integers.
     directed : bool, optional
         By default a matrix is directed unless it is symmetric, and edges are directed unless a
@@ -108,6 +110,8 @@ def _converted(x: Any, choice: ColumnChoice, options: EdgeOptions) -> Graph:
         if choice.picks_columns or named_weight or options.form not in (None, "matrix"):
             raise InputError("a sparse matrix has no columns to choose")
         return matrix_graph(rows_from_matrix(x), options).graph
+    if (view := borrowed(x)) is not None:
+        return answering_on_host(guarded(graph_from_array)(view, choice, options).graph)
     if hasattr(x, "detach"):  # This is a tensor of PyTorch.
         x = x.detach().cpu()
     if on_device(x) or hasattr(x, "__array__"):

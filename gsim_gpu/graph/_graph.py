@@ -11,6 +11,7 @@ import gsim_gpu
 from .._arrays import LabelArray, array_module, on_device, to_host
 from .._devices import device_of, guarded
 from .._notebook import SHOWN_ROWS, html_table
+from .._transfers import borrowed
 from .._types import Edge, FilePath, Label
 from ..errors import InputError
 from ._build import check_node_count, checked_weights, rows_from_keys
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 T = TypeVar("T")
+_ANSWERS_ON_HOST = "answers on the host"
 
 
 class Graph:
@@ -68,7 +70,7 @@ class Graph:
         Parameters
         ----------
         src, dst : sequence
-            The ends of each edge. CuPy integer arrays stay on the device.
+            The ends of each edge. Integer arrays on a GPU stay there.
         weights : sequence of float, optional
             Repeated weights add up; repeated unweighted edges are one edge.
         directed : bool
@@ -84,6 +86,9 @@ class Graph:
                [0., 0., 0.],
                [0., 0., 0.]])
         """
+        views = borrowed(src), borrowed(dst)
+        if views[0] is not None and views[1] is not None and views[0].dtype.kind in "iu":
+            return answering_on_host(cls.from_edges(*views, weights, directed, nodes))
         if nodes is None:
             labels, (us, vs) = factorize(src, dst)
         else:
@@ -180,7 +185,8 @@ class Graph:
         rows, labels = edited(
             host, self._labels, self._directed, self._weighted, add, remove, add_nodes, remove_nodes
         )
-        return graph_of(rows.moved(self._rows.xp.asarray), labels, self._directed, self._weighted)
+        rows = rows.moved(self._rows.xp.asarray)
+        return _answering_as(self, graph_of(rows, labels, self._directed, self._weighted))
 
     def save(self, path: FilePath) -> None:
         """Write the graph to a file that `gsim_gpu.load` opens memory-mapped.
@@ -245,13 +251,28 @@ def with_direction(graph: Graph, directed: bool | None) -> Graph:
     rows = graph.rows
     if not directed:
         rows = rows_from_keys(rows.keys(), rows.weights, graph.n_nodes, directed=False)
-    return graph_of(rows, graph.label_index, directed, graph.weighted)
+    return _answering_as(graph, graph_of(rows, graph.label_index, directed, graph.weighted))
 
 
 def without_any_weights(graph: Graph) -> Graph:
     if not graph.weighted:
         return graph
-    return Graph(graph.rows.with_weights(None), graph.label_index, graph.directed, weighted=False)
+    plain = Graph(graph.rows.with_weights(None), graph.label_index, graph.directed, weighted=False)
+    return _answering_as(graph, plain)
+
+
+def answering_on_host(graph: Graph) -> Graph:
+    """Mark a new graph that is on a GPU, but whose maker gave no CuPy arrays and expects none."""
+    graph.derived[_ANSWERS_ON_HOST] = True
+    return graph
+
+
+def answers_on_device(graph: Graph) -> bool:
+    return on_device(graph.rows.indptr) and _ANSWERS_ON_HOST not in graph.derived
+
+
+def _answering_as(old: Graph, new: Graph) -> Graph:
+    return answering_on_host(new) if _ANSWERS_ON_HOST in old.derived else new
 
 
 def summary_of(graph: Graph) -> str:

@@ -17,6 +17,7 @@ from ._likeness import folded, nearest_texts
 
 # This matches an integer as Python would write it, so that 007 stays text.
 PLAIN_INTEGER = "0|-?[1-9][0-9]{0,18}"
+_ARRAY_PROTOCOLS = ("__array__", "__dlpack__", "__cuda_array_interface__")
 
 
 def is_integer(value: object) -> TypeGuard[int]:
@@ -30,9 +31,14 @@ def plain_scalar(value: object) -> object:
     return value
 
 
+def _is_array(values: object) -> bool:
+    offers_one = any(hasattr(values, way) for way in _ARRAY_PROTOCOLS)
+    return on_device(values) or (offers_one and not isinstance(values, np.generic))
+
+
 def label_array(values: object) -> LabelArray:
     """Hold labels as int64 if all fit, and else as Python objects with their own types."""
-    if on_device(values) or (hasattr(values, "__array__") and not isinstance(values, np.generic)):
+    if _is_array(values):
         array = to_host(as_array(values))
         if array.ndim != 1:
             raise InputError(f"labels must form one dimension, not the shape {array.shape}")
@@ -168,7 +174,7 @@ class Labels:
             return not self.integer and bool(self.find(label_array([labels]))[0] >= 0)
         if isinstance(labels, str | bytes) or getattr(labels, "ndim", None) == 0:
             return True
-        return not isinstance(labels, Iterable)
+        return not isinstance(labels, Iterable) and not _is_array(labels)
 
     def extended(self, new: LabelArray) -> "Labels":
         if not len(new):

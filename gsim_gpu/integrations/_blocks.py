@@ -30,6 +30,8 @@ from ..io._container import open_container, write_container
 from ..io._graph_file import graph_from_saved
 from ._parts import digest, label_bytes
 
+_INDEXING_COST = 20  # Indexing an edge costs the CPU as much as this many two-hop paths.
+
 
 class Piece(NamedTuple):
     path: str
@@ -133,9 +135,11 @@ def rank(block: int, job: BlockJob, bounds: list[int]) -> tuple[Nodes, Floats]:
     nodes, scores = np.full((size, k), -1, np.int32), np.full((size, k), np.nan)
     weighted = facts.metadata["weighted"]
     own = _rows_of(job, block, bounds[-1], weighted)
+    own_columns = np.bincount(own.indices, minlength=own.n_cols).astype(np.float64)
     for other in range(len(bounds) - 1):
         rows = own if other == block else _rows_of(job, other, bounds[-1], weighted)
-        backend = choose_backend(job.backend, 1, rows)
+        paths = float(own_columns @ np.bincount(rows.indices, minlength=rows.n_cols))
+        backend = choose_backend(job.backend, 1, rows, paths + _INDEXING_COST * rows.nnz)
         put, xp = backend.array, backend.xp
         whole = WholeGraph(put(facts.arrays["counts"]), facts.metadata["largest"])
         sources = None if other == block else own.moved(put)

@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..io._container import open_container
 from ..measures._answers import ranking_query, selection_of, top_k_batches
 from ..measures._base import Measure
+from ..measures._placement import placed_query
 from ..measures._saving import measure_from_saved
 
 if TYPE_CHECKING:
@@ -69,7 +70,9 @@ def rank_part(sources: Nodes, plugin: str) -> tuple[Nodes, Scores, list[object]]
     shared = cast("SharedMeasure", distributed.get_worker().plugins[plugin])
     measure = shared.opened()
     selection = selection_of(measure, *shared.question)
-    scorer = measure.scorer(ranking_query(measure.context, sources, shared.targets, selection))
+    query = ranking_query(measure.context, sources, shared.targets, selection)
+    measure, query = placed_query(measure, query)
+    scorer = measure.scorer(query)
     batches = list(top_k_batches(scorer, warn=False))
     nodes = np.concatenate([batch.indices for batch in batches])
     return nodes, np.concatenate([batch.scores for batch in batches]), scorer.notes

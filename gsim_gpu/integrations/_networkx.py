@@ -25,6 +25,7 @@ from ..graph._networkx import Adjacency
 from ..measures._all_pairs import dense_bytes, dense_steps
 from ..measures._context import Context
 from ..measures._simrank import SimRank, recurrence_of
+from ..measures._workloads import all_pairs_fit
 from ._networkx_links import Pair, Scored, predictions
 
 ByNode = Mapping[Hashable, float]
@@ -59,11 +60,11 @@ def _usable_weights(adjacency: Adjacency, key: Hashable) -> Floats | None:
     raise NotImplementedError("weights must be finite numbers of 0 or more")
 
 
-def _context(graph: nx.Graph, key: Hashable) -> Context:
+def _context(graph: nx.Graph, key: Hashable, all_pairs: bool = False) -> Context:
     adjacency = Adjacency(graph)
     rows = adjacency.rows(_usable_weights(adjacency, key), count_parallel=True)
     built = Graph(rows, Labels(rows.n_rows), graph.is_directed(), rows.weights is not None)
-    return Context(built)
+    return Context(built, work=all_pairs_fit(built) if all_pairs else None)
 
 
 def _position(graph: nx.Graph, node: Hashable, role: str) -> int | None:
@@ -203,7 +204,7 @@ class Interface:
     ) -> dict[Hashable, dict[Hashable, float]] | dict[Hashable, float] | float:
         graph = _unwrapped(G)
         row, column = _position(graph, source, "Source"), _position(graph, target, "Target")
-        context, nodes = _context(graph, "weight"), list(graph)
+        context, nodes = _context(graph, "weight", all_pairs=True), list(graph)
 
         def by_node(scores: Scores) -> dict[Hashable, float]:
             return dict(zip(nodes, scores.tolist(), strict=True))

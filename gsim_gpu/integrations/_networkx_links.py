@@ -61,7 +61,9 @@ def _scorer(
     graph: nx.Graph, row_of: dict[Hashable, int], metric: Metric
 ) -> Callable[[Nodes, Nodes], Floats]:
     """Make a function that scores two arrays of rows. A node's row and column have one number."""
-    backend, neighbors = choose_backend(None, None, None), list(map(graph.adj.__getitem__, row_of))
+    # Python takes longer to hand over each pair than the CPU takes to score it.
+    backend = choose_backend(None, None, None, work=0)
+    neighbors = list(map(graph.adj.__getitem__, row_of))
     column_of = defaultdict(count(len(row_of)).__next__, row_of)
     columns = positions_of(chain.from_iterable(neighbors), column_of)
     owners = np.arange(len(row_of), dtype=np.int32).repeat(lengths(neighbors))

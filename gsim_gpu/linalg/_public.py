@@ -6,13 +6,14 @@ from typing import Literal, TypeAlias, TypeGuard
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Floats, on_device, to_host
+from .._arrays import Floats, to_host
 from .._checks import notice, one_of, real, whole
+from .._devices import device_of
 from .._types import BackendName, MatrixLike
-from ..backends._choose import choose_backend, falls_back
+from ..backends._choose import choose_backend, falls_back, solving_work
 from ..errors import InputError
 from ..graph._build import checked_weights, is_sparse, rows_from_matrix
-from ..graph._graph import Graph
+from ..graph._graph import Graph, answers_on_device
 from ._conditioning import doubt_about, is_symmetric
 from ._ends import greatest_magnitude, largest, smallest
 from ._operators import (
@@ -35,6 +36,7 @@ _ENDS = {
     "SA": smallest,
     "LM": greatest_magnitude,
 }
+_SOLVES = 5  # Finding a few eigenvectors costs about as much as solving this many systems.
 
 
 @falls_back
@@ -191,10 +193,11 @@ def _as_operator(
     if _is_linear_operator(a):
         if np.dtype(a.dtype).kind == "c":
             raise InputError("complex operators are not supported")
-        return Foreign(choose_backend(name, threads, None), a), to_host
+        return Foreign(choose_backend(name, threads, None, work=0), a), to_host
     rows = a.rows if isinstance(a, Graph) else rows_from_matrix(a)
-    backend = choose_backend(name, threads, rows)
-    deliver = rows.xp.asarray if on_device(rows.indptr) else to_host
+    backend = choose_backend(name, threads, rows, _SOLVES * solving_work(rows))
+    from_cupy = answers_on_device(a) if isinstance(a, Graph) else device_of(a) is not None
+    deliver = rows.xp.asarray if from_cupy else to_host
     return sparse_operator(backend, rows.moved(backend.array)), deliver
 
 

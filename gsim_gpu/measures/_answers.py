@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from .._arrays import Floats, Nodes, ScalarT, Scores, array_module, to_host
 from .._checks import notice, real, whole
+from .._devices import guarded
 from .._types import LabelsLike
 from .._wording import argument
 from ..backends._protocol import Selection
@@ -17,7 +18,7 @@ from ..errors import InputError
 from ..graph._csr import distinct
 from ._context import Context
 from ._pace import Pace
-from ._query import Query, Scope, eligible_nodes
+from ._query import Query, Scope, eligible_nodes, listed_sources
 from ._results import TopK
 from ._scorer import MeasureLike, Scorer
 
@@ -82,8 +83,7 @@ def ranking_query(
     count = context.graph.n_nodes if targets is None else len(targets)
     if selection.k > count:
         selection = replace(selection, k=max(count, 1))
-    columns = None if targets is None else context.backend.array(targets)
-    return Query(context, context.backend.array(sources), columns, selection, scope)
+    return Query(context, sources, targets, selection, scope)
 
 
 def _run(
@@ -128,24 +128,30 @@ def top_k_batches(
 ) -> Iterator[TopK]:
     """Answer batch by batch. Rows are padded to ``k``, or else are no wider than the targets."""
     measure, sources, width = scorer.measure, scorer.query.sources, k or scorer.selection.k
-    context, eligible = measure.context, eligible_nodes(measure)
+    context, eligible, listed = (
+        measure.context,
+        eligible_nodes(measure),
+        listed_sources(scorer.query),
+    )
 
     def rank(part: slice) -> TopK:
         known = len(scorer.notes)
         nodes, scores = scorer.best(sources[part])
         if not nodes.shape == scores.shape == (part.stop - part.start, scorer.selection.k):
             raise InputError(f"{type(scorer).__name__}.best must return what select returns")
+        nodes, scores = context.deliver_together(nodes, scores)
         if eligible is not None:
-            allowed = context.backend.array(eligible[to_host(sources[part])])[:, None]
+            xp = context.result_xp
+            allowed = xp.asarray(eligible[listed[part]])[:, None]
             nodes, scores = (
-                context.xp.where(allowed, nodes, np.int32(-1)),
-                context.xp.where(allowed, scores, np.nan),
+                xp.where(allowed, nodes, np.int32(-1)),
+                xp.where(allowed, scores, np.nan),
             )
         return TopK(
             measure.graph.label_index,
-            context.deliver(sources[part]),
-            _padded(context.deliver(nodes), width, -1),
-            _padded(context.deliver(scores.astype(measure.dtype, copy=False)), width, np.nan),
+            context.deliver(listed[part]),
+            _padded(nodes, width, -1),
+            _padded(scores.astype(measure.dtype, copy=False), width, np.nan),
             scorer.status(scorer.notes[known:]),
         )
 
@@ -160,13 +166,15 @@ def _padded(rows: NDArray[ScalarT], width: int, filler: float) -> NDArray[Scalar
     return out
 
 
+@guarded
 def stream_top_k(measure: MeasureLike, query: Query, k: int) -> Iterator[TopK]:
     _require_answers(measure.context, 1, k, f"choose a smaller {argument('k')}")
     return top_k_batches(measure.scorer(query), k)
 
 
+@guarded
 def whole_top_k(measure: MeasureLike, query: Query, k: int) -> TopK:
-    context, sources = measure.context, query.sources
+    context, sources = measure.context, listed_sources(query)
     shape, xp = (len(sources), k), context.result_xp
     _require_answers(context, *shape, "use iter_top_k, or fewer sources at a time or a smaller k")
     scorer, done = measure.scorer(query), 0
@@ -203,12 +211,14 @@ def _matrix_part(scorer: Scorer, part: slice) -> Scores:
     return context.deliver(out)
 
 
+@guarded
 def stream_matrix(measure: MeasureLike, query: Query) -> Iterator[Scores]:
     scorer = measure.scorer(query)
     source_bytes = _row_bytes(scorer) + _STREAMED_BYTES * scorer.query.size
     return _run(scorer, source_bytes, partial(_matrix_part, scorer))
 
 
+@guarded
 def whole_matrix(measure: MeasureLike, query: Query) -> Scores:
     context, shape = measure.context, (len(query.sources), query.size)
     context.memory.require(

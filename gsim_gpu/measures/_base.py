@@ -3,8 +3,6 @@
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
-from functools import cached_property
-from types import ModuleType
 from typing import Any, ClassVar, Literal, Self, TypeAlias
 
 import numpy as np
@@ -12,15 +10,16 @@ import numpy as np
 import gsim_gpu
 
 from .._arrays import AnyArray, FloatType, Mask, Nodes, Numbers, Scores, to_host
-from .._devices import device_of, guarded
+from .._devices import OnDevice, device_of, guarded
 from .._types import BackendName, FilePath, LabelsLike, Progress
 from .._wording import argument
-from ..backends._choose import with_fallback
+from ..backends._choose import solving_work, with_fallback
 from ..errors import InputError
 from ..graph._convert import GraphLike, as_graph
 from ..graph._graph import Graph
 from . import _answers, _first_release, _parameters
 from ._context import Context
+from ._placement import Movable
 from ._query import Query, labelled_query
 from ._results import TopK
 from ._scorer import Scorer, checked_scores
@@ -30,7 +29,7 @@ Fitted: TypeAlias = Mapping[str, AnyArray]
 _SHORTCUTS = ("scorer", "pair_scores")
 
 
-class Measure(ABC):
+class Measure(Movable, ABC):
     """A similarity measure on one graph. Subclass it to add your own.
 
     A subclass must write `scores`. It may also write `fit`, for work that is done once and saved,
@@ -42,7 +41,8 @@ class Measure(ABC):
     ----------
     graph : anything that `as_graph` accepts
     backend : {"auto", "cpu", "cuda"}, optional
-        By default ``GSIM_BACKEND``, or else "auto".
+        By default ``GSIM_BACKEND``, or else "auto", which takes a GPU for work that is large
+        enough to gain from one.
     dtype : float64 or float32
         The type of the scores.
     threads : int, optional
@@ -90,9 +90,6 @@ class Measure(ABC):
     smaller_is_closer: ClassVar[bool] = False
     positive_only: bool = False
     option_help: ClassVar[Mapping[str, str]] = {}
-    context: Context
-    xp: ModuleType
-    fitted: dict[str, AnyArray]
 
     @guarded
     def __init__(
@@ -107,11 +104,15 @@ class Measure(ABC):
     ) -> None:
         _parameters.end_dry_run(self)
         self.graph = as_graph(graph)
+        # A measure that cannot move is placed for its queries too, which score whole rows.
+        work = solving_work(self.graph.rows) + self.graph.n_nodes**2
+        if self._is_built_in():
+            work = self._fit_work() if fitted is None else 0.0
 
         def start(graph: Graph) -> None:
             if "context" in vars(self):  # A first attempt filled the GPU.
-                _forget_cached_properties(self)
-            self.context = Context(graph, backend, dtype, threads, memory_limit, progress)
+                self._forget_cached_properties()
+            self.context = Context(graph, backend, dtype, threads, memory_limit, progress, work)
             self.xp = self.context.xp
             with _parameters.explaining_unset(self):
                 arrays = self.fit() if fitted is None else fitted
@@ -119,9 +120,6 @@ class Measure(ABC):
             self._prepare_queries()
 
         with_fallback(start, self.graph)
-
-    def _prepare_queries(self) -> None:  # noqa: B027 (it is optional)
-        """Build what follows from the fit. If that fills the GPU, the CPU can still take over."""
 
     def __init_subclass__(cls, **keywords: object) -> None:
         super().__init_subclass__(**keywords)
@@ -135,8 +133,8 @@ class Measure(ABC):
 
     @property
     def backend(self) -> Literal["cpu", "cuda"]:
-        """Where the work runs."""
-        return self.context.backend.name
+        """Where the work runs. Under "auto" that can change, so this is where it last ran."""
+        return self._latest_backend or self.context.backend.name
 
     @property
     def dtype(self) -> np.dtype[np.floating]:
@@ -203,7 +201,8 @@ class Measure(ABC):
         >>> gs.Neighborhood(lesmis, "common").matrix(["Valjean"], ["Javert", "Cosette"])
         array([[16.,  8.]])
         """
-        return _answers.whole_matrix(self, labelled_query(self.context, sources, targets, side))
+        query = labelled_query(self.context, sources, targets, side)
+        return _answers.whole_matrix(*self._placed(query))
 
     @guarded
     def iter_matrix(
@@ -216,7 +215,8 @@ class Measure(ABC):
         >>> sum(len(rows) for rows in gs.Neighborhood(lesmis, memory_limit="50kB").iter_matrix())
         77
         """
-        return _answers.stream_matrix(self, labelled_query(self.context, sources, targets, side))
+        query = labelled_query(self.context, sources, targets, side)
+        return _answers.stream_matrix(*self._placed(query))
 
     @guarded
     def pairs(self, us: LabelsLike, vs: LabelsLike) -> Scores:
@@ -229,17 +229,17 @@ class Measure(ABC):
         """
         if us is None or vs is None:
             raise InputError("pairs needs two sequences of labels; for every pair use matrix")
-        context = self.context
-        first, second = (
-            context.backend.array(self.graph.label_index.positions(x)) for x in (us, vs)
-        )
+        context, (first, second) = self.context, map(self.graph.label_index.positions, (us, vs))
         if (count := len(first)) != len(second):
             raise InputError(f"us has {count} labels but vs has {len(second)}")
         n_bytes = count * self.dtype.itemsize
         context.memory.require(n_bytes, f"{count:,} scores", "ask for fewer pairs", is_result=True)
-        found = self.pair_scores(first, second) if count else self.xp.zeros(0)
-        scores = checked_scores(self, "pair_scores", found, (count,))
-        return context.deliver(scores.astype(self.dtype, copy=False))
+        placed = self._placed_for(n_pairs=count, result_bytes=n_bytes)
+        with OnDevice(placed.context.device):
+            ends = map(placed.context.backend.array, (first, second))
+            found = placed.pair_scores(*ends) if count else placed.xp.zeros(0)
+            scores = checked_scores(placed, "pair_scores", found, (count,))
+            return placed.context.deliver(scores.astype(self.dtype, copy=False))
 
     @guarded
     def top_k(
@@ -272,7 +272,7 @@ class Measure(ABC):
         [('Javert', 16.0)]
         """
         query = _answers.top_k_query(self, sources, k, targets, exclude_neighbors, side=side)
-        return _answers.whole_top_k(self, query, k)
+        return _answers.whole_top_k(*self._placed(query), k)
 
     @guarded
     def iter_top_k(
@@ -292,7 +292,7 @@ class Measure(ABC):
         [56, 21]
         """
         query = _answers.top_k_query(self, sources, k, targets, exclude_neighbors, side=side)
-        return _answers.stream_top_k(self, query, k)
+        return _answers.stream_top_k(*self._placed(query), k)
 
     # Saving, pickling and Dask all go through `state` and `from_state`.
 
@@ -349,12 +349,6 @@ class Measure(ABC):
         shown = [f"{name}={x!r}" for name, x in values.items() if not getattr(x, "ndim", 0)]
         arguments = ", ".join([repr(self.graph), *shown, f"backend={self.backend!r}"])
         return f"{type(self).__name__}({arguments})"
-
-
-def _forget_cached_properties(measure: Measure) -> None:
-    for name in list(vars(measure)):
-        if isinstance(getattr(type(measure), name, None), cached_property):
-            delattr(measure, name)
 
 
 def refuse_min_score(measure: Measure, min_score: float | None) -> None:

@@ -1,20 +1,23 @@
 """A graph on its backend, under the options that every measure takes."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING, TypedDict, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arrays import Floats, FloatType, ScalarT, on_device, to_host
+from .._arrays import AnyArray, Floats, FloatType, ScalarT, on_device, to_host
 from .._checks import byte_count
 from .._devices import device_of
+from .._gpu_choice import wanted_backend
+from .._transfers import fetched
 from .._types import BackendName, Direction, Progress
-from ..backends._choose import adjacency, choose_backend, strengths
+from ..backends._choose import adjacency, choose_backend, solving_work, strengths
 from ..backends._memory_limit import MemoryLimit
 from ..errors import InputError, InputTypeError
 from ..graph._csr import Csr
-from ..graph._graph import Graph
+from ..graph._graph import Graph, answers_on_device
 from ._batches import Batches
 
 if TYPE_CHECKING:
@@ -42,18 +45,23 @@ class Context:
         threads: int | None = None,
         memory_limit: int | str | None = None,
         progress: Progress = False,
+        work: float | None = None,
     ) -> None:
+        """The ``work`` is as for `choose_backend`. By default it is that of one solve."""
         self.graph, self.dtype = graph, _float_type(dtype)
         limit = None if memory_limit is None else byte_count("memory_limit", memory_limit)
         if not (progress is None or isinstance(progress, bool) or callable(progress)):
             raise InputTypeError(f"progress must be True, False or a function, not {progress!r}")
         self.progress = progress
-        self.backend = choose_backend(backend, threads, graph)
+        work = solving_work(graph.rows) if work is None else work
+        self.backend = choose_backend(backend, threads, graph, work)
         self.xp = self.backend.xp
         self.placement = MeasureOptions(backend=backend, threads=threads, memory_limit=memory_limit)
-        self.device_results = on_device(graph.rows.indptr)
-        self.device = device_of(graph) if self.device_results else self.backend.device
-        self.result_xp = graph.rows.xp
+        self.device_results, on_host = answers_on_device(graph), not on_device(graph.rows.indptr)
+        self.device = self.backend.device if on_host else device_of(graph)
+        self.result_xp = graph.rows.xp if self.device_results else np
+        # If so, each query goes to whichever backend suits it.
+        self.may_move = on_host and wanted_backend(backend) == "auto"
         self.memory = MemoryLimit(self.backend, limit, results_on_host=not self.device_results)
         self.batches = Batches(self.backend, self.memory, progress)
 
@@ -93,6 +101,14 @@ class Context:
         if self.xp is np and not self.device_results:
             return array
         return self.result_xp.asarray(array) if self.device_results else to_host(array)
+
+    def deliver_together(self, *arrays: AnyArray) -> Sequence[AnyArray]:
+        """Move several results, and wait for a GPU only once."""
+        if self.device_results:
+            return list(map(self.deliver, arrays))
+        if self.xp is np:
+            return arrays
+        return fetched(*map(self.backend.array, arrays))
 
 
 def _float_type(dtype: FloatType) -> np.dtype[np.floating]:

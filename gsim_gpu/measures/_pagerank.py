@@ -12,7 +12,7 @@ from .._types import BackendName, Label, Progress
 from .._wording import argument
 from ..algorithms.pagerank import solver_for
 from ..algorithms.pagerank.records import VECTOR_COPIES, Solver, Walk
-from ..backends._choose import falls_back
+from ..backends._choose import falls_back, solving_work
 from ..backends._protocol import Total
 from ..errors import InputError
 from ..graph._build import checked_weights
@@ -67,7 +67,9 @@ def pagerank(
     """
     damping, tol = real("damping", damping, 0, 1, closed=True), real("tol", tol, 0, 2)
     rank, seed = None if rank is None else whole("rank", rank), whole("seed", seed, 0)
-    context = Context(as_graph(graph), backend, dtype, threads, memory_limit, progress)
+    graph = as_graph(graph)
+    work = solving_work(graph.rows) * ((rank or 0) + _count_of(personalization))
+    context = Context(graph, backend, dtype, threads, memory_limit, progress, work)
     refuse_negative(context.graph, "pagerank")
     n, (restarts, single) = context.graph.n_nodes, _restarts(context, personalization)
     out = context.result_xp.empty((len(restarts), n), context.dtype)
@@ -102,8 +104,7 @@ def _restarts(context: Context, given: Personalization | None) -> tuple[Floats, 
     if hasattr(given, "to_dict") and getattr(given, "ndim", 0) == 1:
         given = given.to_dict()
     mappings = [given] if isinstance(given, Mapping) else given if _lists_mappings(given) else None
-    shape: tuple[int, ...] = getattr(given, "shape", ())
-    count = len(mappings) if mappings else shape[0] if len(shape) == 2 else 1
+    count = _count_of(given)
     context.memory.require(
         16 * count * n, f"{count:,} PageRank vectors", "ask for fewer at a time", is_result=True
     )
@@ -130,6 +131,11 @@ def _restarts(context: Context, given: Personalization | None) -> tuple[Floats, 
         weights /= peaks
         weights /= _along_rows(weights, "sum")
     return weights, single
+
+
+def _count_of(given: Personalization | None) -> int:
+    shape: tuple[int, ...] = getattr(given, "shape", ())
+    return len(given) if _lists_mappings(given) else shape[0] if len(shape) == 2 else 1
 
 
 def _along_rows(rows: Floats, reduction: str) -> Floats:

@@ -19,6 +19,7 @@ from ._query import Query
 from ._registry import register_measure
 from ._scorer import Scorer
 from ._validation import checked_pairs, checked_positions, fitted_rows
+from ._workloads import QueryWork, all_pairs_fit, stored_queries
 
 
 @register_measure
@@ -72,7 +73,15 @@ class PRank(Measure):
         graph = as_graph(graph)
         refuse_negative(graph, "PRank")
         super().__init__(graph, **options)
+
+    def _prepare_queries(self) -> None:
         self._scores: Scores = fitted_rows(self.context, self.fitted, "scores")
+
+    def _fit_work(self) -> float:
+        return all_pairs_fit(self.graph)
+
+    def _query_work(self) -> QueryWork:
+        return stored_queries(self.graph)
 
     @guarded
     def fit(self) -> Fitted:

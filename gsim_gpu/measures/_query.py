@@ -1,11 +1,12 @@
 """What one call asks of a measure, with its labels turned into positions."""
 
+from dataclasses import replace
 from functools import cached_property, singledispatch
 from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Mask, Nodes, Scores, array_module
+from .._arrays import Mask, Nodes, Scores, array_module, to_host
 from .._types import LabelsLike
 from .._wording import argument
 from ..backends._protocol import Selection
@@ -38,17 +39,35 @@ class Query:
         selection: Selection | None = None,
         scope: "Scope | None" = None,
     ) -> None:
-        self._xp, self._targets = context.xp, targets
+        self._context, self._sources, self._targets = context, sources, targets
         self.scope = scope  # If the targets are just a scope's nodes, work on them may be kept.
-        self.sources, self.selection, self.everyone = sources, selection, targets is None
+        self.selection, self.everyone = selection, targets is None
         self.size = context.graph.n_nodes if targets is None else len(targets)
+
+    @cached_property
+    def sources(self) -> Nodes:
+        # They move to the backend only on demand, since the query may yet go to another one.
+        return self._context.backend.array(self._sources)
 
     @cached_property
     def targets(self) -> Nodes:
         # All the nodes are listed only on demand, since a local measure never asks for them.
-        return (
-            self._xp.arange(self.size, dtype=np.int32) if self._targets is None else self._targets
-        )
+        if self._targets is None:
+            return self._context.xp.arange(self.size, dtype=np.int32)
+        return self._context.backend.array(self._targets)
+
+
+def listed_sources(query: Query) -> Nodes:
+    """Give the sources on the host. That is where they were given, so this does not wait."""
+    return to_host(query._sources)  # noqa: SLF001 (the class is this module's own)
+
+
+def moved_query(query: Query, context: Context) -> Query:
+    """Ask the same of another backend."""
+    selection, targets = query.selection, query._targets  # noqa: SLF001
+    if selection and selection.excluded:
+        selection = replace(selection, excluded=context.adjacency())
+    return Query(context, listed_sources(query), targets, selection, query.scope)
 
 
 @singledispatch
@@ -92,11 +111,11 @@ def labelled_query(
     context: Context, sources: LabelsLike, targets: LabelsLike, side: str | None = None
 ) -> Query:
     """Ask for every score between two lists of labels."""
-    scope, array = Scope(side), context.backend.array
-    rows = array(scope.positions(context, sources, "source"))
+    scope = Scope(side)
+    rows = scope.positions(context, sources, "source")
     if targets is None and side is None:
         return Query(context, rows, None)
-    columns = array(scope.positions(context, targets, "target"))
+    columns = scope.positions(context, targets, "target")
     return Query(context, rows, columns, scope=scope if targets is None else None)
 
 

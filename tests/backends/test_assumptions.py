@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gsim_gpu as gs
+from gsim_gpu import _transfers
 from gsim_gpu._devices import is_full
 from gsim_gpu.backends._choose import choose_backend
 from gsim_gpu.backends._protocol import Total
@@ -77,7 +78,7 @@ def test_nvrtc_compiles_the_probes():
 def test_warps_blocks_and_shared_memory_are_as_large_as_the_kernels_expect(cupy):
     facts = cupy.cuda.runtime.getDeviceProperties(cupy.cuda.runtime.getDevice())
     assert facts["warpSize"] == _kernels.WARP and facts["maxThreadsPerBlock"] >= _kernels.BLOCK
-    assert facts["sharedMemPerBlock"] >= 48 << 10
+    assert facts["sharedMemPerMultiprocessor"] >= facts["sharedMemPerBlockOptin"] >= 64 << 10
 
 
 def test_scalars_and_null_pointers_reach_a_kernel_as_they_were_given(cupy):
@@ -111,47 +112,41 @@ def test_the_last_block_sees_the_parts_of_all_the_others(cupy, size, width):
     assert_array_equal(cupy.stack(found).get(), blocks.sum(axis=1)[np.arange(launches) % 2])
 
 
-def uneven_matrix(n, dtype=np.float64):
+def uneven_matrix(n):
     """A third of the rows are empty, and one is full. Small whole entries make every sum exact."""
     rng = np.random.default_rng(0)
     us = np.append(rng.integers(n // 3, size=2 * n) * 3 + rng.integers(2, size=2 * n), [1] * n)
     vs = np.append(rng.integers(n, size=2 * n), np.arange(n))
-    return sp.csr_array((np.ones(3 * n, dtype), (us, vs)), shape=(n, n))
+    return sp.csr_array((np.ones(3 * n), (us, vs)), shape=(n, n))
 
 
-def product_of(cupy, matrix):
-    arrays = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32), matrix.data
-    rows = Csr(*map(cupy.asarray, arrays), matrix.shape[1])
-    return CudaProduct(cupy, rows, None, None, matrix.dtype), rows
-
-
-@pytest.mark.parametrize("dtype", ["float64", "float32"])
 @pytest.mark.parametrize("width", [1, 3, 32, 70])
-def test_cusparse_ignores_nan_in_its_output(cupy, size, dtype, width):
-    for n in (9, size // 8):
-        matrix = uneven_matrix(n, dtype)
-        block = np.random.default_rng(0).integers(4, size=(n, width)).astype(dtype)
-        out = cupy.full((width, n), np.nan, dtype)
-        product_of(cupy, matrix)[0].write_image(cupy.asarray(block), 0.5, out)
-        assert_array_equal(out.get(), (0.5 * matrix @ block).T)
-
-
-def test_cusparse_adds_a_product_onto_a_vector(cupy, size):
-    matrix = uneven_matrix(size)
-    x, y = np.random.default_rng(0).integers(9, size=(2, size)).astype(float)
-    found = product_of(cupy, matrix)[0].onto(cupy.asarray(y), cupy.asarray(x), 0.5)
-    assert_array_equal(found.get(), y + 0.5 * matrix @ x)
-
-
-@pytest.mark.parametrize("width", [1, 32])
-def test_cusparse_takes_unsorted_rows_and_leaves_them_so(cupy, size, width):
-    """SimRank's equations are such rows."""
-    matrix, rng = uneven_matrix(size // 8), np.random.default_rng(0)
+def test_the_last_warp_of_a_row_sees_the_parts_of_all_the_others(cupy, size, width):
+    """The rows are unsorted, as SimRank's equations are, and a stale part would be a wrong one."""
+    matrix, rng = uneven_matrix(n := size // 8), np.random.default_rng(0)
     order = np.lexsort([rng.random(matrix.nnz), matrix.tocoo().row])
-    mixed = sp.csr_array((matrix.data[order], matrix.indices[order], matrix.indptr), matrix.shape)
-    (product, rows), block = product_of(cupy, mixed), rng.integers(9, size=(size // 8, width)) / 1
-    assert_array_equal(product(cupy.asarray(block)).get(), matrix @ block)
-    assert_array_equal(rows.indices.get(), matrix.indices[order])
+    arrays = matrix.indptr.astype(np.int64), matrix.indices[order].astype(np.int32)
+    rows = Csr(*map(cupy.asarray, (*arrays, matrix.data[order])), n)
+    product = CudaProduct(cupy, rows, None, None)
+    for panel in rng.integers(9, size=(4, n, width)) / 1:
+        assert_array_equal(product(cupy.asarray(panel)).get(), matrix @ panel)
+
+
+@pytest.mark.parametrize("width", [1, 5])
+def test_a_product_gives_the_same_bits_every_time(cupy, size, width):
+    matrix, rng = uneven_matrix(size), np.random.default_rng(0)
+    rows = gs.as_graph(matrix).rows.moved(cupy.asarray)
+    panel = cupy.asarray(rng.lognormal(0, 9, (size, width)))
+    assert len({CudaProduct(cupy, rows, None, None)(panel).get().tobytes() for _ in range(5)}) == 1
+
+
+def test_results_that_pass_through_pinned_memory_arrive_whole(cupy, size, monkeypatch):
+    monkeypatch.setattr(_transfers, "_STAGE_BYTES", size)
+    rng = np.random.default_rng(0)
+    arrays = rng.random((size, 3)).T, rng.integers(9, size=size, dtype=np.int32), np.zeros((0, 2))
+    found = _transfers.fetched(cupy.asarray(arrays[0].T).T, *map(cupy.asarray, arrays[1:]))
+    for ours, theirs in zip(found, arrays, strict=True):
+        assert_array_equal(ours, theirs, strict=True)
 
 
 def sorted_in_place(values):

@@ -5,11 +5,13 @@ from collections import Counter
 from contextlib import contextmanager
 from unittest import mock
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import gsim_gpu as gs
 from bench.forcing import METHODS, forced
+from bench.hardware.crossovers import TRIALS
 
 from .. import shapes
 
@@ -24,6 +26,10 @@ def top(**options):
 
 def on_device(n=3000):
     return lambda: gs.Neighborhood(shapes.large_hub(n, 0)).top_k(range(0, n, 500), 3).scores
+
+
+def diagonal():
+    return gs.SimRank(skewed(30), 0.3, method="linearized", tol=0.1).matrix(5)
 
 
 # Each method has a job that can reach it, and a function that only that method calls.
@@ -55,14 +61,17 @@ IN_KERNELS = {
     "sparse-row": lambda: gs.Neighborhood(skewed()).matrix(),
 }
 ON_DEVICE = {
-    "block-per-source": (on_device(100), "top_by_block"),
-    "target-ranges": (on_device(), "ranges"),
-    "global-table": (on_device(), "top_by_hub"),
-    "block-per-row": (lambda: gs.SimFusion(skewed(50)).top_k(5).scores, "select_by_block"),
-    "warp-per-walk": (
-        lambda: gs.SimRank(skewed(30), 0.3, method="linearized", tol=0.1).matrix(5),
-        "meet_by_warp",
+    "gpu": (lambda: gs.Neighborhood(skewed(50), backend="auto").top_k().scores, "top_"),
+    "block-per-source": (on_device(100), "top_counts_by_block"),
+    "dense-ranges": (on_device(1000), "top_counts_by_ranges"),
+    "global-table": (on_device(9000), "top_counts_by_global_table"),
+    "scaled-vector": (
+        lambda: gs.pagerank(skewed(50, directed=True)),
+        "multiply_vector without factors",
     ),
+    "block-per-row": (lambda: gs.SimFusion(skewed(50)).top_k(5).scores, "select_by_block"),
+    "warp-per-walk": (diagonal, "meet_by_warp_or_thread with warps"),
+    "block-per-walk": (diagonal, "meet_by_block"),
 }
 
 
@@ -78,6 +87,8 @@ def counting_calls():
 
 def test_every_choice_is_tested():
     assert METHODS.keys() == {*IN_PYTHON, *IN_KERNELS, *ON_DEVICE}
+    # The hardware run times the GPU against the CPU in all its other tables.
+    assert TRIALS.keys() >= ON_DEVICE.keys() - {"gpu"}
 
 
 @pytest.mark.slow
@@ -111,14 +122,14 @@ def test_forcing_a_method_on_the_device_launches_its_kernel(emulated, method):
         launched = []
 
         def note(name, arguments, launched=launched):
-            launched.append(name)
-            if "spans" in arguments and arguments["spans"].min() < arguments["n_targets"]:
-                launched.append("ranges")
+            has_no_factors = "right" in arguments and not np.ndim(arguments["right"])
+            detail = " with warps" if arguments.get("n_heavy") else " without factors"
+            launched.append(name + detail * bool(arguments.get("n_heavy") or has_no_factors))
 
         with (
-            forced("target-ranges", "no-global-table", setting),
+            forced("no-global-table", "no-block-per-walk", setting),
             mock.patch.object(emulated, "intercept", note),
         ):
             results.append(job())
-        assert (kernel in launched) == (setting == method)
+        assert any(name.startswith(kernel) for name in launched) == (setting == method)
     assert_allclose(*results, atol=1e-9)

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gsim_gpu as gs
 from bench import device_counts
+from bench.forcing import forced
 from gsim_gpu.backends import _choose
 from gsim_gpu.backends.cuda import _device
 
@@ -139,15 +140,15 @@ def test_batches_shrink_when_memory_runs_out(card):
 def test_a_graph_too_large_for_the_device(card, monkeypatch):
     monkeypatch.setattr(_choose, "_told", set())
     graph, card.reported = gs.generators.uniform(3000, 30_000), card.used + 100_000
-    with pytest.warns(gs.GsimWarning, match="does not fit the device"):
+    with pytest.warns(gs.GsimWarning, match="does not fit the device"), forced("gpu"):
         assert gs.Neighborhood(graph, backend="auto").backend == "cpu"
     with pytest.raises(MemoryError, match="does not fit the device"):
         gs.Neighborhood(graph, backend="cuda")
 
 
 def test_too_many_edges_are_refused_by_name(emulated):
-    with pytest.raises(RuntimeError, match=r"fewer than 2\*\*31 stored edges"):
-        _choose.choose_backend("cuda", None, SimpleNamespace(nnz=2**31))
+    with pytest.raises(RuntimeError, match=r"fewer than 2\*\*31 - 128 stored edges"):
+        _choose.choose_backend("cuda", None, SimpleNamespace(nnz=2**31 - 128))
 
 
 def test_pagerank_rarely_waits_for_the_device(emulated):
@@ -165,6 +166,10 @@ def test_the_counts_meet_their_targets_and_the_manual_has_them():
     assert counts["pagerank_launches_per_product"] <= 4
     assert counts["simrank_source_launches"] <= 150 and counts["simrank_source_reads"] <= 10
     assert counts["shared_memory_path_share"] >= 0.9
+    assert 0 < counts["list_searches_per_path"] <= 0.005
+    assert 0 < counts["threshold_path_share"] <= 0.1
+    assert 0 < counts["source_launches"] <= 5 and counts["source_reads"] == 1
+    assert counts["idle_diagonal_launches"] <= 2
     assert counts.keys() == device_counts.MEANINGS.keys()
     assert all(f"`{name}`" in manual for name in counts)
 
@@ -222,11 +227,8 @@ def test_a_scalar_of_no_dimensions_is_a_label(cupy, offset):
         assert graph.with_edges(remove_nodes=scalar).n_nodes == graph.n_nodes - 1
 
 
-def test_a_cusparse_that_reads_its_output_fails_the_trial(emulated, monkeypatch):
-    def accumulating(a, x, y, alpha):
-        y[...] = 0 * y + alpha * (a @ x)
-
+def test_a_device_that_computes_wrongly_fails_the_trial(emulated):
     _device._try_libraries.cache_clear()
-    monkeypatch.setattr(sys.modules["cupyx.cusparse"], "spmv", accumulating)
+    emulated.intercept = lambda *_: True
     with pytest.raises(gs.errors.BackendError, match="trial computation gave a wrong result"):
         gs.Neighborhood(GRAPH)

@@ -11,6 +11,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gsim_gpu as gs
+from bench.forcing import forced
 from gsim_gpu.backends import _choose
 from gsim_gpu.backends.cuda import _best
 
@@ -19,6 +20,12 @@ from ..ladder.device import OutOfMemoryError
 from ..measures.test_queries import MEASURES
 
 N = 400
+
+
+@pytest.fixture(autouse=True)
+def _auto_takes_the_gpu():
+    with forced("gpu"):
+        yield
 
 
 def directed():
@@ -79,7 +86,7 @@ def test_no_amount_of_memory_gives_cupys_own_error(card, name):
     [
         partial(gs.Neighborhood, direction="both"),
         partial(gs.SimRank, decay=0.1, method="linearized"),
-        partial(gs.SimRank, form="linear", rank=2),
+        partial(gs.SimRank, form="linear", rank=30),
     ],
 )
 @pytest.mark.parametrize("honest", [False, True])
@@ -121,10 +128,10 @@ def test_the_callers_own_limit_is_no_reason_to_fall_back(card):
 
 def test_a_librarys_own_failure_to_allocate_is_explained(card, monkeypatch):
     def fail(*_, **__):
-        raise RuntimeError("CUSPARSE_STATUS_ALLOC_FAILED")
+        raise RuntimeError("CUBLAS_STATUS_ALLOC_FAILED")
 
     _choose.choose_backend("cuda", None, None)
-    monkeypatch.setattr(sys.modules["cupyx.cusparse"], "spmv", fail)
+    monkeypatch.setattr(sys.modules["cupy"], "searchsorted", fail)
     with pytest.raises(gs.errors.MemoryLimitError, match="GPU ran out of memory"):
         gs.pagerank(directed())
 

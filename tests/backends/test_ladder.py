@@ -1,5 +1,8 @@
 """The rungs that the behaviour suite does not already climb, and proof that each can fail."""
 
+import os
+import re
+import subprocess
 import sys
 
 import numpy as np
@@ -7,17 +10,19 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gsim_gpu as gs
+from gsim_gpu.algorithms.overlap.cuda._plans import Accumulators, DeviceSearch
 from gsim_gpu.backends.cuda import _kernels
+from gsim_gpu.backends.cuda._card import STATIC_BYTES, Card
 from gsim_gpu.cli._kernel_checks import queries, skewed_graph
 
 from .. import shapes
-from ..ladder import cases, mutants, nvrtc, stand_in
+from ..ladder import cases, mutants, nvrtc, offsets, stand_in
 from ..ladder.card import has_gpu, is_rehearsing
 from ..ladder.device_array import real_cupy
 from ..ladder.emulator import KernelFault
 from ..ladder.nvrtc import KERNELS
-from ..needs import rung_needs
-from ..support import random_graph, run_python, slow
+from ..needs import needs_compiler, rung_needs
+from ..support import ROOT, random_graph, run_python, slow
 
 
 @pytest.mark.parametrize(
@@ -33,6 +38,69 @@ def test_every_kernel_compiles_without_spills(architecture):
     }
     assert set(report) == KERNELS
     assert all(spilled == 0 and shared <= 48 << 10 for _, shared, spilled in report.values())
+    # The launches size their dynamic shared memory on these grounds.
+    for name, (_, shared, _) in report.items():
+        if re.search("top_.*_by_(block|ranges)|spread_charge|push_vectors", name):
+            assert shared <= STATIC_BYTES, name
+    least = Accumulators(Card(1, 1024, 64 << 10, 64 << 10), False, 1).grid(DeviceSearch.BY_WARP, 1)
+    assert least.shared_bytes + report["top_sums_by_warp"][1] <= 64 << 10
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("architecture", nvrtc.ARCHITECTURES)
+def test_no_kernel_of_the_top_k_has_an_atomic_that_retries(architecture):
+    rung_needs(real_cupy and nvrtc.disassembler(), "CuPy, NVRTC and nvdisasm")
+    found = {}
+    for file in nvrtc.FILES:
+        if file.startswith(("overlap", "charge")):
+            found |= nvrtc.instructions(_kernels.source_of(file), architecture)
+    ranking = {name for name in KERNELS if name.startswith("top_")}
+    assert len(ranking) == 9
+    # Charge needs an atomic of 64 bits in shared memory, which shows that the loop would be seen.
+    retrying = {name for name, used in found.items() if any("CAST.SPIN" in x for x in used)}
+    assert "spread_charge" in retrying and not retrying & ranking
+    for name in ("top_counts_by_ranges", "top_sums_by_ranges"):
+        assert "ATOMS.ADD" in found[name] and not any("CAS" in x for x in found[name])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("file", nvrtc.FILES)
+def test_no_offset_is_a_product_of_32_bits(file):
+    needs_compiler()
+    assert offsets.narrow_products(_kernels.source_of(file)) == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "narrow",
+    ["blockIdx.x * (int)slab", "(i64)((int)Group<BLOCK>::first_item() * (int)slab + 0 * n_runs)"],
+)
+def test_such_an_offset_would_be_found(narrow):
+    needs_compiler()
+    source = _kernels.source_of("overlap_ranges.cu")
+    planted = source.replace("Group<BLOCK>::first_item() * slab", narrow)
+    assert offsets.narrow_products(planted) == ["start_block"]
+
+
+HANGS = """
+from tests.ladder import stand_in
+import gsim_gpu as gs
+
+def test_hanging():
+    with stand_in.installed() as device:
+        device.edit_source = lambda source: source.replace("++at) {", "at += 0) { asm(\\"\\");")
+        gs.Neighborhood([[0, 2], [2, 0]], "weighted_jaccard", backend="cuda")
+"""
+
+
+@pytest.mark.slow
+def test_a_kernel_that_never_ends_fails_its_test(tmp_path):
+    needs_compiler()
+    (tmp_path / "test_hanging.py").write_text(HANGS)
+    options = ["-p", "tests.time_limit", "--time-limit", "15", "--rootdir", tmp_path]
+    command = [sys.executable, "-m", "pytest", "-c", os.devnull, *options, tmp_path]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=300)
+    assert done.returncode == 1 and "Timeout" in done.stderr and "test_hanging" in done.stderr
 
 
 def test_the_doctors_queries_launch_every_kernel_and_equal_the_cpu(card):
@@ -50,7 +118,9 @@ def test_a_boundary_case_equals_the_cpu(gpu, name):
 
 
 @pytest.mark.parametrize("sanitiser", [None, slow("address"), slow("thread")])
-def test_every_kernel_runs_clean_and_equals_the_cpu(emulated, sanitiser):
+@pytest.mark.parametrize("kind", ["64 kB", slow("227 kB")])
+def test_every_kernel_runs_clean_and_equals_the_cpu(emulated, sanitiser, kind):
+    stand_in.change_card(kind)
     emulated.sanitiser = sanitiser
     for name in cases.CASES:
         cases.check(name)
@@ -62,7 +132,7 @@ def test_every_kernel_runs_clean_and_equals_the_cpu(emulated, sanitiser):
     ("old", "new", "sanitiser", "case", "complaint"),
     [
         (
-            "__syncthreads();  // the row is clear",
+            "Group<KIND>::sync();  // the queue is empty, and the caller's accumulator is ready",
             "",
             "thread",
             "matrices_and_pairs-overlap",
@@ -76,21 +146,29 @@ def test_every_kernel_runs_clean_and_equals_the_cpu(emulated, sanitiser):
             "data race",
         ),
         (
-            "at < rules.k; at += SIZE",
-            "at <= rules.k; at += SIZE",
+            "at < rules.k; at += Team",
+            "at <= rules.k; at += Team",
             "address",
             "selection-40-7",
             "heap-buffer-overflow",
         ),
         (
-            "Entry shared[WARPS]",
-            "Entry shared[WARPS - 1]",
+            "? RANKING_WARPS : 1]",
+            "? RANKING_WARPS - 1 : 1]",
             "address",
-            "selection-5000-9",
-            "global-buffer-overflow",
+            "selection-40-7",
+            "buffer-overflow",
+        ),
+        ("run < n_runs", "run <= n_runs", "address", "each_bound-common", "heap-buffer-overflow"),
+        (
+            "at < end; at += Group<KIND>::size()",
+            "at < end; at += Group<KIND>::size() << (at >= 65536)",
+            None,
+            "a_long_row-shuffled-100",
+            "Not equal",
         ),
         (
-            "__syncthreads();  // the row is complete",
+            "__syncthreads();  // the long parts are queued",
             "if (threadIdx.x) __syncthreads();",
             None,
             "matrices_and_pairs-overlap",
@@ -103,7 +181,13 @@ def test_every_kernel_runs_clean_and_equals_the_cpu(emulated, sanitiser):
             "pushes-True-False",
             "Not equal",
         ),
-        ("values += blockIdx.x * slab", "values += 0", None, "many_short_lists-9000", "Not equal"),
+        (
+            "first_item() * lists.n_ids",
+            "first_item() * 0",
+            None,
+            "matrices_and_pairs-overlap",
+            "Not equal",
+        ),
         ("EVERY_LANE = 0xffffffffu", "EVERY_LANE = 0xffffu", None, "selection-40-7", "mask"),
         ("__threadfence();", "", None, "columns-5000-1", "without a fence"),
     ],
@@ -168,7 +252,7 @@ def test_every_bin_ranks_as_the_cpu_does(card, k):
     best, expected = (
         gs.Neighborhood(graph, "cosine", backend=x).top_k(range(8), k) for x in ("cuda", "cpu")
     )
-    assert {"top_by_warp", "top_by_block", "top_by_hub"} <= card.launches.keys()
+    assert {f"top_sums_by_{x}" for x in ("warp", "block", "ranges")} <= card.launches.keys()
     assert_array_equal(best.indices, expected.indices)
     assert_array_equal(best.scores, expected.scores)
 
@@ -193,8 +277,10 @@ def test_without_a_driver_auto_warns_once_and_cuda_raises():
     rung_needs(real_cupy, "CuPy")
     code = """
 import gsim_gpu as gs, warnings
+from bench.forcing import forced
 warnings.simplefilter("always")
-print(*(gs.Neighborhood([[1]], backend="auto").backend for _ in range(2)))
+with forced("gpu"):
+    print(*(gs.Neighborhood([[1]], backend="auto").backend for _ in range(2)))
 gs.Neighborhood([[1]], backend="cuda")
 """
     done = run_python(code, env={"CUDA_VISIBLE_DEVICES": ""} if has_gpu() else {})

@@ -1,13 +1,9 @@
 """The stand-in's array operations, replayed on the real CuPy with no driver."""
 
-import ast
-import inspect
 import math
 import pickle
 import subprocess
 import sys
-from importlib.util import find_spec
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -118,27 +114,15 @@ def test_the_replay_can_fail():
         assert expected in complaint
 
 
-def test_the_sparse_products_have_the_arguments_of_cupys():
-    """Importing them needs NVIDIA's libraries, so their source is read."""
-    rung_needs(real_cupy, "CuPy")
-    source = Path(find_spec("cupyx").origin).with_name("cusparse.py").read_text()
-    real = {x.name: x.args for x in ast.parse(source).body if isinstance(x, ast.FunctionDef)}
-    for function in (stand_in.spmv, stand_in.spmm):
-        ours, names = (
-            inspect.getfullargspec(function),
-            [x.arg for x in real[function.__name__].args],
-        )
-        assert names[: len(ours.args)] == ours.args and set(ours.kwonlyargs) <= set(names)
-
-
 ON_A_CARD = """
 import os, sys
 sys.path.insert(0, os.path.dirname(sys.argv[1]))
 cupy = __import__("driverless").import_cupy()
 cupy.cuda.runtime.deviceSynchronize = lambda: None
+cupy.cuda.runtime.getDeviceProperties = lambda _: device.CARDS["H100"]
 cupy.cuda.runtime.memGetInfo = lambda: (10**9, 10**9)
 from gsim_gpu.backends.cuda import _device, _kernels
-from tests.ladder import card
+from tests.ladder import card, device
 
 with card.watched() as watched:
     ptr, out = cupy.zeros(1024, "int64"), cupy.zeros(1024)

@@ -93,7 +93,7 @@ def test_the_workers_of_one_machine_take_a_gpu_each(cupy, emulated, tmp_path, bl
     measure = gs.Neighborhood(graph)
 
     def note(kernel, _):
-        if kernel.startswith("top_by"):
+        if kernel.startswith("top_"):
             taken.add((distributed.get_worker().name, emulated.current))
 
     emulated.intercept = note

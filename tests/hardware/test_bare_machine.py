@@ -8,6 +8,7 @@ import subprocess
 
 import pytest
 
+from bench.hardware.crossovers import TRIALS
 from bench.hardware.operations import OPERATIONS
 
 from ..bare import bare_python
@@ -89,7 +90,7 @@ def test_the_first_part_is_rehearsed(rehearse):
     assert all(job["status"] == "passed" for job in jobs.values())
     assert all(len(passed(jobs[f"at scale, {shape}"])) > 20 for shape in SHAPES)
     assert len(passed(jobs["doctor"])) > 10 and len(passed(jobs["boundary cases"])) > 30
-    assert "| cusparse ignores nan in its output | passed |" in report
+    assert "| a product gives the same bits every time | passed |" in report
 
 
 def test_the_second_part_is_rehearsed(rehearse):
@@ -98,6 +99,8 @@ def test_the_second_part_is_rehearsed(rehearse):
         contenders = {check["figures"]["contender"] for check in passed(jobs[name])}
         assert {"GPU", "GPU with transfers", "CPU", "CPU threads, 1"} <= contenders
     assert {x["figures"]["operation"] for x in passed(jobs["real graphs"])} == set(OPERATIONS)
+    assert {x["figures"].get("method") for x in passed(jobs["crossovers"])} >= set(TRIALS)
+    assert "| dense-ranges | top 10 |" in report
     assert "torch is not installed" in report and "the peer failed" not in report
 
 

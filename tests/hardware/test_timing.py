@@ -46,6 +46,8 @@ def test_each_check_accepts_the_right_result_and_refuses_a_wrong_one(tmp_path, n
     operation.compare(subject, right, right)
 
     wrong = tuple(1.6 * x if x.dtype.kind == "f" else x for x in right)
+    if name == "building":
+        wrong = right[0], right[1][::-1]
     if not np.nan_to_num(right[-1]).any():  # Nothing passes the threshold, so an answer is made up.
         wrong = tuple(np.ones((len(x) or 1, *x.shape[1:]), x.dtype) for x in right)
     with pytest.raises(AssertionError):

@@ -56,16 +56,13 @@ def rehearsing():
 @contextmanager
 def around_launches(call):
     """Have ``call(name, launch)`` start each kernel of ours, by calling ``launch()``."""
-    load = _kernels._module
+    load = _kernels._function
 
-    def module(cupy, file):
-        def get_function(name):
-            function = load(cupy, file).get_function(name)
-            return lambda *arguments: call(name, partial(function, *arguments))
+    def function(module, name, *rest):
+        found = load(module, name, *rest)
+        return lambda *arguments, **keywords: call(name, partial(found, *arguments, **keywords))
 
-        return SimpleNamespace(get_function=get_function)
-
-    with mock.patch.object(_kernels, "_module", module):
+    with mock.patch.object(_kernels, "_function", function):
         yield
 
 

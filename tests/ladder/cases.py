@@ -6,6 +6,7 @@ plainly and under the sanitisers, and `mutants` shows what they would miss.
 
 from contextlib import ExitStack, contextmanager
 from functools import cache, partial
+from itertools import product
 from unittest import mock
 
 import numpy as np
@@ -14,6 +15,9 @@ from numpy.testing import assert_allclose
 import gsim_gpu as gs
 from bench.forcing import forced
 from gsim_gpu._arrays import to_host
+from gsim_gpu._crossovers import WarpPerWalk
+from gsim_gpu.algorithms.all_pairs import dense_step
+from gsim_gpu.algorithms.all_pairs.records import TripleProduct
 from gsim_gpu.algorithms.charge import spreader_for
 from gsim_gpu.algorithms.charge.records import FULL_CHARGE, ChargeRule
 from gsim_gpu.algorithms.meetings import meetings_for
@@ -45,7 +49,7 @@ def case(*variants, rtol=0.0):
 
 
 def _with_arguments(function, given, backend):
-    with limits(kernels__MAX_BLOCKS=2, meetings__MAX_BLOCKS=2, overlap___MAX_SLABS=2):
+    with limits(kernels__MAX_BLOCKS=2):
         return [np.array(to_host(x)) for x in function(choose_backend(backend, 1, None), *given)]
 
 
@@ -75,22 +79,19 @@ def check(name):
         assert_allclose(found, wanted, rtol=rtol, atol=rtol / 100, strict=True, err_msg=name)
 
 
-def lists_graph(n, sources, weighted=False):
-    """Source i has a neighbour of its own for each of its lists, which that list's nodes share."""
-    us, vs, column = [], [], 0
+def lists_graph(n, sources, weights=None):
+    """Source i has a neighbour of its own for each of its lists, which that list's nodes share.
+
+    Every other node has the last node for a neighbour too, so that each has an id.
+    """
+    us, vs = [np.arange(len(sources), n)], [np.full(n - len(sources), n - 1)]
     for source, lists in enumerate(sources):
         for members in lists:
-            members = np.unique([source, *members])
-            us, vs, column = [*us, members], [*vs, np.full(len(members), column)], column + 1
+            us.append(np.union1d(source, np.asarray(members, int)))
+            vs.append(np.full(len(us[-1]), len(vs) - 1))
     us, vs = np.concatenate(us), np.concatenate(vs)
-    weights = np.random.default_rng(0).integers(1, 9, len(us)) / 2 if weighted else None
+    weights = None if weights is None else np.random.default_rng(0).choice(weights, len(us))
     return gs.Graph.from_edges(us, vs, weights, nodes=np.arange(n))
-
-
-def colliding(n, count, buckets):
-    """The nodes whose hashes are the last of a table with this many buckets."""
-    hashes = (np.arange(n) * 2654435769 % 2**32) * buckets >> 32
-    return np.argsort(-hashes, kind="stable")[:count]
 
 
 def top(backend, graph, metric, sources, k, **options):
@@ -98,50 +99,86 @@ def top(backend, graph, metric, sources, k, **options):
     return best.indices, best.scores
 
 
-@case()
-def crowded_warp_tables(backend):
-    graph = lists_graph(3000, [[colliding(3000, 180, 256)], [range(5, 60), range(40, 150)]])
-    return top(backend, graph, "jaccard", [0, *range(2000, 2015), 1, 7], 185)
+SEARCHES = {
+    "warp": ("no-block-per-source",),
+    "block": ("block-per-source", "no-dense-ranges"),
+    "ranges": ("block-per-source", "dense-ranges", "no-global-table"),
+    "global_table": ("block-per-source", "dense-ranges", "global-table"),
+}
+SIGNED = [-1, 0, 1, 1, 2.5, 1 / 3]  # Some sums of their products are 0, and the thirds carry.
 
 
-@case(("common", 256), ("cosine", 2048))
-def a_slot_for_every_target(backend, metric, n):
-    graph = lists_graph(n, [[range(n - 90, n), range(n - 9, n)], [range(n), range(0, n, 3)]], True)
-    return top(backend, graph, metric, [1, 0, 1, 1], 4, exclude_neighbors=True)
+@cache
+def small_lists(weighted):
+    """Lists on either side of a warp's size, more of them than a block has threads, and none."""
+    rng, n = np.random.default_rng(0), 1500
+    uneven = [rng.permutation(n - 9)[:size] + 9 for size in (31, 32, 33, 127, 128, 300)]
+    many = [rng.integers(9, 400, at % 3) for at in range(257)]
+    twins = [[20, 21]] * 4 + [[20], [20, 22]]
+    return lists_graph(n, [uneven, many, twins, [], [[n - 1]]], SIGNED if weighted else None)
 
 
-@case()
-def long_lists_and_an_overflow(backend):
-    lists = [[range(9, 9 + size), range(1000, 1100)] for size in (1022, 1023, 1024)]
-    graph = lists_graph(9000, [*lists, [range(3, 9000, 3), range(8, 900)]])
-    return top(backend, graph, "adamic_adar", range(4), 3)
+@case(*product(SEARCHES, ("jaccard", "cosine")))
+def each_search(backend, search, metric):
+    graph, sources = small_lists(metric == "cosine"), [0, 1, 2, 3, 4, 1, 0, 2, 2, 1]
+    with forced(*SEARCHES[search]):
+        yield from top(backend, graph, metric, sources, 3, exclude_neighbors=True)
+        yield from top(backend, graph, metric, sources[:5], 600)  # This shortlist spills.
+        yield from top(backend, graph, metric, [0], 40, min_score=1 / 7)
+        yield from top(backend, graph, metric, [2, 0], 9, targets=range(12, 50), min_score=0.4)
 
 
-@case(("common", 3), ("cosine", 40))
+@case("common", "total", "overlap", "sorensen", "cosine", "adamic_adar", "weighted_jaccard")
+def each_bound(backend, metric):
+    """Many scores tie with the threshold, which a bound must let through."""
+    graph = random_graph(1, 300, 9, weights="positive" if "weighted" in metric else None)
+    with forced(*SEARCHES["ranges"]):
+        yield from top(backend, graph, metric, range(6), 5)
+        yield from top(backend, graph, metric, range(3), 5, min_score=1)
+
+
+@cache
+def wide_lists(weighted):
+    """More targets than two ranges hold on any card, in parts of every length."""
+    rng, n = np.random.default_rng(0), 60_000 if weighted else 240_000
+    full = [range(n), range(0, n, 2), range(n - 2049, n), range(9, 2058), range(n - 33, n)]
+    full += [rng.integers(9, n, size) for size in (3, 40, 400, 4000)]
+    scattered = [rng.integers(9, n, 3) for _ in range(1030)]
+    far_apart = [[9, n - 2]] * 2
+    return lists_graph(n, [full, scattered, far_apart, full[1:]], SIGNED if weighted else None)
+
+
+@case(("common", 3), ("jaccard", 140), ("cosine", 3), ("cosine", 60_000))
 def ranges_of_targets(backend, metric, k):
-    rng, n = np.random.default_rng(0), 30_000
-    dense = [range(20_000, n), range(0, 9000, 40), range(14_000, 23_000, 2), range(n - 50, n)]
-    many = [rng.integers(0, 9000, 36) for _ in range(257)]
-    graph = lists_graph(n, [dense, many, [range(4000, n, 3)]], metric == "cosine")
-    return top(backend, graph, metric, [0, 1, 2], k, exclude_neighbors=True)
+    with forced(*SEARCHES["ranges"]):
+        return top(backend, wide_lists(metric == "cosine"), metric, [0, 1, 2, 3][k > 999 :], k)
 
 
 @case()
-def the_first_and_the_last_entry(backend):
-    """The first entry of the graph is an excluded node, and the last row is read range by range."""
-    n = 9001
-    graph = gs.Graph.from_edges([0, 0, *range(1, n)], [1, 2, *[2] * (n - 1)])
-    return top(backend, graph, "common", [0, n - 1], 2, exclude_neighbors=True)
+def more_long_lists_than_the_queue_holds(backend):
+    return top(backend, lists_graph(2200, [[range(2, 2060)] * 130]), "common", [0], 2060)
 
 
-@case(9000, 70_000)
-def many_short_lists(backend, n):
-    rng, middles = np.random.default_rng(0), np.arange(6800)
-    us = np.concatenate([middles % 2, rng.integers(2, n, 12_000)])
-    graph = gs.Graph.from_edges(
-        us, np.append(middles, rng.choice(middles, 12_000)), nodes=np.arange(n)
-    )
-    return top(backend, graph, "jaccard", [0, 1, 0], 5, targets=[0, 1, *range(3, n)])
+@case(65_535, 65_536)
+def counts_of_sixteen_bits(backend, degree):
+    """Nodes 0 and 1 share all their neighbours, and node 2 has the cell beside."""
+    us, vs = np.repeat([0, 1, 2], degree), np.tile(np.arange(degree), 3)
+    graph = gs.Graph.from_edges(us[1:-1], vs[1:-1]).with_edges(add=[(0, 0), (3, 5)])
+    return top(backend, graph, "common", [0], 3)
+
+
+@case(("jaccard", 0.5), ("jaccard", 1), ("sorensen", 0.8), ("cosine", 0.75))
+def prefixes(backend, metric, min_score):
+    """Near copies of rows of many lengths, and more equal rows than a shortlist holds."""
+    rng = np.random.default_rng(0)
+    rows = [rng.permutation(150)[:size] for size in (1, 2, 3, 4, 6, 8, 12, 30, 70, 90)]
+    rows = [row[rng.random(len(row)) > loss] for row in rows for loss in (0, 0, 0.1, 0.2, 0.3, 0.4)]
+    rows += [[150, 151]] * 70
+    us = np.repeat(range(len(rows)), list(map(len, rows)))
+    graph = gs.Graph.from_edges(us, np.hstack(rows), nodes=range(152))
+    with forced("prefix-filter"):
+        yield from top(backend, graph, metric, None, 4, min_score=min_score)
+        yield from top(backend, graph, metric, None, 9, targets=range(1, 99), min_score=min_score)
 
 
 @case("cosine", "weighted_jaccard", "sorensen", "overlap", "adamic_adar")
@@ -149,10 +186,14 @@ def matrices_and_pairs(backend, metric):
     graph = random_graph(0, 280, 12, weights="positive")
     dtype = "float32" if metric == "cosine" else "float64"
     measure = gs.Neighborhood(graph, metric, backend=backend.name, dtype=dtype)
-    return measure.matrix(range(5)), measure.pairs(range(20), [*range(10), *range(40, 50)])
+    yield measure.matrix(range(5))
+    yield gs.Neighborhood(graph.with_edges(add_nodes=[280]), backend=backend.name).matrix(
+        [0, 280], [3, 280, 3, 1]
+    )
+    yield measure.pairs(range(20), [*range(10), *range(40, 50)])
 
 
-@case((40, 7), (700, 3), (5000, 9))
+@case((40, 7), (700, 3), (700, 200), (5000, 9), (5000, 300))
 def selection(backend, length, k):
     rng, counts = np.random.default_rng(0), np.resize([length, 2, 0], 17 if length < 1000 else 4)
     nodes = np.concatenate([rng.permutation(6000)[:x] for x in counts]).astype(np.int32)
@@ -165,6 +206,16 @@ def selection(backend, length, k):
         Selection(k, smaller_is_closer=True),
     ):
         yield from backend.select(candidates, backend.array(sources), wanted)
+
+
+@case(("rising", 5), ("shuffled", 100), ("shuffled", 1500))
+def a_long_row(backend, order, k):
+    """It has over 65,536 candidates. Where they rise, each of them makes the shortlist."""
+    n, rng = 70_000, np.random.default_rng(0)
+    scores = np.arange(n) // 3 if order == "rising" else rng.permutation(n) // 3
+    arrays = scores.astype(float), np.array([0, n]), rng.permutation(n).astype(np.int32)
+    candidates = Candidates(*map(backend.array, arrays), True)
+    return backend.select(candidates, backend.array(np.int32([5])), Selection(k))
 
 
 @case(False, True)
@@ -275,11 +326,19 @@ def a_push_from_every_node(backend):
     return pushed(backend, rule, push)
 
 
-@case(*[(team, weighted) for team in ("thread", "warp") for weighted in (False, True)], rtol=1e-12)
+TEAMS = {
+    "thread": ("no-block-per-walk", "no-warp-per-walk"),
+    "warp": ("no-block-per-walk", "warp-per-walk"),
+    "block": ("block-per-walk",),
+    "mixed": ("no-block-per-walk",),
+}
+
+
+@case(*[(team, weighted) for team in TEAMS for weighted in (False, True)], rtol=1e-12)
 def meetings(backend, team, weighted):
-    graph = random_graph(3, 90, 5, weights="positive" if weighted else None)
-    graph = graph.with_edges(add=[(0, v) for v in range(70)] + [(88, 0, 0.0)] * weighted)
-    rows, count = graph.rows, 520 if team == "thread" else 18
+    graph = random_graph(3, 400, 5, weights="positive" if weighted else None)
+    graph = graph.with_edges(add=[(0, v) for v in range(300)] + [(88, 0, 0.0)] * weighted)
+    rows, count = graph.rows, {"warp": 18, "block": 5}.get(team, 260)
     if weighted:
         sums = graph.to_scipy().sum(axis=1)
         rows = rows.scaled(1 / np.where(sums > 0, sums, 1), None)
@@ -290,9 +349,9 @@ def meetings(backend, team, weighted):
     room = xp.zeros(offsets[-1], np.int32), xp.zeros(offsets[-1])
     equations = EquationRows(backend.array(offsets), *room, *(xp.zeros(count) for _ in range(4)))
     estimate = meetings_for(backend, MeetingRule(rows.moved(backend.array), 0.25, 4, 1e-5), 1 << 30)
-    given = map(backend.array, (nodes, grains, rng.random(90)))
-    side = forced("no-warp-per-walk" if team == "thread" else "warp-per-walk")
-    with side, limits(meetings___FIRST_CAPACITY=32, meetings___SLOTS_EACH=0):
+    given = map(backend.array, (nodes, grains, rng.random(400)))
+    never_idle = mock.patch.object(WarpPerWalk, "least_idleness", np.inf)
+    with never_idle, forced(*TEAMS[team]), limits(meetings___SLOTS_EACH=0.25):
         estimate(*given, 5, equations, lambda share: None)
     return *equations, *estimate.largest_steps()
 
@@ -307,7 +366,7 @@ def meetings_of_whole_grains(backend):
     )
     estimate = meetings_for(backend, MeetingRule(rows, 0.25, 4, 1 / 16), 1 << 30)
     nodes = xp.arange(40, dtype=np.int32) % 8
-    with forced("warp-per-walk"):
+    with forced(*TEAMS["warp"]):
         estimate(nodes, xp.full(40, 1 / 16), xp.ones(8), 5, equations, rounds.append)
     assert len(rounds) == 1  # A walk that a launch skipped would be run again.
     return equations
@@ -328,7 +387,7 @@ def columns(backend, n, width):
     a, b = (put(rng.random((n, width)) * (rng.random((n, width)) > 0.2)) for _ in range(2))
     yield from (backend.column_totals(kind, a, b) for kind in (Total.PRODUCTS, Total.DISTANCE))
     facts, scales = backend.xp.empty((3, width)), put(rng.random(n))
-    yield level_keeper_for(backend, rounds=True, has_room=True)(a, scales, facts).astype(float)
+    yield level_keeper_for(backend, rounds=True)(a, scales, facts).astype(float)
     yield facts
     panels, factors = map(put, rng.random((4, n, width))), map(put, rng.random((3, width)) + 1)
     state = Gradients(*panels, *factors, put(np.arange(width) != 1), 0.1)
@@ -338,9 +397,36 @@ def columns(backend, n, width):
     yield a
 
 
-@case()
-def finished_products(backend):
-    rng, rows = np.random.default_rng(0), random_graph(0, 200).rows.moved(backend.array)
-    x, first, second = (backend.array(rng.integers(0, 9, (200, 3)).astype(float)) for _ in range(3))
-    for term in (first, first.astype(np.float32)):
-        yield backend.sparse_product(rows, None, None)(x, 0.5, (2.0, term), (-1.0, second))
+def uneven_rows(rng, weighted):
+    """Rows that end just before, at and after a tile's end, or span many, among empty ones."""
+    lengths = [255, 256, 254, 0, 3, 9000, *[0] * 600, *rng.integers(0, 40, 90), 250, 0]
+    columns = np.hstack([np.sort(rng.permutation(9000)[:size]) for size in lengths])
+    weights = rng.integers(1, 5, len(columns)) / 2 if weighted else None
+    return Csr(offsets_of(np.array(lengths)), columns.astype(np.int32), weights, 9000)
+
+
+@case(*product((1, 2, 5, 32, 70), (False, True)))
+def products(backend, width, weighted):
+    """Small multiples of a half make every sum exact."""
+    rng = np.random.default_rng(0)
+    rows = uneven_rows(rng, weighted).moved(backend.array)
+    left, right, x, first, second = (
+        backend.array(rng.integers(1, 9, shape) / 2)
+        for shape in (rows.n_rows, 9000, (9000, width), *[(rows.n_rows, width)] * 2)
+    )
+    product = backend.sparse_product(rows, *([None, None] if weighted else [left, right]))
+    yield product(x, 0.5, (2.0, first), (-1.0, second))
+    with forced("scaled-vector"):
+        yield product.onto(first.astype(np.float32), x, 2.0)
+
+
+@case("float32", "float64")
+def a_step_on_all_pairs(backend, dtype):
+    """Its rows are so long that the columns take several launches."""
+    rng, n = np.random.default_rng(0), 90
+    one, other = (gs.as_graph(rng.random((n, n)) < 0.8).rows.moved(backend.array) for _ in range(2))
+    one, other = (x.with_weights(x.values()) for x in (one, other))
+    half = rng.integers(0, 9, (n, n)).astype(dtype)
+    s, out = backend.array(half + half.T), backend.xp.empty((n, n), dtype)
+    terms = [TripleProduct(one, other, 0.5), TripleProduct(other, one, 0.5)]
+    return np.array(dense_step(backend, terms, backend.xp.ones(n), s, out)), out

@@ -123,6 +123,10 @@ def forwarded(path, function):
     return call
 
 
+class Pinned(bytearray):
+    """Memory on the host that the device can write."""
+
+
 class ndarray:
     __array_ufunc__ = None
     __hash__ = None
@@ -154,8 +158,17 @@ class ndarray:
             expected = np.broadcast_to(value, written.shape).astype(written.dtype)
             assert np.array_equal(written, expected, equal_nan=True), "repeated indices race"
 
-    def get(self):
+    def get(self, *, out=None, blocking=True):
         device.transfer(self.held.nbytes)
+        if not blocking:
+            check_call("ndarray.get", 1, ("out", "blocking"))
+            assert isinstance(getattr(out.base, "obj", None), Pinned), (
+                "only pinned memory is written without waiting"
+            )
+            assert (out.shape, out.dtype) == (self.shape, self.dtype)
+            check_device([self.held])
+            device.arriving.append((out, self.held.copy()))
+            return out
         device.reads += 1
         return self.held.copy(order="C")
 

@@ -12,6 +12,7 @@
 
 #define __global__
 #define __device__
+#define __launch_bounds__(...)
 #ifdef __SANITIZE_ADDRESS__
 #include <sanitizer/common_interface_defs.h>
 #define __shared__ static  // ordinary statics get red zones
@@ -41,7 +42,7 @@ asm(".text\n.local quick_switch\nquick_switch:\n"
 #endif
 #define UNCHECKED __attribute__((no_sanitize("thread"))) static
 
-static struct { unsigned x; } threadIdx, blockIdx, gridDim;
+static struct { unsigned x; } threadIdx, blockIdx, blockDim, gridDim;
 
 namespace emulator {
 #ifdef SANITISED
@@ -49,7 +50,7 @@ constexpr int RESIDENT = 1;
 #else
 constexpr int RESIDENT = 3;
 #endif
-constexpr int THREADS = 256, STACK = 64 << 10;
+constexpr int THREADS = 1024, STACK = 64 << 10;
 constexpr int LONGEST_TURN = 4096;  // switches between a block's threads before another block runs
 
 struct Fiber { void* stack_pointer; void* tsan; const void* bottom; size_t size; Fiber* next; ucontext_t context; };
@@ -57,8 +58,8 @@ struct Barrier { int arrived, generation; unsigned mask, votes[2]; Fiber* waitin
 struct Block {
     Fiber fibers[THREADS], *ready[THREADS];
     Barrier barrier, warps[THREADS / 32][32];  // a warp has a barrier for each lowest lane of a mask
-    int index, n_ready, n_running, n_fenced;
-    char* shared;
+    int index, n_ready, n_running, n_fenced, n_fibers;
+    char *shared, *dynamic;
 };
 
 static Block blocks[RESIDENT], *block;
@@ -68,6 +69,8 @@ static const char* fault;
 static uint64_t random_state, block_start, block_end;
 static void (*kernel)(int64_t*);
 static int64_t* arguments;  // a word for each
+static char* dynamic;  // the dynamic shared memory of the block that is running
+static int64_t tallies[4];  // an edited kernel may count events here
 
 UNCHECKED unsigned draw(unsigned limit) {
     random_state = random_state * 6364136223846793005ULL + 1442695040888963407ULL;
@@ -143,10 +146,10 @@ UNCHECKED Barrier& barrier_of(unsigned mask) {
     return barrier;
 }
 
-UNCHECKED uint64_t exchange(unsigned mask, uint64_t bits, int flip) {
+UNCHECKED uint64_t exchange(unsigned mask, uint64_t bits, int other) {
     Barrier& barrier = barrier_of(mask);
-    const int side = barrier.generation & 1, lane = threadIdx.x % 32, other = (lane ^ flip) % 32;
-    require(flip < 32 && mask >> other & 1, "a shuffle reads a lane that is not in its mask");
+    const int side = barrier.generation & 1, lane = threadIdx.x % 32;
+    require(0 <= other && other < 32 && mask >> other & 1, "a shuffle reads a lane that is not in its mask");
     barrier.lanes[side][lane] = bits;
     wait(barrier, __builtin_popcount(mask), false, 0);
     return barrier.lanes[side][other];
@@ -178,6 +181,8 @@ UNCHECKED void create_fiber(Fiber& fiber, [[maybe_unused]] int number) {
     TSAN(fiber.tsan = __tsan_create_fiber(0));
 }
 
+UNCHECKED void scribble(char* bytes, size_t size) { memset(bytes, 1 + draw(254), size); }
+
 // Bring a block's shared memory in, and keep that of the block before it.
 UNCHECKED void switch_to(Block* next, bool starts) {
     const size_t size = __stop_gsim_shared - __start_gsim_shared;
@@ -185,22 +190,25 @@ UNCHECKED void switch_to(Block* next, bool starts) {
         if (!block->shared) block->shared = (char*)malloc(size);
         memcpy(block->shared, __start_gsim_shared, size);
     }
-    if (size && starts) memset(__start_gsim_shared, 1 + draw(254), size);
+    if (size && starts) scribble(__start_gsim_shared, size);
     else if (size && block != next) memcpy(__start_gsim_shared, next->shared, size);
-    block = next;
+    block = next, dynamic = next->dynamic;
 }
 
 // Returns what went wrong, or null.
-UNCHECKED const char* run(void (*entry)(int64_t*), int64_t* values, int n_blocks, int threads, uint64_t seed) {
-    if (threads != THREADS) return "the emulator's blocks have 256 threads";
+UNCHECKED const char* run(void (*entry)(int64_t*), int64_t* values, int n_blocks, int threads, int shared_bytes, uint64_t seed) {
+    if (threads > THREADS || threads % 32) return "a block has whole warps, and at most 1,024 threads";
+    blockDim.x = threads;
     kernel = entry, arguments = values, random_state = seed, gridDim.x = n_blocks, fault = nullptr, block = nullptr;
     TSAN(host.tsan = __tsan_get_current_fiber());
     const int resident = n_blocks < RESIDENT ? n_blocks : RESIDENT;
     for (Block* own = blocks; own < blocks + resident; ++own) {
-        if (own->fibers[0].bottom && !own->n_running) continue;  // its threads wait for more work
-        own->barrier.arrived = own->n_running = 0;
-        for (auto& warp : own->warps) for (Barrier& barrier : warp) barrier.arrived = 0;
-        for (int thread = 0; thread < THREADS; ++thread) create_fiber(own->fibers[thread], thread);
+        free(own->dynamic), own->dynamic = shared_bytes ? (char*)malloc(shared_bytes) : nullptr;
+        if (own->n_running) {  // a fault left its threads in the middle of a kernel
+            own->barrier.arrived = own->n_running = own->n_fibers = 0, own->barrier.waiting = nullptr;
+            for (auto& warp : own->warps) for (Barrier& barrier : warp) barrier.arrived = 0;
+        }
+        for (; own->n_fibers < threads; ++own->n_fibers) create_fiber(own->fibers[own->n_fibers], own->n_fibers);
     }
     int* order = (int*)malloc(n_blocks * sizeof(int));
     for (int at = 0; at < n_blocks; ++at) {
@@ -213,8 +221,9 @@ UNCHECKED const char* run(void (*entry)(int64_t*), int64_t* values, int n_blocks
         if (starts && started == n_blocks) continue;
         switch_to(next, starts);
         if (starts) {
-            block->index = order[started++], block->n_running = THREADS, block->n_fenced = 0;
-            for (block->n_ready = 0; block->n_ready < THREADS; ++block->n_ready)
+            block->index = order[started++], block->n_running = threads, block->n_fenced = 0;
+            if (dynamic) scribble(dynamic, shared_bytes);
+            for (block->n_ready = 0; block->n_ready < threads; ++block->n_ready)
                 block->ready[block->n_ready] = block->fibers + block->n_ready;
             TSAN(__tsan_release(&block_start));
         }
@@ -233,7 +242,7 @@ UNCHECKED const char* run(void (*entry)(int64_t*), int64_t* values, int n_blocks
 }
 }  // namespace emulator
 
-UNCHECKED int __syncthreads_or(int vote) { return emulator::wait(emulator::block->barrier, emulator::THREADS, true, vote != 0); }
+UNCHECKED int __syncthreads_or(int vote) { return emulator::wait(emulator::block->barrier, blockDim.x, true, vote != 0); }
 UNCHECKED void __syncthreads() { __syncthreads_or(0); }
 UNCHECKED void __syncwarp(unsigned mask = ~0u) { emulator::wait(emulator::barrier_of(mask), __builtin_popcount(mask), true, 0); }
 UNCHECKED unsigned __ballot_sync(unsigned mask, bool vote) {
@@ -247,7 +256,9 @@ static To same_bits(From value) {
     return result;
 }
 template <class T>
-static T __shfl_xor_sync(unsigned mask, T value, int flip) { return same_bits<T>(emulator::exchange(mask, same_bits<uint64_t>(value), flip)); }
+static T __shfl_xor_sync(unsigned mask, T value, int flip) { return same_bits<T>(emulator::exchange(mask, same_bits<uint64_t>(value), threadIdx.x % 32 ^ flip)); }
+template <class T>
+static T __shfl_sync(unsigned mask, T value, int lane) { return same_bits<T>(emulator::exchange(mask, same_bits<uint64_t>(value), lane)); }
 template <class T>
 static T min(T a, T b) { return a < b ? a : b; }
 template <class T>
@@ -256,7 +267,19 @@ static inline double __longlong_as_double(long long bits) { return same_bits<dou
 static inline long long __double_as_longlong(double value) { return same_bits<long long>(value); }
 static inline unsigned __umulhi(unsigned a, unsigned b) { return (uint64_t)a * b >> 32; }
 static inline int __popc(unsigned bits) { return __builtin_popcount(bits); }
+static inline int __ffs(int bits) { return __builtin_ffs(bits); }
 
+static inline unsigned atomicOr(unsigned* at, unsigned bits) { return __atomic_fetch_or(at, bits, __ATOMIC_RELAXED); }
+static inline int atomicMin(int* at, int value) {
+    int old = __atomic_load_n(at, __ATOMIC_RELAXED);
+    __atomic_store_n(at, min(old, value), __ATOMIC_RELAXED);
+    return old;
+}
+static inline unsigned atomicAdd(unsigned* at, unsigned amount) {
+    const unsigned old = __atomic_fetch_add(at, amount, __ATOMIC_RELAXED);
+    emulator::stumble(64);
+    return old;
+}
 static inline int atomicAdd(int* at, int amount) { return __atomic_fetch_add(at, amount, __ATOMIC_RELAXED); }
 static inline unsigned long long atomicAdd(unsigned long long* at, unsigned long long amount) { return __atomic_fetch_add(at, amount, __ATOMIC_RELAXED); }
 static inline int atomicCAS(int* at, int expected, int value) {
@@ -266,10 +289,11 @@ static inline int atomicCAS(int* at, int expected, int value) {
 }
 
 // The host's memory is too orderly to show a missing fence. But the kernels use atomicInc only to
-// tell other blocks that results are ready, so a block that does so must have passed one.
+// tell other warps that results are ready, so a block that does so must have passed one.
 UNCHECKED void __threadfence() { ++emulator::block->n_fenced; }
 UNCHECKED unsigned atomicInc(unsigned* at, unsigned most) {
     emulator::require(emulator::block->n_fenced, "a block took a ticket without a fence");
+    TSAN(__tsan_acquire(at); __tsan_release(at));
     const unsigned before = *at;
     *at = before < most ? before + 1 : 0;
     return before;

@@ -5,6 +5,7 @@ import hashlib
 import itertools
 import os
 import platform
+import re
 import shutil
 import struct
 import subprocess
@@ -74,19 +75,28 @@ def signature_checks(source, kernels=None):
     return "\n".join(lines)
 
 
+def on_host(source):
+    """Only the declaration of dynamic shared memory changes, since C++ has nothing like it."""
+    declaration = r"extern __shared__ (\w+) (\w+)\[\];"
+    source = re.sub(declaration, r"#define \2 ((\1*)emulator::dynamic)", source)
+    return (HERE / "emulator.h").read_text() + source
+
+
 def _host_source(source, sanitiser):
     cases = []
     for number, (name, parameters) in enumerate(signatures(source).items()):
         values = ", ".join(f"*({p.ctype}*)(a + {at})" for at, p in enumerate(parameters))
         call = f"[](int64_t* a) {{ {name}({values}); }}"
-        cases.append(f"case {number}: return emulator::run({call}, v, blocks, threads, seed);")
+        cases.append(
+            f"case {number}: return emulator::run({call}, v, blocks, threads, bytes, seed);"
+        )
     return "\n".join(
         [
-            (HERE / "emulator.h").read_text(),
-            source,
+            on_host(source),
+            'extern "C" int64_t* tallies() { return emulator::tallies; }',
             signature_checks(source),
             'extern "C" const char*',
-            "launch(int k, int64_t* v, int blocks, int threads, int seed) {",
+            "launch(int k, int64_t* v, int blocks, int threads, int bytes, int seed) {",
             "switch (k) {" + "\n".join(cases) + "} return nullptr; }",
             (HERE / "replay.h").read_text() if sanitiser else "",
         ]
@@ -107,6 +117,13 @@ def build(source, sanitiser):
         assert done.returncode == 0, done.stderr
         os.replace(temporary, path)
     return str(path) if sanitiser else ctypes.CDLL(str(path))
+
+
+def tallies(source):
+    """Give the counters of a build, which edits to its source may raise."""
+    function = build(source, None).tallies
+    function.restype = ctypes.POINTER(ctypes.c_int64)
+    return function()
 
 
 @cache
@@ -157,7 +174,7 @@ def stop_programs():
         _stop(program)
 
 
-def run_kernel(source, name, blocks, threads, arguments, sanitiser=None):
+def run_kernel(source, name, grid, arguments, sanitiser=None):
     """Arguments are NumPy arrays and scalars, passed as bluntly as CuPy passes them."""
     kernel, built = _kernel_names(source).index(name), build(source, sanitiser)
     arrays = [x for x in arguments if isinstance(x, np.ndarray)]
@@ -168,10 +185,10 @@ def run_kernel(source, name, blocks, threads, arguments, sanitiser=None):
         )
         built.launch.restype = ctypes.c_char_p
         with _one_at_a_time:
-            if fault := built.launch(kernel, words, blocks, threads, next(_seeds)):
+            if fault := built.launch(kernel, words, *grid, next(_seeds)):
                 raise KernelFault(f"{name}: {fault.decode()}")
         return
-    message = [struct.pack("5q", kernel, blocks, threads, next(_seeds), len(arguments))]
+    message = [struct.pack("6q", kernel, *grid, next(_seeds), len(arguments))]
     for x in arguments:
         is_array = isinstance(x, np.ndarray)
         message += [

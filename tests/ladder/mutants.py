@@ -13,19 +13,22 @@ import sys
 import time
 import tomllib
 import traceback
+import warnings
 from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from gsim_gpu.backends.cuda import _kernels
+from gsim_gpu.errors import UnusedWeightsWarning
 
 from . import cases, emulator, stand_in
 
 REASONS = tomllib.loads((Path(__file__).parent / "survivors.toml").read_text())
+_WORKSPACE = r"(?:slab|slots|capacity|most_senders|lists\.n_ids|rules\.shortlist_length)"
 # Each has a pattern, what replaces it, and the sanitiser that is likeliest to notice.
 FAULTS = [
-    (r"(?:__syncthreads|__syncwarp|__threadfence|\w+(?:<SIZE>)?::sync)\(\);", ";", "thread"),
+    (r"(?:__syncthreads|__syncwarp|__threadfence|\w+(?:<\w+>)?::sync)\(\);", ";", "thread"),
     (r"__syncthreads_or(?=\()", "(bool)", "thread"),
     (r"(?<!i64 )\b(?:atomicAdd|atomic_add)(?=\()", "weak_add", "thread"),
     (r"\batomicCAS(?=\()", "weak_swap", "thread"),
@@ -35,17 +38,17 @@ FAULTS = [
     (r"(?<= )<=(?= )", "<", "address"),
     (r"(?<= )>(?= )", ">=", "address"),
     (r"(?<= )>=(?= )", ">", "address"),
-    (r"(?<=\+= )(?:[\w<>]+::item_stride\(\)|gridDim\.x)", "1LL << 40", None),
-    (
-        r"(?:blockIdx\.x|Team::first_item\(\))(?= \* (?:slab|capacity|lists|LISTS|VALUES))",
-        "0",
-        None,
-    ),
-    (r"(?<=n_targets, )WARP_SLOTS", "PATIENCE", None),
+    (r"(?<=\+= )(?:\(unsigned\))?(?:[\w<>]+::item_stride\(\)|gridDim\.x)", "1 << 30", None),
+    (r"\batomicMin(?=\()", "weak_min", "thread"),
+    (r"\batomicOr(?=\()", "weak_or", "thread"),
+    (r"\w+(?:<\w+>)?::any(?=\()", "(bool)", "thread"),
+    (r"\b(?:[\w<>]+::first_item\(\)|row|item|own)(?= \* " + _WORKSPACE + ")", "0", None),
 ]
 WEAK = """
 template <class T, class U> static T weak_add(T* at, U amount) { const T old = *at; emulator::stumble(2); *at = old + amount; return old; }
 static int weak_swap(int* at, int wanted, int value) { const int old = *at; emulator::stumble(2); if (old == wanted) *at = value; return old; }
+static int weak_min(int* at, int value) { const int old = *at; emulator::stumble(2); *at = min(old, value); return old; }
+static unsigned weak_or(unsigned* at, unsigned bits) { const unsigned old = *at; emulator::stumble(2); *at = old | bits; return old; }
 static unsigned weak_count(unsigned* at, unsigned most) { const unsigned old = *at; emulator::stumble(1); *at = old < most ? old + 1 : 0; return old; }
 """  # noqa: E501
 _CONTEXT = 28
@@ -149,6 +152,7 @@ def run_all(mutants, device, surveyed):
 def main(words):
     mutants = [x for x in all_mutants() if not words or any(word in x.name for word in words)]
     tally = Counter()
+    warnings.simplefilter("ignore", UnusedWeightsWarning)
     with stand_in.installed() as device:
         surveyed, files = survey(device), {x.name.split(".")[0] for x in mutants}
         checks = [x for x in controls() if not words or x.name.split(".")[0] in files]

@@ -9,10 +9,12 @@ from types import ModuleType, SimpleNamespace
 import numpy as np
 import scipy.sparse
 
+from gsim_gpu.backends.cuda._card import STATIC_BYTES, _card
+from gsim_gpu.backends.cuda._kernels import Grid
 from gsim_gpu.backends.cuda._signatures import signatures
 
-from .device import Device, device
-from .device_array import check_call, check_device, forwarded, ndarray, unwrap, wrap
+from .device import CARDS, Device, device
+from .device_array import Pinned, check_call, check_device, forwarded, ndarray, unwrap, wrap
 from .emulator import run_kernel, stop_programs
 
 FUNCTIONS = [
@@ -52,9 +54,7 @@ RUNTIME = {
         "major": 0,
         "minor": 0,
         "totalGlobalMem": device.reported,
-        "multiProcessorCount": 1,
-        "maxThreadsPerMultiProcessor": 64,
-        "maxThreadsPerBlock": 1024,
+        **device.card,
         "sharedMemPerBlock": 48 << 10,
         "warpSize": 32,
     },
@@ -70,7 +70,22 @@ POOL = {
 }
 
 
+def from_dlpack(producer):
+    """A capsule is here the array itself. The producer is told which stream will read it."""
+    assert producer.__dlpack_device__() == (2, device.current), "CuPy takes only its own device's"
+    return producer.__dlpack__(stream=1)
+
+
+def _viewed(interface):
+    """As CuPy does, wait for the producer's stream if it names one."""
+    if interface.get("stream") is not None:
+        device.streams.pop(interface["stream"])()
+    return device.pointers[interface["data"][0]]
+
+
 def asarray(value, dtype=None):
+    if not isinstance(value, ndarray) and hasattr(value, "__cuda_array_interface__"):
+        return _viewed(value.__cuda_array_interface__)
     if isinstance(value, ndarray) and value.device.id != device.current:
         return wrap(np.array(value.held, dtype))
     if isinstance(value, ndarray):
@@ -115,20 +130,31 @@ class RawModule:
         self.code = code
 
     def get_function(self, name):
-        def call(grid, block, arguments):
-            assert 0 < grid[0] < 2**31 and block[0] <= 1024
-            assert all(isinstance(x, ndarray | np.generic) for x in arguments)
-            arguments = [x.held if type(x) is ndarray else x for x in arguments]
-            check_device(arguments)
-            device.launches[name] += 1
-            if device.intercept:
-                named = zip(signatures(self.code)[name], arguments, strict=True)
-                if device.intercept(name, {x.name: value for x, value in named}):
-                    return
-            code = device.edit_source(self.code) if device.edit_source else self.code
-            run_kernel(code, name, grid[0], block[0], arguments, device.sanitiser)
+        return RawKernel(self.code, name)
 
-        return call
+
+class RawKernel:
+    shared_size_bytes = STATIC_BYTES  # The compiler's own figure is checked to be no larger.
+    max_dynamic_shared_size_bytes = (48 << 10) - shared_size_bytes
+
+    def __init__(self, code, name):
+        self.code, self.name = code, name
+
+    def __call__(self, grid, block, args, *, shared_mem=0):
+        assert 0 < grid[0] < 2**31 and block[0] <= device.card["maxThreadsPerBlock"]
+        assert shared_mem <= self.max_dynamic_shared_size_bytes
+        assert shared_mem + self.shared_size_bytes <= device.card["sharedMemPerBlockOptin"]
+        assert all(isinstance(x, ndarray | np.generic) for x in args)
+        arguments = [x.held if type(x) is ndarray else x for x in args]
+        check_device(arguments)
+        device.launches[self.name] += 1
+        device.grid = Grid(grid[0], block[0], shared_mem)
+        if device.intercept:
+            named = zip(signatures(self.code)[self.name], arguments, strict=True)
+            if device.intercept(self.name, {x.name: value for x, value in named}):
+                return
+        code = device.edit_source(self.code) if device.edit_source else self.code
+        run_kernel(code, self.name, device.grid, arguments, device.sanitiser)
 
 
 class csr_matrix:
@@ -166,25 +192,6 @@ class csr_matrix:
         return wrap(np.asfortranarray(self.times(unwrap(dense))))  # as cuSPARSE returns it
 
 
-def _scale_into(out, image, alpha, beta):
-    assert out.held.flags.f_contiguous and (out.shape, out.dtype) == (image.shape, image.dtype)
-    check_device([out.held])
-    with np.errstate(all="ignore"):
-        out.held[...] = alpha * image + beta * out.held if beta else alpha * image
-    return out
-
-
-def spmv(a, x, y=None, alpha=1, beta=0):
-    assert x.ndim == 1 and x.flags.c_contiguous, "cuSPARSE ignores a vector's strides"
-    assert not np.may_share_memory(x.held, y.held)
-    return _scale_into(y, a.times(x.held), alpha, beta)
-
-
-def spmm(a, b, c=None, alpha=1, beta=0, *, transb=False):
-    assert b.ndim == 2 and b.flags.f_contiguous, "cupyx wants column order"
-    return _scale_into(c, a.times(b.held.T if transb else b.held), alpha, beta)
-
-
 def _module(name, **members):
     module = ModuleType(name)
     vars(module).update(members, __spec__=ModuleSpec(name, None))
@@ -205,7 +212,8 @@ CUDA = {
     "Stream": lambda non_blocking: nullcontext(),
     "alloc": alloc,
     "get_allocator": lambda: device.allocator or _pool.malloc,
-    "get_current_stream": lambda: SimpleNamespace(ptr=0),
+    "get_current_stream": lambda: SimpleNamespace(ptr=0, synchronize=device.synchronize),
+    "alloc_pinned_memory": Pinned,
     "runtime": SimpleNamespace(
         **{name: _checked(f"cuda.runtime.{name}", x) for name, x in RUNTIME.items()}
     ),
@@ -215,6 +223,7 @@ cupy = _module(
     __version__="stand-in",
     ndarray=ndarray,
     asarray=asarray,
+    from_dlpack=from_dlpack,
     RawModule=RawModule,
     get_default_memory_pool=lambda: _pool,
     cuda=SimpleNamespace(**CUDA),
@@ -224,16 +233,21 @@ cupy = _module(
 MODULES = {
     "cupy": cupy,
     "cupyx.scipy.sparse": _module("cupyx.scipy.sparse", csr_matrix=csr_matrix),
-    "cupyx.cusparse": _module("cupyx.cusparse", spmv=spmv, spmm=spmm),
 }
 
 
+def change_card(name):
+    device.card = CARDS[name]
+    _card.cache_clear()
+
+
 @contextmanager
-def installed(more_modules=None):
+def installed(more_modules=None, card="quick"):
     modules = MODULES | (more_modules or {})
     previous = {name: sys.modules.get(name) for name in modules}
     sys.modules.update(modules)
     device.reset()
+    change_card(card)
     try:
         yield device
     finally:

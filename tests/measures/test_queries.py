@@ -126,7 +126,7 @@ def test_empty_queries(backend, make):
 @pytest.mark.parametrize("name", [name for name in MEASURES if "rank" not in name.split("-")])
 def test_ties_go_to_the_earlier_node(backend, name):
     if (backend, name) == ("cuda", "simrank-star"):
-        pytest.skip("cuSPARSE adds the hub's row in no fixed order, so these scores are not equal")
+        pytest.skip("the GPU adds the hub's row in another order for each leaf, so these differ")
     graph = edges(*((0, leaf) for leaf in range(1, 40)), directed=False)
     best = MEASURES[name](graph).top_k(3, k=4, targets=range(1, 40))
     assert best.indices.tolist() == [[1, 2, 4, 5]]
@@ -168,8 +168,7 @@ def test_the_callers_matrix_is_left_alone_and_measures_pickle(backend, make):
     matrix = GRAPH.to_scipy().tocoo()
     before = [array.copy() for array in (matrix.row, matrix.col, matrix.data)]
     measure = make(matrix)
-    rounding = 0 if backend == "cpu" else 1e-12  # cuSPARSE adds in no fixed order
-    assert_allclose(pickle.loads(pickle.dumps(measure)).matrix(), measure.matrix(), rtol=rounding)
+    assert_array_equal(pickle.loads(pickle.dumps(measure)).matrix(), measure.matrix())
     assert_array_equal(before, [matrix.row, matrix.col, matrix.data])
 
 

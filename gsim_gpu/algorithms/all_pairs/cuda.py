@@ -1,4 +1,4 @@
-"""A step on all pairs on the device, as two products by cuSPARSE for each term."""
+"""A step on all pairs on the device, as two products for each term."""
 
 from collections.abc import Sequence
 from types import ModuleType
@@ -11,15 +11,11 @@ from .records import TripleProduct
 def step(
     cupy: ModuleType, terms: Sequence[TripleProduct], diagonal: Floats, s: Scores, out: Scores
 ) -> float:
-    def image(term: TripleProduct) -> Scores:
-        left = CudaProduct(cupy, term.left, None, None, s.dtype)
-        same = term.right is term.left
-        right = left if same else CudaProduct(cupy, term.right, None, None, s.dtype)
-        return right.transposed_image(left.transposed_image(s, 1.0), term.scale)
-
-    out[...] = image(terms[0])
-    for term in terms[1:]:
-        out += image(term)
+    # This gives the transpose of the sum, which is symmetric.
+    for at, term in enumerate(terms):
+        half = CudaProduct(cupy, term.left, None, None).write(cupy.empty(s.shape, s.dtype), s, 1.0)
+        before = [(1.0, out)] if at else []
+        CudaProduct(cupy, term.right, None, None).write(out, half.T, term.scale, *before)
     own = cupy.arange(len(s))
     out[own, own] = cupy.where(cupy.isnan(diagonal), 1.0, out[own, own] + diagonal).astype(s.dtype)
     change = out - s

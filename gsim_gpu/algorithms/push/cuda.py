@@ -7,12 +7,12 @@ import numpy as np
 
 from ..._arrays import AnyArray, Int64s
 from ...backends.cuda._kernels import launch
-from ...backends.cuda._tables import Filled, HashTables
+from ...backends.cuda._tables import Filled, HashTables, Room
 from ...graph._csr import Csr
 from .records import ENTRY_BYTES, Push, Pushed, PushRule
 
 _SLOT_BYTES = 48
-_FIRST_CAPACITY = 2048
+_FIRST_CAPACITY = 8192  # Half of this is about what fits the shared memory of a large card.
 
 
 class CudaPusher:
@@ -27,7 +27,6 @@ class CudaPusher:
             "sender_scales": None if rule.scales_receivers else rule.scales,
             "receiver_scales": rule.scales if rule.scales_receivers else None,
             "costs": rule.costs,
-            "n_nodes": rows.n_cols,
             "factor": rule.factor,
             "repeats": rule.repeats,
             "squares": rule.squares,
@@ -42,15 +41,16 @@ class CudaPusher:
             raise MemoryError(f"a batch reached more than {self._most:,} nodes")
         return Pushed(Csr(offsets, nodes, values, self._n), totals)
 
-    def _run(self, push: Push, rows: Int64s, slots: int) -> Filled:
-        cupy, n = self._cupy, len(rows)
-        keys, values = cupy.full(n * slots, -1, np.int32), cupy.empty(n * slots, np.float64)
+    def _run(self, push: Push, rows: Int64s, room: Room) -> Filled:
+        cupy, n, slots = self._cupy, len(rows), room.slots
+        values = cupy.empty(n * slots, np.float64)
         totals, fitted = cupy.empty(n, np.float64), cupy.empty(n, np.bool_)
         launch(
             cupy,
             "push_vectors",
-            n,
+            room.grid,
             **self._arguments,
+            **room.arguments,
             **_vectors("start", push.starts),
             **_vectors("added", push.added),
             **_vectors("floor", push.floors),
@@ -60,15 +60,14 @@ class CudaPusher:
             bias=push.bias,
             rows=rows,
             n_rows=n,
-            capacity=slots,
-            keys=keys,
-            words=cupy.zeros(3 * n * slots, np.int64),
+            sent=cupy.zeros(n * slots, np.int64),
+            amounts=cupy.empty(n * slots, np.int64),
             lists=cupy.empty(2 * n * slots, np.int32),
             values=values,
             totals=totals,
             fitted=fitted,
         )
-        return Filled((keys, values), (totals,), fitted)
+        return Filled((room.keys, values), (totals,), fitted)
 
 
 def _vectors(name: str, rows: Csr | None) -> dict[str, AnyArray | None]:

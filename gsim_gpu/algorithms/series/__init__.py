@@ -13,12 +13,12 @@ from ...backends.cpu._backend import CpuBackend
 LevelKeeper: TypeAlias = Callable[[Floats, Floats, Floats], Scores]
 
 
-def level_keeper_for(backend: Backend, rounds: bool, has_room: bool) -> LevelKeeper:
-    """With ``rounds`` a copy has float32's precision, and also its size unless there is room."""
+def level_keeper_for(backend: Backend, rounds: bool) -> LevelKeeper:
+    """With ``rounds`` a copy is of float32."""
     if isinstance(backend, CpuBackend):
         from . import cpu
 
         return partial(cpu.keep_level, rounds)
     from .cuda import CudaLevelKeeper
 
-    return CudaLevelKeeper(backend, rounds, has_room)
+    return CudaLevelKeeper(backend, rounds)

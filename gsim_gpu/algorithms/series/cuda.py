@@ -10,15 +10,15 @@ from ...backends.cuda._backend import CudaBackend
 
 
 class CudaLevelKeeper:
-    def __init__(self, backend: Backend, rounds: bool, has_room: bool) -> None:
+    def __init__(self, backend: Backend, rounds: bool) -> None:
         self._cupy, self._columns = backend.xp, cast(CudaBackend, backend).columns
-        self._rounds, self._has_room = rounds, has_room
+        self._rounds = rounds
 
     def __call__(self, panel: Floats, scales: Floats, facts: Floats) -> Scores:
-        # cuSPARSE can add a product onto a lone vector of its own type, which saves a launch.
-        wide = not self._rounds or (self._has_room and panel.shape[1] == 1)
-        level = self._cupy.empty(panel.shape, np.float64 if wide else np.float32)
-        given = {"panel": panel, "scales": scales, "rounds": self._rounds, "facts": facts}
-        copies = {"narrow": None if wide else level, "wide": level if wide else None}
+        level = self._cupy.empty(panel.shape, np.float32 if self._rounds else np.float64)
+        given = {"panel": panel, "scales": scales, "facts": facts}
+        copies = (
+            {"narrow": level, "wide": None} if self._rounds else {"narrow": None, "wide": level}
+        )
         self._columns.reduce("keep_level", panel.shape, **given, **copies)
         return level

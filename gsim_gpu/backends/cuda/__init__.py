@@ -1,1 +1,1 @@
-"""The CUDA backend: CuPy arrays, cupyx products and our own kernels."""
+"""The CUDA backend: CuPy arrays and our own kernels."""

@@ -8,11 +8,14 @@ import numpy as np
 from ..._arrays import Floats, Int64s, Nodes
 from ..._crossovers import BlockPerRow
 from .._protocol import Candidates, Selection
-from ._kernels import BLOCK, WARP, blocks_for, launch
+from ._card import current_card
+from ._kernels import BLOCK, WARP, Grid, launch, most_blocks
+
+_SHARED_SHORTLIST, RANKING_WARPS = 256, 4  # These are as in best.cuh.
 
 
 class RulesArguments(TypedDict):
-    """These are RULES_PARAMETERS of best.cuh."""
+    """With those of `shortlists_for`, these are RULES_PARAMETERS of best.cuh."""
 
     k: int
     min_score: float
@@ -38,15 +41,39 @@ def rules_of(cupy: ModuleType, selection: Selection, n_sources: int) -> RulesArg
     )
 
 
+def shortlists_for(
+    cupy: ModuleType, k: int, most_candidates: int, groups: int, by_warp: bool
+) -> dict[str, object]:
+    """Make a shortlist for each of some warps or blocks. Each sort of it leaves room for k more."""
+    usual = 2 * WARP if by_warp else _SHARED_SHORTLIST
+    length = min(max(usual, 2 * k), most_candidates)
+    if by_warp:
+        groups += -groups % RANKING_WARPS
+    spills = length > _SHARED_SHORTLIST
+    return {
+        "shortlist_length": length,
+        "shortlist_nodes": cupy.empty(groups * length, np.int32) if spills else None,
+        "shortlist_scores": cupy.empty(groups * length) if spills else None,
+    }
+
+
 def select(
     cupy: ModuleType, candidates: Candidates, sources: Nodes, selection: Selection
 ) -> tuple[Nodes, Floats]:
-    n, rules = len(sources), rules_of(cupy, selection, len(sources))
-    by_block = len(candidates.scores) > BlockPerRow.least_length * n
+    n, rules, card = len(sources), rules_of(cupy, selection, len(sources)), current_card(cupy)
+    by_warp = len(candidates.scores) <= BlockPerRow.least_length * n or not n
+    if by_warp:
+        groups = min(n, most_blocks(card) * RANKING_WARPS)
+        grid = Grid(-(-groups // RANKING_WARPS), RANKING_WARPS * WARP)
+    else:
+        groups = min(n, most_blocks(card))
+        grid = Grid(groups, card.largest_block if n <= card.multiprocessors else BLOCK)
+    most = len(candidates.nodes)
     launch(
         cupy,
-        "select_by_block" if by_block else "select_by_warp",
-        blocks_for(n, BLOCK if by_block else WARP),
+        "select_by_warp" if by_warp else "select_by_block",
+        grid,
+        **shortlists_for(cupy, selection.k, most, groups, by_warp),
         scores=cupy.ascontiguousarray(candidates.scores, np.float64),
         offsets=candidates.offsets,
         nodes=candidates.nodes,

@@ -1,14 +1,11 @@
 """Totals down each column of a panel on the device, without waiting for the result."""
 
-import threading
 from types import ModuleType
-
-import numpy as np
-from numpy.typing import NDArray
 
 from ..._arrays import Floats
 from .._protocol import Total
 from ._kernels import BLOCK, launch
+from ._tickets import Tickets
 
 _MOST_BLOCKS = 512  # These fill a device, and leave the last block few parts to add up.
 _THREAD_WORK = 8  # A block is worth starting for this many entries a thread.
@@ -17,7 +14,7 @@ _THREAD_WORK = 8  # A block is worth starting for this many entries a thread.
 class ColumnReducer:
     def __init__(self, cupy: ModuleType) -> None:
         self._cupy = cupy
-        self._tickets: dict[tuple[int, int], NDArray[np.uint32]] = {}
+        self._tickets = Tickets(cupy)
 
     def totals(self, kind: Total, panel: Floats, other: Floats | None) -> Floats:
         cupy, out = self._cupy, self._cupy.empty(panel.shape[1])
@@ -31,9 +28,5 @@ class ColumnReducer:
         cupy, (n_rows, width) = self._cupy, shape
         rows_each = _THREAD_WORK * max(BLOCK // max(width, 1), 1)
         blocks = min(max(-(-n_rows // rows_each), 1), _MOST_BLOCKS) if width else 0
-        # Launches on one stream take turns, so they can share the count of finished blocks.
-        queue = threading.get_ident(), cupy.cuda.get_current_stream().ptr
-        if queue not in self._tickets:
-            self._tickets[queue] = cupy.zeros(1, np.uint32)
-        shared = {"parts": cupy.empty(3 * blocks * width), "ticket": self._tickets[queue]}
+        shared = {"parts": cupy.empty(3 * blocks * width), "ticket": self._tickets.for_launch(1)}
         launch(cupy, kernel, blocks, n_rows=n_rows, width=width, **shared, **arguments)

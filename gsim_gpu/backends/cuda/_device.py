@@ -8,9 +8,7 @@ import numpy as np
 
 from ..._checks import size_text
 from ...errors import BackendError
-from ...graph._csr import Csr
 from ._kernels import launch
-from ._products import CudaProduct
 
 _LEAST_PROBE = 1 << 20
 _INSTALL = (
@@ -43,18 +41,10 @@ def working_cupy() -> ModuleType:
 
 @cache
 def _try_libraries(cupy: ModuleType, device: int) -> None:
-    """Use NVRTC, cuSPARSE and cuBLAS once, so that none is found missing in the middle of a job."""
-    rows = Csr(cupy.arange(3, dtype=np.int64), cupy.arange(2, dtype=np.int32), cupy.ones(2), 2)
-    sums = cupy.zeros(2)
-    arrays = {"ptr": rows.indptr, "weights": rows.weights, "running": None, "out": sums}
-    launch(cupy, "row_sums", 1, n_rows=2, **arrays)
-    product = CudaProduct(cupy, rows, None, None)
-    # Products are written to memory that was not cleared, so cuSPARSE must ignore even a NaN there.
-    panel, vector = (
-        product.write_image(x, 1.0, cupy.full(x.T.shape, np.nan))
-        for x in (cupy.arange(4.0).reshape(2, 2), sums[:, None])
-    )
-    if (panel @ vector[0]).tolist() != [2, 4]:
+    """Use NVRTC and cuBLAS once, so that neither is found missing in the middle of a job."""
+    ptr, sums = cupy.arange(3, dtype=np.int64), cupy.zeros(2)
+    launch(cupy, "row_sums", 1, ptr=ptr, weights=cupy.ones(2), n_rows=2, running=None, out=sums)
+    if (cupy.arange(4.0).reshape(2, 2) @ sums).tolist() != [1, 5]:
         raise RuntimeError("a trial computation gave a wrong result")
 
 

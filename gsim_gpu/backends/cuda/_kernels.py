@@ -7,23 +7,31 @@ import re
 from functools import cache
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ...errors import BackendError
+from ._card import Card, current_card
 from ._signatures import Argument, signatures
 
 if TYPE_CHECKING:
-    from cupy import RawModule
+    from cupy import RawKernel, RawModule
 
 BLOCK, WARP = 256, 32
 MAX_BLOCKS = 4096  # This is enough to fill a device, and kernels stride over the rest.
+_BLOCKS_EACH = 16  # With several turns for each multiprocessor, uneven work evens out.
 # A fused multiply-add would round differently from the CPU.
 OPTIONS = ("--std=c++17", "--fmad=false")
 
 _PACKAGE = Path(__file__).parents[2]
 FOLDER = _PACKAGE / "kernels" if (_PACKAGE / "kernels").is_dir() else _PACKAGE.parent / "kernels"
+
+
+class Grid(NamedTuple):
+    blocks: int
+    threads: int = BLOCK
+    shared_bytes: int = 0  # Each block has this much dynamic shared memory.
 
 
 def source_of(file: str) -> str:
@@ -51,22 +59,39 @@ def _module(cupy: ModuleType, file: str) -> "RawModule":
     return cupy.RawModule(code=source_of(file), options=OPTIONS)
 
 
+@cache
+def _function(module: "RawModule", kernel: str, device: int, shared_limit: int) -> "RawKernel":
+    """Get a kernel for one device. Beyond 48 kB of shared memory, it has to opt in."""
+    function = module.get_function(kernel)
+    if shared_limit:
+        function.max_dynamic_shared_size_bytes = shared_limit - function.shared_size_bytes
+    return function
+
+
+def most_blocks(card: Card) -> int:
+    """Give enough blocks to keep a card busy, for a kernel whose blocks each need a workspace."""
+    return min(_BLOCKS_EACH * card.multiprocessors, MAX_BLOCKS)
+
+
 def blocks_for(n_items: int, threads_each: int) -> int:
     return min(-(-n_items * threads_each // BLOCK), MAX_BLOCKS)
 
 
-def launch(cupy: ModuleType, kernel: str, blocks: int, /, **arguments: object) -> None:
+def launch(cupy: ModuleType, kernel: str, grid: int | Grid, /, **arguments: object) -> None:
     """Run a kernel on the current device and stream, with arguments named as in its source.
 
-    None stands for a null pointer.
+    The grid may be just a number of blocks. None stands for a null pointer.
     """
     file, declared = _catalogue()[kernel]
     if wrong := arguments.keys() ^ {argument.name for argument in declared}:
         problem = "has no argument" if min(wrong) in arguments else "needs the argument"
         raise BackendError(f"{kernel} {problem} {min(wrong)}")
     values = tuple(_checked(cupy, kernel, x, arguments[x.name]) for x in declared)
+    blocks, threads, shared_bytes = grid if isinstance(grid, Grid) else Grid(grid)
     if blocks:
-        _module(cupy, file).get_function(kernel)((blocks,), (BLOCK,), values)
+        device, limit = cupy.cuda.runtime.getDevice(), current_card(cupy).block_bytes
+        function = _function(_module(cupy, file), kernel, device, limit if shared_bytes else 0)
+        function((blocks,), (threads,), values, shared_mem=shared_bytes)
 
 
 def _checked(cupy: ModuleType, kernel: str, argument: Argument, value: object) -> object:

@@ -6,11 +6,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import AnyArray, Int64s, Mask
+from ..._arrays import AnyArray, Int64s, Mask, Nodes
+from ._card import current_card
 from ._device import free_memory
+from ._kernels import BLOCK, Grid
 
 _LEAST_CAPACITY, _MOST_AT_FIRST = 256, 1 << 20
 _GROWTH = 4
+_SHARED_SLOT_BYTES = 12
+_RESIDENT = 4  # Where there are sources enough, a multiprocessor works on this many at once.
+
+
+class Room(NamedTuple):
+    """The tables of one launch, whose ``arguments`` are HOLDINGS_PARAMETERS of holdings.cuh."""
+
+    grid: Grid
+    slots: int  # Each source has this many.
+    keys: Nodes
+    held: Int64s
+    arguments: dict[str, object]
 
 
 class Filled(NamedTuple):
@@ -30,10 +44,23 @@ class HashTables:
         wanted = int(min(max(likely, _LEAST_CAPACITY), _MOST_AT_FIRST))
         self._capacity = 1 << (wanted - 1).bit_length()
 
+    def _room(self, count: int, capacity: int) -> Room:
+        """Put up to half of each table in shared memory. A few sources get the largest blocks."""
+        cupy, n, card = self._cupy, self._n, current_card(self._cupy)
+        alone = count <= card.multiprocessors
+        most = card.shared_bytes(1 if alone else _RESIDENT) // _SHARED_SLOT_BYTES
+        # A part that has a slot for every node cannot overflow.
+        shared = min(most, capacity // 2, n)
+        slots = n if shared == n else min(capacity, shared + n)
+        keys, held = cupy.full(count * slots, -1, np.int32), cupy.zeros(count * slots, np.int64)
+        grid = Grid(count, card.largest_block if alone else BLOCK, shared * _SHARED_SLOT_BYTES)
+        sizes = {"n_nodes": n, "capacity": slots, "n_shared": shared}
+        return Room(grid, slots, keys, held, {**sizes, "keys": keys, "held": held})
+
     def fill(
-        self, count: int, run: Callable[[Int64s, int], Filled]
+        self, count: int, run: Callable[[Int64s, Room], Filled]
     ) -> tuple[Int64s, list[AnyArray], list[AnyArray]]:
-        """Call ``run(sources, slots)`` until all have fitted.
+        """Call ``run(sources, room)`` until all have fitted.
 
         Return where each source's entries begin, the entries, and the sources' outcomes.
         """
@@ -42,11 +69,12 @@ class HashTables:
         parts: list[list[AnyArray]] = []
         outcomes: list[AnyArray] = []
         while len(pending):
-            slots = min(capacity, self._n)  # With a slot for every node, nothing can overflow.
-            size = max(1, min(self._budget, free_memory(cupy)) // 4 // (self._slot_bytes * slots))
+            most = min(capacity, 2 * self._n)
+            size = max(1, min(self._budget, free_memory(cupy)) // 4 // (self._slot_bytes * most))
             for start in range(0, len(pending), size):
                 rows = pending[start : start + size]
-                filled = run(rows, slots)
+                room = self._room(len(rows), capacity)
+                filled, slots = run(rows, room), room.slots
                 outcomes = outcomes or [cupy.empty(count, x.dtype) for x in filled.outcomes]
                 for whole, part in zip(outcomes, filled.outcomes, strict=True):
                     whole[rows] = part

@@ -19,6 +19,7 @@ from .._catalog import BUILT_IN
 from .._query import Query, checked_query
 from .._registry import register_measure
 from .._scorer import Scorer
+from .._workloads import QueryWork, local_queries
 from ._faint import faint_scores, warn_of_blur
 from ._scorer import STATUS_NAMES, ChargeScorer
 from ._spreading import Spreading
@@ -118,6 +119,9 @@ class ChargeSpreading(Measure):
             self.alpha, self.epsilon, self.rule == "excess", self.max_steps, self.tol
         )
         self._settings, self._spreader = settings, settings.spreader(self.context)
+
+    def _query_work(self) -> QueryWork:
+        return local_queries(self.graph)
 
     @guarded
     def spread(self, source: Label) -> Spread:

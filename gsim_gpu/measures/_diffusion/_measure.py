@@ -11,6 +11,7 @@ from ..._crossovers import EstimatedNorms
 from ..._devices import guarded
 from ..._types import BackendName, Progress
 from ..._wording import argument
+from ...backends._choose import solving_work
 from ...errors import InputError
 from ...graph._convert import GraphLike, as_graph
 from ...graph._csr import count_distinct
@@ -24,6 +25,7 @@ from .._query import Query, checked_query
 from .._registry import register_measure
 from .._scorer import Scorer
 from .._validation import checked_pairs, fitted_rows
+from .._workloads import QueryWork, local_queries, nearby_fit, solved_queries, stored_queries
 from ._exact import ExactDiffusion
 from ._local import LocalDiffusion, LocalDiffusionScorer, Targets
 from ._low_rank import low_rank_embedding
@@ -131,6 +133,16 @@ class Diffusion(Measure):
 
         self.context.batches.run("embedding the nodes", n, self._exact.column_bytes, fill)
         return self.context.deliver(out)
+
+    def _fit_work(self) -> float:
+        if self.method == "local":
+            return nearby_fit(self.graph)
+        return (self.rank or 0) * solving_work(self.graph.rows)
+
+    def _query_work(self) -> QueryWork:
+        if self.rank is not None:
+            return stored_queries(self.graph, self.rank)
+        return (local_queries if self.method == "local" else solved_queries)(self.graph)
 
     @guarded
     def fit(self) -> Fitted:

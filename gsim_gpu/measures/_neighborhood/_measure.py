@@ -34,6 +34,7 @@ from .._registry import register_measure
 from .._results import TopK, TopPairs
 from .._scorer import Scorer
 from .._validation import checked_pairs
+from .._workloads import QueryWork, overlap_queries
 from ._groups import joined_groups
 from ._newcomer import candidates_for, ranked, row_of
 from ._scorer import UNIT, OverlapScorer
@@ -143,7 +144,7 @@ class Neighborhood(Measure):
         [('Javert', 16.0)]
         """
         query = top_k_query(self, sources, k, targets, exclude_neighbors, min_score, side)
-        return whole_top_k(self, query, k)
+        return whole_top_k(*self._placed(query), k)
 
     @guarded
     def iter_top_k(
@@ -165,7 +166,7 @@ class Neighborhood(Measure):
         [[('Javert', 16.0)]]
         """
         query = top_k_query(self, sources, k, targets, exclude_neighbors, min_score, side)
-        return stream_top_k(self, query, k)
+        return stream_top_k(*self._placed(query), k)
 
     @guarded
     def top_pairs(
@@ -188,6 +189,8 @@ class Neighborhood(Measure):
         >>> list(gs.Neighborhood(g).top_pairs(min_score=0.9))
         [(10, 30, 1.0)]
         """
+        if (placed := self._placed_for(self.graph.n_nodes)) is not self:
+            return placed.top_pairs(n, min_score, side=side)
         scope, selection = self._ranking_scope(side), self._pair_selection("top_pairs", min_score)
         n, nodes = None if n is None else whole("n", n, 0), scope.positions(self.context)
         selection = replace(selection, later_only=True)
@@ -215,6 +218,8 @@ class Neighborhood(Measure):
         >>> gs.Neighborhood(g).duplicates(min_score=0.9)
         [['ann', 'anne']]
         """
+        if (placed := self._placed_for(self.graph.n_nodes)) is not self:
+            return placed.duplicates(min_score, side=side)
         scope = self._ranking_scope(side)
         selection = self._pair_selection("duplicates", real("min_score", min_score, closed=True))
         groups = joined_groups(
@@ -293,6 +298,10 @@ class Neighborhood(Measure):
             return self._new_index(query.targets)
 
         return OverlapScorer(self, query, self._overlap, self._source_side, index)
+
+    def _query_work(self) -> QueryWork:
+        estimate = partial(overlap_queries, self.graph, self.direction)
+        return self.graph.derived.once(("overlap work", self.direction), estimate)
 
     def _has_own_scores(self) -> bool:
         return type(self).scores is Neighborhood.scores

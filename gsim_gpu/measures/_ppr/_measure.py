@@ -11,6 +11,7 @@ from ..._devices import guarded
 from ..._types import BackendName, Progress
 from ..._wording import argument
 from ...algorithms.pagerank.records import VECTOR_COPIES, Solver
+from ...backends._choose import solving_work
 from ...graph._convert import GraphLike, as_graph
 from ...graph._graph import refuse_negative
 from ...linalg._panels import unit_columns
@@ -22,6 +23,7 @@ from .._pagerank import exact_solver
 from .._query import Query, checked_query, rows_for
 from .._registry import register_measure
 from .._scorer import Scorer
+from .._workloads import QueryWork, local_queries, solved_queries
 from ._local import LocalPageRank, local_fit
 
 _KEPT_BITS = 40  # Scores are rounded to this many bits, so that rounding errors do not break ties.
@@ -94,6 +96,12 @@ class PersonalizedPageRank(Measure):
     def _prepare_queries(self) -> None:
         if self.method == "local":
             self._local = LocalPageRank(self.context, self.damping, self.fitted)
+
+    def _fit_work(self) -> float:
+        return solving_work(self.graph.rows) if self.method == "local" else 0.0
+
+    def _query_work(self) -> QueryWork:
+        return (local_queries if self.method == "local" else solved_queries)(self.graph)
 
     @guarded
     def fit(self) -> Fitted:

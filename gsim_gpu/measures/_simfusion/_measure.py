@@ -11,6 +11,7 @@ from ..._checks import one_of, real, whole
 from ..._devices import guarded
 from ..._types import BackendName, Edge, Label, Progress, ValuesByNode, WeightsByPair
 from ..._wording import argument
+from ...backends._choose import solving_work
 from ...errors import InputError
 from ...graph._convert import GraphLike, as_graph
 from ...graph._graph import Graph, refuse_negative
@@ -27,6 +28,7 @@ from .._query import Query, checked_query
 from .._registry import register_measure
 from .._scorer import Scorer
 from .._validation import checked_pairs, fitted_rows
+from .._workloads import QueryWork, solved_queries
 from ._matrix import unified_matrix
 from ._node_types import NodeTypes, weight_matrix, weights_by_pair
 from ._original import OriginalSimFusion
@@ -122,8 +124,10 @@ class SimFusion(Measure):
             None if type_weights is None else weights_by_pair(type_weights, kinds.names)
         )
         super().__init__(graph, backend, dtype, threads, memory_limit, progress, fitted)
+
+    def _prepare_queries(self) -> None:
         self.eigenvalue = self.error_estimate = np.nan
-        if form == "plus":
+        if self.form == "plus":
             self._vector: Floats = fitted_rows(self.context, self.fitted, "vector")
             self.eigenvalue, self.error_estimate = map(float, self.fitted["summary"])
 
@@ -185,9 +189,17 @@ class SimFusion(Measure):
             old = old if stays is None else old[self.context.backend.array(stays)]
             start = xp.concatenate([old, xp.zeros(graph.n_nodes - len(old))])
             start = xp.maximum(start, _FLOOR / max(graph.n_nodes, 1) ** 0.5)
-            fitted = self._solve(Context(graph, **options), kinds, start)
+            context = Context(graph, **options)
+            fitted = self._solve(context, kinds, context.backend.array(start))
         arguments = {**values_of(self), **options, "types": kinds, "fitted": fitted}
         return construct(type(self), graph, arguments)
+
+    def _fit_work(self) -> float:
+        return solving_work(self.graph.rows) if self.form == "plus" else 0.0
+
+    def _query_work(self) -> QueryWork:
+        # Under SimFusion+ all sources rank the nodes in one order, which leaves them nothing to do.
+        return QueryWork(0, 0) if self.form == "plus" else solved_queries(self.graph)
 
     @guarded
     def fit(self) -> Fitted:

@@ -11,6 +11,7 @@ from ..._crossovers import LinearizedSimRank
 from ..._devices import guarded
 from ..._types import BackendName, Progress
 from ..._wording import argument
+from ...backends._choose import solving_work
 from ...errors import InputError
 from ...graph._convert import GraphLike, as_graph
 from ...graph._csr import count_distinct
@@ -26,6 +27,14 @@ from .._query import Query, checked_query
 from .._registry import register_measure
 from .._scorer import Scorer
 from .._validation import checked_pairs, fitted_rows
+from .._workloads import (
+    QueryWork,
+    all_pairs_fit,
+    local_queries,
+    nearby_fit,
+    solved_queries,
+    stored_queries,
+)
 from ._diagonal import classic_diagonal
 from ._forms import recurrence_of
 from ._local import LocalSimRank, known_scores, local_fit
@@ -151,6 +160,17 @@ class SimRank(Measure):
         diagonal, left, core = (self.context.deliver(x.astype(self.dtype)) for x in arrays)
         return diagonal, left, core
 
+    def _fit_work(self) -> float:
+        if self.method == "dense" or (self.method == "auto" and self._is_small()):
+            return all_pairs_fit(self.graph)
+        diagonal = nearby_fit(self.graph) * (self.form == "classic" or self.method == "local")
+        return diagonal + (self.rank or 0) * solving_work(self.graph.rows)
+
+    def _query_work(self) -> QueryWork:
+        if self.method == "dense" or self.rank is not None:
+            return stored_queries(self.graph, self.rank or 1)
+        return (local_queries if self.method == "local" else solved_queries)(self.graph)
+
     @guarded
     def fit(self) -> Fitted:
         if self.method == "dense" or (self.method == "auto" and self._suits_dense()):
@@ -198,15 +218,13 @@ class SimRank(Measure):
         return pairs_from_rows(self, us, vs)
 
     def _suits_dense(self) -> bool:
+        return self._is_small() and dense_bytes(self.context) <= self.context.memory.budget()
+
+    def _is_small(self) -> bool:
         least = LinearizedSimRank.least_size
         if self.form == "classic":
             least = LinearizedSimRank.least_size_if_classic
-        small = self.graph.rows.nnz + 8 * self.graph.n_nodes < least
-        return (
-            small
-            and self.rank is None
-            and dense_bytes(self.context) <= self.context.memory.budget()
-        )
+        return self.rank is None and self.graph.rows.nnz + 8 * self.graph.n_nodes < least
 
     def _find_diagonal(self) -> Floats:
         if self.form != "classic":

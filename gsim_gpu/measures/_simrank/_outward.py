@@ -54,8 +54,7 @@ class OutwardSweep:
         )
         searched = min(self._n, _FEW_NODES * context.backend.panel_width)
         self.source_bytes += searched * max(SEARCH_STEPS - self._depth, 0) * entry
-        has_room = 2 * self.source_bytes <= context.memory.budget()
-        self._keep_level = level_keeper_for(context.backend, rounds, has_room)
+        self._keep_level = level_keeper_for(context.backend, rounds)
 
     def levels(self, walkers: Panel, gain: float) -> Levels:
         """List where the walks are after each step, times the scales, while that matters."""

@@ -67,7 +67,7 @@ class PrefixSearch:
         self, overlap: Overlap, targets: Nodes, popularity: Indices, min_score: float, threads: int
     ) -> None:
         rows, degrees = overlap.targets.rows, overlap.targets.sizes
-        self.min_score, self._threads, self._rows = min_score, threads, rows
+        self._threads, self._rows = threads, rows
         self._popularity, self._ratio = popularity, least_ratio(overlap.bound, min_score)
         self._sides: WeakKeyDictionary[Csr, _Side] = WeakKeyDictionary()
         prefixes = self._side_of(rows).prefixes

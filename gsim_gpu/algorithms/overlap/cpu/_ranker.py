@@ -5,13 +5,13 @@ from functools import cached_property, partial
 import numpy as np
 
 from ...._arrays import Nodes
-from ...._crossovers import NeighborOrder, PrefixFilter
+from ...._crossovers import NeighborOrder
 from ....backends._protocol import Selection
 from ....backends.cpu import _pool
 from ....backends.cpu._best import Results, blank_results, rules_of
 from ....backends.cpu._jit import call_untyped, frozen
 from ....graph._csr import Csr, offsets_of
-from ..._metrics import least_ratio
+from .._thresholds import PrefixCache
 from ..records import Overlap, Side, Term
 from ._answers import SOURCE_COST, Sources
 from ._by_prefix import PrefixSearch
@@ -28,9 +28,7 @@ class Ranker:
         self._targets, self._threads = targets, threads
         self._popularity = popularity_of(self._rows, targets)
         self._searches: dict[bool, IndexSearch] = {}
-        self._prefixes: PrefixSearch | None = None
-        # An index of prefixes pays only for many sources, so those that could use one are counted.
-        self._asked_high = 0
+        self._prefixes = PrefixCache[PrefixSearch](overlap)
         # Single sources reuse their workspace, since making it would be most of their time.
         self._spare: dict[tuple[IndexSearch, Amount], object] = {}
 
@@ -79,22 +77,11 @@ class Ranker:
     def _fill_by_prefix(
         self, side: Side, sources: Nodes, selection: Selection, out: Results
     ) -> bool:
-        score, search, bound = selection.min_score, self._prefixes, self._overlap.bound
-        if (
-            score <= 0
-            or not bound.slope
-            or least_ratio(bound, score) < PrefixFilter.least_size_ratio
-        ):
-            return False
-        if search is None or search.min_score != score:
-            self._asked_high += len(sources)
-            if self._asked_high >= PrefixFilter.least_source_share * self._rows.n_rows:
-                given = self._overlap, self._targets, self._popularity
-                self._prefixes = search = PrefixSearch(*given, score, self._threads)
-                self._asked_high = 0
-        if search is None or search.min_score > score:
-            return False
-        return search.fill(side, sources, selection, out, indexed=bool(self._searches))
+        given = self._overlap, self._targets, self._popularity, selection.min_score, self._threads
+        search = self._prefixes.serving(
+            selection.min_score, len(sources), lambda: PrefixSearch(*given)
+        )
+        return bool(search and search.fill(side, sources, selection, out, bool(self._searches)))
 
     def _rank_one(
         self, search: IndexSearch, rows: Csr, sources: Nodes, shared: tuple[object, ...]

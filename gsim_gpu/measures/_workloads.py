@@ -1,0 +1,56 @@
+"""Rough costs on the CPU, from which ``backend="auto"`` tells whether a GPU is worth using.
+
+Each is in nanoseconds of one thread. They only have to be right to within a few times.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Direction
+from ..backends._choose import solving_work
+from ..graph._graph import Graph
+
+_SAMPLE = 1 << 14
+_NEARBY = 1e6  # One source of a local method takes this, unless the graph is smaller.
+_LOOKUP = 50  # This is a score that is fetched or computed from anywhere in memory.
+
+
+class QueryWork(NamedTuple):
+    source: float  # This ranks or scores every target for one source.
+    pair: float
+
+
+def solved_queries(graph: Graph) -> QueryWork:
+    return QueryWork(solving_work(graph.rows), solving_work(graph.rows))
+
+
+def local_queries(graph: Graph) -> QueryWork:
+    work = min(_NEARBY, solving_work(graph.rows))
+    return QueryWork(work, work)
+
+
+def stored_queries(graph: Graph, rank: int = 1) -> QueryWork:
+    """Estimate queries that read their scores, or take them from factors of some rank."""
+    return QueryWork(graph.n_nodes * (1 + rank / 8), _LOOKUP + rank)
+
+
+def nearby_fit(graph: Graph) -> float:
+    """Estimate a fit that looks at the surroundings of every node, more coarsely than a query."""
+    return graph.n_nodes * local_queries(graph).source / 20
+
+
+def all_pairs_fit(graph: Graph) -> float:
+    return graph.n_nodes * solving_work(graph.rows) / 10
+
+
+def overlap_queries(graph: Graph, direction: Direction) -> QueryWork:
+    """Estimate a source's two-hop paths, from the columns that a sample of the entries repeats."""
+    rows, paths = graph.rows, 0.0
+    picks = np.random.default_rng(0).integers(max(rows.nnz, 1), size=_SAMPLE * bool(rows.nnz))
+    for way in ("out", "in") if direction == "both" and graph.directed else (direction,):
+        middles = rows.indptr.searchsorted(picks, "right") if way == "in" else rows.indices[picks]
+        counts = np.unique(middles, return_counts=True)[1]
+        paths += float(counts @ (counts - 1)) * (rows.nnz / _SAMPLE) ** 2
+    n = max(graph.n_nodes, 1)
+    return QueryWork(10 * _LOOKUP + paths / n, 2 * _LOOKUP + 4 * rows.nnz / n)
