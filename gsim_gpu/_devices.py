@@ -87,17 +87,16 @@ def guarded(function: Callable[P, T]) -> Callable[P, T]:
         if keywords and isinstance(name := keywords.get("backend"), str) and name == "cpu":
             with avoiding_gpu():
                 return on_their_gpu(*arguments, **keywords)
-        if "cupy" not in sys.modules:
-            return function(*arguments, **keywords)
-        return on_their_gpu(*arguments, **keywords)
+        if "cupy" in sys.modules:
+            return on_their_gpu(*arguments, **keywords)
+        return function(*arguments, **keywords)
 
     def on_their_gpu(*arguments: P.args, **keywords: P.kwargs) -> T:
-        if "cupy" in sys.modules:
-            for value in (*arguments, *keywords.values()):
-                if (device := device_of(value)) is not None:
-                    with OnDevice(device):
-                        result = function(*arguments, **keywords)
-                    return cast("T", _resumed(result, device)) if isgenerator(result) else result
+        for value in (*arguments, *keywords.values()):
+            if (device := device_of(value)) is not None:
+                with OnDevice(device):
+                    result = function(*arguments, **keywords)
+                return cast("T", _resumed(result, device)) if isgenerator(result) else result
         return function(*arguments, **keywords)
 
     return call

@@ -54,14 +54,15 @@ class Context:
             raise InputTypeError(f"progress must be True, False or a function, not {progress!r}")
         self.progress = progress
         work = solving_work(graph.rows) if work is None else work
-        self.backend = choose_backend(backend, threads, graph, work)
+        wanted = wanted_backend(backend)
+        self.backend = choose_backend(wanted, threads, graph, work)
         self.xp = self.backend.xp
         self.placement = MeasureOptions(backend=backend, threads=threads, memory_limit=memory_limit)
         self.device_results, on_host = answers_on_device(graph), not on_device(graph.rows.indptr)
         self.device = self.backend.device if on_host else device_of(graph)
         self.result_xp = graph.rows.xp if self.device_results else np
         # If so, each query goes to whichever backend suits it.
-        self.may_move = on_host and wanted_backend(backend) == "auto"
+        self.may_move = on_host and wanted == "auto"
         self.memory = MemoryLimit(self.backend, limit, results_on_host=not self.device_results)
         self.batches = Batches(self.backend, self.memory, progress)
 

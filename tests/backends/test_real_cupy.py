@@ -137,6 +137,35 @@ os._exit(0)
 """
 
 
+NEWER_CALLS = """
+import os, sys
+sys.path.insert(0, os.path.dirname(sys.argv[1]))
+driverless = __import__("driverless")
+cupy = driverless.import_cupy()
+from gsim_gpu._transfers import fetched
+from gsim_gpu.backends.cuda import _kernels
+from tests.ladder import device
+
+cupy.cuda.runtime.getDeviceProperties = lambda _: device.CARDS["H100"]
+ptr, out = cupy.zeros(9, "int64"), cupy.zeros(8)
+grid, arrays = _kernels.Grid(3, 512, 200_000), {"ptr": ptr, "weights": out, "out": out}
+_kernels.launch(cupy, "row_sums", grid, n_rows=8, running=None, **arrays)
+print(*driverless.launches[-1], *driverless.attributes)
+print(*((x.shape, x.dtype.name, x.base) for x in fetched(ptr, out.reshape(2, 4).T)), flush=True)
+os._exit(0)
+"""
+
+
+def test_the_real_cupy_opts_in_to_shared_memory_and_fills_pinned_memory():
+    rung_needs(real_cupy, "CuPy")
+    done = run_python(NEWER_CALLS, driverless.__file__)
+    # The driver's attribute 8 is the limit on dynamic shared memory. 1,024 bytes are static.
+    assert done.stdout.splitlines() == [
+        f"3 512 200000 (8, {(227 << 10) - 1024})",
+        "((9,), 'int64', None) ((4, 2), 'float64', None)",
+    ], done.stderr
+
+
 def test_the_real_cupy_obeys_the_limits_that_the_tests_set_on_a_card():
     rung_needs(real_cupy, "CuPy")
     done = run_python(ON_A_CARD, driverless.__file__)

@@ -143,7 +143,7 @@ def wide_lists(weighted):
     rng, n = np.random.default_rng(0), 60_000 if weighted else 240_000
     full = [range(n), range(0, n, 2), range(n - 2049, n), range(9, 2058), range(n - 33, n)]
     full += [rng.integers(9, n, size) for size in (3, 40, 400, 4000)]
-    scattered = [rng.integers(9, n, 3) for _ in range(1030)]
+    scattered = [rng.integers(9, n, 3) for _ in range(1060)]
     far_apart = [[9, n - 2]] * 2
     return lists_graph(n, [full, scattered, far_apart, full[1:]], SIGNED if weighted else None)
 
@@ -152,6 +152,19 @@ def wide_lists(weighted):
 def ranges_of_targets(backend, metric, k):
     with forced(*SEARCHES["ranges"]):
         return top(backend, wide_lists(metric == "cosine"), metric, [0, 1, 2, 3][k > 999 :], k)
+
+
+@case()
+def the_last_cursor(backend):
+    with forced(*SEARCHES["ranges"]):
+        return top(backend, wide_lists(True), "cosine", [1], 3)
+
+
+@case()
+def the_first_and_the_last_entry(backend):
+    """The graph's first entry is an excluded node, and its last list is just as long as a warp."""
+    graph = gs.Graph.from_edges([0, *range(32)], [1, *[32] * 32])
+    return top(backend, graph, "common", [0, 31], 2, exclude_neighbors=True)
 
 
 @case()
@@ -173,9 +186,9 @@ def prefixes(backend, metric, min_score):
     rng = np.random.default_rng(0)
     rows = [rng.permutation(150)[:size] for size in (1, 2, 3, 4, 6, 8, 12, 30, 70, 90)]
     rows = [row[rng.random(len(row)) > loss] for row in rows for loss in (0, 0, 0.1, 0.2, 0.3, 0.4)]
-    rows += [[150, 151]] * 70
+    rows += [[150, 151]] * 70 + [[151, 152, 153], [152, 153]]  # The last ends before its twin.
     us = np.repeat(range(len(rows)), list(map(len, rows)))
-    graph = gs.Graph.from_edges(us, np.hstack(rows), nodes=range(152))
+    graph = gs.Graph.from_edges(us, np.hstack(rows), nodes=range(154))
     with forced("prefix-filter"):
         yield from top(backend, graph, metric, None, 4, min_score=min_score)
         yield from top(backend, graph, metric, None, 9, targets=range(1, 99), min_score=min_score)

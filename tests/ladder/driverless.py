@@ -28,6 +28,7 @@ python.PyCapsule_New.argtypes = [ctypes.c_void_p, ctypes.c_char_p, ctypes.c_void
 libc = ctypes.CDLL(None)
 libc.calloc.restype, libc.calloc.argtypes = ctypes.c_void_p, [ctypes.c_size_t] * 2
 alive, grids, waits = [], [], []
+launches, attributes = [], []  # the blocks, threads and shared bytes; what is set on a kernel
 
 
 def ctype_of(text):
@@ -56,6 +57,11 @@ def copy_memory(target, source, size, kind, *_):
         ctypes.memset(target, 1, 1)
     elif kind != 1:
         grids.append(None)
+
+
+def launch_kernel(_, x, y, z, threads, _y, _z, shared_bytes, *rest):
+    grids.append(x * y * z)
+    launches.append((x, threads, shared_bytes))
 
 
 def library_call(*_, **__):
@@ -101,7 +107,8 @@ def import_cupy():
     }.items():
         replace(runtime, name, behaviour)
     for name, behaviour in {
-        "launchKernel": lambda _, x, y, z, *rest: grids.append(x * y * z),
+        "launchKernel": launch_kernel,
+        "funcSetAttribute": lambda _, *given: attributes.append(given[:2]),
         "moduleLoadData": lambda *_: 1,
         "moduleGetFunction": lambda *_: 1,
         "moduleUnload": lambda *_: None,

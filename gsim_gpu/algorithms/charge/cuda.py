@@ -1,5 +1,6 @@
 """Charge spreading on the device."""
 
+import math
 from types import ModuleType
 
 import numpy as np
@@ -23,7 +24,8 @@ class CudaSpreader:
         degree = int(rows.degrees()[rows.indices].sum()) / max(rows.nnz, 1)
         likely = _SLOTS_EACH * (1 + degree) * FULL_CHARGE / max(rule.threshold, 1)
         self._cupy, self._most_senders = cupy, max(FULL_CHARGE // (rule.threshold + 1), 1)
-        slot_bytes = _SLOT_BYTES + _SENDER_BYTES * (self._most_senders > rows.n_rows // 8)
+        sending = min(self._most_senders / max(min(likely, rows.n_rows), 1), 1)
+        slot_bytes = _SLOT_BYTES + math.ceil(_SENDER_BYTES * sending)
         self._tables = HashTables(cupy, rows.n_rows, slot_bytes, budget, likely)
         self._arguments = {
             "ptr": rows.indptr,
