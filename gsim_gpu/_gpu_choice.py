@@ -16,6 +16,7 @@ from ._types import BackendName
 
 _BACKENDS = get_args(BackendName)
 _avoiding = ContextVar("avoiding_gpu", default=False)
+_found: set[str] = set()  # Searching the path again would be a tenth of a small job's time.
 
 
 def wanted_backend(name: BackendName | None) -> BackendName:
@@ -44,6 +45,11 @@ def gpu_pays(nanoseconds: float, n_bytes: float) -> bool:
     return nanoseconds / cost >= Gpu.least_gain
 
 
+def surely_small(nanoseconds: float) -> bool:
+    """Tell at once that some work is too small for a GPU, as most single queries are."""
+    return nanoseconds < Gpu.least_gain * Gpu.call_cost
+
+
 def cupy_for_building() -> ModuleType | None:
     """Give CuPy for making a graph, which has no backend yet, if a GPU is allowed and works."""
     if _avoiding.get() or wanted_backend(None) == "cpu":
@@ -56,7 +62,8 @@ def cupy_for_building() -> ModuleType | None:
 
 
 def _has_cupy() -> bool:
-    try:
-        return find_spec("cupy") is not None
-    except ValueError:  # It is imported already, but has no spec.
-        return True
+    if "cupy" in sys.modules:
+        return sys.modules["cupy"] is not None
+    if not _found and find_spec("cupy"):
+        _found.add("cupy")
+    return bool(_found)

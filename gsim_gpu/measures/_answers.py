@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from .._arrays import Floats, Nodes, ScalarT, Scores, array_module, to_host
 from .._checks import notice, real, whole
-from .._devices import guarded
 from .._types import LabelsLike
 from .._wording import argument
 from ..backends._protocol import Selection
@@ -128,11 +127,8 @@ def top_k_batches(
 ) -> Iterator[TopK]:
     """Answer batch by batch. Rows are padded to ``k``, or else are no wider than the targets."""
     measure, sources, width = scorer.measure, scorer.query.sources, k or scorer.selection.k
-    context, eligible, listed = (
-        measure.context,
-        eligible_nodes(measure),
-        listed_sources(scorer.query),
-    )
+    context, eligible = measure.context, eligible_nodes(measure)
+    listed = listed_sources(scorer.query)
 
     def rank(part: slice) -> TopK:
         known = len(scorer.notes)
@@ -143,10 +139,8 @@ def top_k_batches(
         if eligible is not None:
             xp = context.result_xp
             allowed = xp.asarray(eligible[listed[part]])[:, None]
-            nodes, scores = (
-                xp.where(allowed, nodes, np.int32(-1)),
-                xp.where(allowed, scores, np.nan),
-            )
+            nodes = xp.where(allowed, nodes, np.int32(-1))
+            scores = xp.where(allowed, scores, np.nan)
         return TopK(
             measure.graph.label_index,
             context.deliver(listed[part]),
@@ -166,13 +160,11 @@ def _padded(rows: NDArray[ScalarT], width: int, filler: float) -> NDArray[Scalar
     return out
 
 
-@guarded
 def stream_top_k(measure: MeasureLike, query: Query, k: int) -> Iterator[TopK]:
     _require_answers(measure.context, 1, k, f"choose a smaller {argument('k')}")
     return top_k_batches(measure.scorer(query), k)
 
 
-@guarded
 def whole_top_k(measure: MeasureLike, query: Query, k: int) -> TopK:
     context, sources = measure.context, listed_sources(query)
     shape, xp = (len(sources), k), context.result_xp
@@ -211,14 +203,12 @@ def _matrix_part(scorer: Scorer, part: slice) -> Scores:
     return context.deliver(out)
 
 
-@guarded
 def stream_matrix(measure: MeasureLike, query: Query) -> Iterator[Scores]:
     scorer = measure.scorer(query)
     source_bytes = _row_bytes(scorer) + _STREAMED_BYTES * scorer.query.size
     return _run(scorer, source_bytes, partial(_matrix_part, scorer))
 
 
-@guarded
 def whole_matrix(measure: MeasureLike, query: Query) -> Scores:
     context, shape = measure.context, (len(query.sources), query.size)
     context.memory.require(

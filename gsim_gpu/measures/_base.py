@@ -202,7 +202,7 @@ class Measure(Movable, ABC):
         array([[16.,  8.]])
         """
         query = labelled_query(self.context, sources, targets, side)
-        return _answers.whole_matrix(*self._placed(query))
+        return self._answer(_answers.whole_matrix, query)
 
     @guarded
     def iter_matrix(
@@ -216,7 +216,7 @@ class Measure(Movable, ABC):
         77
         """
         query = labelled_query(self.context, sources, targets, side)
-        return _answers.stream_matrix(*self._placed(query))
+        return self._answer(_answers.stream_matrix, query)
 
     @guarded
     def pairs(self, us: LabelsLike, vs: LabelsLike) -> Scores:
@@ -272,7 +272,7 @@ class Measure(Movable, ABC):
         [('Javert', 16.0)]
         """
         query = _answers.top_k_query(self, sources, k, targets, exclude_neighbors, side=side)
-        return _answers.whole_top_k(*self._placed(query), k)
+        return self._answer(_answers.whole_top_k, query, k)
 
     @guarded
     def iter_top_k(
@@ -292,7 +292,7 @@ class Measure(Movable, ABC):
         [56, 21]
         """
         query = _answers.top_k_query(self, sources, k, targets, exclude_neighbors, side=side)
-        return _answers.stream_top_k(*self._placed(query), k)
+        return self._answer(_answers.stream_top_k, query, k)
 
     # Saving, pickling and Dask all go through `state` and `from_state`.
 

@@ -4,6 +4,7 @@ A measure is fitted where its fit is quicker. The first query that is quicker on
 makes a copy of the measure there, which is kept for later queries.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 from types import ModuleType
 from typing import Literal, Self, TypeVar
@@ -11,13 +12,16 @@ from typing import Literal, Self, TypeVar
 import numpy as np
 
 from .._arrays import AnyArray
-from .._devices import OnDevice
+from .._devices import OnDevice, guarded
+from .._gpu_choice import surely_small
 from ..backends._choose import suits_gpu, with_fallback
 from ..graph._graph import Graph
 from ._context import Context
 from ._query import Query, listed_sources, moved_query
 from ._validation import checked_fit
 from ._workloads import QueryWork, solved_queries
+
+T = TypeVar("T")
 
 _POSITION_BYTES, _ANSWER_BYTES = 4, 12
 
@@ -46,14 +50,24 @@ class Movable:
         """Only these are known to keep nothing on a backend that a copy would not make again."""
         return type(self).__module__.startswith(f"{__package__}.")
 
+    @cached_property
+    def _costs(self) -> QueryWork | None:
+        return self._query_work() if self._is_built_in() else None
+
     def _forget_cached_properties(self) -> None:
         for name in list(vars(self)):
             if isinstance(getattr(type(self), name, None), cached_property):
                 delattr(self, name)
 
+    def _answer(self, answer: Callable[..., T], query: Query, *arguments: int) -> T:
+        """Call ``answer(measure, query, ...)`` on the backend that suits the query."""
+        if self.context.may_move:
+            placed, query = self._placed(query)
+            if placed is not self:
+                return guarded(answer)(placed, query, *arguments)
+        return answer(self, query, *arguments)
+
     def _placed(self, query: Query) -> tuple[Self, Query]:
-        if not self.context.may_move:
-            return self, query
         count, selection = len(listed_sources(query)), query.selection
         score_bytes = self.context.dtype.itemsize
         row_bytes = _ANSWER_BYTES * selection.k if selection else score_bytes * query.size
@@ -66,13 +80,15 @@ class Movable:
     def _placed_for(self, n_sources: int = 0, n_pairs: int = 0, result_bytes: float = 0) -> Self:
         """Give this measure, or its copy on the other backend if that suits a query better."""
         context, placed = self.context, self
-        if not context.may_move or not self._is_built_in():
+        if not context.may_move or (each := self._costs) is None:
             return self
-        each, is_on_gpu = self._query_work(), context.xp is not np
+        work, is_on_gpu = n_sources * each.source + n_pairs * each.pair, context.xp is not np
+        if surely_small(work) and not is_on_gpu:
+            self._latest_backend = "cpu"
+            return self
         n_bytes = result_bytes + _POSITION_BYTES * (n_sources + 2 * n_pairs)
         if not is_on_gpu and self._elsewhere is None:
             n_bytes += self.graph.rows.nbytes + sum(x.nbytes for x in self.fitted.values())
-        work = n_sources * each.source + n_pairs * each.pair
         if suits_gpu(work, context.placement["threads"], n_bytes) != is_on_gpu:
             placed = self._elsewhere or with_fallback(self._copy_elsewhere)
             if placed is not self:

@@ -43,6 +43,8 @@ class Query:
         self.scope = scope  # If the targets are just a scope's nodes, work on them may be kept.
         self.selection, self.everyone = selection, targets is None
         self.size = context.graph.n_nodes if targets is None else len(targets)
+        if context.xp is np:  # Waiting would cost a single source more than it could save.
+            self.sources = context.backend.array(sources)
 
     @cached_property
     def sources(self) -> Nodes:
@@ -59,7 +61,8 @@ class Query:
 
 def listed_sources(query: Query) -> Nodes:
     """Give the sources on the host. That is where they were given, so this does not wait."""
-    return to_host(query._sources)  # noqa: SLF001 (the class is this module's own)
+    sources = query._sources  # noqa: SLF001 (the class is this module's own)
+    return sources if type(sources) is np.ndarray else to_host(sources)
 
 
 def moved_query(query: Query, context: Context) -> Query:

@@ -11,7 +11,7 @@ from .._types import Direction
 from ..backends._choose import solving_work
 from ..graph._graph import Graph
 
-_SAMPLE = 1 << 14
+_SAMPLE = 8  # A sample has this many entries for each in the root of their number.
 _NEARBY = 1e6  # One source of a local method takes this, unless the graph is smaller.
 _LOOKUP = 50  # This is a score that is fetched or computed from anywhere in memory.
 
@@ -45,12 +45,15 @@ def all_pairs_fit(graph: Graph) -> float:
 
 
 def overlap_queries(graph: Graph, direction: Direction) -> QueryWork:
-    """Estimate a source's two-hop paths, from the columns that a sample of the entries repeats."""
+    """Count a source's two-hop paths, on average. A column with c entries has c * c of them."""
     rows, paths = graph.rows, 0.0
-    picks = np.random.default_rng(0).integers(max(rows.nnz, 1), size=_SAMPLE * bool(rows.nnz))
-    for way in ("out", "in") if direction == "both" and graph.directed else (direction,):
-        middles = rows.indptr.searchsorted(picks, "right") if way == "in" else rows.indices[picks]
-        counts = np.unique(middles, return_counts=True)[1]
-        paths += float(counts @ (counts - 1)) * (rows.nnz / _SAMPLE) ** 2
+    if direction != "out" or not graph.directed:
+        paths += float(np.square(rows.degrees(), dtype=np.float64).sum())
+    if direction != "in" and graph.directed and rows.nnz:
+        # Counting the columns would take too long, so this sees how often a sample repeats one.
+        size = int(_SAMPLE * rows.nnz**0.5)
+        columns = np.sort(rows.indices[np.random.default_rng(0).integers(rows.nnz, size=size)])
+        repeats = (np.arange(size) - columns.searchsorted(columns)).sum()
+        paths += 2 * float(repeats) * (rows.nnz / size) ** 2
     n = max(graph.n_nodes, 1)
     return QueryWork(10 * _LOOKUP + paths / n, 2 * _LOOKUP + 4 * rows.nnz / n)

@@ -144,7 +144,7 @@ class Neighborhood(Measure):
         [('Javert', 16.0)]
         """
         query = top_k_query(self, sources, k, targets, exclude_neighbors, min_score, side)
-        return whole_top_k(*self._placed(query), k)
+        return self._answer(whole_top_k, query, k)
 
     @guarded
     def iter_top_k(
@@ -166,7 +166,7 @@ class Neighborhood(Measure):
         [[('Javert', 16.0)]]
         """
         query = top_k_query(self, sources, k, targets, exclude_neighbors, min_score, side)
-        return stream_top_k(*self._placed(query), k)
+        return self._answer(stream_top_k, query, k)
 
     @guarded
     def top_pairs(
@@ -300,8 +300,7 @@ class Neighborhood(Measure):
         return OverlapScorer(self, query, self._overlap, self._source_side, index)
 
     def _query_work(self) -> QueryWork:
-        estimate = partial(overlap_queries, self.graph, self.direction)
-        return self.graph.derived.once(("overlap work", self.direction), estimate)
+        return overlap_queries(self.graph, self.direction)
 
     def _has_own_scores(self) -> bool:
         return type(self).scores is Neighborhood.scores
