@@ -9,7 +9,7 @@
 // The accumulator takes `n_runs` Words. Each block owns `slab` cursors, unless one range is enough.
 #define RANGES_PARAMETERS RANKING_PARAMETERS, int n_runs, int* cursors, i64 slab
 
-constexpr int LARGEST_SUMMING_BLOCK = 768;  // each of its threads needs more registers
+constexpr int LARGEST_SUMMING_BLOCK = 640;  // each of its threads needs more registers
 
 template <int BITS>
 struct DenseCounts {

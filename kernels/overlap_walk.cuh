@@ -66,13 +66,17 @@ __device__ inline int walk_two_hops(const Metric& metric, const Lists& lists, in
         unsigned entry = start + part.done + rank;
         for (bool within = true; within;) {
             int ids[LOADS];
+            i64 gains[LOADS];
             unsigned ahead = entry;
 #pragma unroll
             for (int at = 0; at < LOADS; ++at, ahead += team) ids[at] = ahead < end ? lists.ids[ahead] : NOBODY;
 #pragma unroll
             for (int at = 0; at < LOADS; ++at)
-                if ((within = ids[at] < high)) add(ids[at], metric.gain(source, own, lists.weights, entry)), entry += team;
+                if ((within = ids[at] < high)) gains[at] = metric.gain(source, own, lists.weights, entry), entry += team;
                 else lowest = min(lowest, ids[at]);
+#pragma unroll
+            for (int at = 0; at < LOADS; ++at)
+                if (ids[at] < high) add(ids[at], gains[at]);
         }
         if (cursors.after && entry <= end && (team == 1 || lists.ids[entry - 1] < high)) cursors.after[part.list] = (int)(entry - start);
     };

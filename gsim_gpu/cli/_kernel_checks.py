@@ -32,7 +32,7 @@ def queries() -> dict[str, tuple[Callable[[BackendName], Scores], float]]:
     small, tiny, few = gs.generators.rmat(5, 4), gs.generators.grid(2, 3), np.arange(8)
 
     # Nodes 0 and 1 have thousands of short lists, among more targets than any shared memory holds.
-    ends = np.arange(2, 240_000), np.arange(6000)
+    ends = np.arange(2, 480_000), np.arange(6000)
     edges = np.append(ends[0], ends[1] % 2), np.append(ends[0] // 2, ends[1] * 19 + 1)
     sparse = gs.Graph.from_edges(*edges)
     spokes = np.arange(1, 2100)  # So many walks fill a card without a block for each.

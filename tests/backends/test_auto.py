@@ -59,6 +59,7 @@ print("cupy" in sys.modules)
     assert done.stdout == "False\n" and "Warning" not in done.stderr
 
 
+@pytest.mark.slow
 @every_measure
 @pytest.mark.parametrize("fitted_on", ["cpu", "cuda"])
 def test_a_measure_answers_alike_wherever_a_query_goes(card, make, fitted_on):

@@ -109,6 +109,13 @@ def test_the_doctors_queries_launch_every_kernel_and_equal_the_cpu(card):
     assert set(card.launches) == KERNELS
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["64 kB", "H100"])
+def test_they_do_so_on_the_smallest_and_the_largest_card(emulated, kind):
+    stand_in.change_card(kind)
+    test_the_doctors_queries_launch_every_kernel_and_equal_the_cpu(emulated)
+
+
 @pytest.mark.gpu
 @pytest.mark.parametrize("name", cases.CASES)
 def test_a_boundary_case_equals_the_cpu(gpu, name):

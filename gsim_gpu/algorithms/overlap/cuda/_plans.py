@@ -14,7 +14,7 @@ from ....backends.cuda._kernels import BLOCK, WARP, Grid
 _WARP_SLOTS = 1024
 _BLOCK_TABLE_BYTES = 51 << 10  # Four such tables fit a multiprocessor of an H100.
 _FULLEST = 0.75  # A hash table holds at most this many paths for each slot.
-_LARGEST_SUMMING_BLOCK = 768  # This is as in overlap_ranges.cu.
+_LARGEST_SUMMING_BLOCK = 640  # This is as in overlap_ranges.cu.
 _RUN_BYTES = 16  # The dense accumulator is measured in the Words of common.cuh.
 
 
