@@ -52,12 +52,14 @@ def surely_small(nanoseconds: float) -> bool:
 
 def cupy_for_building() -> ModuleType | None:
     """Give CuPy for making a graph, which has no backend yet, if a GPU is allowed and works."""
-    if _avoiding.get() or wanted_backend(None) == "cpu":
-        return None
+    return None if _avoiding.get() or wanted_backend(None) == "cpu" else usable_cupy()
+
+
+def usable_cupy() -> ModuleType | None:
     try:
         cupy = import_module("cupy")
         return cupy if int(cupy.ones(2).sum()) == 2 else None
-    except Exception:  # The host does as well, and choosing a backend explains what is wrong.
+    except Exception:  # Choosing a backend explains what is wrong.
         return None
 
 

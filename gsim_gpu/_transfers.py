@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ._gpu_choice import cupy_for_building
+from ._gpu_choice import usable_cupy
 from .errors import InputTypeError
 
 _DLPACK_CUDA = (2, 13)  # These are DLPack's numbers for a GPU's own memory, and for managed memory.
@@ -25,14 +25,14 @@ def borrowed(value: Any) -> Any:
     if hasattr(kind, "__dlpack_device__"):  # PyTorch names its stream only by this protocol.
         try:
             memory, device = value.__dlpack_device__()
-        except (BufferError, RuntimeError, ValueError):  # It is on no single device that is known.
+        except Exception:  # Each library has its own error for what DLPack cannot describe.
             return None
         if memory not in _DLPACK_CUDA:
             return None
     elif not hasattr(value, "__cuda_array_interface__"):
         return None
-    cause = "CuPy is not installed, finds no GPU, or is ruled out by the choice of backend"
-    if cupy := cupy_for_building():
+    cause = "CuPy is not installed, or cannot use that GPU"
+    if cupy := usable_cupy():
         try:
             if device is None:
                 return cupy.asarray(value)

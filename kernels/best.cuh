@@ -106,6 +106,7 @@ struct Shortlist {
     }
 
     __device__ void write(i64 row, double sign) const {
+#pragma unroll 1  // unrolling would spill registers
         for (i64 at = Team::rank(); at < rules.k; at += Team::size()) {
             rules.out_nodes[row * rules.k + at] = at < kept ? nodes[at] : EMPTY;
             rules.out_scores[row * rules.k + at] = at < kept ? sign * scores[at] : __longlong_as_double(0x7ff8000000000000LL);

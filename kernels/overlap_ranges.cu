@@ -71,6 +71,7 @@ struct DenseSums {
             }
             return true;
         });
+#pragma unroll 1  // unrolling would spill registers
         for (int word = Group<BLOCK>::rank(); word < span / 32; word += Group<BLOCK>::size()) marks[word] = 0;
     }
 };

@@ -50,7 +50,7 @@ template <int KIND, class Add>
 __device__ inline int walk_two_hops(const Metric& metric, const Lists& lists, int source, int high, Cursors cursors, Add add) {
     Queue& queue = block_queue();
     const int me = Group<KIND>::rank(), lane = me % WARP, n_warps = Group<KIND>::size() / WARP;
-    const unsigned first = (unsigned)metric.ptr[source], degree = metric.degree(source);  // the card takes fewer than 2**31 entries
+    const unsigned first = (unsigned)metric.ptr[source], degree = metric.degree(source);  // the host checks that these fit
     int lowest = NOBODY;
 
     const auto is_longer = [&](Part part, unsigned length) {

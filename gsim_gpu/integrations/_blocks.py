@@ -135,11 +135,10 @@ def rank(block: int, job: BlockJob, bounds: list[int]) -> tuple[Nodes, Floats]:
     nodes, scores = np.full((size, k), -1, np.int32), np.full((size, k), np.nan)
     weighted = facts.metadata["weighted"]
     own = _rows_of(job, block, bounds[-1], weighted)
-    own_columns = np.bincount(own.indices, minlength=own.n_cols).astype(np.float64)
+    paths_each = float(facts.arrays["counts"][own.indices].sum()) / (len(bounds) - 1)
     for other in range(len(bounds) - 1):
         rows = own if other == block else _rows_of(job, other, bounds[-1], weighted)
-        paths = float(own_columns @ np.bincount(rows.indices, minlength=rows.n_cols))
-        backend = choose_backend(job.backend, 1, rows, paths + _INDEXING_COST * rows.nnz)
+        backend = choose_backend(job.backend, 1, rows, paths_each + _INDEXING_COST * rows.nnz)
         put, xp = backend.array, backend.xp
         whole = WholeGraph(put(facts.arrays["counts"]), facts.metadata["largest"])
         sources = None if other == block else own.moved(put)

@@ -151,6 +151,13 @@ def test_too_many_edges_are_refused_by_name(emulated):
         _choose.choose_backend("cuda", None, SimpleNamespace(nnz=2**31 - 128))
 
 
+def test_an_index_that_repeated_targets_make_too_large_is_refused(emulated, monkeypatch):
+    monkeypatch.setattr("gsim_gpu.algorithms.overlap.cuda._index._MOST_ENTRIES", GRAPH.rows.nnz)
+    assert gs.Neighborhood(GRAPH).matrix(0).shape == (1, 40)
+    with pytest.raises(gs.errors.BackendError, match="indexes at most"):
+        gs.Neighborhood(GRAPH).matrix(0, [*range(40)] * 2)
+
+
 def test_pagerank_rarely_waits_for_the_device(emulated):
     graph = gs.Graph.from_edges(np.arange(500), np.arange(1, 501))
     before = emulated.transfers

@@ -3,6 +3,7 @@
 import sys
 
 import numpy as np
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -106,13 +107,20 @@ def test_the_work_follows_a_tensor_to_its_gpu(emulated):
     assert measure.graph.rows.indices.device.id == 1 and measure.top_k(0)[0]
 
 
-def test_without_a_gpu_to_use_a_tensor_goes_through_the_host(emulated, monkeypatch):
+def test_without_cupy_a_tensor_goes_through_the_host(emulated, monkeypatch):
     tensor, packed = Tensor(emulated, EDGES), Packed(emulated, EDGES)
-    assert gs.Neighborhood(tensor, backend="cpu").graph.rows.xp is np and tensor.went_to_host
+    on_cpu = gs.Neighborhood(packed, backend="cpu").top_k(0)
+    assert type(on_cpu.scores) is np.ndarray and on_cpu[0] == gs.Neighborhood(tensor).top_k(0)[0]
+    assert not tensor.went_to_host
     monkeypatch.setitem(sys.modules, "cupy", None)
-    assert edge_dict(gs.as_graph(tensor)) == edge_dict(GRAPH)
+    assert edge_dict(gs.as_graph(tensor)) == edge_dict(GRAPH) and tensor.went_to_host
     with pytest.raises(TypeError, match="cannot take a Packed that is on a GPU: CuPy is not"):
         gs.as_graph(packed)
+
+
+def test_an_array_that_dlpack_cannot_describe_is_read_as_before():
+    graph = gs.Graph.from_edges(pa.array(["a", "b"]), pa.array(["b", "c"]), pa.array([1, 2]))
+    assert edge_dict(graph) == {("a", "b"): 1, ("b", "c"): 2}
 
 
 @pytest.mark.gpu

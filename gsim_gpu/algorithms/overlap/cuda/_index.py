@@ -13,12 +13,14 @@ from ....backends.cuda._best import RANKING_WARPS, rules_of, shortlists_for
 from ....backends.cuda._card import current_card
 from ....backends.cuda._device import free_memory
 from ....backends.cuda._kernels import launch, most_blocks
+from ....errors import BackendError
 from .._thresholds import PrefixCache
 from ..records import Overlap, Side, Term
 from ._plans import Accumulators, DeviceSearch, SearchPlan, plan_of
 from ._prefixes import PrefixLists
 from ._scores import metric_arguments
 
+_MOST_ENTRIES = 2**32 - 2**13  # The kernels count these in 32 bits, and look ahead.
 _PATH_BITS = 56  # A source has fewer paths than fit so many bits.
 _Planned = tuple[
     SearchPlan, dict[str, object]
@@ -34,6 +36,8 @@ class CudaOverlapIndex:
         self._places = linked[cupy.argsort(sizes[targets[linked]])]
         self._nodes = nodes = targets[self._places]
         self._lists = lists = rows.take(nodes).transposed()
+        if max(rows.nnz, lists.nnz) > _MOST_ENTRIES:
+            raise BackendError(f"the CUDA backend indexes at most {_MOST_ENTRIES:,} stored edges")
         self._index = {
             "list_ptr": lists.indptr,
             "list_ids": lists.indices,
