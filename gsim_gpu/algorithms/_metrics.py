@@ -45,6 +45,11 @@ class SizeBound(NamedTuple):
     rooted: bool = False
 
 
+def best_score(bound: SizeBound, ratio: float) -> float:
+    x = ratio**0.5 if bound.rooted else ratio
+    return float(x / max(bound.slope + bound.bend * x, 1e-300))
+
+
 def least_ratio(bound: SizeBound, score: float) -> float:
     """Invert a bound. The result also bounds the share of either degree that the pair shares."""
     score = min(max(score, 1e-100), 1e100)

@@ -12,6 +12,7 @@ from typing import Literal, Self, TypeVar
 import numpy as np
 
 from .._arrays import AnyArray
+from .._crossovers import PrefixFilter
 from .._devices import OnDevice, guarded
 from .._gpu_choice import surely_small
 from ..backends._choose import suits_gpu, with_fallback
@@ -71,18 +72,33 @@ class Movable:
         count, selection = len(listed_sources(query)), query.selection
         score_bytes = self.context.dtype.itemsize
         row_bytes = _ANSWER_BYTES * selection.k if selection else score_bytes * query.size
-        placed = self._placed_for(count, result_bytes=count * row_bytes)
+        placed = self._placed_for(
+            count,
+            result_bytes=count * row_bytes,
+            target_share=query.size / max(self.graph.n_nodes, 1),
+            min_score=selection.min_score if selection else -np.inf,
+        )
         if placed is self:
             return self, query
         with OnDevice(placed.context.device):
             return placed, moved_query(query, placed.context)
 
-    def _placed_for(self, n_sources: int = 0, n_pairs: int = 0, result_bytes: float = 0) -> Self:
+    def _placed_for(
+        self,
+        n_sources: int = 0,
+        n_pairs: int = 0,
+        result_bytes: float = 0,
+        target_share: float = 1,
+        min_score: float = -np.inf,
+    ) -> Self:
         """Give this measure, or its copy on the other backend if that suits a query better."""
         context, placed = self.context, self
         if not context.may_move or (each := self._costs) is None:
             return self
-        work, is_on_gpu = n_sources * each.source + n_pairs * each.pair, context.xp is not np
+        are_many = n_sources >= PrefixFilter.least_source_share * self.graph.n_nodes
+        visited = 0 if are_many and min_score >= each.filters_from else target_share
+        work = n_sources * (each.source + visited * each.targets) + n_pairs * each.pair
+        is_on_gpu = context.xp is not np
         if surely_small(work) and not is_on_gpu:
             self._latest_backend = "cpu"
             return self

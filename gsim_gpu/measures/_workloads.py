@@ -1,28 +1,35 @@
 """Rough costs on the CPU, from which ``backend="auto"`` tells whether a GPU is worth using.
 
-Each is in nanoseconds of one thread. They only have to be right to within a few times.
+Each is in nanoseconds of one thread. They are often off by a few times, and more on a grid.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from .._crossovers import PrefixFilter
 from .._types import Direction
+from ..algorithms._metrics import SizeBound, best_score
 from ..backends._choose import solving_work
 from ..graph._graph import Graph
 
 _SAMPLE = 8  # A sample has this many entries for each in the root of their number.
-_NEARBY = 1e6  # One source of a local method takes this, unless the graph is smaller.
+_NEARBY = 5e5  # One source of a local method takes this, unless the graph is smaller.
 _LOOKUP = 50  # This is a score that is fetched or computed from anywhere in memory.
 
 
 class QueryWork(NamedTuple):
-    source: float  # This ranks or scores every target for one source.
+    source: float  # A source costs this, whatever the targets.
     pair: float
+    targets: float = 0.0  # It costs this much more if every node is a target.
+    # From this threshold up, a query of many sources skips nearly all its targets.
+    filters_from: float = math.inf
 
 
 def solved_queries(graph: Graph) -> QueryWork:
-    return QueryWork(solving_work(graph.rows), solving_work(graph.rows))
+    work = solving_work(graph.rows) / 3  # Sources that are solved together share the reading.
+    return QueryWork(work, work)
 
 
 def local_queries(graph: Graph) -> QueryWork:
@@ -32,7 +39,7 @@ def local_queries(graph: Graph) -> QueryWork:
 
 def stored_queries(graph: Graph, rank: int = 1) -> QueryWork:
     """Estimate queries that read their scores, or take them from factors of some rank."""
-    return QueryWork(graph.n_nodes * (1 + rank / 8), _LOOKUP + rank)
+    return QueryWork(_LOOKUP, _LOOKUP + rank, graph.n_nodes * (1 + rank / 8))
 
 
 def nearby_fit(graph: Graph) -> float:
@@ -44,7 +51,7 @@ def all_pairs_fit(graph: Graph) -> float:
     return graph.n_nodes * solving_work(graph.rows) / 10
 
 
-def overlap_queries(graph: Graph, direction: Direction) -> QueryWork:
+def overlap_queries(graph: Graph, direction: Direction, bound: SizeBound) -> QueryWork:
     """Count a source's two-hop paths, on average. A column with c entries has c * c of them."""
     rows, paths = graph.rows, 0.0
     if direction != "out" or not graph.directed:
@@ -56,4 +63,6 @@ def overlap_queries(graph: Graph, direction: Direction) -> QueryWork:
         repeats = (np.arange(size) - columns.searchsorted(columns)).sum()
         paths += 2 * float(repeats) * (rows.nnz / size) ** 2
     n = max(graph.n_nodes, 1)
-    return QueryWork(10 * _LOOKUP + paths / n, 2 * _LOOKUP + 4 * rows.nnz / n)
+    degree, least = rows.nnz / n, PrefixFilter.least_size_ratio
+    filters_from = best_score(bound, least) if bound.slope and least <= 1 else math.inf
+    return QueryWork(10 * (_LOOKUP + degree), 2 * _LOOKUP + 4 * degree, paths / n, filters_from)

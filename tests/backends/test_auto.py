@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gsim_gpu as gs
 from bench.forcing import forced
 from gsim_gpu._crossovers import Gpu
+from gsim_gpu.algorithms._metrics import SizeBound
 from gsim_gpu.backends import _choose
 from gsim_gpu.cli._main import run
 from gsim_gpu.measures._workloads import overlap_queries
@@ -82,8 +83,8 @@ def test_each_query_of_one_measure_is_placed_by_its_own_size(card, monkeypatch):
     assert measure.top_k(0)[0] == expected.top_k(0)[0] and not card.launches
     for query in (
         lambda m: m.top_k().to_arrow(),
-        lambda m: m.top_pairs(min_score=0.5).to_arrow(),
-        lambda m: m.duplicates(),
+        lambda m: m.top_pairs(min_score=0.4).to_arrow(),
+        lambda m: m.duplicates(0.4),
     ):
         card.launches.clear()
         assert query(measure) == query(expected) and card.launches and measure.backend == "cuda"
@@ -94,7 +95,11 @@ def test_each_query_of_one_measure_is_placed_by_its_own_size(card, monkeypatch):
 
 
 def test_with_the_real_costs_a_large_job_goes_and_one_source_stays(card):
-    measure = gs.Neighborhood(gs.generators.rmat(16), threads=4)
+    measure = gs.Neighborhood(gs.generators.rmat(16), threads=16)
+    # The CPU follows few paths for a high threshold, or to a few targets.
+    measure.top_pairs(min_score=0.9), measure.duplicates(), measure.top_k(min_score=0.5)
+    measure.top_k(targets=range(100, 110))
+    assert not card.launches
     assert measure._placed_for(1) is measure
     assert measure._placed_for(measure.graph.n_nodes).backend == "cuda"
     assert measure._placed_for(1) is measure
@@ -122,8 +127,7 @@ def test_the_estimate_of_paths_is_near_their_number(shape, direction):
     graph = shapes.SHAPES[shape](20_000, 0)
     pattern = graph.to_scipy().astype(bool).astype(float)
     paths = (pattern.sum(axis=int(direction == "in")) ** 2).sum() / graph.n_nodes
-    least = overlap_queries(gs.as_graph([[0]]), direction).source
-    assert_allclose(overlap_queries(graph, direction).source - least, paths, rtol=0.25)
+    assert_allclose(overlap_queries(graph, direction, SizeBound()).targets, paths, rtol=0.25)
 
 
 @pytest.mark.parametrize("weighted", [False, True])

@@ -1,9 +1,10 @@
 """The Neighborhood measure, which hands each query to an inverted index of the targets."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -189,7 +190,7 @@ class Neighborhood(Measure):
         >>> list(gs.Neighborhood(g).top_pairs(min_score=0.9))
         [(10, 30, 1.0)]
         """
-        if (placed := self._placed_for(self.graph.n_nodes)) is not self:
+        if (placed := self._placed_for_pairs(min_score)) is not self:
             return placed.top_pairs(n, min_score, side=side)
         scope, selection = self._ranking_scope(side), self._pair_selection("top_pairs", min_score)
         n, nodes = None if n is None else whole("n", n, 0), scope.positions(self.context)
@@ -218,7 +219,7 @@ class Neighborhood(Measure):
         >>> gs.Neighborhood(g).duplicates(min_score=0.9)
         [['ann', 'anne']]
         """
-        if (placed := self._placed_for(self.graph.n_nodes)) is not self:
+        if (placed := self._placed_for_pairs(min_score)) is not self:
             return placed.duplicates(min_score, side=side)
         scope = self._ranking_scope(side)
         selection = self._pair_selection("duplicates", real("min_score", min_score, closed=True))
@@ -299,8 +300,12 @@ class Neighborhood(Measure):
 
         return OverlapScorer(self, query, self._overlap, self._source_side, index)
 
+    def _placed_for_pairs(self, min_score: float | None) -> Self:
+        least = -math.inf if min_score is None else real("min_score", min_score, closed=True)
+        return self._placed_for(self.graph.n_nodes, min_score=least)
+
     def _query_work(self) -> QueryWork:
-        return overlap_queries(self.graph, self.direction)
+        return overlap_queries(self.graph, self.direction, self._overlap.bound)
 
     def _has_own_scores(self) -> bool:
         return type(self).scores is Neighborhood.scores
