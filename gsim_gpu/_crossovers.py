@@ -82,13 +82,13 @@ class SparseRow(Crossover):
 
 
 class BlockPerSource(Crossover):
-    """Give a source a thread block, and not a warp. A source that a warp cannot hold always is."""
+    """Give a source a thread block, and not a warp. A warp's table must also have room."""
 
     least_paths: float = 768
 
 
 class DenseRanges(Crossover):
-    """Do not give a source a hash table in a block's shared memory. Few cards' can hold more."""
+    """Give a source dense accumulators, and not a hash table in a block's shared memory."""
 
     least_paths: float = 5000
 

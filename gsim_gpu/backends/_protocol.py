@@ -49,9 +49,6 @@ class SparseProduct(Protocol):
         The result is in row order, and of float64.
         """
 
-    def onto(self, total: Scores, x: Scores, scale: float) -> AnyArray:
-        """Compute ``total + scale * A @ x``. This may overwrite ``total``."""
-
 
 class Backend(Protocol):
     """Arrays, memory, sparse products, reductions and selection, on one kind of processor.

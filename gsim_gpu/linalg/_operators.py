@@ -8,7 +8,7 @@ from typing import Protocol, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from .._arrays import Floats, Numbers, Scores, to_host
+from .._arrays import Floats, Numbers, to_host
 from .._devices import device_of
 from .._types import MatrixLike
 from ..backends._protocol import Backend, SparseProduct
@@ -122,10 +122,6 @@ class Sparse(Operator):
 
     def __call__(self, x: Floats, scale: float = 1.0, *terms: Terms) -> Floats:
         return self._product(x, scale, *terms)
-
-    def onto(self, total: Scores, x: Floats, scale: float) -> Floats:
-        """Compute ``total + scale * A @ x``. This may overwrite ``total``."""
-        return self._product.onto(total, x, scale)
 
     @cached_property
     def T(self) -> "Sparse":

@@ -55,7 +55,7 @@ def units(operator: Sparse, nodes: Nodes) -> Panel:
 
 
 def apply(operator: Sparse, panel: Panel, scale: float = 1.0, plus: Panel | None = None) -> Panel:
-    """Compute ``scale * operator @ panel + plus``. This may overwrite ``plus``."""
+    """Compute ``scale * operator @ panel + plus``."""
     n, xp = operator.shape[0], operator.backend.xp
     if panel.support is not None and (plus is None or plus.support is not None):
         columns = operator.T.rows
@@ -74,7 +74,7 @@ def apply(operator: Sparse, panel: Panel, scale: float = 1.0, plus: Panel | None
     if plus is None:
         return Panel(operator(panel.dense(n), scale))
     if plus.support is None:
-        return Panel(operator.onto(plus.values, panel.dense(n), scale))
+        return Panel(operator(panel.dense(n), scale, (1.0, plus.values)))
     values = operator(panel.dense(n), scale)
     values[plus.support] += plus.values
     return Panel(values)

@@ -8,7 +8,7 @@ import gsim_gpu as gs
 from bench.forcing import forced
 from gsim_gpu.algorithms._metrics import METRICS, Formula, MetricSpec, Normalizer, edge_weights
 
-from ..ladder.cases import SEARCHES
+from ..ladder.cases.overlap import SEARCHES
 from ..shapes import SHAPES
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..._arrays import Floats, Int64s, Nodes, to_host
 from ..._crossovers import BlockPerWalk, WarpPerWalk
 from ...backends.cuda._card import current_card
-from ...backends.cuda._device import free_memory
+from ...backends.cuda._device import workspace_room
 from ...backends.cuda._kernels import BLOCK, WARP, blocks_for, launch
 from ...backends.cuda._products import CudaProduct
 from ...graph._csr import Csr, equal_shares, offsets_of
@@ -90,7 +90,7 @@ class CudaMeetings:
 
     def _bounds(self, landing: Int64s, meeting: Int64s) -> list[int]:
         """Cut the walks into runs whose tables fit the memory."""
-        room = max(min(self._budget, free_memory(self._cupy)) // 4, 1)
+        room = max(workspace_room(self._cupy, self._budget), 1)
         sizes = 4 * _entries(0, landing, meeting) + 8 * _entries(1, landing, meeting)
         count = min(-(-int(sizes[-1]) // room), len(sizes))
         return equal_shares(to_host(sizes), count) if count > 1 else [0, len(sizes) - 1]

@@ -8,10 +8,10 @@ import numpy as np
 from ..._arrays import Floats, Int64s, Nodes
 from ..._crossovers import BlockPerRow
 from .._protocol import Candidates, Selection
-from ._card import current_card
+from ._card import Card, current_card
 from ._kernels import BLOCK, WARP, Grid, launch, most_blocks
 
-_SHARED_SHORTLIST, RANKING_WARPS = 256, 4  # These are as in best.cuh.
+_SHARED_SHORTLIST, _RANKING_WARPS = 256, 4  # These are as in best.cuh.
 
 
 class RulesArguments(TypedDict):
@@ -41,6 +41,17 @@ def rules_of(cupy: ModuleType, selection: Selection, n_sources: int) -> RulesArg
     )
 
 
+def ranking_groups(card: Card, n_rows: int, by_warp: bool) -> int:
+    """Choose how many warps, or else blocks, share out some rows."""
+    return min(n_rows, most_blocks(card) * (_RANKING_WARPS if by_warp else 1))
+
+
+def warp_grid(warps: int, shared_bytes_each: int = 0) -> Grid:
+    return Grid(
+        -(-warps // _RANKING_WARPS), _RANKING_WARPS * WARP, _RANKING_WARPS * shared_bytes_each
+    )
+
+
 def shortlists_for(
     cupy: ModuleType, k: int, most_candidates: int, groups: int, by_warp: bool
 ) -> dict[str, object]:
@@ -48,7 +59,7 @@ def shortlists_for(
     usual = 2 * WARP if by_warp else _SHARED_SHORTLIST
     length = min(max(usual, 2 * k), most_candidates)
     if by_warp:
-        groups += -groups % RANKING_WARPS
+        groups += -groups % _RANKING_WARPS
     spills = length > _SHARED_SHORTLIST
     return {
         "shortlist_length": length,
@@ -61,18 +72,14 @@ def select(
     cupy: ModuleType, candidates: Candidates, sources: Nodes, selection: Selection
 ) -> tuple[Nodes, Floats]:
     n, rules, card = len(sources), rules_of(cupy, selection, len(sources)), current_card(cupy)
-    by_warp = len(candidates.scores) <= BlockPerRow.least_length * n or not n
-    if by_warp:
-        groups = min(n, most_blocks(card) * RANKING_WARPS)
-        grid = Grid(-(-groups // RANKING_WARPS), RANKING_WARPS * WARP)
-    else:
-        groups = min(n, most_blocks(card))
-        grid = Grid(groups, card.largest_block if n <= card.multiprocessors else BLOCK)
+    by_warp = len(candidates.scores) <= BlockPerRow.least_length * n
+    groups = ranking_groups(card, n, by_warp)
+    threads = card.largest_block if n <= card.multiprocessors else BLOCK
     most = len(candidates.nodes)
     launch(
         cupy,
         "select_by_warp" if by_warp else "select_by_block",
-        grid,
+        warp_grid(groups) if by_warp else Grid(groups, threads),
         **shortlists_for(cupy, selection.k, most, groups, by_warp),
         scores=cupy.ascontiguousarray(candidates.scores, np.float64),
         offsets=candidates.offsets,

@@ -68,6 +68,11 @@ def free_memory(cupy: ModuleType) -> int:
     return free
 
 
+def workspace_room(cupy: ModuleType, budget: int) -> int:
+    """Give the bytes that one launch may take for its tables, which leaves room for the results."""
+    return min(budget, free_memory(cupy)) // 4
+
+
 def _brief(error: Exception) -> str:
     lines = [line for line in str(error).splitlines() if line.strip("= ")]
     return lines[0].strip() if lines else type(error).__name__

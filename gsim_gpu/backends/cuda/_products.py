@@ -37,9 +37,6 @@ class CudaProduct:
         out = self._cupy.empty((self._rows.n_rows, *x.shape[1:]))
         return self.write(out, x, scale, *terms)
 
-    def onto(self, total: Scores, x: Scores, scale: float) -> Scores:
-        return self(x, scale, (1.0, total))
-
     def write(self, out: Scores, x: Scores, scale: float, *terms: tuple[float, Scores]) -> Scores:
         """Put the product in ``out``, in row order. That may be float32, or the first term."""
         cupy, right, width = self._cupy, self._right, x.shape[1] if x.ndim == 2 else 1

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._arrays import AnyArray, Int64s, Mask, Nodes
 from ._card import current_card
-from ._device import free_memory
+from ._device import workspace_room
 from ._kernels import BLOCK, Grid
 
 _LEAST_CAPACITY, _MOST_AT_FIRST = 256, 1 << 20
@@ -70,7 +70,7 @@ class HashTables:
         outcomes: list[AnyArray] = []
         while len(pending):
             most = min(capacity, 2 * self._n)
-            size = max(1, min(self._budget, free_memory(cupy)) // 4 // (self._slot_bytes * most))
+            size = max(1, workspace_room(cupy, self._budget) // (self._slot_bytes * most))
             for start in range(0, len(pending), size):
                 rows = pending[start : start + size]
                 room = self._room(len(rows), capacity)

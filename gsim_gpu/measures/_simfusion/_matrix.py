@@ -19,7 +19,7 @@ class OneType(Operator):
     def __call__(self, x: Floats, scale: float = 1.0, *terms: Terms) -> Floats:
         panel = x.reshape(len(x), -1)
         fill = self._fill[:, None] * self.backend.column_totals(Total.SUM, panel)
-        return combined(self._links.onto(fill.reshape(x.shape), x, self._weight), scale, terms)
+        return combined(self._links(x, self._weight, (1.0, fill.reshape(x.shape))), scale, terms)
 
 
 class ManyTypes(Operator):

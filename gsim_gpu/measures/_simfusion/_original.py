@@ -64,12 +64,12 @@ class OriginalSimFusion:
 
     def _step_out(self, x: Floats) -> Floats:
         sent = self._difference(self._weights.T @ self._members(x), self._present.T(x), self._n)
-        return self._links.T.onto((sent / self._sizes)[self._codes], x, 1.0)
+        return self._links.T(x, 1.0, (1.0, (sent / self._sizes)[self._codes]))
 
     def _step_back(self, x: Floats) -> Floats:
         means = self._members(x) / self._sizes
         whole = (self._weights @ means)[self._codes]
-        return self._links.onto(self._difference(whole, self._present(means), len(means)), x, 1.0)
+        return self._links(x, 1.0, (1.0, self._difference(whole, self._present(means), len(means))))
 
     @staticmethod
     def _difference(whole: Floats, part: Floats, terms: int) -> Floats:

@@ -9,22 +9,19 @@ import numpy as np
 
 from ...._arrays import Floats, Int32s, Int64s, Nodes, Scores
 from ....backends._protocol import Selection
-from ....backends.cuda._best import RANKING_WARPS, rules_of, shortlists_for
+from ....backends.cuda._best import ranking_groups, rules_of, shortlists_for
 from ....backends.cuda._card import current_card
-from ....backends.cuda._device import free_memory
+from ....backends.cuda._device import workspace_room
 from ....backends.cuda._kernels import launch, most_blocks
 from ....errors import BackendError
 from .._thresholds import PrefixCache
 from ..records import Overlap, Side, Term
 from ._plans import Accumulators, DeviceSearch, SearchPlan, plan_of
-from ._prefixes import PrefixLists
+from ._prefixes import Planned, PrefixLists
 from ._scores import metric_arguments
 
 _MOST_ENTRIES = 2**32 - 2**13  # The kernels count these in 32 bits, and look ahead.
 _PATH_BITS = 56  # A source has fewer paths than fit so many bits.
-_Planned = tuple[
-    SearchPlan, dict[str, object]
-]  # A plan comes with the arguments of the prefix search.
 
 
 class CudaOverlapIndex:
@@ -51,7 +48,7 @@ class CudaOverlapIndex:
         }
         self._card, self._counts = current_card(cupy), overlap.term == Term.COUNT
         self._accumulators = Accumulators(self._card, self._counts, len(nodes))
-        self._prefixes = PrefixCache[tuple[PrefixLists, WeakKeyDictionary[Side, _Planned]]](overlap)
+        self._prefixes = PrefixCache[PrefixLists](overlap)
         self._plans: WeakKeyDictionary[Side, SearchPlan] = WeakKeyDictionary()
 
     def top_k(self, side: Side, sources: Nodes, selection: Selection) -> tuple[Nodes, Floats]:
@@ -61,8 +58,7 @@ class CudaOverlapIndex:
         plan, prefixes = self._planned(side, len(sources), selection.min_score)
         shared = {**metric_arguments(self._overlap, side), **self._index, **self._by_id, **rules}
         for search, rows, n_rows in self._shares(plan, sources):
-            by_warp = search in (DeviceSearch.BY_WARP, DeviceSearch.BY_PREFIX)
-            groups = min(n_rows, most_blocks(self._card) * (RANKING_WARPS if by_warp else 1))
+            groups = ranking_groups(self._card, n_rows, search.by_warp)
             groups, own = self._workspace(search, plan, groups)
             most = min(plan.largest[search][0], len(self._nodes))
             launch(
@@ -70,7 +66,7 @@ class CudaOverlapIndex:
                 f"top_{'counts' if self._counts else 'sums'}_{search.name.lower()}",
                 self._accumulators.grid(search, groups),
                 **shared,
-                **shortlists_for(cupy, selection.k, most, groups, by_warp),
+                **shortlists_for(cupy, selection.k, most, groups, search.by_warp),
                 **(prefixes if search == DeviceSearch.BY_PREFIX else own),
                 sources=sources,
                 rows=rows,
@@ -79,21 +75,16 @@ class CudaOverlapIndex:
             )
         return rules["out_nodes"], rules["out_scores"]
 
-    def _planned(self, side: Side, n_sources: int, min_score: float) -> _Planned:
+    def _planned(self, side: Side, n_sources: int, min_score: float) -> Planned:
         if side not in self._plans:
             paths, degrees = side.rows.sum_over_rows(self._lists.degrees()), side.rows.degrees()
             self._plans[side] = plan_of(self._accumulators.searches(paths, degrees), paths, degrees)
 
-        def build() -> tuple[PrefixLists, WeakKeyDictionary[Side, _Planned]]:
-            lists = PrefixLists(self._overlap, self._nodes, self._lists.degrees(), min_score)
-            return lists, WeakKeyDictionary()
+        def build() -> PrefixLists:
+            return PrefixLists(self._overlap, self._nodes, self._lists.degrees(), min_score)
 
-        if not (found := self._prefixes.serving(min_score, n_sources, build)):
-            return self._plans[side], {}
-        prefixes, planned = found
-        if side not in planned:
-            planned[side] = prefixes.replanned(side.rows, self._plans[side])
-        return planned[side]
+        plan, prefixes = self._plans[side], self._prefixes.serving(min_score, n_sources, build)
+        return prefixes.replanned(side.rows, plan) if prefixes else (plan, {})
 
     def _shares(
         self, plan: SearchPlan, sources: Nodes
@@ -103,10 +94,8 @@ class CudaOverlapIndex:
         Sorting makes the host wait. So where the sources can all start at once, or are all light,
         each kernel looks at every row and takes its own.
         """
-        cupy = self._cupy
-        if len(sources) <= self._card.multiprocessors or set(plan.largest) == {
-            DeviceSearch.BY_WARP
-        }:
+        cupy, are_light = self._cupy, set(plan.largest) == {DeviceSearch.BY_WARP}
+        if are_light or len(sources) <= self._card.multiprocessors:
             yield from ((search, None, len(sources)) for search in plan.largest)
             return
         searches = plan.searches[sources].astype(np.int64)
@@ -139,7 +128,7 @@ class CudaOverlapIndex:
     def _with_room(self, blocks: int, bytes_each: int) -> int:
         if blocks == 1 or not bytes_each:
             return blocks
-        room = min(self._budget, free_memory(self._cupy)) // 4
+        room = workspace_room(self._cupy, self._budget)
         return max(1, min(blocks, room // bytes_each))
 
     @cached_property

@@ -7,9 +7,9 @@ import numpy as np
 
 from ...._arrays import Bytes, Int64s, array_module
 from ...._crossovers import BlockPerSource, DenseRanges, GlobalTable
-from ....backends.cuda._best import RANKING_WARPS
+from ....backends.cuda._best import warp_grid
 from ....backends.cuda._card import Card
-from ....backends.cuda._kernels import BLOCK, WARP, Grid
+from ....backends.cuda._kernels import BLOCK, Grid
 
 _WARP_SLOTS = 1024
 _BLOCK_TABLE_BYTES = 51 << 10  # Four such tables fit a multiprocessor of an H100.
@@ -26,6 +26,11 @@ class DeviceSearch(IntEnum):
     BY_RANGES = 2
     BY_GLOBAL_TABLE = 3
     BY_PREFIX = 4
+
+    @property
+    def by_warp(self) -> bool:
+        """Whether a source gets a warp, and not a block."""
+        return self in (DeviceSearch.BY_WARP, DeviceSearch.BY_PREFIX)
 
 
 class Accumulators:
@@ -54,10 +59,9 @@ class Accumulators:
         if search == DeviceSearch.BY_RANGES:
             return Grid(groups, self._range_threads, self.n_runs * _RUN_BYTES)
         table_bytes = self.slots.get(search, 0) * self.slot_bytes
-        if search in (DeviceSearch.BY_WARP, DeviceSearch.BY_PREFIX):
-            blocks = -(-groups // RANKING_WARPS)
-            return Grid(blocks, RANKING_WARPS * WARP, RANKING_WARPS * table_bytes)
-        return Grid(groups, BLOCK, table_bytes)
+        return (
+            warp_grid(groups, table_bytes) if search.by_warp else Grid(groups, BLOCK, table_bytes)
+        )
 
     def searches(self, paths: Int64s, degrees: Int64s) -> Bytes:
         """Give each source the smallest table that is sure to hold it, or else the ranges."""

@@ -1,6 +1,7 @@
 """The index for overlap_prefixes.cu, with each source's candidates of the right size."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from ....graph._csr import Csr, pack
 from ..._metrics import least_ratio
 from ..records import Overlap
 from ._plans import DeviceSearch, SearchPlan, plan_of
+
+Planned: TypeAlias = tuple[SearchPlan, dict[str, object]]  # A plan has its prefixes' arguments.
 
 
 class _Ranked(NamedTuple):
@@ -39,6 +42,7 @@ class PrefixLists:
         self._keys = pack(ranked.indices[entries[listed]], id_of[owners[listed]])
         self._keys.sort()
         self._candidates = self._keys.astype(np.int32)
+        self._planned: WeakKeyDictionary[Csr, Planned] = WeakKeyDictionary()
 
     def _ranked(self, rows: Csr) -> _Ranked:
         xp, owners, degrees = rows.xp, rows.row_ids(), rows.degrees()
@@ -50,8 +54,13 @@ class PrefixLists:
         ranked = Csr(rows.indptr, keys.astype(np.int32), None, rows.n_cols)
         return _Ranked(ranked, entries, owners[entries])
 
-    def replanned(self, rows: Csr, plan: SearchPlan) -> tuple[SearchPlan, dict[str, object]]:
+    def replanned(self, rows: Csr, plan: SearchPlan) -> Planned:
         """Take the sources that have few enough candidates. Also give the kernel's arguments."""
+        if rows not in self._planned:
+            self._planned[rows] = self._replan(rows, plan)
+        return self._planned[rows]
+
+    def _replan(self, rows: Csr, plan: SearchPlan) -> Planned:
         xp, degrees = rows.xp, rows.degrees()
         ranked, entries, owners = self._targets if rows is self._rows else self._ranked(rows)
         least = xp.searchsorted(self._degrees, degrees * self._ratio)

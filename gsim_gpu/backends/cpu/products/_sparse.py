@@ -51,9 +51,6 @@ class RowProduct:
             _pool.run(_times_panel, self._panel_bounds, self._threads, *arguments)
         return out
 
-    def onto(self, total: Scores, x: Scores, scale: float) -> Scores:
-        return self(x, scale, (1.0, total))
-
     def _multiply_vector(self, x: Scores, finish: Finish, out: Scores) -> None:
         arguments = *self._pattern, self._weights, x, finish, out
         _pool.run(_times_vector, self._bounds, self._threads, *arguments)

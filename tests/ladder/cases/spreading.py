@@ -1,0 +1,113 @@
+"""Cases for charge and for pushes, which keep the same kind of table."""
+
+import numpy as np
+
+import gsim_gpu as gs
+from gsim_gpu._arrays import to_host
+from gsim_gpu.algorithms.charge import spreader_for
+from gsim_gpu.algorithms.charge.records import FULL_CHARGE, ChargeRule
+from gsim_gpu.algorithms.push import pusher_for
+from gsim_gpu.algorithms.push.records import Push, PushRule
+from gsim_gpu.graph._csr import Csr
+
+from ...support import on_backend
+from .registry import case, limits
+
+
+def hubs_graph(weighted):
+    """Hubs on either side of the degree from which a whole block shares out their edges."""
+    sizes, rng = [1024, 1025, 1100, 3, 2], np.random.default_rng(0)
+    us = np.concatenate([np.repeat(range(5), sizes), [5, 5, 5, 6, 6, 20, 21, 22]])
+    vs = [*(np.arange(20, 20 + size) for size in sizes), [0, 1, 2, 3, 4, 5, 6, 6]]
+    weights = rng.integers(0, 4, len(us)) ** 4.0 + (us > 2) if weighted else None
+    return gs.Graph.from_edges(us, np.concatenate(vs), weights, nodes=np.arange(1200))
+
+
+def by_source(offsets, nodes, *fields):
+    offsets, nodes = to_host(offsets), to_host(nodes)
+    order = np.lexsort([nodes, np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))])
+    return offsets, nodes[order], *(to_host(field)[order] for field in fields)
+
+
+def spread(backend, graph, sources, alpha, epsilon, excess=0.0, steps=12, saturated=0):
+    rows, threshold = graph.rows.moved(backend.array), int(epsilon * FULL_CHARGE)
+    kept, least = threshold * bool(excess), int(excess * FULL_CHARGE)
+    strengths = None if rows.weights is None else backend.row_sums(rows)
+    spreader = spreader_for(
+        backend,
+        rows,
+        strengths,
+        ChargeRule(alpha, threshold, kept, least, saturated, steps),
+        1 << 30,
+    )
+    found = spreader(backend.array(np.array(sources, np.int32)))
+    fields = found.charge, found.received, found.core
+    return *by_source(found.offsets, found.nodes, *fields), found.steps, found.status
+
+
+@case(False, True)
+def charge_through_hubs(backend, weighted):
+    with limits(tables___LEAST_CAPACITY=256, charge___SLOTS_EACH=0):
+        return spread(backend, hubs_graph(weighted), [5, 6], 0.6, 0.02, steps=4)
+
+
+@case()
+def charge_exactly_at_its_limits(backend):
+    """Halves and quarters are exact, so charges land on the threshold itself."""
+    graph = gs.Graph.from_edges([0, 1, 1, 2, 3, 4, 5], [1, 2, 3, 3, 0, 5, 4])
+    for epsilon in (0.5, 0.25, 0.125):
+        yield from spread(backend, graph, [0, 1, 4], 0.5, epsilon, saturated=2)
+    yield from spread(backend, graph, [0, 4], 0.5, 0.5, excess=0.25)
+    yield from spread(backend, graph, [0, 4], 1 - 2.0**-53, 0.0, steps=3)
+    yield from spread(backend, graph, [0, 4], 1.0, 0.0, steps=3)
+
+
+@case()
+def charge_too_faint_to_divide(backend):
+    us, vs = [0, 0, 0, 1, 1, 2, 2, 3, 4], [1, 2, 3, 4, 5, 6, 7, 8, 9]
+    graph = gs.Graph.from_edges(us, vs, [2.0**-58, 1, 1e-30, 1, 0, 1, 0, 1, 0])
+    return spread(backend, graph, [0], 0.5, 0.0, steps=5)
+
+
+def pushed(backend, rule, push):
+    vectors, totals = pusher_for(backend, on_backend(backend, rule), 1 << 30)(
+        on_backend(backend, push)
+    )
+    return *by_source(vectors.indptr, vectors.indices, vectors.weights), totals
+
+
+@case(*[(repeats, weighted) for repeats in (False, True) for weighted in (False, True)])
+def pushes(backend, repeats, weighted):
+    graph, rng, n = hubs_graph(weighted), np.random.default_rng(0), 1200
+    scales = 1 / np.maximum(graph.to_scipy().sum(axis=0 if weighted else 1), 1)
+    costs = (1 + rng.random(n)).astype(np.float32) if weighted else None
+    rule = PushRule(graph.rows, scales, weighted, costs, 0.5, repeats, 64.0, squares=weighted)
+    nodes = np.concatenate([[0, 1, 2, 5, 6], [6], np.arange(3, 300)]).astype(np.int32)
+    values = np.concatenate([np.ones(6), np.full(297, 0.05)])
+    starts = Csr(np.array([0, 5, 6, 303]), nodes, values, n)
+    extra = Csr(np.array([0, 1, 1, 400]), np.arange(400, dtype=np.int32), rng.random(400) ** 9, n)
+    other = (extra, rng.random(n), starts, rng.normal(size=n) / 100) if weighted else ()
+    push = Push(starts, np.array([0.01, 0.01, 0.04]), np.array([0, 0.25, 0.01]), *other)
+    with limits(tables___LEAST_CAPACITY=256, push___FIRST_CAPACITY=256):
+        return pushed(backend, rule, push)
+
+
+@case(False, True)
+def pushes_exactly_at_their_limits(backend, repeats):
+    """With these units, a threshold of t keeps a node that holds t + 1 from sending."""
+    rows = gs.Graph.from_edges([0, 1, 2, 3], [2, 2, 3, 4]).rows
+    rule = PushRule(rows, None, False, None, 1.0, repeats, 2.0**60)
+    starts = Csr(
+        np.arange(0, 9, 2), np.int32([0, 1] * 4), np.array([9.0, 0, 10, 9, 10, 10, 12, 10]), 5
+    )
+    push = Push(starts, np.full(4, 8.0), np.zeros(4), floors=starts.with_weights(np.full(8, 4.0)))
+    return pushed(backend, rule, push)
+
+
+@case()
+def a_push_from_every_node(backend):
+    rule = PushRule(gs.generators.grid(2, 2).rows, None, False, None, 0.25, False, 4.0)
+    push = Push(
+        Csr(np.array([0, 4]), np.arange(4, dtype=np.int32), None, 4), np.zeros(1), np.zeros(1)
+    )
+    return pushed(backend, rule, push)
