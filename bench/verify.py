@@ -6,6 +6,8 @@ from numpy.testing import assert_allclose
 
 from .peers import row_normalised
 
+WEIGHTED = "cosine", "weighted_jaccard", "dot", "rp3beta"
+
 
 def within(error, limit, what):
     assert error <= limit, f"{what} {error:.2g} is over {limit:.2g}"
@@ -22,14 +24,28 @@ def pattern_of(matrix):
     return sp.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
 
 
+def bm25(matrix):
+    """The weights of Okapi BM25, with Lucene's idf."""
+    counts, sums = np.bincount(matrix.indices, minlength=matrix.shape[1]), matrix.sum(axis=1)
+    degrees, w = np.diff(matrix.indptr), matrix.data
+    n = np.count_nonzero(degrees)
+    idf = np.log1p((n - counts + 0.5) / (counts + 0.5)).astype(w.dtype)
+    halfway = np.repeat((0.3 + 0.9 * n / sums.sum() * np.ravel(sums)).astype(w.dtype), degrees)
+    values = idf[matrix.indices] * w * 2.2 / (w + halfway)
+    return type(matrix)((values, matrix.indices, matrix.indptr), matrix.shape)
+
+
 def overlap_rows(matrix, metric, sources):
     """The sources' scores with every row. A metric's formula is in docs/measures.md."""
-    a = matrix if metric in ("cosine", "weighted_jaccard") else pattern_of(matrix)
+    metric = {"asymmetric_cosine": "cosine", "tversky": "jaccard"}.get(metric, metric)
+    a = matrix if metric in WEIGHTED else pattern_of(matrix)
     chosen, sizes = a[sources], (a * a if metric == "cosine" else a).sum(axis=1)
     if metric == "adamic_adar":
         chosen = chosen @ sp.diags_array(rarity(a))
     elif metric == "resource_allocation":
         chosen = chosen @ sp.diags_array(1 / np.maximum(a.sum(axis=0), 1))
+    elif metric == "rp3beta":
+        chosen, a = row_normalised(chosen), row_normalised(a.T).T
     if metric == "weighted_jaccard":
         shared = np.array([_smaller_sums(a, row) for row in chosen.toarray()])
     else:
@@ -42,6 +58,7 @@ def overlap_rows(matrix, metric, sources):
         "cosine": lambda: shared / np.sqrt(own * sizes),
         "overlap": lambda: shared / np.minimum(own, sizes),
         "sorensen": lambda: 2 * shared / (own + sizes),
+        "rp3beta": lambda: shared / np.where(sizes > 0, sizes, 1) ** 0.3,
     }
     with np.errstate(all="ignore"):
         return formulas[metric]() if metric in formulas else shared

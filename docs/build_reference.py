@@ -7,7 +7,13 @@ import pdoc
 
 import gsim_gpu as gs
 
-MODULES = "gsim_gpu", "gsim_gpu.graph.generators", "gsim_gpu.typing", "gsim_gpu.integrations.dask"
+MODULES = (
+    "gsim_gpu",
+    "gsim_gpu.graph.generators",
+    "gsim_gpu.typing",
+    "gsim_gpu.integrations.dask",
+    "gsim_gpu.integrations.sklearn",
+)
 
 if __name__ == "__main__":
     # pdoc leaves out what a class inherits from a private one, as the results' conversions are.

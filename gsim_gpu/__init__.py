@@ -1,7 +1,8 @@
 """Which nodes of this large graph are most like this one?
 
 Get a `Graph` from `read_graph` or `as_graph`, and make a measure on it, such as `Neighborhood` or
-`SimRank`. Every measure answers the queries of `Measure`, such as `Measure.top_k`.
+`SimRank`. Every measure answers the queries of `Measure`, such as `Measure.top_k`. To match the
+rows of one matrix with those of another, make a `SparseIndex`.
 
 In the examples, ``gs`` is this package, ``np`` is NumPy, ``examples`` is the folder of that name,
 ``lesmis`` is the graph in its lesmis.csv, and ``folder`` is an empty folder. Names load on first
@@ -26,6 +27,7 @@ __all__ = [
     "Scorer",
     "SimFusion",
     "SimRank",
+    "SparseIndex",
     "TopK",
     "TopPairs",
     "as_graph",
@@ -50,6 +52,7 @@ _HOMES = {
     "Scorer": "measures._scorer",
     "register_measure": "measures._registry",
     "Neighborhood": "measures._neighborhood",
+    "SparseIndex": "measures._neighborhood",
     "ChargeSpreading": "measures._charge",
     "Diffusion": "measures._diffusion",
     "SimRank": "measures._simrank",
@@ -89,7 +92,7 @@ if TYPE_CHECKING:
     from .measures._base import Measure
     from .measures._charge import ChargeSpreading
     from .measures._diffusion import Diffusion
-    from .measures._neighborhood import Neighborhood
+    from .measures._neighborhood import Neighborhood, SparseIndex
     from .measures._pagerank import pagerank
     from .measures._ppr import PersonalizedPageRank
     from .measures._prank import PRank

@@ -16,7 +16,12 @@ Metric: TypeAlias = Literal[
     "weighted_jaccard",
     "adamic_adar",
     "resource_allocation",
+    "dot",
+    "asymmetric_cosine",
+    "tversky",
+    "rp3beta",
 ]
+Weighting: TypeAlias = Literal["bm25"]
 
 FilePath: TypeAlias = str | os.PathLike[str]
 Progress: TypeAlias = bool | Callable[[int, int], object] | None

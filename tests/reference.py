@@ -19,7 +19,7 @@ def normalised(a):
     return a / np.where(sums > 0, sums, 1)
 
 
-def neighborhood(graph, metric, direction="out"):
+def neighborhood(graph, metric, direction="out", **parameters):
     """The scores, and which pairs share a neighbour."""
     a, linked = dense(graph)
     if direction == "in":
@@ -28,21 +28,52 @@ def neighborhood(graph, metric, direction="out"):
         larger = np.maximum(np.where(linked, a, -np.inf), np.where(linked.T, a.T, -np.inf))
         linked = linked | linked.T
         a = np.where(linked, larger, 0)
-    b = linked.astype(float)
-    common, size, k, norm = b @ b.T, b.sum(axis=1), b.sum(axis=0), np.sqrt((a * a).sum(axis=1))
-    total = size[:, None] + size - common
+    return rows_against((a, linked), (a, linked), metric, **parameters)
+
+
+def bm25(rows, collection):
+    """Each is a pair of weights and of where there is an entry."""
+    (a, _), (b, linked) = rows, collection
+    k, n = linked.sum(axis=0), linked.any(axis=1).sum()
+    length = a.sum(axis=1, keepdims=True) / (b.sum() / n if b.sum() else 1)
+    return np.log(1 + (n - k + 0.5) / (k + 0.5)) * a * 2.2 / (a + 1.2 * (0.25 + 0.75 * length))
+
+
+def rows_against(sources, targets, metric, alpha=None, beta=None, shrink=0, weighting=None):
+    """The same for two matrices, each given as its weights and where it has an entry."""
+    (a, p), (b, q), h = sources, targets, shrink
+    if weighting:
+        a, b = bm25(sources, targets), bm25(targets, targets)
+    p, q = p.astype(float), q.astype(float)
+    common, own, size, k = p @ q.T, p.sum(axis=1)[:, None], q.sum(axis=1), q.sum(axis=0)
+    own_norm, norm = np.sqrt((a * a).sum(axis=1))[:, None], np.sqrt((b * b).sum(axis=1))
+    total = own + size - common
+    alpha = (0.5 if metric == "asymmetric_cosine" else 1) if alpha is None else alpha
+    beta = (0.3 if metric == "rp3beta" else 1) if beta is None else beta
+
+    def rp3beta():
+        sums = b.sum(axis=1)
+        there, back = p * normalised(a) ** alpha, q * normalised(b.T).T ** alpha
+        return there @ back.T / np.where(sums > 0, sums, 1) ** beta
+
     formulas = {
         "common": lambda: common,
         "total": lambda: total,
-        "jaccard": lambda: common / total,
-        "cosine": lambda: a @ a.T / np.outer(norm, norm),
-        "overlap": lambda: common / np.minimum.outer(size, size),
-        "sorensen": lambda: 2 * common / (size[:, None] + size),
+        "jaccard": lambda: common / (total + h),
+        "cosine": lambda: a @ b.T / (own_norm * norm + h),
+        "overlap": lambda: common / (np.minimum(own, size) + h),
+        "sorensen": lambda: common / ((own + size) / 2 + h),
         "weighted_jaccard": lambda: (
-            np.minimum(a[:, None], a).sum(2) / np.maximum(a[:, None], a).sum(2)
+            np.minimum(a[:, None], b).sum(2) / (np.maximum(a[:, None], b).sum(2) + h)
         ),
-        "adamic_adar": lambda: (b * np.where(k > 1, 1 / np.log(k), 0)) @ b.T,
-        "resource_allocation": lambda: (b / np.maximum(k, 1)) @ b.T,
+        "adamic_adar": lambda: (p * np.where(k > 1, 1 / np.log(k), 0)) @ q.T,
+        "resource_allocation": lambda: (p / np.maximum(k, 1)) @ q.T,
+        "dot": lambda: a @ b.T,
+        "asymmetric_cosine": lambda: (
+            a @ b.T / (own_norm ** (2 * alpha) * norm ** (2 - 2 * alpha) + h)
+        ),
+        "tversky": lambda: common / (common + alpha * (own - common) + beta * (size - common) + h),
+        "rp3beta": rp3beta,
     }
     with np.errstate(all="ignore"):
         return formulas[metric](), common > 0
@@ -205,3 +236,12 @@ def simfusion(*arguments, **options):
         u = u @ u
         u /= u.max()
     return u @ u.T / np.linalg.norm(u @ u.T, 2)
+
+
+def product_scale(graph, metric, direction="out", alpha=0.5, **_):
+    """What the rounding of each score is a share of: a dot product's is that of the two norms."""
+    if metric not in ("dot", "asymmetric_cosine"):
+        return np.ones((graph.n_nodes,) * 2)
+    norms = np.sqrt(neighborhood(graph, "dot", direction)[0].diagonal())
+    tilt = np.maximum(norms, 1e-99) ** (1 - 2 * alpha)
+    return np.maximum(np.outer(norms, norms) if metric == "dot" else np.outer(tilt, 1 / tilt), 1)

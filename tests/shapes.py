@@ -112,16 +112,47 @@ def play_counts(n, seed):
     )
 
 
-def documents(n, seed):
-    """TF-IDF weights from documents to their terms, a few of which are in most documents."""
-    rng, terms = np.random.default_rng(seed), n // 4
-    us = np.repeat(np.arange(terms, n), rng.integers(2, 16, n - terms))
-    vs = ((terms + 1) ** rng.random(len(us)) - 1).astype(int)
+def _tf_idf(us, vs, n):
     counts = sp.csr_array((np.ones(len(us)), (us, vs)), shape=(n, n)).tocoo()
     rarity = 1 + np.log((1 + n) / (1 + np.bincount(counts.col, minlength=n)))
     weights = counts.data * rarity[counts.col]
     weights /= np.sqrt(np.bincount(counts.row, weights**2))[counts.row]
     return _graph(counts.row, counts.col, n, True, weights)
+
+
+def documents(n, seed):
+    """TF-IDF weights from documents to their terms, a few of which are in most documents."""
+    rng, terms = np.random.default_rng(seed), n // 4
+    us = np.repeat(np.arange(terms, n), rng.integers(2, 16, n - terms))
+    vs = ((terms + 1) ** rng.random(len(us)) - 1).astype(int)
+    return _tf_idf(us, vs, n)
+
+
+def trigrams(n, seed):
+    """TF-IDF of the character trigrams of names, which are made of a few syllables."""
+    rng, count = np.random.default_rng(seed), n - n // 3
+    syllables = rng.integers(0, 12 + n // 2000, (max(n // 8, 4), 4))
+    us = np.repeat(np.arange(count), rng.integers(1, 6, count))
+    letters = syllables[((len(syllables) + 1) ** rng.random(len(us)) - 1).astype(int)].ravel()
+    us = us.repeat(4)
+    whole = us[2:] == us[:-2]
+    codes = (letters[:-2] * 997 + letters[1:-1]) * 991 + letters[2:]
+    return _tf_idf(us[2:][whole], count + codes[whole] % (n - count), n)
+
+
+def web(n, seed):
+    """Sites whose pages all have the site's menu. Some also have a link or two of their own."""
+    rng = np.random.default_rng(seed)
+    starts = np.unique(np.append(0, (n * rng.random(max(n // 60, 2)) ** 3).astype(int)))
+    site = np.searchsorted(starts, np.arange(n), "right") - 1
+    sizes = np.diff(starts, append=n)
+    menus = np.minimum(rng.integers(1, 16, len(starts)), sizes)[site]
+    us = np.repeat(np.arange(n), menus)
+    vs = starts[site[us]] + np.arange(len(us)) - np.repeat(np.cumsum(menus) - menus, menus)
+    own = rng.integers(0, n, n // 2)
+    return _graph(
+        np.append(us, own), np.append(vs, (own + rng.integers(1, 9, n // 2)) % n), n, True
+    )
 
 
 def large_hub(n, seed):
@@ -168,6 +199,8 @@ SHAPES = {
     "wide_weights_acyclic": lambda n, seed: widely_weighted(citations(n, seed), seed),
     "play_counts": play_counts,
     "documents": documents,
+    "trigrams": trigrams,
+    "web": web,
     "large_hub": large_hub,
     "small_parts": small_parts_beside_many,
     "loops_and_isolated": loops_and_isolated,

@@ -112,9 +112,9 @@ def test_importing_the_package_loads_nothing_heavy():
 
 
 def test_every_public_function_has_an_example():
-    from gsim_gpu.integrations import dask
+    from gsim_gpu.integrations import dask, sklearn
 
-    homes = (gs, gs.linalg, gs.generators, gs.evaluation, dask)
+    homes = (gs, gs.linalg, gs.generators, gs.evaluation, dask, sklearn)
     public = [getattr(home, name) for home in homes for name in home.__all__]
     public = [
         x for x in public if callable(x) and not (isinstance(x, type) and issubclass(x, Exception))
@@ -124,6 +124,7 @@ def test_every_public_function_has_an_example():
     ]
     hooks = {"scorer", *vars(gs.Scorer)}  # Scorer's own example shows these
     functions = [x for x in public + methods if callable(x) and x.__name__ not in hooks]
+    functions = [x for x in functions if not x.__module__.startswith("sklearn.")]  # inherited
     assert [x for x in functions if ">>>" not in (inspect.getdoc(x) or "")] == [
         gs.evaluation.Report
     ]

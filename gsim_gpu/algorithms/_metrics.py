@@ -10,16 +10,18 @@ This module imports nothing heavy, since the command's help reads it.
 import inspect
 from collections.abc import Callable, Mapping
 from enum import IntEnum
-from functools import cache
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from functools import cache, partial
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias, get_args
 
-from .._checks import one_of
-from .._wording import argument
+from .._checks import one_of, real
+from .._types import Metric, Weighting
+from .._wording import argument, listing
 from ..errors import InputError
 
 if TYPE_CHECKING:
     from .._arrays import Floats, Int64s, Numbers
     from ..graph._csr import Csr
+    from ._weights import WholeGraph
 
 
 class Formula(IntEnum):
@@ -76,9 +78,8 @@ class Normalizer(NamedTuple):
         return SizeBound()
 
 
-# This gives a weight to each entry of some rows, on the host. Its second argument counts, for each
-# column, the nodes that have it as a neighbour. None stands for weights of 1.
-EdgeWeighting: TypeAlias = "Callable[[Csr, Numbers], Floats | None]"
+# This gives a weight to each entry of some rows, on the host. None stands for weights of 1.
+EdgeWeighting: TypeAlias = "Callable[[Csr, WholeGraph], Floats | None]"
 
 
 class MetricSpec(NamedTuple):
@@ -89,6 +90,7 @@ class MetricSpec(NamedTuple):
     # A metric without weights may weigh a neighbour by the number k of nodes that have it. This
     # gives that weight, which is under 2, as a whole number of 1 / ``unit``.
     rarity: "Callable[[float, Int64s], Numbers] | None" = None
+    refuses_negative: bool = False
 
     @property
     def reads_weights(self) -> bool:
@@ -99,8 +101,21 @@ class MetricSpec(NamedTuple):
         _, of_source, of_target, *_ = self.normalizer
         return self.source_weights is self.target_weights and of_source == of_target
 
+    @property
+    def weighs_targets_alone(self) -> bool:
+        """Whether a target's weights stay as they are when another row is added."""
+        return self.target_weights in (None, edge_weights)
 
-def edge_weights(rows: "Csr", counts: "Numbers") -> "Floats | None":
+    @property
+    def at_most_one(self) -> bool:
+        """Whether no score is above 1."""
+        formula, of_source, of_target, *_ = self.normalizer
+        if formula == Formula.GEOMETRIC:
+            return of_source == of_target
+        return formula not in (Formula.PLAIN, Formula.UNION)
+
+
+def edge_weights(rows: "Csr", whole: "WholeGraph") -> "Floats | None":
     return rows.weights
 
 
@@ -110,21 +125,87 @@ def _inverse_log(unit: float, k: "Int64s") -> "Floats":
     return np.rint(unit / np.log(np.maximum(k, 2))) * (k > 1)
 
 
-_JACCARD = Normalizer(Formula.LINEAR, 1, 1, -1)
+def _inverse(unit: float, k: "Int64s") -> "Int64s":
+    return int(unit) // k
+
+
+def _jaccard(shrink: float = 0.0) -> MetricSpec:
+    return _tversky(shrink=shrink)
+
+
+def _sorensen(shrink: float = 0.0) -> MetricSpec:
+    return _tversky(0.5, 0.5, shrink)
+
+
+def _tversky(alpha: float = 1.0, beta: float = 1.0, shrink: float = 0.0) -> MetricSpec:
+    """Tversky 1977. Each node's neighbours that the other lacks count against the pair."""
+    if min(alpha, beta) < 0:
+        given = f"{argument('alpha', alpha)} and {argument('beta', beta)}"
+        raise InputError(f"with {given}, the denominator of tversky could be negative")
+    return MetricSpec(Normalizer(Formula.LINEAR, alpha, beta, 1 - alpha - beta, shrink))
+
+
+def _overlap(shrink: float = 0.0) -> MetricSpec:
+    return MetricSpec(Normalizer(Formula.SMALLER, shrink=shrink))
+
+
+def _weighted_jaccard(shrink: float = 0.0) -> MetricSpec:
+    normalizer = _jaccard(shrink).normalizer
+    weights = edge_weights, edge_weights
+    return MetricSpec(normalizer, *weights, takes_minimum=True, refuses_negative=True)
+
+
+def _cosine(shrink: float = 0.0) -> MetricSpec:
+    if shrink:
+        return _asymmetric_cosine(0.5, shrink)
+    return MetricSpec(Normalizer(Formula.COSINE), edge_weights, edge_weights)
+
+
+def _asymmetric_cosine(alpha: float = 0.5, shrink: float = 0.0) -> MetricSpec:
+    """Aiolli 2013."""
+    if not 0 <= alpha <= 1:
+        raise InputError(f"{argument('alpha')} of asymmetric_cosine must be in [0, 1], not {alpha}")
+    if (alpha, shrink) == (0.5, 0):
+        return _cosine()
+    normalizer = Normalizer(Formula.GEOMETRIC, alpha, 1 - alpha, 0, shrink)
+    return MetricSpec(normalizer, edge_weights, edge_weights)
+
+
+def _rp3beta(alpha: float = 1.0, beta: float = 0.3) -> MetricSpec:
+    """Paudel et al. 2016: a step to a neighbour, and one back that avoids popular targets."""
+    if alpha < 0:
+        raise InputError(f"{argument('alpha')} of rp3beta must be 0 or more, not {alpha}")
+    steps = partial(_step_there, alpha), partial(_step_back, alpha, beta)
+    return MetricSpec(Normalizer(), *steps, refuses_negative=True)
+
+
+def _step_there(alpha: float, rows: "Csr", whole: "WholeGraph") -> "Floats":
+    from ._weights import step_weights
+
+    return step_weights(rows, None, alpha, 0.0)
+
+
+def _step_back(alpha: float, beta: float, rows: "Csr", whole: "WholeGraph") -> "Floats":
+    from ._weights import step_weights
+
+    return step_weights(rows, whole.column_sums, alpha, beta)
+
 
 # An entry's arguments are the metric's parameters, with their defaults.
 METRICS: dict[str, Callable[..., MetricSpec]] = {
     "common": lambda: MetricSpec(),
     "total": lambda: MetricSpec(Normalizer(Formula.UNION)),
-    "jaccard": lambda: MetricSpec(_JACCARD),
-    "cosine": lambda: MetricSpec(Normalizer(Formula.COSINE), edge_weights, edge_weights),
-    "overlap": lambda: MetricSpec(Normalizer(Formula.SMALLER)),
-    "sorensen": lambda: MetricSpec(Normalizer(Formula.LINEAR, 0.5, 0.5)),
-    "weighted_jaccard": lambda: MetricSpec(
-        _JACCARD, edge_weights, edge_weights, takes_minimum=True
-    ),
+    "jaccard": _jaccard,
+    "cosine": _cosine,
+    "overlap": _overlap,
+    "sorensen": _sorensen,
+    "weighted_jaccard": _weighted_jaccard,
     "adamic_adar": lambda: MetricSpec(rarity=_inverse_log),
-    "resource_allocation": lambda: MetricSpec(rarity=lambda unit, k: int(unit) // k),
+    "resource_allocation": lambda: MetricSpec(rarity=_inverse),
+    "dot": lambda: MetricSpec(Normalizer(), edge_weights, edge_weights),
+    "asymmetric_cosine": _asymmetric_cosine,
+    "tversky": _tversky,
+    "rp3beta": _rp3beta,
 }
 
 
@@ -140,14 +221,49 @@ def _defaults_of(entry: Callable[..., MetricSpec]) -> Mapping[str, float]:
 
 def metric_spec(name: str, **parameters: float) -> MetricSpec:
     if unused := parameters.keys() - metric_defaults(name).keys():
-        raise InputError(f"{argument(min(unused))} does not apply to the metric {name}")
-    spec = METRICS[name](**parameters)
-    formula, of_source, of_target, of_shared, shrink = spec.normalizer
-    terms = (of_source, of_target, of_source + of_target + of_shared) * (formula == Formula.LINEAR)
-    if min(shrink, 0, *terms) < 0:
-        given = " and ".join(argument(*pair) for pair in parameters.items())
-        raise InputError(f"with {given}, the denominator of {name} could be negative")
-    return spec
+        users = [x for x in METRICS if min(unused) in metric_defaults(x)]
+        raise InputError(
+            f"{argument(min(unused))} does not apply to the metric {name}, but to {listing(users)}"
+        )
+    return METRICS[name](**parameters)
+
+
+class ChosenMetric(NamedTuple):
+    """A metric as the user set it up."""
+
+    name: Metric
+    # Shrinking and weighting are listed only if used, so that older saved jobs still match.
+    parameters: dict[str, float | str]
+    spec: MetricSpec
+    weighting: Weighting | None
+
+    @property
+    def refuser(self) -> str | None:
+        """The name of whatever cannot take negative weights."""
+        return self.name if self.spec.refuses_negative else self.weighting
+
+
+def chosen_metric(
+    name: Metric,
+    alpha: float | None = None,
+    beta: float | None = None,
+    shrink: float | None = None,
+    weighting: Weighting | None = None,
+) -> ChosenMetric:
+    """Check a user's arguments, and fill in the metric's defaults."""
+    numbers = {x: default for x, default in metric_defaults(name).items() if x != "shrink"}
+    numbers |= {x: real(x, y) for x, y in (("alpha", alpha), ("beta", beta)) if y is not None}
+    if shrink is not None and (shrink := real("shrink", shrink, 0, closed=True)):
+        numbers["shrink"] = shrink
+    spec, parameters = metric_spec(name, **numbers), dict[str, float | str](numbers)
+    if weighting is not None:
+        parameters["weighting"] = one_of("weighting", weighting, get_args(Weighting))
+        if not spec.reads_weights:
+            raise InputError(
+                f"{argument('weighting')} does not apply to the metric {name}, which ignores "
+                f"weights, but to {listing(weighted_metrics())}"
+            )
+    return ChosenMetric(name, parameters, spec, weighting)
 
 
 def weighted_metrics() -> list[str]:

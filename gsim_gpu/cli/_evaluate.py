@@ -44,6 +44,10 @@ from ._output import say, show_table
     help="With local, also try the local method of each measure that has one.",
 )
 @click.option("--epsilon", type=float, help="The threshold of those local methods.")
+@click.option("--alpha", type=float, help="For the neighbourhood metrics that take it.")
+@click.option("--beta", type=float, help="Likewise.")
+@click.option("--shrink", type=float, help="Likewise.")
+@click.option("--weighting", type=click.Choice(["bm25"]), help="Likewise.")
 @click.option(
     "--labels", metavar="FILE[:COLUMN]", help="Rows of node and class, to measure agreement with."
 )
@@ -87,6 +91,7 @@ def evaluate(**options: Any) -> None:
         node_labels=node_values(graph, options["labels"], options) if options["labels"] else None,
         time_limit=limit,
         progress=progress,
+        **given(options, ("alpha", "beta", "shrink", "weighting")),
         **given(
             options,
             ("measures", "ranks", "forms", "method", "epsilon", "k", "samples", "seed", *RUNNING),

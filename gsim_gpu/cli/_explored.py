@@ -89,7 +89,8 @@ def _saved_offer(saved: Measure, usual: Offer | None) -> Offer:
     is_usual = usual and type(saved) is measure_class(saved.name)
     if not usual or not is_usual or any(kind_of(x) in FROM_FILE for x in parameters):
         return Offer([], lambda **_: saved, saved=saved)
-    presets = {x.name: getattr(saved, x.name) for x in usual.fields}
+    values = ((x, getattr(saved, x.name)) for x in usual.fields)
+    presets = {x.name: x.default if value is None else value for x, value in values}
     return Offer(usual.fields, usual.make, presets, saved)
 
 

@@ -129,11 +129,11 @@ def run_options(options: Options, graph: "Graph | None") -> Options:
 
 def holds_measure(options: Options) -> bool:
     from ..io._container import is_container, open_container
+    from ..io._graph_file import INDEX_NAME
 
     path = options["file"]
-    return is_container(path) and bool(
-        open_container(path, with_arrays=False).metadata.get("measure")
-    )
+    name = is_container(path) and open_container(path, with_arrays=False).metadata.get("measure")
+    return bool(name) and name != INDEX_NAME
 
 
 def open_measure(options: Options) -> "Measure":
@@ -177,6 +177,11 @@ def name_of(measure: "Measure") -> str:
     return getattr(measure, "metric", BY_METRIC) if measure.name == BY_METRIC else measure.name
 
 
+def _value_of(measure: "Measure", parameter: str) -> object:
+    value = getattr(measure, parameter)
+    return 0 if value is None and parameter == "shrink" else value  # It is kept only if used.
+
+
 def saved_measure(options: Options) -> "Measure":
     from ..graph._graph import summary_of
 
@@ -189,7 +194,7 @@ def saved_measure(options: Options) -> "Measure":
         for key, text in given_parameters(options).items()
         if key not in declared
         or kind_of(declared[key]) in FROM_FILE
-        or converted(declared[key], text) != getattr(measure, key)
+        or converted(declared[key], text) != _value_of(measure, key)
     ]
     changed += ["--measure"] * (options["measure"] not in (None, name, measure.name))
     changed += [

@@ -113,7 +113,11 @@ def _every_measure() -> list[Description]:
 def _option(name: str, users: list[tuple[Description, Parameter]], taken: set[str]) -> click.Option:
     flag = spelled(f"measure_{name}" if spelled(name) in taken else name)
     kinds = [kind_of(parameter) for _, parameter in users]
-    text = " ".join(_help(*user) for user in users)
+    owners: dict[str, list[str]] = {}  # Measures for which it means the same are named together.
+    for measure, parameter in users:
+        owner = "Neighbourhood metrics" if measure.name == BY_METRIC else measure.name
+        owners.setdefault(_help(measure, parameter), []).append(owner)
+    text = " ".join(f"{', '.join(names)}: {meaning}" for meaning, names in owners.items())
     if all(kind is bool for kind in kinds):
         return click.Option([_PREFIX + name, f"{flag}/--no-{flag[2:]}"], default=None, help=text)
     shown = {_metavar(kind) for kind in kinds}
@@ -122,10 +126,9 @@ def _option(name: str, users: list[tuple[Description, Parameter]], taken: set[st
 
 
 def _help(measure: Description, parameter: Parameter) -> str:
-    owner = "Neighbourhood metrics" if measure.name == BY_METRIC else measure.name
     meaning = measure.option_help.get(parameter.name, parameter.name.replace("_", " "))
     default = "required" if parameter.default is REQUIRED else parameter.default
-    return f"{owner}: {meaning}" + ("." if default is None else f" ({default}).")
+    return meaning + ("." if default is None else f" ({default}).")
 
 
 def _metavar(kind: object) -> str:

@@ -4,14 +4,16 @@ import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Literal, get_args
+from typing import Any, Literal, cast, get_args
 
 import numpy as np
 
 from .._arrays import FloatType, to_host
 from .._checks import one_of, real, whole
 from .._devices import guarded
-from .._types import BackendName, FilePath, Progress, ValuesByNode
+from .._types import BackendName, FilePath, Metric, Progress, ValuesByNode, Weighting
+from .._wording import argument
+from ..algorithms._metrics import chosen_metric
 from ..errors import InputError
 from ..graph._convert import GraphLike, as_graph
 from ..graph._graph import Graph
@@ -21,7 +23,7 @@ from ..measures._context import Context, MeasureOptions
 from ..measures._local import checked_epsilon
 from ..measures._parameters import accepts, parameters_of
 from ..measures._progress import reporter
-from ..measures._registry import make_measure, measure_class
+from ..measures._registry import description_of, is_metric, make_measure, measure_class
 from ._classes import class_codes
 from ._plots import plot_quality
 from ._trial import COLUMNS, Entry, Maker, Trial
@@ -78,6 +80,10 @@ def evaluate(
     forms: Sequence[str] = (),
     method: Literal["exact", "local"] = "exact",
     epsilon: float | None = None,
+    alpha: float | None = None,
+    beta: float | None = None,
+    shrink: float | None = None,
+    weighting: Weighting | None = None,
     node_labels: ValuesByNode | None = None,
     k: int = 10,
     samples: int = 200,
@@ -106,6 +112,8 @@ def evaluate(
         With "local", also try each local method, against the exact form of its measure.
     epsilon : float, optional
         The threshold of those local methods.
+    alpha, beta, shrink, weighting : optional
+        Given to each of the named neighbourhood metrics that takes it.
     node_labels : mapping or sequence, optional
         A class for some nodes by label, or for all in node order.
     k, samples : int
@@ -132,11 +140,13 @@ def evaluate(
     )
     local = {"method": method, "epsilon": checked_epsilon(epsilon, method)}
     local = local if one_of("method", method, ("exact", "local")) == "local" else {}
+    tuning = {"alpha": alpha, "beta": beta, "shrink": shrink, "weighting": weighting}
     entries = _entries(
         measures,
         [whole("rank", rank) for rank in ranks],
         [forms] if isinstance(forms, str) else forms,
         local,
+        {name: value for name, value in tuning.items() if value is not None},
         options,
     )
     classes = None if node_labels is None else class_codes(node_labels, given, "node_labels")
@@ -159,14 +169,18 @@ def _entries(
     ranks: list[int],
     forms: Sequence[str],
     local: Mapping[str, object],
+    tuning: Mapping[str, Any],
     options: MeasureOptions,
 ) -> list[Entry]:
     entries: list[Entry] = []
+    unused = set(tuning)
     if isinstance(measures, Mapping):
         entries = [Entry(name, None, make) for name, make in measures.items()]
     else:
         for name in [measures] if isinstance(measures, str) else measures:
-            make = partial(make_measure, name, **options)
+            tuned = _taken_by(name, tuning)
+            unused -= tuned.keys()
+            make = partial(make_measure, name, **tuned, **options)
             entries.append(Entry(name, None, make))
             if local and _has_local_method(measure_class(name)):
                 entries.append(Entry(name, None, partial(make, **local), "local"))
@@ -174,6 +188,8 @@ def _entries(
                 entries += [Entry(name, x, partial(make, rank=x)) for x in sorted(set(ranks))]
             own = [x for x in _choices(measure_class(name), "form") if x in forms]
             entries += [Entry(name, None, partial(make, form=x), form=x) for x in own]
+    if unused:
+        raise InputError(f"{argument(min(unused))} applies to none of these measures' metrics")
     if unknown := set(forms) - {entry.form for entry in entries}:
         raise InputError(
             f"none of these measures has the form {min(unknown)!r}: simrank has linear and star, "
@@ -186,6 +202,16 @@ def _entries(
             "only some measures have a local method, such as diffusion, ppr and simrank"
         )
     return entries
+
+
+def _taken_by(name: str, tuning: Mapping[str, Any]) -> dict[str, Any]:
+    """Pick and check the arguments that a metric takes."""
+    if not tuning or not is_metric(name):
+        return {}
+    known = {x.name for x in description_of(name).parameters}
+    taken = {key: value for key, value in tuning.items() if key in known}
+    chosen_metric(cast("Metric", name), **taken)
+    return taken
 
 
 def _has_local_method(kind: type[Measure]) -> bool:

@@ -20,6 +20,7 @@ from .._devices import is_full
 from .._gpu_choice import cupy_for_building, gpu_pays
 from ..errors import InputError, InputTypeError
 from ._csr import MAX_NODES, Csr, coalesce, from_keys, mirrored, pack, segment_ids, union_by_max
+from ._tensors import from_tensor, is_tensor
 
 if TYPE_CHECKING:
     from scipy.sparse import sparray
@@ -103,6 +104,7 @@ def is_sparse(x: object) -> TypeGuard["sparray"]:
 
 def rows_from_matrix(given: object) -> Csr:
     """Make a private, sorted copy of a dense or sparse matrix, on the side where it lives."""
+    given = from_tensor(given) if is_tensor(given) else given
     try:
         matrix = given if is_sparse(given) else as_array(given)
     except ValueError as error:
@@ -114,6 +116,8 @@ def rows_from_matrix(given: object) -> Csr:
     n_rows, n_cols = matrix.shape
     check_node_count(max(n_rows, n_cols))
     if is_sparse(matrix):
+        if matrix.format == "csr" and (found := _without_repeats(matrix)):
+            return found
         rows, columns, data = _entries(matrix)
     else:
         rows, columns = array_module(matrix).nonzero(matrix)
@@ -122,9 +126,44 @@ def rows_from_matrix(given: object) -> Csr:
     weights = None if matrix.dtype.kind == "b" and bool(data.all()) else checked_weights(data)
     if not bool((keys[1:] > keys[:-1]).all()):
         keys, weights = coalesce(keys, weights)
-    if weights is not None and bool((weights == 1).all()):
-        weights = None
-    return from_keys(keys, weights, n_rows, n_cols)
+    return from_keys(keys, _unless_ones(weights), n_rows, n_cols)
+
+
+def _unless_ones(weights: Floats | None) -> Floats | None:
+    if weights is None or (len(weights) and float(weights[0]) != 1):
+        return weights
+    return None if bool((weights == 1).all()) else weights
+
+
+def _without_repeats(matrix: "sparray") -> Csr | None:
+    """Copy a well-formed CSR matrix of the host, with no sort but within its rows.
+
+    Anything else is left to the general route, which also says what is wrong.
+    """
+    (n_rows, n_cols), indptr, indices = matrix.shape, matrix.indptr, matrix.indices
+    if type(indices) is not np.ndarray or indices.dtype.kind != "i" or not len(indices):
+        return None
+    _check_offsets(indptr, n_rows, len(indices), len(matrix.data))
+    if not 0 <= indices.min() <= indices.max() < n_cols:
+        return None
+    weights = _unless_ones(checked_weights(matrix.data))
+    rows = Csr(indptr.astype(np.int64), indices.astype(np.int32), weights, n_cols)
+    if _is_sorted(rows):
+        return rows
+    from scipy.sparse import csr_array
+
+    copy = csr_array((rows.values(), rows.indices, indptr), (n_rows, n_cols))
+    copy.sort_indices()
+    weights = None if weights is None else copy.data
+    rows = Csr(rows.indptr, copy.indices.astype(np.int32, copy=False), weights, n_cols)
+    return rows if _is_sorted(rows) else None
+
+
+def _is_sorted(rows: Csr) -> bool:
+    rises = np.empty(rows.nnz + 1, bool)
+    np.greater(rows.indices[1:], rows.indices[:-1], out=rises[1:-1])
+    rises[rows.indptr] = True
+    return bool(rises.all())
 
 
 def _entries(matrix: "sparray") -> tuple[Integers, Integers, AnyArray]:

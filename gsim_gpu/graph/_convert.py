@@ -1,22 +1,31 @@
 """Graphs from other libraries' objects, each of which is told by its methods and not imported."""
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, get_args
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, cast, get_args
 
 import numpy as np
 
 from .._arrays import on_device
-from .._checks import one_notice, one_of
+from .._checks import one_notice, one_of, whole
 from .._devices import guarded
 from .._transfers import borrowed
 from .._types import Label, MatrixLike
 from .._wording import did_you_mean
 from ..errors import InputError, InputTypeError
 from ._build import checked_weights, is_sparse, rows_from_links, rows_from_matrix
+from ._csr import MAX_NODES
 from ._from_arrays import graph_from_array, graph_from_list
-from ._graph import Graph, answering_on_host, graph_of, with_direction, without_any_weights
-from ._labels import Labels
+from ._graph import (
+    Graph,
+    answering_on_host,
+    graph_of,
+    with_direction,
+    with_nodes,
+    without_any_weights,
+)
+from ._labels import Labels, plain_scalar
 from ._networkx import from_networkx
+from ._tensors import from_tensor, is_sparse_tensor, is_tensor
 from .tables import (
     ColumnChoice,
     EdgeOptions,
@@ -60,6 +69,7 @@ def as_graph(
     relation: int | str | None = None,
     relation_weights: Mapping[Any, float] | None = None,
     format: Form | None = None,
+    nodes: int | Iterable[Label] | None = None,
 ) -> Graph:
     """Convert to a `Graph`, leaving the caller's data unchanged.
 
@@ -67,8 +77,8 @@ def as_graph(
     ----------
     x : Graph, table, matrix, list of edges, edge_index, NetworkX graph or igraph graph
         A table is from pandas, polars or Arrow, and holds edges or a labelled matrix. A matrix is
-        dense or sparse, from NumPy, SciPy or CuPy. An array on a GPU stays there, whether it is
-        from CuPy, PyTorch, JAX or another library. An edge is
+        dense or sparse, from NumPy, SciPy, CuPy or PyTorch. An array on a GPU stays there, whether
+        it is from CuPy, PyTorch, JAX or another library. An edge is
         ``(u, v)`` or ``(u, v, weight)``. An edge_index is a 2 x m array of integers.
     directed : bool, optional
         By default a matrix is directed unless it is symmetric, and edges are directed unless a
@@ -79,6 +89,9 @@ def as_graph(
         Keep the two columns' ids apart, or a matrix's rows and columns. Undirected by default.
     format : {"edgelist", "matrix", "edge_index"}, optional
         What a table, an array or a list holds. By default this is judged from its content.
+    nodes : int or sequence, optional
+        Every node, isolated ones included, in the order wanted. A number n means 0 to n - 1. An
+        edge_index needs this if its last nodes are isolated.
 
     Examples
     --------
@@ -89,9 +102,28 @@ def as_graph(
     """
     form = None if format is None else one_of("format", format, get_args(Form))
     choice = ColumnChoice(source, target, weight, relation)
+    if nodes is not None and bipartite:
+        raise InputError("nodes cannot list the two sides of a bipartite graph")
+    if nodes is not None and form is None and _has_two_rows_of_integers(x):
+        form = "edge_index"
     with one_notice():
         graph = _converted(x, choice, EdgeOptions(directed, bipartite, relation_weights, form))
+    if nodes is not None:
+        # An edge_index gives a node to every number, whether or not the caller has one.
+        graph = with_nodes(graph, _listed(nodes), drops_isolated=form == "edge_index")
     return without_any_weights(graph) if weight is False and relation_weights is None else graph
+
+
+def _has_two_rows_of_integers(x: Any) -> bool:
+    if is_sparse(x) or is_sparse_tensor(x) or "int" not in str(getattr(x, "dtype", "")):
+        return False
+    return tuple(getattr(x, "shape", ()))[:-1] == (2,)
+
+
+def _listed(nodes: int | Iterable[Label]) -> Labels:
+    if isinstance(count := plain_scalar(nodes), int | float):
+        return Labels(whole("nodes", count, 0, MAX_NODES))
+    return Labels.of(cast("Iterable[Label]", nodes))
 
 
 def _converted(x: Any, choice: ColumnChoice, options: EdgeOptions) -> Graph:
@@ -106,14 +138,15 @@ def _converted(x: Any, choice: ColumnChoice, options: EdgeOptions) -> Graph:
         return with_direction(x, options.directed)
     if is_frame(x):
         return graph_from_frame(frame_of(x), choice, options).graph
+    if is_tensor(x):
+        graph = guarded(_converted)(from_tensor(x), choice, options)
+        return answering_on_host(graph) if on_device(graph.rows.indptr) else graph
     if is_sparse(x):
         if choice.picks_columns or named_weight or options.form not in (None, "matrix"):
             raise InputError("a sparse matrix has no columns to choose")
         return matrix_graph(rows_from_matrix(x), options).graph
     if (view := borrowed(x)) is not None:
         return answering_on_host(guarded(graph_from_array)(view, choice, options).graph)
-    if hasattr(x, "detach"):  # This is a tensor of PyTorch.
-        x = x.detach().cpu()
     if on_device(x) or hasattr(x, "__array__"):
         return graph_from_array(x if on_device(x) else np.asarray(x), choice, options).graph
     is_edge_view = hasattr(x, "data") and isinstance(x, Mapping)  # This is NetworkX's G.edges.

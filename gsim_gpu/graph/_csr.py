@@ -84,7 +84,7 @@ class Csr:
         if right is not None:
             values = values * right[self.indices]
         if left is not None:
-            values = values * left[self.row_ids()]
+            values = values * self.by_row(left)
         return self.with_weights(values)
 
     def moved(self, move: Callable[[AnyArray], AnyArray]) -> "Csr":
@@ -93,6 +93,12 @@ class Csr:
 
     def row_ids(self) -> Nodes:
         return segment_ids(self.indptr, self.nnz)
+
+    def by_row(self, row_values: NDArray[ScalarT]) -> NDArray[ScalarT]:
+        """Give each entry the value of its row."""
+        if self.xp is np:
+            return row_values.repeat(self.degrees())
+        return row_values[self.row_ids()]
 
     def keys(self) -> Int64s:
         return pack(self.row_ids(), self.indices)

@@ -254,6 +254,27 @@ def with_direction(graph: Graph, directed: bool | None) -> Graph:
     return _answering_as(graph, graph_of(rows, graph.label_index, directed, graph.weighted))
 
 
+@guarded
+def with_nodes(graph: Graph, labels: Labels, drops_isolated: bool = False) -> Graph:
+    """Put the same edges on other nodes, which must include those of the graph."""
+    rows, xp = graph.rows, graph.rows.xp
+    places = labels.find(graph.labels)
+    missing = places < 0
+    if drops_isolated:
+        linked = np.zeros(graph.n_nodes, bool)
+        linked[to_host(rows.row_ids())] = linked[to_host(rows.indices)] = True
+        missing &= linked
+    if missing.any():
+        name = graph.label_index.name(int(missing.argmax()))
+        raise InputError(
+            f"the graph has the node {name!r}, which is not among the {labels.n:,} nodes given"
+        )
+    places = xp.asarray(places)
+    keys = pack(places[rows.row_ids()], places[rows.indices])
+    moved = rows_from_keys(keys, rows.weights, labels.n, directed=True)
+    return _answering_as(graph, Graph(moved, labels, graph.directed, graph.weighted))
+
+
 def without_any_weights(graph: Graph) -> Graph:
     if not graph.weighted:
         return graph

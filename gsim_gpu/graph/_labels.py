@@ -25,10 +25,9 @@ def is_integer(value: object) -> TypeGuard[int]:
 
 
 def plain_scalar(value: object) -> object:
-    """Turn a NumPy scalar, or an array of no dimensions from either side, into Python's own."""
-    if isinstance(value, np.generic | np.ndarray) or on_device(value):
-        return value if value.ndim else value.tolist()
-    return value
+    """Turn a NumPy scalar, or an array of no dimensions from any library, into Python's own."""
+    is_scalar = getattr(value, "ndim", None) == 0 and hasattr(value, "tolist")
+    return value.tolist() if is_scalar else value  # type: ignore[attr-defined]
 
 
 def _is_array(values: object) -> bool:

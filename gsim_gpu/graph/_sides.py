@@ -9,9 +9,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from .._arrays import Nodes
+from .._arrays import Mask, Nodes
 from .._wording import argument, did_you_mean, listing
 from ..errors import InputError, InputTypeError
+from ._csr import Csr
 from ._labels import Labels, label_array
 
 _MOST_SIDES = 100
@@ -52,6 +53,23 @@ def side_nodes(labels: Labels, side: str) -> Nodes:
             raise _no_such_side(labels, side)
         known[side] = nodes.astype(np.int32)
     return known[side]
+
+
+def second_side(labels: Labels) -> Mask | None:
+    """Mark the nodes of the second side, if every node is of one of just two sides."""
+    if len(names := side_names(labels)) != 2:
+        return None
+    if sum(len(side_nodes(labels, name)) for name in names) < labels.n:
+        return None
+    marks = np.zeros(labels.n, bool)
+    marks[side_nodes(labels, names[1])] = True
+    return marks
+
+
+def joins_sides(rows: Csr, sides: Mask, first: int = 0) -> bool:
+    """Tell whether every edge joins the two sides. The rows are those from the node ``first``."""
+    marks = rows.xp.asarray(sides)
+    return bool((rows.by_row(marks[first : first + rows.n_rows]) != marks[rows.indices]).all())
 
 
 def _no_such_side(labels: Labels, side: str) -> InputError:

@@ -13,21 +13,24 @@ import pyarrow.parquet as pq
 from numpy.typing import DTypeLike
 
 from .._arrays import AnyArray, Floats, Int32s, Int64s, Integers, LabelArray, Nodes, to_host
-from .._types import BackendName, Metric
-from ..algorithms._metrics import metric_spec
+from .._types import BackendName
+from ..algorithms._metrics import ChosenMetric
+from ..algorithms._weights import Bm25, WholeGraph, bm25_of
 from ..algorithms.overlap import index_for
-from ..algorithms.overlap.encoding import WholeGraph, encode
+from ..algorithms.overlap.encoding import Encoder
 from ..backends._choose import choose_backend
 from ..backends._memory_limit import MemoryLimit
 from ..backends._protocol import Selection
+from ..backends.cpu._backend import CpuBackend
 from ..errors import InputError
 from ..graph._build import checked_weights
 from ..graph._csr import Csr, coalesce, from_keys, pack, union_by_max
 from ..graph._factorize import factorize
 from ..graph._labels import Labels
+from ..graph._sides import joins_sides, second_side
 from ..io._atomic import replacing
 from ..io._container import open_container, write_container
-from ..io._graph_file import graph_from_saved
+from ..io._graph_file import graph_from_saved, rows_to_saved
 from ._parts import digest, label_bytes
 
 _INDEXING_COST = 20  # Indexing an edge costs the CPU as much as this many two-hop paths.
@@ -43,7 +46,7 @@ class BlockJob:
     columns: tuple[str, ...]  # These are the source, the target and perhaps the weight.
     # For each way that an edge is stored, this says whether it is reversed.
     orientations: tuple[bool, ...]
-    metric: Metric
+    metric: ChosenMetric
     selection: Selection
     backend: BackendName | None
     scratch: Path
@@ -54,8 +57,8 @@ def _read(job: BlockJob, piece: Piece) -> tuple[Labels, list[Integers], Floats |
     table = file.read_row_group(piece.row_group, list(job.columns), use_threads=False)
     try:
         weights = checked_weights(table[job.columns[2]]) if len(job.columns) > 2 else None
-        if metric_spec(job.metric).takes_minimum and weights is not None and (weights < 0).any():
-            raise InputError(f"{job.metric} needs weights of 0 or more, not {weights.min():g}")
+        if (refuser := job.metric.refuser) and weights is not None and (weights < 0).any():
+            raise InputError(f"{refuser} needs weights of 0 or more, not {weights.min():g}")
         return *factorize(table[job.columns[0]], table[job.columns[1]]), weights
     except InputError as error:
         raise InputError(f"{piece.path}: {error}") from None
@@ -69,12 +72,15 @@ def scan(piece: Piece, job: BlockJob) -> tuple[LabelArray, Int64s, str]:
     return labels.values, counts, digest([label_bytes(labels), *ends, weights])
 
 
+def _labels_of(job: BlockJob) -> Labels:
+    return graph_from_saved(open_container(job.scratch / "labels")).label_index
+
+
 def deal(numbered: tuple[int, Piece], job: BlockJob, bounds: list[int]) -> None:
     """Write a piece's entries in sorted order, with the places where each block begins."""
     number, piece = numbered
     labels, ends, weights = _read(job, piece)
-    every_label = graph_from_saved(open_container(job.scratch / "labels")).label_index
-    positions, arrays = every_label.find(labels.values), dict[str, AnyArray]()
+    positions, arrays = _labels_of(job).find(labels.values), dict[str, AnyArray]()
     if (positions < 0).any():
         raise InputError(f"{piece.path} changed while it was being read")
     for way, flipped in enumerate(job.orientations):
@@ -112,20 +118,45 @@ def build(block: int, job: BlockJob, bounds: list[int], n_pieces: int) -> tuple[
         keys, weights, _ = union_by_max(keys, weights, *_dealt(job, n_pieces, 1, block))
     keys -= bounds[block] << 32
     rows = from_keys(keys, weights, bounds[block + 1] - bounds[block], bounds[-1])
-    arrays: dict[str, AnyArray] = {"indptr": rows.indptr, "indices": rows.indices}
-    if weights is not None:
-        arrays["weights"] = weights
-    write_container(job.scratch / f"block-{block}", {}, arrays)
+    write_container(job.scratch / f"block-{block}", {}, rows_to_saved(rows))
     counts = np.bincount(rows.indices, minlength=bounds[-1]).astype(np.int32)
     weighted = weights is not None and bool((weights != 1).any())
     return counts, int(rows.degrees().max(initial=0)), weighted
 
 
-def _rows_of(job: BlockJob, block: int, n: int, weighted: bool) -> Csr:
+def _rows_of(job: BlockJob, name: str, n: int, weighted: bool) -> Csr:
     """Copy a block's rows. A mapping is never kept, since it would stay resident."""
-    arrays = open_container(job.scratch / f"block-{block}").arrays
+    arrays = open_container(job.scratch / name).arrays
     rows = Csr(arrays["indptr"], arrays["indices"], arrays["weights"] if weighted else None, n)
     return rows.moved(np.array)
+
+
+def reweigh(counts: Int32s, job: BlockJob, bounds: list[int], weighted: bool) -> Floats:
+    """Write the blocks as the weighting makes them, and add up the columns if the metric asks.
+
+    One task reads the blocks in order, so that each sum has the bits that one process would give.
+    """
+    backend, blocks = CpuBackend(1), range(len(bounds) - 1)
+    bm25 = _bm25_of(job, bounds, counts, weighted) if job.metric.weighting else None
+    sums = np.zeros(0 if job.metric.spec.weighs_targets_alone else bounds[-1])
+    for block in blocks if bm25 or len(sums) else ():
+        rows = _rows_of(job, f"block-{block}", bounds[-1], weighted)
+        if bm25:
+            rows = bm25.applied(backend, rows, bm25.sides_of(slice(*bounds[block : block + 2])))
+            write_container(job.scratch / f"reweighed-{block}", {}, rows_to_saved(rows))
+        if len(sums):
+            np.add.at(sums, rows.indices, rows.values())
+    return sums
+
+
+def _bm25_of(job: BlockJob, bounds: list[int], counts: Int32s, weighted: bool) -> Bm25:
+    sides, sums, linked = second_side(_labels_of(job)), [], []
+    for block in range(len(bounds) - 1):
+        rows = _rows_of(job, f"block-{block}", bounds[-1], weighted)
+        sums.append(CpuBackend(1).row_sums(rows))
+        linked.append(rows.degrees() > 0)
+        sides = sides if sides is not None and joins_sides(rows, sides, bounds[block]) else None
+    return bm25_of(counts, np.concatenate(sums), np.concatenate(linked), sides)
 
 
 def rank(block: int, job: BlockJob, bounds: list[int]) -> tuple[Nodes, Floats]:
@@ -133,16 +164,19 @@ def rank(block: int, job: BlockJob, bounds: list[int]) -> tuple[Nodes, Floats]:
     facts, k = open_container(job.scratch / "graph"), job.selection.k
     size = bounds[block + 1] - bounds[block]
     nodes, scores = np.full((size, k), -1, np.int32), np.full((size, k), np.nan)
-    weighted = facts.metadata["weighted"]
-    own = _rows_of(job, block, bounds[-1], weighted)
+    kind = "reweighed" if job.metric.weighting else "block"
+    weighted = facts.metadata["weighted"] or bool(job.metric.weighting)
+    own = _rows_of(job, f"{kind}-{block}", bounds[-1], weighted)
     paths_each = float(facts.arrays["counts"][own.indices].sum()) / (len(bounds) - 1)
     for other in range(len(bounds) - 1):
-        rows = own if other == block else _rows_of(job, other, bounds[-1], weighted)
+        rows = own if other == block else _rows_of(job, f"{kind}-{other}", bounds[-1], weighted)
         backend = choose_backend(job.backend, 1, rows, paths_each + _INDEXING_COST * rows.nnz)
         put, xp = backend.array, backend.xp
-        whole = WholeGraph(put(facts.arrays["counts"]), facts.metadata["largest"])
-        sources = None if other == block else own.moved(put)
-        overlap, side = encode(metric_spec(job.metric), backend, rows.moved(put), sources, whole)
+        whole = WholeGraph(backend, rows := rows.moved(put))
+        whole.column_counts, whole.column_sums = put(facts.arrays["counts"]), facts.arrays["sums"]
+        whole.largest_degree = facts.metadata["largest"]
+        encoder = Encoder(job.metric.spec, backend, rows, whole)
+        overlap, side = encoder.own() if other == block else encoder.other(own.moved(put))
         targets = xp.arange(rows.n_rows, dtype=np.int32)
         index = index_for(
             backend, overlap, targets, MemoryLimit(backend, None, results_on_host=True).budget

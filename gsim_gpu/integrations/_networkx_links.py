@@ -14,8 +14,9 @@ from .._arrays import Floats, Nodes, to_host
 from .._devices import OnDevice
 from .._types import Metric
 from ..algorithms._metrics import metric_spec
+from ..algorithms._weights import WholeGraph
 from ..algorithms.overlap import pair_scorer_for
-from ..algorithms.overlap.encoding import WholeGraph, encode
+from ..algorithms.overlap.encoding import Encoder
 from ..algorithms.overlap.records import PairScorer
 from ..backends._choose import choose_backend, falls_back
 from ..graph._csr import Csr, distinct, from_keys, pack
@@ -71,7 +72,7 @@ def _scorer(
     loopless = from_keys(distinct(keys[owners != columns]), None, *shape).moved(backend.array)
 
     def scorer(name: str, rows: Csr, whole: WholeGraph | None = None) -> PairScorer:
-        return pair_scorer_for(backend, *encode(metric_spec(name), backend, rows, whole=whole))
+        return pair_scorer_for(backend, *Encoder(metric_spec(name), backend, rows, whole).own())
 
     total = None
     if metric == "jaccard":
@@ -79,9 +80,10 @@ def _scorer(
         total = scorer("total", from_keys(distinct(keys), None, *shape).moved(backend.array))
     else:
         degrees = np.fromiter((degree for _, degree in graph.degree(column_of)), np.int64)
-        shared = scorer(
-            metric, loopless, WholeGraph(backend.array(degrees), int(degrees.max(initial=0)))
-        )
+        whole = WholeGraph(backend, loopless)
+        whole.column_counts = backend.array(degrees)
+        whole.largest_degree = int(degrees.max(initial=0))
+        shared = scorer(metric, loopless, whole)
 
     def score(us: Nodes, vs: Nodes) -> Floats:
         with OnDevice(backend.device):

@@ -6,19 +6,28 @@
 import os
 import shutil
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from .._arrays import Nodes, to_host
 from .._checks import one_notice, one_of, optional, real, whole
 from .._devices import guarded
-from .._types import DIRECTIONS, BackendName, Direction, FilePath, LabelsLike, Metric
-from ..algorithms._metrics import METRICS
+from .._types import (
+    DIRECTIONS,
+    BackendName,
+    Direction,
+    FilePath,
+    LabelsLike,
+    MatrixLike,
+    Metric,
+    Weighting,
+)
+from ..algorithms._metrics import chosen_metric
 from ..backends._protocol import Selection
-from ..errors import BackendError, InputError, InputTypeError
+from ..errors import InputError, InputTypeError
 from ..graph._csr import Csr
 from ..graph._factorize import factorize
 from ..graph._graph import Graph
@@ -30,10 +39,12 @@ from ..io._source import file_error
 from ..measures._answers import top_k_query
 from ..measures._base import Measure, refuse_min_score
 from ..measures._first_release import stated
+from ..measures._neighborhood import SparseIndex
 from ..measures._progress import reporter
 from ..measures._results import TopK
 from ..measures._saving import load, names_of
 from . import _blocks
+from ._cluster import part_bounds, results_of
 from ._parts import Parts, digest, graph_digest, label_bytes, split_by_work
 from ._worker_gpus import OnWorkerGpu
 
@@ -43,40 +54,39 @@ if TYPE_CHECKING:
 
 __all__ = ["top_k", "top_k_blocks"]
 
-T = TypeVar("T")
-
-_PART_ROWS = 500_000
-_PARTS_EACH = 8
 _ORIENTATIONS = {"out": (False,), "in": (True,), "both": (False, True)}
 
 
 @guarded
 def top_k(
-    measure: Measure | FilePath,
+    measure: Measure | SparseIndex | FilePath,
     client: "Client",
     folder: FilePath,
     k: int = 10,
     *,
-    sources: LabelsLike = None,
+    sources: LabelsLike | MatrixLike = None,
     targets: LabelsLike = None,
     exclude_neighbors: bool = False,
     min_score: float | None = None,
     parts: int | None = None,
     side: str | None = None,
     names: NameSource | None = None,
+    excluded: MatrixLike | None = None,
 ) -> list[Path]:
-    """Run a measure's `top_k` on a cluster; each worker picks its own backend.
+    """Run the `top_k` of a measure or an index on a cluster; each worker picks its own backend.
 
     Parameters
     ----------
-    measure : measure, or path
-        A measure is sent to each worker once. A saved measure's path, which every worker must
-        be able to read, is opened memory-mapped instead.
+    measure : measure, SparseIndex, or path
+        It is sent to each worker once. The path of a saved one, which every worker must be able
+        to read, is opened memory-mapped instead.
     client : distributed.Client
     folder : path
         Where this process writes the parts. Finished parts of the same job are kept.
     k, sources, targets, exclude_neighbors, min_score, side
-        As for `top_k`.
+        As for `top_k`. For a `SparseIndex`, ``sources`` is the matrix whose rows are asked about.
+    excluded : matrix, optional
+        As for `SparseIndex.top_k`.
     names : mapping, table or path, optional
         As for `TopK.to_arrow`.
     parts : int, optional
@@ -97,15 +107,26 @@ def top_k(
 
     path = os.path.abspath(measure) if isinstance(measure, str | os.PathLike) else None
     fitted = load(path) if path else measure
+    if isinstance(fitted, SparseIndex):
+        from ._dask_index import top_k_of_index
+
+        of_graphs = {"targets": targets, "side": side, "names": names}
+        given = [name for name, value in of_graphs.items() if value is not None]
+        if given := given + ["exclude_neighbors"] * bool(exclude_neighbors):
+            raise InputError(f"{given[0]} applies to a measure of a graph, not to a SparseIndex")
+        matrices = cast("MatrixLike | None", sources), excluded
+        return top_k_of_index(fitted, path, client, folder, *matrices, k, min_score, parts)
     if not isinstance(fitted, Measure):
         raise InputTypeError(f"expected a measure or a saved measure, not {type(fitted).__name__}")
+    if excluded is not None:
+        raise InputError("excluded applies to a SparseIndex; a measure takes exclude_neighbors")
+    sources = cast("LabelsLike", sources)
     refuse_min_score(fitted, min_score)
     query = top_k_query(fitted, sources, k, targets, exclude_neighbors, min_score, side)
     scorer, labels, rows = fitted.scorer(query), fitted.graph.label_index, to_host(query.sources)
     columns = None if query.everyone else to_host(query.targets)
     question = TopKArguments(k, exclude_neighbors, min_score)
-    count = max(_PARTS_EACH * len(client.nthreads()), len(rows) * k // _PART_ROWS, 1)
-    bounds = split_by_work(scorer.work(), count if parts is None else whole("parts", parts))
+    bounds = part_bounds(client, scorer.work(), k, parts)
     job = _describe_job(fitted, question, rows, columns)
     named = None if names is None else node_names(labels, names, side)
     if named is not None:
@@ -124,7 +145,9 @@ def top_k(
             fitted.context.progress, f"ranking {len(rows):,} sources on the cluster"
         ) as report:
             backend = None if path else fitted.context.placement["backend"]
-            results = _results(client, OnWorkerGpu(client, rank_part, backend), shares, plugin=name)
+            results = results_of(
+                client, OnWorkerGpu(client, rank_part, backend), shares, plugin=name
+            )
             for done, (at, (nodes, scores, notes)) in enumerate(results, 1):
                 out.write(
                     missing[at], TopK(labels, shares[at], nodes, scores).to_arrow(names=named)
@@ -172,6 +195,10 @@ def top_k_blocks(
     target: int | str | None = None,
     weight: int | str | bool | None = None,
     backend: BackendName | None = None,
+    alpha: float | None = None,
+    beta: float | None = None,
+    shrink: float | None = None,
+    weighting: Weighting | None = None,
 ) -> list[Path]:
     """`Neighborhood` top-k of every node, from Parquet edges that no one process can hold.
 
@@ -184,7 +211,7 @@ def top_k_blocks(
     client : distributed.Client
     folder : path
         For the parts, and a temporary copy of the edges. Every worker must be able to write it.
-    k, metric, direction, min_score, backend
+    k, metric, direction, min_score, backend, alpha, beta, shrink, weighting
         As for `Neighborhood`; ``direction="both"`` reads the edges as undirected.
     blocks : int
         Memory falls as this rises, and the number of block pairs rises with its square.
@@ -205,22 +232,23 @@ def top_k_blocks(
     floor = -np.inf if min_score is None else real("min_score", min_score, closed=True)
     pieces, columns = _pieces(edges, ColumnChoice(source, target, weight))
     selection, scratch = Selection(whole("k", k), floor), Path(folder).absolute() / "_blocks"
-    one_of("metric", metric, METRICS)
-    job = _blocks.BlockJob(columns, ways, metric, selection, backend, scratch)
+    chosen = chosen_metric(metric, alpha, beta, shrink, weighting)
+    job = _blocks.BlockJob(columns, ways, chosen, selection, backend, scratch)
 
     labels, entries, digests = Labels(0), np.zeros(0, np.int64), []
-    for _, (names, counts, piece_digest) in _results(client, _blocks.scan, pieces, job=job):
+    for _, (names, counts, piece_digest) in results_of(client, _blocks.scan, pieces, job=job):
         labels, (old, new) = factorize(labels.values, names)
         entries = np.bincount(np.append(old, new), np.append(entries, counts), labels.n)
         digests.append(piece_digest)
-    parameters = {"metric": metric, "direction": direction, "k": k, "min_score": min_score}
+    usual = {"metric": metric, "direction": direction, "k": k, "min_score": min_score}
+    parameters = {**usual, **chosen.parameters}
     bounds = split_by_work(entries + 2 * k, whole("blocks", blocks))
     out = Parts(folder, digest([np.array(sorted(digests), "S")]), parameters, bounds)
     if missing := out.missing():
         scratch.mkdir(exist_ok=True)
         _build_blocks(client, job, pieces, labels, out.bounds)
         rank = OnWorkerGpu(client, _blocks.rank, backend)
-        for at, found in _results(client, rank, missing, job=job, bounds=out.bounds):
+        for at, found in results_of(client, rank, missing, job=job, bounds=out.bounds):
             block = missing[at]
             sources = np.arange(out.bounds[block], out.bounds[block + 1], dtype=np.int32)
             out.write(block, TopK(labels, sources, *found).to_arrow())
@@ -264,9 +292,9 @@ def _build_blocks(
 ) -> None:
     no_edges = Csr(np.zeros(labels.n + 1, np.int64), np.zeros(0, np.int32), None, labels.n)
     Graph(no_edges, labels, directed=False, weighted=False).save(job.scratch / "labels")
-    list(_results(client, _blocks.deal, list(enumerate(pieces)), job=job, bounds=bounds))
+    list(results_of(client, _blocks.deal, list(enumerate(pieces)), job=job, bounds=bounds))
     counts, facts = np.zeros(labels.n, np.int32), {"largest": 0, "weighted": False}
-    built = _results(
+    built = results_of(
         client, _blocks.build, range(len(bounds) - 1), job=job, bounds=bounds, n_pieces=len(pieces)
     )
     for _, (own, largest, weighted) in built:
@@ -275,35 +303,6 @@ def _build_blocks(
             "largest": max(facts["largest"], largest),
             "weighted": facts["weighted"] or weighted,
         }
-    write_container(job.scratch / "graph", facts, {"counts": counts})
-
-
-def _results(
-    client: "Client", task: Callable[..., T], items: Sequence[object], **shared: object
-) -> Iterator[tuple[int, T]]:
-    """Yield each item's number and result as it finishes. Few run ahead, so none pile up."""
-    distributed = optional("distributed", "dask")
-    waiting = iter(enumerate(items))
-    numbers = {}
-    running = distributed.as_completed(loop=client.loop)
-
-    def submit_one() -> None:
-        for at, item in waiting:
-            future = client.submit(task, item, pure=False, **shared)
-            numbers[future] = at
-            running.add(future)
-            return
-
-    for _ in range(2 * max(sum(client.nthreads().values()), 4)):
-        submit_one()
-    try:
-        for future in running:
-            result = future.result()
-            submit_one()
-            yield numbers.pop(future), result
-    except distributed.KilledWorker as error:
-        raise BackendError(
-            f"a task kept killing its worker, perhaps for lack of memory: {error}"
-        ) from error
-    finally:
-        client.cancel(list(numbers))
+    given = {"job": job, "bounds": bounds, "weighted": facts["weighted"]}
+    ((_, sums),) = results_of(client, _blocks.reweigh, [counts], **given)
+    write_container(job.scratch / "graph", facts, {"counts": counts, "sums": sums})

@@ -15,12 +15,28 @@ from ..graph._graph import Graph, count_loops, has_negative
 from ..graph._labels import Labels, label_array
 from ._container import Saved
 
+INDEX_NAME = "gsim_gpu:SparseIndex"  # A file with this measure holds a matrix, and no graph.
 
-def graph_to_saved(graph: Graph) -> tuple[dict[str, object], dict[str, AnyArray]]:
-    rows, labels = graph.rows.moved(to_host), graph.label_index
+
+def rows_to_saved(rows: Csr) -> dict[str, AnyArray]:
     arrays: dict[str, AnyArray] = {"indptr": rows.indptr, "indices": rows.indices}
     if rows.weights is not None:
         arrays["weights"] = rows.weights
+    return {name: to_host(array) for name, array in arrays.items()}
+
+
+def rows_from_saved(saved: Saved, n_cols: int) -> Csr:
+    arrays = saved.arrays
+    rows = Csr(arrays["indptr"], arrays["indices"], arrays.get("weights"), n_cols)
+    try:
+        _check_structure(saved, rows)
+    except ValueError as error:
+        raise saved.damaged(error) from None
+    return rows
+
+
+def graph_to_saved(graph: Graph) -> tuple[dict[str, object], dict[str, AnyArray]]:
+    rows, labels, arrays = graph.rows, graph.label_index, rows_to_saved(graph.rows)
     # Stored so that a local query on a mapped graph never has to read all of it.
     for direction in _stored_strengths(graph.directed, rows.weights is not None):
         arrays[f"{direction}_strength"] = strengths(graph, CpuBackend(), direction)
@@ -40,11 +56,14 @@ def graph_to_saved(graph: Graph) -> tuple[dict[str, object], dict[str, AnyArray]
 
 
 def graph_from_saved(saved: Saved) -> Graph:
+    if saved.metadata.get("measure") == INDEX_NAME:
+        raise InputError(
+            f"{saved.path} holds a SparseIndex and no graph: open it with gsim_gpu.load"
+        )
     try:
         facts, arrays = saved.metadata["graph"], saved.arrays
         n = len(arrays["indptr"]) - 1
-        rows = Csr(arrays["indptr"], arrays["indices"], arrays.get("weights"), n)
-        _check_structure(saved, rows)
+        rows = rows_from_saved(saved, n)
         given = arrays.get("labels")
         if "label_json" in arrays:
             given = label_array(map(from_json, json.loads(arrays["label_json"].tobytes())))
@@ -58,6 +77,8 @@ def graph_from_saved(saved: Saved) -> Graph:
             if sums.shape != (n,) or sums.dtype != np.float64:
                 raise ValueError("there is not one strength for each node")
             graph.derived[f"{direction} strength", CpuBackend.key] = sums
+    except InputError:
+        raise
     except (ValueError, KeyError, TypeError, IndexError) as error:
         raise saved.damaged(error) from None
     return graph

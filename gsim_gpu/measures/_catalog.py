@@ -7,8 +7,8 @@ command reads this table, and a test holds it to the constructors. The measure `
 from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
-from .._types import Direction, ValuesByNode, WeightsByPair
-from ..algorithms._metrics import metric_defaults
+from .._types import Direction, ValuesByNode, Weighting, WeightsByPair
+from ..algorithms._metrics import metric_defaults, metric_spec
 from ._parameters import Parameter
 
 BY_METRIC = "neighborhood"  # Users choose this measure by the name of one of its metrics.
@@ -95,6 +95,23 @@ BUILT_IN = dict(
 )
 
 
+_METRIC_HELP = {
+    "asymmetric_cosine": {"alpha": "the source's share of the norms"},
+    "tversky": {
+        "alpha": "the weight of the source's other neighbours",
+        "beta": "the weight of the target's other neighbours",
+    },
+    "rp3beta": {"alpha": "the power of each step's chance", "beta": "the penalty on popularity"},
+}
+_SHARED_HELP = {
+    "shrink": "added to the denominator, to trust few neighbours less",
+    "weighting": "bm25 favours rare neighbours and damps heavy edges",
+}
+
+
 def metric_description(name: str) -> Description:
     """Describe the parameters that one neighbourhood metric adds to those of them all."""
-    return Description(name, [Parameter(x, float, y) for x, y in metric_defaults(name).items()], {})
+    parameters = [Parameter(x, float, y) for x, y in metric_defaults(name).items()]
+    if metric_spec(name).reads_weights:
+        parameters.append(Parameter("weighting", Weighting | None, None))
+    return Description(name, parameters, _SHARED_HELP | _METRIC_HELP.get(name, {}))

@@ -30,6 +30,9 @@ MeasureT = TypeVar("MeasureT", bound="Measure")
 
 ENTRY_POINTS = "gsim_gpu.measures"
 
+# These names were free in a released version, so a user's measure may have one. It then wins.
+_NEWER_NAMES = frozenset({"dot", "asymmetric_cosine", "tversky", "rp3beta"})
+
 _registered: dict[str, type["Measure"]] = {}
 
 
@@ -61,6 +64,8 @@ def register_measure(kind: type[MeasureT]) -> type[MeasureT]:
         raise InputError(f"{kind.__name__} needs a scores method")
     if not may_use_name(kind):
         raise InputError(f"{kind.__name__} cannot be named {name!r}, which another measure is")
+    if name in _NEWER_NAMES and _registered.get(name) is not kind:
+        notice(f"{kind.__name__} is named {name!r}, and so is used in place of the built-in {name}")
     _registered[name] = kind
     return kind
 
@@ -77,7 +82,9 @@ def may_use_name(kind: type["Measure"]) -> bool:
 
 
 def _known(name: str) -> type["Measure"] | None:
-    """Find a registered or a built-in class."""
+    """Find a registered class, or a built-in one whose name no other may take."""
+    if name in _NEWER_NAMES:
+        return _registered.get(name)
     name = BY_METRIC if name in METRICS else name
     if name not in _registered and name in BUILT_IN:
         import_module(f"._{name}", __package__)
@@ -115,6 +122,19 @@ def added_measures() -> dict[str, type["Measure"]]:
 
 
 def find_measure(name: str) -> type["Measure"] | None:
+    """Find a class by its name, or by that of a neighbourhood metric."""
+    return _known(BY_METRIC) if is_metric(name) else find_class(name)
+
+
+def is_metric(name: str) -> bool:
+    """Tell whether a name stands for a neighbourhood metric, and not for a user's measure."""
+    if name in _NEWER_NAMES:
+        return name not in _registered and not (may_be_extended() and find_class(name))
+    return name in METRICS
+
+
+def find_class(name: str) -> type["Measure"] | None:
+    """Find the class that has this name as its own."""
     if not _known(name):
         for entry in _entry_points():
             if entry.name == name:
@@ -135,7 +155,7 @@ def measure_class(name: str) -> type["Measure"]:
 
 def measure_names() -> list[str]:
     """List the built-in names and those that have been registered so far."""
-    return [*METRICS, *sorted({*BUILT_IN, *_registered} - {BY_METRIC})]
+    return [*METRICS, *sorted({*BUILT_IN, *_registered} - {BY_METRIC, *METRICS})]
 
 
 def describe(kind: type["Measure"]) -> Description:
@@ -145,10 +165,11 @@ def describe(kind: type["Measure"]) -> Description:
 
 def description_of(name: str) -> Description:
     """Describe a measure or a neighbourhood metric, by a name that the user gave."""
-    if name not in METRICS:
+    if not is_metric(name):
         return BUILT_IN.get(name) or describe(measure_class(name))
-    shared = BUILT_IN[BY_METRIC]
-    return shared._replace(parameters=shared.parameters + metric_description(name).parameters)
+    shared, own = BUILT_IN[BY_METRIC], metric_description(name)
+    help_texts = {**shared.option_help, **own.option_help}
+    return Description(BY_METRIC, shared.parameters + own.parameters, help_texts)
 
 
 def may_be_extended() -> bool:
@@ -163,6 +184,6 @@ def may_be_extended() -> bool:
 
 def make_measure(name: str, graph: "Graph", **arguments: Any) -> "Measure":
     """Make a measure from its name, or from the name of a neighbourhood metric."""
-    if name in METRICS:
+    if is_metric(name):
         arguments["metric"] = name
     return construct(measure_class(name), graph, arguments)

@@ -11,7 +11,7 @@ from .._arrays import AnyArray, Names, Nodes, Scores, Texts, to_host
 from .._checks import optional
 from .._notebook import SHOWN_ROWS, html_table
 from .._types import Label
-from ..errors import UnknownLabelError
+from ..errors import InputError, UnknownLabelError
 from ..graph._csr import from_keys, pack
 from ..graph._labels import Labels, label_array
 from ..graph._sides import side_of
@@ -97,10 +97,13 @@ class _Table:
         write_csv([self.to_arrow(names=names)], text, raw_labels=False)
         return text.getvalue().decode()
 
-    def _matrix(self, us: Nodes, vs: Nodes, scores: Scores) -> "csr_array":
+    def _matrix(
+        self, us: Nodes, vs: Nodes, scores: Scores, shape: tuple[int, int] | None = None
+    ) -> "csr_array":
         """Put scores in a matrix. A pair that was asked for twice is kept once."""
         keys, first = np.unique(pack(us, vs), return_index=True)
-        return from_keys(keys, scores[first], self._labels.n, self._labels.n).to_scipy()  # type: ignore[arg-type]
+        n_rows, n_cols = shape or (self._labels.n, self._labels.n)
+        return from_keys(keys, scores[first], n_rows, n_cols).to_scipy()  # type: ignore[arg-type]
 
     def _repr_html_(self) -> str:
         """Show the first rows as a table, in a notebook."""
@@ -136,8 +139,10 @@ class TopK(_Table):
         indices: Nodes,
         scores: Scores,
         status: Texts | None = None,
+        n_targets: int | None = None,
     ) -> None:
-        self._labels = labels
+        """With ``n_targets``, the sources and the answers are rows of two matrices."""
+        self._labels, self._n_targets = labels, n_targets
         self.sources, self.indices, self.scores, self.status = sources, indices, scores, status
 
     def __len__(self) -> int:
@@ -168,7 +173,8 @@ class TopK(_Table):
     def to_scipy(self) -> "csr_array":
         """The scores as an n x n SciPy CSR array, whose rows and columns are in node order.
 
-        A source's row holds its answers, and every other row is empty.
+        A source's row holds its answers, and every other row is empty. From a `SparseIndex`, it
+        has a row for each row asked about, and a column for each indexed row.
 
         Examples
         --------
@@ -177,7 +183,16 @@ class TopK(_Table):
         ((77, 77), 3)
         """
         us, _, vs, scores = self._columns().values()
-        return self._matrix(us, vs, scores)
+        shape = None if self._n_targets is None else (len(self), self._n_targets)
+        return self._matrix(us, vs, scores, shape)
+
+    def _names(self, source: NameSource | None, columns: dict[str, AnyArray]) -> Names | None:
+        if source is not None and self._n_targets is not None:
+            raise InputError(
+                "names apply to a graph's nodes: for the rows of two matrices, index each one's "
+                "names by the columns source and target"
+            )
+        return super()._names(source, columns)
 
     def _count(self) -> int:
         return int(np.count_nonzero(to_host(self.indices) >= 0))

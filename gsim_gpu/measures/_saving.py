@@ -13,17 +13,18 @@ from .._types import BackendName, FilePath, Progress
 from ..errors import InputError, InputTypeError
 from ..graph._graph import Graph
 from ..io._container import Saved, open_container, write_container
-from ..io._graph_file import from_json, graph_from_saved, graph_to_saved
+from ..io._graph_file import INDEX_NAME, from_json, graph_from_saved, graph_to_saved
 from ._base import Measure
 from ._context import MeasureOptions
+from ._neighborhood import SparseIndex, index_from_saved
 from ._parameters import parameters_of
-from ._registry import find_measure, may_use_name, qualified_name
+from ._registry import find_class, may_use_name, qualified_name
 
 _FIT = "fit/"
 
 
-def save(item: Graph | Measure, path: FilePath) -> None:
-    """Write a graph or a fitted measure to one versioned file, replacing it atomically.
+def save(item: Graph | Measure | SparseIndex, path: FilePath) -> None:
+    """Write a graph, a fitted measure or an index to one versioned file, replacing it atomically.
 
     Examples
     --------
@@ -31,6 +32,8 @@ def save(item: Graph | Measure, path: FilePath) -> None:
     >>> gs.load(folder / "cosine.gsim").metric
     'cosine'
     """
+    if isinstance(item, SparseIndex):
+        return item.save(path)
     if not isinstance(item, Graph | Measure):
         raise InputTypeError(f"only a graph or a measure can be saved, not {type(item).__name__}")
     facts, arrays = graph_to_saved(item if isinstance(item, Graph) else item.graph)
@@ -52,8 +55,8 @@ def load(
     threads: int | None = None,
     memory_limit: int | str | None = None,
     progress: Progress = False,
-) -> Graph | Measure:
-    """Open a saved graph or measure, memory-mapped and without refitting.
+) -> Graph | Measure | SparseIndex:
+    """Open a saved graph, measure or index, memory-mapped and without refitting.
 
     A measure that is not built in must be installed or registered. No module is ever imported
     because a file names it.
@@ -78,6 +81,8 @@ def load(
     )
     if dtype is not None:
         options["dtype"] = dtype
+    if saved.metadata["measure"] == INDEX_NAME:
+        return index_from_saved(saved, options)
     return measure_from_saved(saved, _class_of(saved), options)
 
 
@@ -119,7 +124,7 @@ def _class_of(saved: Saved) -> type[Measure]:
     if not isinstance(name, str) or not isinstance(parent, str | None):
         raise saved.damaged("its measure has no name")
     if ":" not in name:
-        if kind := find_measure(name):
+        if kind := find_class(name):
             return kind
         raise InputError(
             f"{saved.path} holds the unknown measure {name!r}, which is not installed: install or "
@@ -127,7 +132,7 @@ def _class_of(saved: Saved) -> type[Measure]:
         )
     if defined := [x for x in _subclasses(Measure.__subclasses__()) if qualified_name(x) == name]:
         return defined[-1]
-    if kind := find_measure(parent) if parent else None:
+    if kind := find_class(parent) if parent else None:
         notice(f"the class {name} is not defined here, so {saved.path} opens as {kind.__name__}")
         return kind
     raise InputError(

@@ -70,6 +70,33 @@ def test_a_rerun_resumes_and_another_job_is_refused(client, tmp_path, lesmis):
         top_k(measure, client, tmp_path)
 
 
+@pytest.mark.parametrize("own_rows", [True, False])
+def test_an_index_gives_the_table_of_one_process(client, tmp_path, lesmis, own_rows):
+    matrix = lesmis.to_scipy()
+    index, rows = gs.SparseIndex(matrix[:50], "dot", weighting="bm25"), matrix[20:]
+    index.save(tmp_path / "index")
+    rows, given = (None, index) if own_rows else (rows, tmp_path / "index")
+    excluded = np.random.default_rng(0).random((50 if own_rows else 57, 50)) < 0.3
+    query = {"sources": rows, "min_score": 1, "excluded": excluded}
+    parts = top_k(given, client, tmp_path / "out", 3, parts=3, **query)
+    parts[1].unlink()
+    assert top_k(given, client, tmp_path / "out", 3, **query) == parts
+    assert pq.read_table(tmp_path / "out") == index.top_k(rows, 3, 1, excluded).to_arrow()
+    with pytest.raises(ValueError, match="other parameters"):
+        top_k(given, client, tmp_path / "out", 3, **{**query, "excluded": ~excluded})
+    with pytest.raises(ValueError, match="side applies to a measure"):
+        top_k(given, client, tmp_path / "out", side="user")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("metric", ["cosine", "rp3beta"])
+def test_blocks_weigh_by_the_whole_graph(client, tmp_path, metric):
+    table, options = partitioned(tmp_path / "edges", True, False), {"weighting": "bm25"}
+    top_k_blocks(tmp_path / "edges", client, tmp_path / "out", metric=metric, blocks=3, **options)
+    expected = gs.Neighborhood(table, metric, **options).top_k().to_arrow()
+    assert pq.read_table(tmp_path / "out") == expected
+
+
 def test_no_sources(client, tmp_path, lesmis):
     top_k(gs.Neighborhood(lesmis), client, tmp_path, sources=[])
     assert pq.read_table(tmp_path).shape == (0, 4)

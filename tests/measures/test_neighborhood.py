@@ -29,7 +29,7 @@ def check_against_dense(graph, metric, direction="out", k=5):
 @pytest.mark.parametrize("metric", METRICS)
 @pytest.mark.parametrize("weights", [None, "positive", "signed"])
 def test_every_metric_equals_its_dense_formula(backend, metric, weights):
-    if metric == "weighted_jaccard" and weights == "signed":
+    if metric in ("weighted_jaccard", "rp3beta") and weights == "signed":
         with pytest.raises(ValueError, match=r"the edge \d+ -> \d+ weighs -"):
             gs.Neighborhood(random_graph(0, weights=weights), metric)
         return

@@ -44,7 +44,7 @@ def scaled_to_norm(backend: Backend, rows: Csr) -> tuple[Floats, Floats, Int32s]
     """Scale each row by a power of two, which is exact, to a norm just under 2**NORM_BITS.
 
     Return the weights, each row's sum of their squares cut to whole numbers, and each row's power.
-    The sum is infinite if the row's weights are too large. Every backend gives the same bits.
+    Weights that are too large to add up are refused. Every backend gives the same bits.
     """
     if isinstance(backend, CpuBackend):
         from .cpu import scale_rows

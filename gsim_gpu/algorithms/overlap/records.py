@@ -31,6 +31,7 @@ class Side:
     rows: Csr
     sizes: Floats  # For a geometric normaliser, these are raised to their power already.
     units: Floats | None = None  # A pair shares its amount divided by the units of both its rows.
+    rarities: Int64s | None = None  # For the term RARITY, sources have an amount for each column.
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,6 @@ class Overlap:
     term: Term
     normalizer: Normalizer
     bound: SizeBound = SizeBound()
-    rarities: Int64s | None = None  # Each column has an amount, for the term RARITY.
     relative_error: float = 0.0  # Rounding lowers a score by at most this and the next.
     absolute_error: float = 0.0
 

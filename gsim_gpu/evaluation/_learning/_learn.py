@@ -12,7 +12,7 @@ from ..._arrays import Floats, Int64s, Nodes, to_host
 from ..._checks import notice, whole, without_notices
 from ..._types import BackendName, FilePath, Label, Progress, ValuesByNode
 from ..._wording import argument
-from ...algorithms._metrics import METRICS, weighted_metrics
+from ...algorithms._metrics import weighted_metrics
 from ...errors import InputError, InputTypeError
 from ...graph._convert import GraphLike, as_graph
 from ...graph._graph import Graph
@@ -23,7 +23,7 @@ from ...io.side import Subject, read_pairs, read_values
 from ...measures._base import Measure
 from ...measures._neighborhood import Neighborhood
 from ...measures._progress import reporter
-from ...measures._registry import make_measure, measure_class
+from ...measures._registry import is_metric, make_measure, measure_class
 from .._classes import class_codes
 from ._examples import Examples, split_classes, split_pairs
 from ._gradient import fit_by_gradient
@@ -129,6 +129,7 @@ def learn_relation_weights(
     equal = np.ones(weighting.count)
     plain = _checked(make(weighting.graph(equal)))
     is_cosine = type(plain) is Neighborhood and plain.metric == "cosine"
+    is_cosine = is_cosine and not {"shrink", "weighting"} & plain.state()[0].keys()
     examples, held = split(rng, samples or _SAMPLES[is_cosine])
     with reporter(progress, "learning the weights") as report:
         before = held.ranks(plain)
@@ -176,7 +177,7 @@ def _maker(measure: str | Callable[[Graph], Measure], **options: Any) -> Callabl
 
 
 def refuse_unweighted(name: str) -> None:
-    if name in METRICS and name not in weighted_metrics():
+    if is_metric(name) and name not in weighted_metrics():
         raise InputError(
             f"{name} ignores weights, so there are none to learn: use cosine, weighted_jaccard, or "
             "a measure that walks, such as ppr"

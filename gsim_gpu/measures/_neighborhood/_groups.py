@@ -7,6 +7,8 @@ came back full, and so a pair can be missing only between two full nodes of diff
 Those are then sought as in Borůvka's algorithm. The groups are numbered, and for each bit of
 that number, each full node looks for one partner among those whose bit is the other. Two groups
 always differ in some bit, so a round at least halves the number that should still be joined.
+
+If the metric is not symmetric, a full node may also have missed a partner that is not full.
 """
 
 from collections.abc import Callable
@@ -29,6 +31,7 @@ def joined_groups(
     search: TopSearch,
     search_among: Callable[[Nodes], TopSearch],
     selection: Selection,
+    symmetric: bool,
 ) -> list[Nodes]:
     """Group the ``nodes``, which ``search`` ranks. The largest is first, and none is of one."""
 
@@ -43,13 +46,17 @@ def joined_groups(
     found = partners(nodes, search, min(_FIRST_K, len(nodes)), "finding duplicates")
     group, full = _joined(np.arange(context.graph.n_nodes), nodes, found), nodes[found[:, -1] >= 0]
     while len(full):
-        numbers = np.unique(group[full], return_inverse=True)[1]
+        among = full if symmetric else nodes
+        # The groups that have no full node seek nothing, so they can share a number.
+        keys = np.where(np.isin(group[among], group[full]), group[among], -1)
+        numbers = np.unique(keys, return_inverse=True)[1]
+        own_numbers = numbers[among.searchsorted(full)]
         grown = np.zeros(len(full), bool)
         for bit, value in product(range(int(numbers.max()).bit_length()), (0, 1)):
-            seeks = numbers >> bit & 1 == value
-            found = partners(
-                full[seeks], search_among(context.backend.array(full[~seeks])), 1, None
-            )
+            seeks = own_numbers >> bit & 1 == value
+            if not seeks.any():
+                continue
+            found = partners(full[seeks], search_among(among[numbers >> bit & 1 != value]), 1, None)
             grown[seeks] |= found[:, 0] >= 0
             group = _joined(group, full[seeks], found)
         full = full[np.isin(group[full], group[full[grown]])]

@@ -9,17 +9,17 @@ from typing import Any, Self
 import numpy as np
 
 from ..._arrays import FloatType, Mask, Nodes, Scores, to_host
-from ..._checks import notice, one_of, real, whole
+from ..._checks import one_of, real, whole
 from ..._devices import guarded
-from ..._types import DIRECTIONS, BackendName, Direction, LabelsLike, Metric, Progress
-from ...algorithms._metrics import metric_defaults, metric_spec, weighted_metrics
-from ...algorithms.overlap import index_for, pair_scorer_for
-from ...algorithms.overlap.encoding import encode
-from ...algorithms.overlap.records import OverlapIndex, PairScorer
+from ..._types import DIRECTIONS, BackendName, Direction, LabelsLike, Metric, Progress, Weighting
+from ...algorithms._metrics import chosen_metric
+from ...algorithms.overlap import pair_scorer_for
+from ...algorithms.overlap.records import Overlap, OverlapIndex, PairScorer
 from ...backends._protocol import Selection
-from ...errors import InputError, UnusedWeightsWarning
+from ...errors import InputError
 from ...graph._convert import GraphLike, as_graph
 from ...graph._graph import refuse_negative
+from ...graph._sides import joins_sides, second_side
 from .._answers import (
     answers_among,
     scores_at_once,
@@ -36,9 +36,10 @@ from .._results import TopK, TopPairs
 from .._scorer import Scorer
 from .._validation import checked_pairs
 from .._workloads import QueryWork, overlap_queries
+from ._engine import OverlapEngine, mention_unused_weights
 from ._groups import joined_groups
-from ._newcomer import candidates_for, ranked, row_of
-from ._scorer import UNIT, OverlapScorer
+from ._newcomer import best_for_newcomer, row_of
+from ._scorer import UNIT, OverlapScorer, TopSearch
 from ._top_pairs import best_pairs
 
 _PAIR_BYTES = 40
@@ -52,16 +53,23 @@ class Neighborhood(Measure):
     ----------
     graph : anything that `as_graph` accepts
     metric : str
-        common, total, jaccard, cosine, overlap, sorensen, weighted_jaccard, adamic_adar or
-        resource_allocation. Only cosine and weighted_jaccard read weights. A score whose
-        denominator is 0 is NaN.
+        These count neighbours: common, total, jaccard, overlap, sorensen, tversky, adamic_adar and
+        resource_allocation. These read weights: cosine, asymmetric_cosine, dot, weighted_jaccard
+        and rp3beta. A score whose denominator is 0 is NaN.
     direction : {"out", "in", "both"}
         Which edges make a neighbour; "both" reads the graph as undirected.
     min_degree : int
         Nodes with fewer neighbours are neither sources nor answers, though they still count as
         neighbours. `matrix` and `pairs` score them as usual.
     alpha, beta : float, optional
-        The parameters of a metric that has any. The metrics above have none, and refuse them.
+        The parameters of tversky (1 and 1 by default), of rp3beta (1 and 0.3), and of
+        asymmetric_cosine, which has only ``alpha`` (0.5).
+    shrink : float, optional
+        Added to the denominator, which lowers the scores that rest on few neighbours. It applies
+        to jaccard, overlap, sorensen, tversky, weighted_jaccard and both cosines.
+    weighting : {"bm25"}, optional
+        Reweigh the edges first, so that rare neighbours count more and heavy edges less. It applies
+        to the metrics that read weights.
     backend, dtype, threads, memory_limit, progress, fitted
         As for `Measure`.
 
@@ -76,6 +84,8 @@ class Neighborhood(Measure):
     option_help = BUILT_IN[name].option_help
     alpha: float | None = None
     beta: float | None = None
+    shrink: float | None = None
+    weighting: Weighting | None = None
 
     @guarded
     def __init__(
@@ -87,6 +97,8 @@ class Neighborhood(Measure):
         min_degree: int = 0,
         alpha: float | None = None,
         beta: float | None = None,
+        shrink: float | None = None,
+        weighting: Weighting | None = None,
         backend: BackendName | None = None,
         dtype: FloatType = np.float64,
         threads: int | None = None,
@@ -94,26 +106,24 @@ class Neighborhood(Measure):
         progress: Progress = False,
         fitted: Fitted | None = None,
     ) -> None:
-        given = {
-            name: real(name, x) for name, x in (("alpha", alpha), ("beta", beta)) if x is not None
-        }
-        parameters = {**metric_defaults(metric), **given}
-        self.metric, self._metric_spec = metric, metric_spec(metric, **parameters)
-        for name, value in parameters.items():
+        self.metric = metric
+        self._chosen_metric = chosen_metric(metric, alpha, beta, shrink, weighting)
+        for name, value in self._chosen_metric.parameters.items():
             setattr(self, name, value)
         self.direction = one_of("direction", direction, DIRECTIONS)
         self.min_degree = whole("min_degree", min_degree, 0)
         graph = as_graph(graph)
-        if self._metric_spec.takes_minimum:
-            refuse_negative(graph, metric)
+        if refuser := self._chosen_metric.refuser:
+            refuse_negative(graph, refuser)
         super().__init__(graph, backend, dtype, threads, memory_limit, progress, fitted)
         if fitted is None and self.graph.rows.weights is not None and self._has_own_scores():
-            self._mention_unused_weights("the graph's")
+            mention_unused_weights(self._chosen_metric, "the graph's")
 
     def _prepare_queries(self) -> None:
         rows = self.context.adjacency(self.direction)
-        self._overlap, self._source_side = encode(self._metric_spec, self.context.backend, rows)
-        self._indexes: dict[tuple[str | None, bool], OverlapIndex] = {}
+        sides = second_side(self.graph.label_index) if self._chosen_metric.weighting else None
+        sides = sides if sides is not None and joins_sides(rows, sides) else None
+        self._engine = OverlapEngine(self.context, self._chosen_metric, rows, sides)
         self._eligible_nodes = (
             to_host(rows.degrees()) >= self.min_degree if self.min_degree else None
         )
@@ -175,6 +185,8 @@ class Neighborhood(Measure):
     ) -> TopPairs:
         """The most similar pairs of the whole graph, each once: a way to find duplicates.
 
+        A metric that is not symmetric scores a pair by the larger of its two directions.
+
         Parameters
         ----------
         n : int, optional
@@ -194,9 +206,8 @@ class Neighborhood(Measure):
             return placed.top_pairs(n, min_score, side=side)
         scope, selection = self._ranking_scope(side), self._pair_selection("top_pairs", min_score)
         n, nodes = None if n is None else whole("n", n, 0), scope.positions(self.context)
-        selection = replace(selection, later_only=True)
-        search = partial(self._index_of(scope).top_k, self._source_side)
-        us, vs, scores = best_pairs(self.context, nodes, search, selection, n)
+        selection = replace(selection, later_only=self._chosen_metric.spec.symmetric)
+        us, vs, scores = best_pairs(self.context, nodes, self._top_search(scope), selection, n)
         deliver, labels = self.context.deliver, self.graph.label_index
         return TopPairs(labels, deliver(us), deliver(vs), deliver(scores.astype(self.dtype)))
 
@@ -209,7 +220,7 @@ class Neighborhood(Measure):
         Parameters
         ----------
         min_score : float
-            A pair that scores at least this is in one group.
+            A pair that scores at least this, in either direction, is in one group.
         side : str, optional
             Only this side of a bipartite graph.
 
@@ -221,14 +232,15 @@ class Neighborhood(Measure):
         """
         if (placed := self._placed_for_pairs(min_score)) is not self:
             return placed.duplicates(min_score, side=side)
-        scope = self._ranking_scope(side)
+        scope, engine = self._ranking_scope(side), self._engine
         selection = self._pair_selection("duplicates", real("min_score", min_score, closed=True))
         groups = joined_groups(
             self.context,
             scope.positions(self.context),
-            partial(self._index_of(scope).top_k, self._source_side),
-            lambda targets: partial(self._new_index(targets).top_k, self._source_side),
+            self._top_search(scope),
+            lambda targets: partial(engine.new_index(engine.overlap, targets).top_k, engine.side),
             selection,
+            self._chosen_metric.spec.symmetric,
         )
         return [self.graph.label_index.at(group).tolist() for group in groups]
 
@@ -263,20 +275,19 @@ class Neighborhood(Measure):
         context, labels = self.context, self.graph.label_index
         selection, row = self._search("top_k_like", min_score, k), row_of(labels, neighbors)
         if row.weights is not None:
-            self._mention_unused_weights("these")
-            if self._metric_spec.takes_minimum and row.weights.min() < 0:
-                raise InputError(
-                    f"{self.metric} needs weights of 0 or more, not {row.weights.min():g}"
-                )
-        nodes = candidates_for(context, self.direction, row)
-        if (allowed := answers_among(context, self._ranking_scope(side), targets)) is not None:
-            nodes = nodes[np.isin(nodes, allowed)]
-        if exclude_neighbors:
-            nodes = nodes[~np.isin(nodes, row.indices)]
-        if not len(nodes):
+            mention_unused_weights(self._chosen_metric, "these")
+            if (refuser := self._chosen_metric.refuser) and (least := row.weights.min()) < 0:
+                raise InputError(f"{refuser} needs weights of 0 or more, not {least:g}")
+        scope = self._ranking_scope(side)
+        allowed = answers_among(context, scope, targets)
+        if not row.nnz or not (count := labels.n if allowed is None else len(allowed)):
             return []
-        selection = replace(selection, k=min(selection.k, len(nodes)))
-        nodes, scores = ranked(context, self._metric_spec, self.direction, row, nodes, selection)
+        selection = replace(
+            selection, k=min(selection.k, count), excluded=row if exclude_neighbors else None
+        )
+        index = partial(self._index_of, scope) if targets is None else None
+        found = best_for_newcomer(self._engine, self.direction, row, allowed, index, selection)
+        nodes, scores = found
         return list(zip(labels.at(nodes).tolist(), scores.astype(self.dtype).tolist(), strict=True))
 
     @guarded
@@ -295,17 +306,18 @@ class Neighborhood(Measure):
     def scorer(self, query: Query) -> Scorer:
         def index() -> OverlapIndex:
             if query.everyone or query.scope:
-                return self._index_of(query.scope or Scope())
-            return self._new_index(query.targets)
+                return self._index_of(query.scope or Scope(), engine.overlap)
+            return engine.new_index(engine.overlap, query.targets)
 
-        return OverlapScorer(self, query, self._overlap, self._source_side, index)
+        engine = self._engine
+        return OverlapScorer(self, query, engine.overlap, engine.side, index)
 
     def _placed_for_pairs(self, min_score: float | None) -> Self:
         least = -math.inf if min_score is None else real("min_score", min_score, closed=True)
         return self._placed_for(self.graph.n_nodes, min_score=least)
 
     def _query_work(self) -> QueryWork:
-        return overlap_queries(self.graph, self.direction, self._overlap.bound)
+        return overlap_queries(self.graph, self.direction, self._engine.overlap.bound)
 
     def _has_own_scores(self) -> bool:
         return type(self).scores is Neighborhood.scores
@@ -317,37 +329,22 @@ class Neighborhood(Measure):
         return selection_of(self, k, exclude_neighbors=False, min_score=min_score)
 
     def _pair_selection(self, method: str, min_score: float | None) -> Selection:
-        if not self._metric_spec.symmetric:
-            raise InputError(f"{method} needs a symmetric metric, which {self.metric} is not")
-        return self._overlap.forgiving(self._search(method, min_score))
+        return self._engine.overlap.forgiving(self._search(method, min_score))
 
     def _ranking_scope(self, side: str | None) -> Scope:
         return Scope(side, self._eligible_nodes)
 
-    def _mention_unused_weights(self, whose: str) -> None:
-        if not self._metric_spec.reads_weights:
-            notice(
-                f"{self.metric} counts neighbours and ignores {whose} weights; "
-                f"{' and '.join(weighted_metrics())} use them",
-                UnusedWeightsWarning,
-            )
-
-    def _index_of(self, scope: Scope) -> OverlapIndex:
+    def _index_of(self, scope: Scope, overlap: Overlap) -> OverlapIndex:
         """Get the index of a scope's nodes, which is kept for later queries."""
-        key = scope.side, scope.eligible is None
-        if key not in self._indexes:
-            nodes = scope.nodes(self.context)
-            if nodes is None:
-                nodes = self.xp.arange(self.graph.n_nodes, dtype=np.int32)
-            self._indexes[key] = self._new_index(self.context.backend.array(nodes))
-        return self._indexes[key]
+        name = scope.side, scope.eligible is None
+        return self._engine.kept_index(overlap, name, lambda: scope.positions(self.context))
 
-    def _new_index(self, targets: Nodes) -> OverlapIndex:
-        return index_for(self.context.backend, self._overlap, targets, self.context.memory.budget)
+    def _top_search(self, scope: Scope) -> TopSearch:
+        return partial(self._index_of(scope, self._engine.overlap).top_k, self._engine.side)
 
     @cached_property
     def _pair_scorer(self) -> PairScorer:
-        return pair_scorer_for(self.context.backend, self._overlap, self._source_side)
+        return pair_scorer_for(self.context.backend, self._engine.overlap, self._engine.side)
 
 
 @eligible_nodes.register

@@ -1,25 +1,28 @@
 """Ranking the nodes for a newcomer, which is a row that the adjacency matrix does not have.
 
-Only nodes that share a neighbour with it can be answers, so only their rows are indexed.
+It counts as one more row. For most metrics that changes only its own side of each score, so the
+index of the graph serves. Where it changes the targets' weights too, the rows that share a
+neighbour with it are weighed and indexed afresh.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from ..._arrays import Floats, Nodes, to_host
 from ..._types import Direction, LabelsLike
-from ...algorithms._metrics import MetricSpec
-from ...algorithms.overlap import index_for
-from ...algorithms.overlap.encoding import WholeGraph, encode
+from ...algorithms._weights import WholeGraph
+from ...algorithms.overlap.encoding import Encoder
+from ...algorithms.overlap.records import Overlap, OverlapIndex, Side
 from ...backends._protocol import Selection
 from ...errors import InputError
 from ...graph._build import checked_weights
 from ...graph._csr import Csr, coalesce, distinct, from_keys
 from ...graph._labels import Labels
 from .._context import Context
+from ._engine import OverlapEngine
 
 _REVERSED: dict[Direction, Direction] = {"out": "in", "in": "out", "both": "both"}
 
@@ -37,30 +40,55 @@ def row_of(labels: Labels, neighbors: Mapping[Any, float] | LabelsLike) -> Csr:
     return from_keys(keys, None if is_plain else weights, 1, labels.n)
 
 
-def candidates_for(context: Context, direction: Direction, row: Csr) -> Nodes:
-    """Find the nodes that share a neighbour with the row, in order and on the host."""
-    owners = context.adjacency(_REVERSED[direction]).take(context.backend.array(row.indices))
-    return distinct(to_host(owners.indices))
-
-
-def ranked(
-    context: Context,
-    spec: MetricSpec,
+def best_for_newcomer(
+    engine: OverlapEngine,
     direction: Direction,
     row: Csr,
-    candidates: Nodes,
+    targets: Nodes | None,
+    kept_index: Callable[[Overlap], OverlapIndex] | None,
     selection: Selection,
 ) -> tuple[Nodes, Floats]:
-    backend, xp, row = context.backend, context.xp, row.moved(context.backend.array)
-    known = context.adjacency(direction).take(backend.array(candidates))
-    counts = context.adjacency(_REVERSED[direction]).degrees()
-    counts[row.indices] += 1
-    whole = WholeGraph(counts, max(int(known.degrees().max()), row.nnz))
-    overlap, side = encode(spec, backend, known, row, whole)
-    index = index_for(
-        backend, overlap, xp.arange(known.n_rows, dtype=np.int32), context.memory.budget
-    )
-    selection = replace(overlap.forgiving(selection), skips_self=False)
-    places, scores = index.top_k(side, xp.zeros(1, np.int32), selection)
-    places, scores = to_host(places)[0], to_host(scores)[0]
-    return candidates[places[places >= 0]], scores[places >= 0]
+    """Rank the ``targets``, which ``kept_index`` has if it is given. None stands for every node."""
+    context, metric = engine.context, engine.metric
+    source = row.moved(context.backend.array)
+    excluded, nodes = source if selection.excluded else None, None
+    if metric.weighting or not metric.spec.weighs_targets_alone:
+        nodes = _sharing(context, direction, source)
+        overlap, side = _reweighed(engine, direction, row, nodes)
+        allowed = np.ones(len(nodes), bool) if targets is None else np.isin(nodes, targets)
+        if excluded:
+            allowed, excluded = allowed & ~np.isin(nodes, row.indices), None
+        index = engine.new_index(overlap, np.flatnonzero(allowed).astype(np.int32))
+    else:
+        overlap, side = engine.encoder.newcomer(source)
+        if kept_index:
+            index = kept_index(overlap)
+        else:
+            index = engine.new_index(overlap, cast("Nodes", targets))
+    selection = replace(overlap.forgiving(selection), excluded=excluded, skips_self=False)
+    best = index.top_k(side, context.xp.zeros(1, np.int32), selection)
+    places, scores = (to_host(x)[0] for x in best)
+    places, scores = places[places >= 0], scores[places >= 0]
+    return places if nodes is None else nodes[places], scores
+
+
+def _sharing(context: Context, direction: Direction, row: Csr) -> Nodes:
+    """Find the nodes that share a neighbour with the row, in order and on the host."""
+    return distinct(to_host(context.adjacency(_REVERSED[direction]).take(row.indices).indices))
+
+
+def _reweighed(
+    engine: OverlapEngine, direction: Direction, row: Csr, nodes: Nodes
+) -> tuple[Overlap, Side]:
+    """Encode some nodes' rows afresh. They must be all those that have any of the row's columns."""
+    backend = engine.context.backend
+    known = engine.context.adjacency(direction).take(backend.array(nodes))
+    source = row.moved(backend.array)
+    if engine.bm25:
+        bm25, own_side = engine.bm25.with_row(row)
+        known = bm25.applied(backend, known, bm25.sides_of(nodes))
+        source = bm25.applied(backend, source, own_side)
+    whole = WholeGraph(backend, known)
+    if not engine.metric.spec.weighs_targets_alone:
+        whole.column_sums[row.indices] += to_host(source.values())
+    return Encoder(engine.metric.spec, backend, known, whole).other(source)

@@ -70,7 +70,7 @@ def _best(
     scratch: BitmapScratch,
 ) -> Threshold:
     """Put a source's best targets in order on the shortlist."""
-    rows, (_, _, normalizer, bound), accumulator = side.rows, inverted.scoring, scratch.accumulator
+    rows, (_, normalizer, bound), accumulator = side.rows, inverted.scoring, scratch.accumulator
     neighbors = rows.columns[rows.ptr[source] : rows.ptr[source + 1]]
     size, unit = side.sizes[source], unit_of(side.units, source)
     n_entries = _count_entries(neighbors, inverted.bitmaps)

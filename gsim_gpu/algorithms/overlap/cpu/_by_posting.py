@@ -124,7 +124,7 @@ def _walk(
         if at + index(_AHEAD) < stop:
             _prefetch_list(rows.columns[at + index(_AHEAD)], lists)
         z = rows.columns[at]
-        gain = inverted.scoring.rarities[z] if term == RARITY else 1
+        gain = side.rarities[z] if term == RARITY else 1
         weight = side.weights[at] if reads_weights(term) else 0.0
         for entry in range(index(lists.ptr[z]), index(lists.ptr[z + index(1)])):
             target = lists.ids[entry]

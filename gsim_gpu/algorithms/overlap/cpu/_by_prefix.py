@@ -165,7 +165,7 @@ def _collect(
     source: int, stamp: int, side: _Side, targets: _Index, rules: Rules, scratch: _Scratch
 ) -> int:
     """Shortlist every target that reaches the threshold, and count them."""
-    (rows, prefixes), lists, (_, _, normalizer, bound) = side, targets.lists, targets.scoring
+    (rows, prefixes), lists, (_, normalizer, bound) = side, targets.lists, targets.scoring
     neighbors, ptr = rows.columns[rows.ptr[source] : rows.ptr[source + 1]], prefixes.rows.ptr
     degree, floor, length = float(len(neighbors)), Threshold(0, rules.min_score, NOBODY), 0
     ratio = size_ratio(bound, rules.min_score)

@@ -78,12 +78,12 @@ def _look_ahead(row: int, stop: int, sources: Indices, rows: Rows, lists: Postin
 @helper
 def _accumulate(source: int, side: SideArrays, targets: _Index, amounts: Integers) -> int:
     """Add what the source shares with each target, and return the paths walked."""
-    rows, lists, (term, rarities, _, _) = side.rows, targets.lists, targets.scoring
+    rows, lists, term = side.rows, targets.lists, targets.scoring.term
     unit, walked = unit_of(side.units, source), index(0)
     for at in range(index(rows.ptr[source]), index(rows.ptr[source + 1])):
         z = rows.columns[at]
         entry, end = index(lists.ptr[z]), index(lists.ptr[z + index(1)])
-        gain, walked = rarities[z] if term == RARITY else 1, walked + end - entry
+        gain, walked = side.rarities[z] if term == RARITY else 1, walked + end - entry
         while entry < end:
             if reads_weights(term):
                 gain = weighted_term(term, side.weights[at], lists.weights[entry], unit)
@@ -118,7 +118,7 @@ def _fill_rows(
     out: Scores,
     amounts: Integers,
 ) -> None:
-    rows, lists, (term, _, normalizer, _) = side.rows, targets.lists, targets.scoring
+    rows, lists, (term, normalizer, _) = side.rows, targets.lists, targets.scoring
     for row in range(start, stop):
         _look_ahead(row, stop, sources, rows, lists)
         source, scores = sources[row], out[row]

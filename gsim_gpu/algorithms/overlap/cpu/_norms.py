@@ -7,7 +7,9 @@ import numpy as np
 from ...._arrays import Floats, Int32s, Int64s
 from ....backends.cpu import _pool
 from ....backends.cpu._jit import frozen, index, kernel, signed
+from ....errors import InputError
 from ....graph._csr import Csr
+from ..._weights import TOO_HEAVY
 from ..records import LARGEST_SUM, NORM_BITS
 
 _LARGEST_SHIFT = 1000  # A power of two much beyond this does not fit float64.
@@ -16,7 +18,8 @@ _LARGEST_SHIFT = 1000  # A power of two much beyond this does not fit float64.
 def scale_rows(rows: Csr, threads: int) -> tuple[Floats, Floats, Int32s]:
     out = np.empty(rows.nnz), np.empty(rows.n_rows), np.empty(rows.n_rows, np.int32)
     arguments = frozen(rows.indptr), frozen(rows.values()), *out
-    _pool.run(_scale, _pool.balanced(rows.indptr, threads), threads, *arguments)
+    if not all(_pool.run(_scale, _pool.balanced(rows.indptr, threads), threads, *arguments)):
+        raise InputError(TOO_HEAVY)
     return out
 
 
@@ -29,14 +32,14 @@ def _scale(
     scaled: Floats,
     squares: Floats,
     powers: Int32s,
-) -> None:
+) -> bool:
+    """Tell whether every row's weights could be added up."""
     for row in range(start, stop):
         entries, total = range(index(ptr[row]), index(ptr[row + 1])), 0.0
         for at in entries:
             total += abs(weights[at])
         if not total < LARGEST_SUM:
-            squares[row] = np.inf
-            continue
+            return False
         # The first scaling keeps the squares from overflowing or vanishing.
         shift, total = -math.frexp(total)[1], 0.0
         factor = math.ldexp(1.0, min(shift, _LARGEST_SHIFT))
@@ -50,3 +53,4 @@ def _scale(
             scaled[at] *= factor
             whole += signed(scaled[at] * scaled[at])
         squares[row] = whole
+    return True

@@ -104,7 +104,7 @@ def _score(
             if term == COUNT:
                 amount += marked[z]
             elif marked[z] and term == RARITY:
-                amount += scoring.rarities[z]
+                amount += side.rarities[z]
             elif marked[z]:
                 own = side.weights[first + marks.place[z]]
                 amount += weighted_term(term, own, targets.weights[at], unit)

@@ -20,19 +20,19 @@ size_ratio = helper(least_ratio)
 
 
 class SideArrays(NamedTuple):
-    """A `Side` as the kernels take it. Weights or units that it lacks are empty."""
+    """A `Side` as the kernels take it. The arrays that it lacks are empty."""
 
     rows: Rows
     weights: Floats
     sizes: Floats
     units: Floats
+    rarities: Int64s
 
 
 class Scoring(NamedTuple):
     """An `Overlap` as the kernels take it, without its targets."""
 
     term: int
-    rarities: Int64s
     normalizer: Normalizer
     bound: SizeBound
 
@@ -51,14 +51,14 @@ _arrays: WeakKeyDictionary[Side, SideArrays] = WeakKeyDictionary()
 def arrays_of(side: Side) -> SideArrays:
     """Convert a side once, since that would be a tenth of a single source's time."""
     if (found := _arrays.get(side)) is None:
-        floats = map(or_empty, (side.rows.weights, side.sizes, side.units))
-        found = _arrays[side] = SideArrays(structure(side.rows), *floats)
+        weights, sizes, units = map(or_empty, (side.rows.weights, side.sizes, side.units))
+        rarities = or_empty(side.rarities, np.int64)
+        found = _arrays[side] = SideArrays(structure(side.rows), weights, sizes, units, rarities)
     return found
 
 
 def scoring_of(overlap: Overlap) -> Scoring:
-    rarities = or_empty(overlap.rarities, np.int64)
-    return Scoring(int(overlap.term), rarities, overlap.normalizer, overlap.bound)
+    return Scoring(int(overlap.term), overlap.normalizer, overlap.bound)
 
 
 def postings_of(rows: Csr, targets: Nodes, threads: int) -> Postings:

@@ -8,6 +8,7 @@ from ...._arrays import Floats, Int32s, Nodes
 from ....backends._protocol import Backend
 from ....backends.cuda._kernels import WARP, blocks_for, launch
 from ....graph._csr import Csr
+from ..._weights import finite_sums
 from ..records import LARGEST_SUM, NORM_BITS, Overlap, Side
 
 
@@ -26,11 +27,9 @@ def pair_scores(cupy: ModuleType, overlap: Overlap, side: Side, us: Nodes, vs: N
 
 def scale_rows(backend: Backend, rows: Csr) -> tuple[Floats, Floats, Int32s]:
     xp, owner = backend.xp, rows.row_ids()
-    sums = backend.row_sums(rows.with_weights(xp.abs(rows.values())))
+    sums = finite_sums(backend.row_sums(rows.with_weights(xp.abs(rows.values()))), LARGEST_SUM)
     # The first scaling keeps the squares from overflowing or vanishing.
     first = -xp.frexp(sums)[1]
-    if not bool((sums < LARGEST_SUM).all()):
-        return rows.values(), xp.where(sums < LARGEST_SUM, sums, np.inf), first
     weights = xp.ldexp(rows.values(), first[owner])
     squares = backend.row_sums(rows.with_weights(weights * weights))
     second = NORM_BITS - (xp.frexp(squares)[1] + 1) // 2
@@ -49,6 +48,6 @@ def metric_arguments(overlap: Overlap, side: Side) -> dict[str, object]:
         "target_sizes": overlap.targets.sizes,
         "target_units": overlap.targets.units,
         "term": overlap.term,
-        "rarities": overlap.rarities,
+        "rarities": side.rarities,
         **overlap.normalizer._asdict(),
     }
