@@ -66,7 +66,7 @@ class SharedIndex(distributed.WorkerPlugin):
 
 def rank_rows(share: _Share, plugin: str, k: int, min_score: float | None) -> tuple[Nodes, Scores]:
     index = cast("SharedIndex", distributed.get_worker().plugins[plugin]).opened()
-    rows, excluded = (x and x.to_scipy() for x in share)
+    rows, excluded = (None if x is None else x.to_scipy() for x in share)
     best = index.top_k(rows, k, min_score, excluded)
     return to_host(best.indices), to_host(best.scores)
 

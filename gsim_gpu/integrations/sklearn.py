@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import numpy as np
 import scipy.sparse as sp
 
-from .._arrays import Floats, Integers
+from .._arrays import Floats, Integers, Scores
 from .._checks import notice, one_of, optional, whole
 from .._types import MatrixLike, Metric
 from .._wording import listing
@@ -222,11 +222,12 @@ class NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         return order, np.take_along_axis(scores, order, 1)
 
 
-def _padded(positions: Integers, scores: Floats, own: Integers | None) -> tuple[Integers, Floats]:
+def _padded(positions: Integers, scores: Scores, own: Integers | None) -> tuple[Integers, Scores]:
     """Follow each row's scores above 0 with the earliest other rows, leaving out its ``own``."""
     (count, k), is_found = scores.shape, scores > 0
     is_taken = np.zeros((count, k + 2), bool)  # The last column stands for all the later rows.
-    np.put_along_axis(is_taken, np.where(is_found, np.minimum(positions, k + 1), k + 1), True, 1)
+    taken = np.where(is_found, np.minimum(positions, k + 1), k + 1)
+    np.put_along_axis(is_taken, taken, values=True, axis=1)
     if own is not None:
         is_taken[np.arange(count), np.minimum(own, k + 1)] = True
     free = np.argsort(is_taken, axis=1, kind="stable")
