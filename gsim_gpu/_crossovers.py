@@ -35,9 +35,13 @@ class NeighborOrder(Crossover):
 class BitmapIndex(Crossover):
     """Index the targets by bitmaps, and not by posting lists. This needs the neighbour order."""
 
-    # These are the mean numbers of two-hop paths that one bitmap stands for.
-    least_fill_for_counts: float = 1.6
-    least_fill_for_weights: float = 2.6
+    least_fill: float = 1.6  # This is the mean number of two-hop paths that one bitmap stands for.
+
+
+class UpperBounds(Crossover):
+    """Bound a source's scores and score the best from their rows, and do not walk every list."""
+
+    least_gain: float = 0.5  # This is the source's two-hop paths over the entries of those rows.
 
 
 class SizeFilter(Crossover):

@@ -55,6 +55,7 @@ IN_PYTHON = {
 }
 # These are chosen inside a compiled kernel.
 IN_KERNELS = {
+    "upper-bounds": lambda: gs.Neighborhood(skewed(), "adamic_adar").top_k(k=3).scores,
     "size-filter": top(),
     "full-scan": top(),
     "score-estimates": top(),

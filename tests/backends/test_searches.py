@@ -9,7 +9,7 @@ import gsim_gpu as gs
 from bench.forcing import forced
 from gsim_gpu._crossovers import PrefixFilter
 from gsim_gpu.algorithms._metrics import METRICS
-from gsim_gpu.algorithms.overlap.cpu._searches import BitmapSearch, PostingSearch
+from gsim_gpu.algorithms.overlap.cpu._searches import BitmapSearch, BoundedSearch, PostingSearch
 from gsim_gpu.backends.cpu._jit import kernel
 from gsim_gpu.backends.cpu._shortlist import shortlist_for, sort_best
 from gsim_gpu.measures._query import Scope
@@ -20,7 +20,7 @@ COUNTED = ["common", "total", "jaccard", "cosine", "overlap", "sorensen"]
 
 
 SEARCHES = {
-    "bitmaps": ("neighbor-order", "bitmap-index"),
+    "bitmaps and bounds": ("neighbor-order", "bitmap-index", "upper-bounds"),
     "postings": ("neighbor-order", "no-bitmap-index"),
     "postings by degree": ("no-neighbor-order",),
 }
@@ -29,12 +29,18 @@ SEARCHES = {
 @pytest.fixture(params=SEARCHES)
 def search(request):
     with forced(*SEARCHES[request.param]):
-        yield BitmapSearch if request.param == "bitmaps" else PostingSearch
+        yield request.param
+
+
+@pytest.fixture
+def bounds():
+    with forced("neighbor-order", "upper-bounds"):
+        yield
 
 
 def search_of(measure):
     """The index that the measure has built for its top k, if it has."""
-    return measure._index_of(Scope())._ranker._searches.get(True)
+    return vars(measure._index_of(Scope())._ranker).get("_search")
 
 
 def check(measure, k, sample=None, targets=None, exclude=False, min_score=None):
@@ -96,29 +102,52 @@ def test_identical_rows_do_not_share_what_they_exclude(search):
     assert together[0].tolist() == [1, 3, -1] and together[3].tolist() == [0, -1, -1]
 
 
+@pytest.mark.parametrize("metric", ["cosine", "dot"])
 @pytest.mark.parametrize(
-    ("weights", "short"),
+    "weights",
     [
-        ([0.5, 1, 4.5, 5], True),
-        ([1, 255], True),
-        ([3 * 2.0**-900, 2.0**-900], True),
-        ([1, 256], False),
-        ([0.1, 0.3], False),
-        ([0, 1, 2], False),
-        ([-1, 1, 2], False),
+        [0.5, 1, 4.5, 5],
+        [1, 255, 256],
+        [3 * 2.0**-300, 2.0**-300],
+        [0.1, 0.3],
+        [0, 0, 0, 1, 2],
+        [-1, 1, 2],
+        [-3, -1, -1, 1e-3],
+        [1e-6, 1, 1e6],
     ],
 )
-def test_only_byte_weights_are_added_by_bitmaps(weights, short):
+def test_bounds_lose_nothing_whatever_the_weights(bounds, weights, metric):
     rng = np.random.default_rng(0)
     us, vs = np.nonzero(rng.random((200, 3000)) < rng.random((200, 1)) ** 4)
     graph = gs.Graph.from_edges(us, vs, rng.choice(weights, len(us)), nodes=np.arange(3000))
-    measure = gs.Neighborhood(graph, "cosine", backend="cpu")
-    check(measure, 7, np.arange(200))
-    assert isinstance(search_of(measure), BitmapSearch) == short
+    measure = gs.Neighborhood(graph, metric, backend="cpu")
+    for k in (1, 7, 150):
+        check(measure, k, np.arange(200))
+    assert isinstance(search_of(measure), BoundedSearch)
 
 
-@pytest.mark.parametrize("degree", [2047, 2048, 2621, 2622])
-def test_products_of_ratings_do_not_wrap(search, degree):
+@pytest.mark.parametrize("seed", range(12))
+def test_bounds_lose_nothing_on_random_text(seed):
+    """Here some sources finish by their bounds, some give up on them, and some never try."""
+    rng = np.random.default_rng(seed)
+    graph = shapes.SHAPES["trigrams"](int(rng.integers(300, 1500)), seed)
+    metric = rng.choice(["cosine", "dot", "rp3beta", "adamic_adar"])
+    with forced("neighbor-order"):
+        measure = gs.Neighborhood(graph, metric, backend="cpu")
+        check(measure, rng.choice([1, 3, 20]), exclude=seed % 2, min_score=rng.choice([None, 0.01]))
+    assert isinstance(search_of(measure), BoundedSearch)
+
+
+@pytest.mark.parametrize("metric", ["cosine", "resource_allocation"])
+def test_bounds_find_the_best_pairs(bounds, metric):
+    measure = gs.Neighborhood(shapes.SHAPES["rated"](500, 0), metric, backend="cpu")
+    expected = np.sort(np.nan_to_num(np.triu(measure.matrix(), 1)), axis=None)[::-1][:300]
+    assert_array_equal(measure.top_pairs(300).scores, expected)
+
+
+@pytest.mark.parametrize("degree", [127, 128, 129, 511, 512, 2622])
+def test_bounds_do_not_wrap(bounds, degree):
+    """Every byte is nearly the largest, so the sums come as close to their limit as any can."""
     ratings = np.full((40, degree), 5)
     ratings[:, 0] = np.arange(40) % 4 + 1
     graph = gs.as_graph(sp.vstack([ratings, sp.csr_array((degree - 40, degree))]))
@@ -189,7 +218,10 @@ def test_single_sources_leave_their_workspace_clean(search):
         for exclude in (True, False):
             alone = [measure.top_k(node, 6, None, exclude).indices[0] for node in range(900)]
             assert_array_equal(alone, measure.top_k(None, 6, None, exclude).indices)
-        assert isinstance(search_of(measure), search)
+        built = {"jaccard": BitmapSearch, "cosine": BoundedSearch}[metric]
+        if search == "postings by degree" or (search, metric) == ("postings", "jaccard"):
+            built = PostingSearch
+        assert isinstance(search_of(measure), built)
         singly = [measure.pairs(node, 899 - node)[0] for node in range(900)]
         assert_array_equal(singly, measure.pairs(np.arange(900), 899 - np.arange(900)))
 

@@ -10,10 +10,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ...._arrays import Bytes, Int64s, Nodes
+from ...._arrays import Int64s, Nodes
 from ....backends.cpu import _pool
 from ....backends.cpu._jit import Indices, Rows, frozen, helper, index, kernel, signed, structure
-from ....backends.cpu._memory import aligned
 from ....backends.cpu._transpose import CACHED_LISTS, prefetch_row
 from ....backends.cpu.simd import MASK_WIDTH, prefetch
 from ....graph._csr import Csr, offsets_of
@@ -29,7 +28,6 @@ class Bitmaps(NamedTuple):
 
     ptr: Int64s
     entries: Indices  # An entry is two numbers: a bucket, and a bitmap of its targets.
-    values: Bytes  # With byte weights, an entry also has one for each target.
 
 
 @helper
@@ -43,19 +41,17 @@ def first_entry_from(entries: Indices, low: int, high: int, bucket: int) -> int:
     return low + index(length > 0 and entries[two * low] < bucket)
 
 
-def bitmaps_of(rows: Csr, nodes: Nodes, weights: Bytes, threads: int) -> Bitmaps:
-    """Index the nodes. ``weights`` has a byte for each entry of the rows, or else is empty."""
+def bitmaps_of(rows: Csr, nodes: Nodes, threads: int) -> Bitmaps:
     arguments = frozen(nodes), structure(rows)
     shares = _pool.balanced(offsets_of(rows.degrees(nodes)), min(threads, 8), 1)
     bounds = sorted({at - at % MASK_WIDTH for at in shares} | {len(nodes)})
     states = np.zeros((len(bounds) - 1, rows.n_cols), np.uint64)
     own = dict(zip(bounds, states, strict=False))
-    _pool.run(lambda lo, hi: _enter(lo, hi, *arguments, weights, None, own[lo]), bounds, threads)
+    _pool.run(lambda lo, hi: _enter(lo, hi, *arguments, None, own[lo]), bounds, threads)
     ptr = np.empty(rows.n_cols + 1, np.int64)
     _place_lists(states, ptr)
-    values = aligned((int(ptr[-1]) * MASK_WIDTH if len(weights) else 0,), np.uint8, np.zeros)
-    out = Bitmaps(ptr, np.zeros(2 * ptr[-1], np.uint32), values)
-    _pool.run(lambda lo, hi: _enter(lo, hi, *arguments, weights, out, own[lo]), bounds, threads)
+    out = Bitmaps(ptr, np.zeros(2 * ptr[-1], np.uint32))
+    _pool.run(lambda lo, hi: _enter(lo, hi, *arguments, out, own[lo]), bounds, threads)
     return out
 
 
@@ -72,13 +68,7 @@ def _place_lists(states: Words, ptr: Int64s) -> None:
 
 @kernel
 def _enter(
-    start: int,
-    stop: int,
-    nodes: Indices,
-    rows: Rows,
-    weights: Bytes,
-    out: Bitmaps | None,
-    states: Words,
+    start: int, stop: int, nodes: Indices, rows: Rows, out: Bitmaps | None, states: Words
 ) -> None:
     """Write the entries of a range of ids, or only count them if there is nowhere to write."""
     ptr, neighbors, one, span = rows.ptr, rows.columns, index(1), index(1 << _POSITION_BITS)
@@ -99,5 +89,3 @@ def _enter(
             if out is not None:
                 out.entries[end + end - index(2)] = bucket
                 out.entries[end + end - one] |= one << bit
-                if len(weights):
-                    out.values[(end - one) * index(MASK_WIDTH) + bit] = weights[at]

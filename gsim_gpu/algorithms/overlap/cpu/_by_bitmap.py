@@ -1,4 +1,4 @@
-"""Exact top k of a neighbourhood metric, from the inverted index of bitmaps.
+"""Exact top k of a metric that counts, from the inverted index of bitmaps.
 
 A source walks the lists of its neighbours, and then filters the buckets that it met. Similar
 sources follow one another, so the k-th best score of each is a good guess at that of the next.
@@ -25,7 +25,7 @@ from ._answers import (
 from ._bitmaps import Bitmaps
 from ._estimates import estimator_for
 from ._filters import BitmapScratch, SourceQuery, keep_best
-from ._scoring import PLAIN, SideArrays, size_ratio, unit_of
+from ._scoring import PLAIN, SideArrays, size_ratio
 
 _CAUTION = 0.75  # A guess that is too high means a second pass, so each is lowered by this factor.
 
@@ -72,14 +72,13 @@ def _best(
     """Put a source's best targets in order on the shortlist."""
     rows, (_, normalizer, bound), accumulator = side.rows, inverted.scoring, scratch.accumulator
     neighbors = rows.columns[rows.ptr[source] : rows.ptr[source + 1]]
-    size, unit = side.sizes[source], unit_of(side.units, source)
-    n_entries = _count_entries(neighbors, inverted.bitmaps)
+    size, n_entries = side.sizes[source], _count_entries(neighbors, inverted.bitmaps)
     banded = bound.slope > 0 and n_entries > inverted.least_length * len(neighbors)
     density = inverted.least_densities[1] if banded else inverted.least_densities[0]
-    estimator = estimator_for(normalizer, size, unit, inverted.targets.least_scale)
+    estimator = estimator_for(normalizer, size, 1.0, inverted.targets.least_scale)
     least_node = signed(source) + 1 if rules.later_only else 0
     has_rules = rules.later_only or len(rules.excluded_ptr) > 0
-    query = SourceQuery(size, unit, estimator, wanted, least_node, has_rules)
+    query = SourceQuery(size, estimator, wanted, least_node, has_rules)
     threshold, low, high = Threshold(0, rules.min_score, NOBODY), 0, len(accumulator.marks)
     # If the guess proves too high, the degrees above its range follow, and then those below.
     for band in range(3 if banded else 1):
@@ -92,7 +91,8 @@ def _best(
             first, end = (high, end) if band == 1 else (first, low) if band == 2 else (low, high)
         if first < end:
             tracks = n_entries < density * (end - first)
-            met = accumulator.met[: walk(source, first, end, tracks, rows, inverted, accumulator)]
+            n_met = walk(source, first, end, tracks, rows, inverted.bitmaps, accumulator)
+            met = accumulator.met[:n_met]
             threshold = keep_best(met, guess, query, threshold, inverted, scratch)
         guess = -np.inf
     return threshold
@@ -114,7 +114,7 @@ def top_by_bitmap(
     share = -np.inf  # The last source's k-th best score was this share of its score with itself.
     for row in range(start, stop):
         prefetch_sources(row, stop, sources, side.rows, out)
-        look_ahead(row, stop, sources.nodes, side, inverted, scratch.accumulator)
+        look_ahead(row, stop, sources.nodes, side, inverted.bitmaps)
         if row == start or not repeats_last(sources.nodes, row, side, rules):
             source = sources.nodes[row]
             own = side.sizes[source] if inverted.scoring.normalizer.formula == PLAIN else 1.0

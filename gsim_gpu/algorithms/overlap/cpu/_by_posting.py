@@ -191,7 +191,7 @@ def _collect(count: int, inverted: PostingIndex, scratch: PostingScratch) -> Non
 
 
 @helper
-def _best(
+def best_by_posting(
     source: int,
     wanted: int,
     side: SideArrays,
@@ -249,5 +249,7 @@ def top_by_posting(
         prefetch(side.sizes, sources.nodes[min(row + 1, stop - 1)])
         prefetch(side.units, sources.nodes[min(row + 1, stop - 1)])
         if row == start or not repeats_last(sources.nodes, row, side, rules):
-            length = _best(sources.nodes[row], wanted, side, inverted, rules, id_of, scratch).length
+            length = best_by_posting(
+                sources.nodes[row], wanted, side, inverted, rules, id_of, scratch
+            ).length
         write_row(scratch.found, length, sources, row, rules, out)

@@ -25,7 +25,7 @@ from ....backends.cpu.simd import (
     mask_above,
     prefetch,
 )
-from ._accumulator import Accumulator, BitmapLists, only_counts
+from ._accumulator import Accumulator, BitmapLists
 from ._answers import Threshold, merged, offer
 from ._estimates import (
     Estimator,
@@ -62,7 +62,6 @@ class SourceQuery(NamedTuple):
     """One source, and what it may keep."""
 
     size: float
-    unit: float
     estimator: Estimator
     wanted: int
     least_node: int
@@ -144,10 +143,9 @@ def _keep_large(
         )
     # Very many targets can tie, as the leaves of a hub do. Then only the earliest matter.
     crowded = threshold.length > 0 and cutoff.estimate > 0 and n_buckets > many
-    skips_ties = crowded and only_counts(inverted, accumulator)
     for bucket in scratch.buckets[:n_buckets]:
         too_little = _too_little(bucket, cutoff, inverted)
-        if skips_ties and least.nodes[bucket] > threshold.node:
+        if crowded and least.nodes[bucket] > threshold.node:
             best = score_of(
                 inverted.scoring.normalizer, too_little + 1.0, query.size, least.sizes[bucket]
             )
@@ -212,8 +210,6 @@ def _score(
         prefetch(targets.sizes, target)
     for target in passed:
         shared = float(scratch.accumulator.amounts[target])
-        if not only_counts(inverted, scratch.accumulator):
-            shared /= query.unit * targets.units[target]
         score = score_of(normalizer, shared, query.size, targets.sizes[target])
         length = offer(scratch.found, length, targets.nodes[target], score, threshold)
     return merged(scratch.found, length, query.wanted, threshold)

@@ -12,10 +12,11 @@ from ....backends.cpu._best import Results, blank_results, rules_of
 from ....backends.cpu._jit import call_untyped, frozen
 from ....graph._csr import Csr, offsets_of
 from .._thresholds import PrefixCache
-from ..records import Overlap, Side, Term
+from ..records import Overlap, Side
 from ._answers import SOURCE_COST, Sources
 from ._by_prefix import PrefixSearch
 from ._order import Order, order_by_degree, order_by_neighbors, popularity_of
+from ._scoring import arrays_of
 from ._searches import Amount, IndexSearch, PostingSearch, search_for
 
 _ANSWER_COST = 16  # An answer costs as much as this many two-hop paths.
@@ -27,10 +28,9 @@ class Ranker:
         self._overlap, self._rows = overlap, overlap.targets.rows
         self._targets, self._threads = targets, threads
         self._popularity = popularity_of(self._rows, targets)
-        self._searches: dict[bool, IndexSearch] = {}
         self._prefixes = PrefixCache[PrefixSearch](overlap)
         # Single sources reuse their workspace, since making it would be most of their time.
-        self._spare: dict[tuple[IndexSearch, Amount], object] = {}
+        self._spare: dict[Amount, object] = {}
 
     @cached_property
     def _short_lists(self) -> int | None:
@@ -50,24 +50,20 @@ class Ranker:
     def _order(self) -> Order:
         return self._order_of(self._rows, self._targets)
 
-    def _search_for(self, side: Side) -> IndexSearch:
-        own_rows = side.rows is self._rows or self._overlap.term != Term.PRODUCT
-        if own_rows not in self._searches:
-            overlap, order, threads = self._overlap, self._order.linked(), self._threads
-            self._searches[own_rows] = (
-                search_for(overlap, order, self._popularity, own_rows, threads)
-                if self._short_lists is None
-                else PostingSearch(overlap, order.nodes, threads)
-            )
-        return self._searches[own_rows]
+    @cached_property
+    def _search(self) -> IndexSearch:
+        order = self._order.linked()
+        if self._short_lists is None:
+            return search_for(self._overlap, order, self._popularity, self._threads)
+        return PostingSearch(self._overlap, order.nodes, self._threads)
 
     def top_k(self, side: Side, sources: Nodes, selection: Selection) -> Results:
         out = blank_results(len(sources), selection.k)
         if len(sources) > 1 and self._fill_by_prefix(side, sources, selection, out):
             return out
-        search = self._search_for(side)
+        search = self._search
         id_of = _NO_IDS if selection.excluded is None else search.id_of
-        shared = search.arrays_of(side), search.index, rules_of(selection), out, id_of
+        shared = arrays_of(side), search.index, rules_of(selection), out, id_of
         if len(sources) == 1:
             self._rank_one(search, side.rows, sources, shared)
         else:
@@ -81,18 +77,19 @@ class Ranker:
         search = self._prefixes.serving(
             selection.min_score, len(sources), lambda: PrefixSearch(*given)
         )
-        return bool(search and search.fill(side, sources, selection, out, bool(self._searches)))
+        is_indexed = "_search" in vars(self)
+        return bool(search and search.fill(side, sources, selection, out, is_indexed))
 
     def _rank_one(
         self, search: IndexSearch, rows: Csr, sources: Nodes, shared: tuple[object, ...]
     ) -> None:
         degree = rows.degree(sources.item())
         amount = next(amount for bits, amount in search.amounts if degree < 1 << bits)
-        scratch = self._spare.pop((search, amount), None) or search.scratch(amount)
+        scratch = self._spare.pop(amount, None) or search.scratch(amount)
         call_untyped(
             search.kernel, amount, 0, 1, Sources(frozen(sources), _FIRST_ROW), *shared, scratch
         )
-        self._spare[search, amount] = scratch
+        self._spare[amount] = scratch
 
     def _rank_many(
         self, search: IndexSearch, rows: Csr, sources: Nodes, shared: tuple[object, ...], k: int

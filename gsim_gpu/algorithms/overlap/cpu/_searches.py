@@ -1,29 +1,30 @@
-"""The two inverted indexes for a top k, each with its kernel, and the choice between them."""
+"""The inverted indexes for a top k, each with its kernel, and the choice between them."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 
-from ...._arrays import AnyArray, Floats, Nodes
-from ...._crossovers import BitmapIndex, FullScan, ScoreEstimates, SizeFilter
+from ...._arrays import AnyArray, Nodes
+from ...._crossovers import BitmapIndex, FullScan, ScoreEstimates, SizeFilter, UpperBounds
 from ....backends.cpu._jit import Indices, frozen, or_empty
 from ....backends.cpu.simd import MASK_WIDTH
 from ..._metrics import Formula
-from ..records import Overlap, Side, Term
+from ..records import Overlap, Term
 from ._accumulator import BitmapLists, Minima, accumulator_for
 from ._answers import IndexedTargets
 from ._bitmaps import bitmaps_of
+from ._bounds import bounds_for
 from ._by_bitmap import top_by_bitmap
+from ._by_bound import BoundedIndex, bounded_scratch, top_by_bound
 from ._by_posting import PostingIndex, posting_scratch, top_by_posting
-from ._byte_weights import ByteWeights, byte_weights
+from ._byte_lists import MOST_TARGETS, byte_lists_of
 from ._estimates import scales_of
 from ._filters import bitmap_scratch
 from ._order import Order, mean_fill, rising
-from ._scoring import SideArrays, arrays_of, postings_of, scoring_of
+from ._scoring import arrays_of, postings_of, scoring_of
 
 Amount: TypeAlias = type[np.integer]
 
@@ -36,11 +37,12 @@ class IndexSearch(ABC):
     # A source takes the first type of amounts whose number of bits its degree does not exceed.
     amounts: list[tuple[int, Amount]]
 
-    def __init__(self, overlap: Overlap, nodes: Nodes, units: Floats | None) -> None:
+    def __init__(self, overlap: Overlap, nodes: Nodes) -> None:
         self._nodes, self._n_rows = nodes, overlap.targets.rows.n_rows
         # Repeating the last target fills its bucket, and changes no bucket's least or greatest.
         padded = np.append(nodes, nodes[-1:].repeat(-len(nodes) % MASK_WIDTH))
-        sizes, units = overlap.targets.sizes.take(padded), None if units is None else units[padded]
+        sizes, units = overlap.targets.sizes.take(padded), overlap.targets.units
+        units = None if units is None else units.take(padded)
         scales, surplus = scales_of(overlap, sizes, units), float(ScoreEstimates.least_surplus)
         self._targets = IndexedTargets(frozen(padded), sizes, or_empty(units), *scales, surplus)
 
@@ -51,50 +53,57 @@ class IndexSearch(ABC):
         ids[self._nodes] = np.arange(len(self._nodes))
         return ids
 
-    def arrays_of(self, side: Side) -> SideArrays:
-        return arrays_of(side)
-
     @abstractmethod
     def scratch(self, amount: Amount) -> object: ...
 
 
+def _posting_index(
+    overlap: Overlap, targets: IndexedTargets, nodes: Nodes, threads: int
+) -> PostingIndex:
+    even = _least(targets.scales)
+    even[even != -_least(-targets.scales)] = 0
+    lists = postings_of(overlap.targets.rows, nodes, threads)
+    return PostingIndex(scoring_of(overlap), targets, lists, even)
+
+
 class PostingSearch(IndexSearch):
     def __init__(self, overlap: Overlap, nodes: Nodes, threads: int) -> None:
-        super().__init__(overlap, nodes, overlap.targets.units)
+        super().__init__(overlap, nodes)
         self.kernel, self.amounts = top_by_posting, [(31, np.int64)]
         if overlap.term == Term.COUNT:
             self.amounts.insert(0, (8, np.uint8))
-        scales = self._targets.scales
-        even = _least(scales)
-        even[even != -_least(-scales)] = 0
-        lists = postings_of(overlap.targets.rows, nodes, threads)
-        self.index = PostingIndex(scoring_of(overlap), self._targets, lists, even)
+        self.index = _posting_index(overlap, self._targets, nodes, threads)
 
     def scratch(self, amount: Amount) -> object:
         return posting_scratch(len(self._targets.nodes), amount)
 
 
-class BitmapSearch(IndexSearch):
-    """With byte weights, the sources must be rows of the targets' own side."""
+class BoundedSearch(IndexSearch):
+    def __init__(self, overlap: Overlap, nodes: Nodes, threads: int) -> None:
+        super().__init__(overlap, nodes)
+        self.kernel, self.amounts = top_by_bound, [(9, np.uint16), (31, np.uint32)]
+        side, self._n_columns = overlap.targets, overlap.targets.rows.n_cols
+        exact = _posting_index(overlap, self._targets, nodes, threads)
+        lists = byte_lists_of(side.rows, self._targets, exact.lists, threads)
+        self.index = BoundedIndex(exact, lists, arrays_of(side), float(UpperBounds.least_gain))
 
-    def __init__(
-        self, overlap: Overlap, order: Order, weights: ByteWeights | None, threads: int
-    ) -> None:
-        multiples, units, largest = weights or (np.zeros(0, np.uint8), None, 1)
-        super().__init__(overlap, order.nodes, units)
-        self._side = replace(overlap.targets, units=units) if weights else None
-        bits = (0xFFFF // largest**2 + 1).bit_length() - 1
-        self.kernel, self.amounts = top_by_bitmap, [(bits, np.uint16), (31, np.uint32)]
-        if not weights:
-            self.amounts.insert(0, (8, np.uint8))
-        targets = self._targets
+    def scratch(self, amount: Amount) -> object:
+        n_ids = len(self._targets.nodes)
+        exact, bounds = posting_scratch(n_ids, np.int64), bounds_for(n_ids, amount)
+        return bounded_scratch(exact, bounds, self._n_columns)
+
+
+class BitmapSearch(IndexSearch):
+    def __init__(self, overlap: Overlap, order: Order, threads: int) -> None:
+        super().__init__(overlap, order.nodes)
+        self.kernel, targets = top_by_bitmap, self._targets
+        self.amounts = [(8, np.uint8), (16, np.uint16), (31, np.uint32)]
         self.index = BitmapLists(
             scoring=scoring_of(overlap),
             targets=targets,
-            bitmaps=bitmaps_of(overlap.targets.rows, order.nodes, multiples, threads),
+            bitmaps=bitmaps_of(overlap.targets.rows, order.nodes, threads),
             minima=Minima(_least(targets.nodes), _least(targets.sizes), _least(targets.scales)),
             classes=order.classes,
-            multiples=multiples,
             least_length=float(SizeFilter.least_length),
             least_densities=(
                 float(FullScan.least_density),
@@ -102,32 +111,33 @@ class BitmapSearch(IndexSearch):
             ),
         )
 
-    def arrays_of(self, side: Side) -> SideArrays:
-        return arrays_of(self._side or side)
-
     def scratch(self, amount: Amount) -> object:
         return bitmap_scratch(accumulator_for(len(self._targets.nodes), amount))
 
 
-def search_for(
-    overlap: Overlap, order: Order, popularity: Indices, own_rows: bool, threads: int
-) -> IndexSearch:
+def search_for(overlap: Overlap, order: Order, popularity: Indices, threads: int) -> IndexSearch:
     """Choose for targets that are ordered by their neighbours."""
     side, nodes = overlap.targets, order.nodes
     if overlap.term == Term.COUNT:
-        if mean_fill(side.rows, order, popularity) >= BitmapIndex.least_fill_for_counts:
-            return BitmapSearch(overlap, order, None, threads)
+        if mean_fill(side.rows, order, popularity) >= BitmapIndex.least_fill:
+            return BitmapSearch(overlap, order, threads)
         # In order of degree, nearly every bucket has one scale, and those fit the cache.
         nodes = nodes.take(rising(np.minimum(side.rows.degrees(nodes), 0xFF)))
-    elif (
-        (overlap.term, overlap.normalizer.formula) == (Term.PRODUCT, Formula.COSINE)
-        and own_rows
-        and len(nodes)
-        and mean_fill(side.rows, order, popularity) >= BitmapIndex.least_fill_for_weights
-        and (weights := byte_weights(side, threads))
-    ):
-        return BitmapSearch(overlap, order, weights, threads)
+    elif _can_be_bounded(overlap, nodes):
+        return BoundedSearch(overlap, nodes, threads)
     return PostingSearch(overlap, nodes, threads)
+
+
+def _can_be_bounded(overlap: Overlap, nodes: Nodes) -> bool:
+    """Tell whether a score is a sum of products over a number for each of its two rows."""
+    side, (formula, *_, shrink) = overlap.targets, overlap.normalizer
+    if overlap.term == Term.MINIMUM or shrink or not 0 < len(nodes) < MOST_TARGETS:
+        return False
+    units = None if side.units is None else side.units.take(nodes)
+    return (
+        formula in (Formula.PLAIN, Formula.COSINE, Formula.GEOMETRIC)
+        and scales_of(overlap, side.sizes.take(nodes), units)[1] < np.inf
+    )
 
 
 def _least(values: AnyArray) -> AnyArray:

@@ -14,8 +14,10 @@ from ._lanes import (
     lanes_zero,
 )
 from ._masks import (
+    FRACTION_BITS,
     MASK_WIDTH,
     RANK_WIDTH,
+    add_fraction,
     add_mask,
     add_multiple,
     any_above,
@@ -23,13 +25,16 @@ from ._masks import (
     count_ahead,
     list_bytes,
     mask_above,
+    run_maximum,
 )
 from ._scalars import bit_count, element_bytes, lowest_bit, prefetch
 
 __all__ = [
+    "FRACTION_BITS",
     "LANES",
     "MASK_WIDTH",
     "RANK_WIDTH",
+    "add_fraction",
     "add_mask",
     "add_multiple",
     "any_above",
@@ -51,4 +56,5 @@ __all__ = [
     "lowest_bit",
     "mask_above",
     "prefetch",
+    "run_maximum",
 ]

@@ -8,6 +8,7 @@ from ._call import I32, I64, Call, Intrinsic, emitted, intrinsic
 
 MASK_WIDTH = 32
 RANK_WIDTH = 16
+FRACTION_BITS = 9
 _SAME = ir.FunctionType(I64, [I64])
 
 
@@ -94,6 +95,50 @@ def add_multiple(
             builder.store(builder.add(loaded, product), address, align=1)
 
     return emitted(types.void(array, offset, values, place, factor), emit)
+
+
+@intrinsic
+def add_fraction(
+    _: object,
+    array: types.Array,
+    offset: types.Integer,
+    values: types.Array,
+    place: types.Integer,
+    factor: types.Integer,
+) -> Intrinsic:
+    """Do the same for uint16 with ``factor / 2**FRACTION_BITS``, rounding each product up.
+
+    The factor has 15 bits. It is negated, since the high half of a product is rounded down.
+    """
+
+    def emit(call: Call) -> None:
+        builder, first = call.builder, call.pieces(1, array=2, offset=3)[0]
+        for at, address in enumerate(call.pieces(MASK_WIDTH)):
+            loaded = builder.load(address, align=1)
+            short, width = loaded.type, loaded.type.count
+            wide = ir.VectorType(I32, width)
+            part = builder.bitcast(first, ir.VectorType(ir.IntType(8), width).as_pointer())
+            narrow = builder.zext(builder.load(builder.gep(part, [I32(at)]), align=1), short)
+            raised = builder.shl(narrow, ir.Constant(short, [16 - FRACTION_BITS] * width))
+            factors = call.splat(builder.neg(call.cast(4, array.dtype)), width)
+            product = builder.mul(builder.sext(raised, wide), builder.sext(factors, wide))
+            high = builder.trunc(builder.lshr(product, ir.Constant(wide, [16] * width)), short)
+            builder.store(builder.sub(loaded, high), address, align=1)
+
+    return emitted(types.void(array, offset, values, place, factor), emit)
+
+
+@intrinsic
+def run_maximum(_: object, array: types.Array, offset: types.Integer) -> Intrinsic:
+    """Find the greatest of MASK_WIDTH unsigned elements."""
+
+    def emit(call: Call) -> ir.Value:
+        most, *others = call.loaded(MASK_WIDTH)
+        for other in others:
+            most = call.llvm("umax", most.type, most, other)
+        return call.llvm("vector.reduce.umax", most.type.element, most)
+
+    return emitted(array.dtype(array, offset), emit)
 
 
 @intrinsic
