@@ -5,31 +5,55 @@ from importlib import import_module
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from numpy.testing import assert_allclose
 
 import gsim_gpu as gs
 
 from . import graphs, verify
+from .race import unchanged
+
+_LARGER = "cnr", "twitter", "gowalla", "hepph"  # These have over 200,000 edges.
 
 
 def on_real(target, suffix="", **others):
-    return pytest.mark.on(**{name + suffix: target for name in graphs.REAL} | others)
+    """The small graphs, where fixed costs show, only have to draw level."""
+    targets = {name + suffix: target if name in _LARGER else 1 for name in graphs.REAL}
+    return pytest.mark.on(**targets | others)
+
+
+def _reweighed(matrix, values):
+    return sp.csr_matrix((values, matrix.indices, matrix.indptr), matrix.shape)
+
+
+def _by_row(matrix, values):
+    return np.repeat(values, np.diff(matrix.indptr))
 
 
 def factors(matrix, metric):
     """Two matrices whose product has the scores. Jaccard is no product, so it gets the cosine's."""
+    ones = np.ones(matrix.shape[1], np.float32)
     if metric == "adamic_adar":
         # similaripy would drop zeros in place. Only a source itself shares those columns.
-        values = np.maximum(verify.rarity(matrix), 1e-9, dtype=np.float32)[matrix.indices]
+        rarity = np.maximum(verify.rarity(matrix), 1e-9, dtype=np.float32)
+        left, right = _reweighed(matrix, rarity[matrix.indices]), matrix
+    elif metric == "rp3beta":
+        sums, column_sums = np.maximum(matrix @ ones, 1e-30), np.ones(matrix.shape[0], "f") @ matrix
+        left = _reweighed(matrix, matrix.data / _by_row(matrix, sums))
+        back = matrix.data / column_sums[matrix.indices]
+        right = _reweighed(matrix, back * _by_row(matrix, sums**-0.3))
+    elif metric == "dot":
+        left = right = matrix
     else:
-        squares = sp.csr_array((matrix.data**2, matrix.indices, matrix.indptr), matrix.shape)
-        norms = np.sqrt(squares @ np.ones(matrix.shape[1], np.float32))
-        values = matrix.data / np.repeat(norms, np.diff(matrix.indptr))
-    left = sp.csr_matrix((values, matrix.indices, matrix.indptr), matrix.shape)
-    return left, (matrix if metric == "adamic_adar" else left).T.tocsr()
+        norms = np.sqrt(_reweighed(matrix, matrix.data**2) @ ones)
+        left = right = _reweighed(matrix, matrix.data / _by_row(matrix, norms))
+    return left, right.T.tocsr()
 
 
-def top_k(race, metric, k, name=None):
-    given = race.matrix if metric == "cosine" else race.matrix != 0
+def top_k(race, metric, k, name=None, weighting=None, texts=None):
+    """Race for the best of every node, or of every row of ``texts``."""
+    given = race.matrix if texts is None else texts
+    given = given if metric in verify.WEIGHTED else verify.pattern_of(given)
+    weighted = verify.bm25 if weighting else unchanged
     # similaripy fails if the last row is empty.
     linked = np.flatnonzero(np.diff(given.indptr))[-1] + 1
     matrix, sources = sp.csr_matrix(given[:linked], dtype=np.float32), race.sample(40)
@@ -45,7 +69,7 @@ def top_k(race, metric, k, name=None):
     def product_of(found):
         if metric != "jaccard":
             return best_of(found)
-        verify.top_scores(given.astype(float), "cosine", sources, k)(best_of(found))
+        verify.top_scores(given, "cosine", sources, k)(best_of(found))
         return gs.Neighborhood(race.graph, metric).top_k(k=k).scores
 
     def similaripy():
@@ -56,22 +80,26 @@ def top_k(race, metric, k, name=None):
             "num_threads": race.threads,
             "format_output": "csr",
         }
-        if metric == "adamic_adar":
-            return lambda: module.dot_product(*factors(matrix, metric), **options), best_of
-        return lambda: getattr(module, metric)(matrix, **options), best_of
+        if metric in ("jaccard", "cosine"):
+            return lambda: getattr(module, metric)(weighted(matrix), **options), best_of
+        return lambda: module.dot_product(*factors(weighted(matrix), metric), **options), best_of
 
     def multiplier(module):
         def set_up():
             product = import_module(module).sp_matmul_topn
             options = {"top_n": k + 1, "n_threads": race.threads}
-            return lambda: product(*factors(matrix, metric), **options), product_of
+            return lambda: product(*factors(weighted(matrix), metric), **options), product_of
 
         return set_up
 
+    def ours(graph, options):
+        kind, rows = (gs.Neighborhood, graph) if texts is None else (gs.SparseIndex, texts)
+        return kind(rows, metric, weighting=weighting, **options).top_k(k=k).scores
+
     race.run(
         f"top {k} of all, {name or metric}",
-        lambda graph, options: gs.Neighborhood(graph, metric, **options).top_k(k=k).scores,
-        verify.top_scores(race.matrix, metric, sources, k),
+        ours,
+        verify.top_scores(weighted(given), metric, sources, k),
         {
             "similaripy": similaripy,
             "sparse_dot_topn": multiplier("sparse_dot_topn"),
@@ -90,14 +118,69 @@ def test_top_k_hundred(race):
     top_k(race, "jaccard", 100)
 
 
-@on_real(3, power_law20k=None, uniform20k=None)
+@on_real(4, hepph=3, power_law20k=None, uniform20k=None)
 def test_top_k_adamic_adar(race):
     top_k(race, "adamic_adar", 10)
 
 
-@on_real(3, "_rated", movielens=3)
+@on_real(4, hepph=None)
+def test_top_k_rp3beta(race):
+    top_k(race, "rp3beta", 10)
+
+
+@on_real(4, hepph=None)
+def test_top_k_bm25(race):
+    top_k(race, "cosine", 10, "cosine of BM25", "bm25")
+
+
+@on_real(3, "_rated", enron_rated=3, movielens=3)
 def test_top_k_ratings(race):
     top_k(race, "cosine", 10, "cosine of ratings")
+
+
+def _rows_of(race):
+    return graphs.tf_idf(race.name) if race.name in graphs.TEXTS else race.matrix
+
+
+@pytest.mark.on(**dict.fromkeys(graphs.TEXTS, 2) | {"genes_trigrams": 4})
+def test_top_k_tf_idf(race):
+    top_k(race, "cosine", 10, "cosine of TF-IDF", texts=_rows_of(race))
+
+
+@pytest.mark.on(**dict.fromkeys(graphs.TEXTS, 2))
+def test_new_rows(race):
+    """Neither side's index is timed. The peer is quicker here on one thread than on two."""
+    rows, rng = _rows_of(race), np.random.default_rng(0)
+    rows = rows[rng.permutation(np.flatnonzero(np.diff(rows.indptr)))]
+    rows = sp.csr_matrix(sp.diags_array((rows * rows).sum(axis=1) ** -0.5) @ rows)
+    indexed, new = rows[:10_000], [rows[[at]] for at in rng.integers(rows.shape[0], size=1000)]
+    expected = -np.sort(-(sp.vstack(new[:40]) @ indexed.T).toarray())[:, :10]
+
+    def check(found):
+        assert_allclose(np.nan_to_num(np.vstack(found[:40])), expected, rtol=1e-4, atol=1e-5)
+        return "40 rows"
+
+    def index_of(_, options):
+        index = gs.SparseIndex(indexed, **options)
+        index.top_k(new[0])
+        return (index,)
+
+    def sparse_dot_topn():
+        product = import_module("sparse_dot_topn").sp_matmul_topn
+        singles, transposed = [row.astype("f") for row in new], indexed.T.tocsr().astype("f")
+        return (
+            lambda: [product(row, transposed, top_n=10, sort=True) for row in singles],
+            lambda found: [np.pad(row.data, (0, 10 - row.nnz)) for row in found],
+        )
+
+    race.run(
+        "1,000 calls for one new row each",
+        lambda index: tuple(index.top_k(row).scores for row in new),
+        check,
+        {"sparse_dot_topn": sparse_dot_topn},
+        prepare=index_of,
+        warm=False,
+    )
 
 
 @pytest.mark.on(movielens=3)

@@ -8,18 +8,28 @@ from gsim_gpu._checks import size_text
 from . import graphs, pages
 from .report import PACKAGES, fastest, time_text
 
-# Each has its title in the table of real graphs and in the README, and its graphs' suffix.
-HEADLINES = {
+# Each has its title in a table of real graphs and in the README, and its graphs' suffix.
+UNWEIGHTED = {
     "top 10 of all, jaccard": ("top 10, jaccard", "exact top 10 of every node, Jaccard", ""),
     "top 100 of all, jaccard": ("top 100, jaccard", "exact top 100 of every node, Jaccard", ""),
-    "top 10 of all, adamic_adar": ("top 10, adamic_adar", "exact top 10, Adamic–Adar", ""),
+    "PageRank": ("PageRank", "PageRank", ""),
+}
+WEIGHTED = {
+    "top 10 of all, adamic_adar": ("adamic_adar", "exact top 10, Adamic–Adar", ""),
+    "top 10 of all, rp3beta": ("rp3beta", "exact top 10, RP3beta", ""),
+    "top 10 of all, cosine of BM25": (
+        "cosine of BM25",
+        "exact top 10, cosine with BM25 weights",
+        "",
+    ),
     "top 10 of all, cosine of ratings": (
-        "top 10, cosine of ratings",
+        "cosine of ratings",
         "exact top 10, cosine with ratings as weights",
         "_rated",
     ),
-    "PageRank": ("PageRank", "PageRank", ""),
 }
+HEADLINES = UNWEIGHTED | WEIGHTED
+TF_IDF, NEW_ROWS = "top 10 of all, cosine of TF-IDF", "1,000 calls for one new row each"
 BY_SHAPE = {"top 10 of all, cosine": "top 10, cosine", "PageRank": "PageRank"}
 CALLS = {
     "1,000 calls for one source each": "one source",
@@ -56,18 +66,25 @@ def _machine(facts):
 def speed(rows, machine):
     """Give each text by the name of its place. Every row appears in one of the manual's tables."""
     left = {(row["operation"], row["graph"]): row for row in rows}
-    real = [[left.pop((x, name + HEADLINES[x][2])) for x in HEADLINES] for name in graphs.REAL]
-    real.sort(key=lambda line: -line[0]["edges"])
     yield "machine", _machine(machine)
-    header = ["graph", "edges", *(title for title, _, _ in HEADLINES.values())]
-    lines = [[line[0]["graph"], f"{line[0]['edges']:,}", *map(_cell, line)] for line in real]
-    yield "real graphs", pages.table(header, lines)
-    columns = zip(HEADLINES.values(), zip(*real, strict=True), strict=True)
-    lines = [[title, _span(column), _span(column[:3])] for (_, title, _), column in columns]
-    yield (
-        "headlines",
-        pages.table(["operation", "all eleven real graphs", "the three largest"], lines),
-    )
+    spans = []
+    for place, operations in {"real graphs": UNWEIGHTED, "real weights": WEIGHTED}.items():
+        real = [[left.pop((x, name + HEADLINES[x][2])) for x in operations] for name in graphs.REAL]
+        real.sort(key=lambda line: -line[0]["edges"])
+        header = ["graph", "edges", *(title for title, _, _ in operations.values())]
+        lines = [[line[0]["graph"], f"{line[0]['edges']:,}", *map(_cell, line)] for line in real]
+        yield place, pages.table(header, lines)
+        columns = zip(operations.values(), zip(*real, strict=True), strict=True)
+        spans += [[title, _span(column), _span(column[:3])] for (_, title, _), column in columns]
+    yield "headlines", pages.table(["operation", "all real graphs", "the three largest"], spans)
+
+    lines = []
+    for name in graphs.TEXTS:
+        whole, new = left.pop((TF_IDF, name)), left.pop((NEW_ROWS, name))
+        each = _cell({**new, "seconds": new["seconds"] / 1000})
+        lines.append([name.replace("_", ", "), f"{whole['edges']:,}", _cell(whole), each])
+    header = ["TF-IDF of", "entries", "top 10 of every row", "top 10 of one new row"]
+    yield "texts", pages.table(header, lines)
 
     rmat, films = left["top 10 of all, jaccard", "rmat16"], "top {} of all, cosine of ratings"
     ten, hundred = (left[films.format(k), "movielens"]["ratio"] for k in (10, 100))

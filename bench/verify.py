@@ -74,9 +74,10 @@ def top_scores(matrix, metric, sources, k=10):
     scores = np.nan_to_num(overlap_rows(matrix, metric, sources))
     scores[np.arange(len(sources)), sources] = 0
     expected = -np.sort(np.partition(-scores, k, axis=1)[:, :k], axis=1)
+    slack = 1e-5 * min(expected.max(), 1)  # The scores of a walk are far below 1.
 
     def check(found):
-        assert_allclose(np.nan_to_num(found[sources]), expected, rtol=1e-4, atol=1e-5)
+        assert_allclose(np.nan_to_num(found[sources]), expected, rtol=1e-4, atol=slack)
         return f"{len(sources)} rows"
 
     return check

@@ -19,8 +19,7 @@ def normalised(a):
     return a / np.where(sums > 0, sums, 1)
 
 
-def neighborhood(graph, metric, direction="out", **parameters):
-    """The scores, and which pairs share a neighbour."""
+def _rows_of(graph, direction):
     a, linked = dense(graph)
     if direction == "in":
         a, linked = a.T, linked.T
@@ -28,7 +27,13 @@ def neighborhood(graph, metric, direction="out", **parameters):
         larger = np.maximum(np.where(linked, a, -np.inf), np.where(linked.T, a.T, -np.inf))
         linked = linked | linked.T
         a = np.where(linked, larger, 0)
-    return rows_against((a, linked), (a, linked), metric, **parameters)
+    return a, linked
+
+
+def neighborhood(graph, metric, direction="out", **parameters):
+    """The scores, and which pairs share a neighbour."""
+    rows = _rows_of(graph, direction)
+    return rows_against(rows, rows, metric, **parameters)
 
 
 def bm25(rows, collection):
@@ -238,8 +243,11 @@ def simfusion(*arguments, **options):
     return u @ u.T / np.linalg.norm(u @ u.T, 2)
 
 
-def product_scale(graph, metric, direction="out", alpha=0.5, **_):
+def product_scale(graph, metric, direction="out", alpha=0.5, beta=0.3, **_):
     """What the rounding of each score is a share of: a dot product's is that of the two norms."""
+    if metric == "rp3beta":
+        sums = _rows_of(graph, direction)[0].sum(axis=1)
+        return np.tile(np.maximum(np.where(sums > 0, sums, 1) ** -beta, 1), (len(sums), 1))
     if metric not in ("dot", "asymmetric_cosine"):
         return np.ones((graph.n_nodes,) * 2)
     norms = np.sqrt(neighborhood(graph, "dot", direction)[0].diagonal())

@@ -41,6 +41,7 @@ def whole_run():
             for at, name in enumerate(graphs.REAL)
         ),
         *(row(operation, name) for operation in manual.BY_SHAPE for name in graphs.GENERATED),
+        *(row(x, name) for x in (manual.TF_IDF, manual.NEW_ROWS) for name in graphs.TEXTS),
         *(row(operation, "enron") for operation in manual.CALLS),
         *(row(f"top {k} of all, cosine of ratings", "movielens", k / 4) for k in (10, 100)),
         row("top 10 of all, jaccard", "rmat16", 7.25),
@@ -62,9 +63,9 @@ def test_a_run_rewrites_its_figures_and_nothing_else(copies):
     ]
     manual.publish("growth", sizes, MACHINE)
     assert before == (prose(copies("benchmarks.md")), prose(copies("README.md")))
-    assert "| PageRank | 1.0–11× | 9.0–11× |" in copies("README.md")
+    assert "| PageRank | 1.0–13× | 11–13× |" in copies("README.md")
     for line in (
-        "| cora | 10,000 | 500 ms, 11× |",
+        "| cora | 12,000 | 500 ms, 13× |",
         "| enron | 500 µs | 500 µs |",
         "| a click | 60 | 250 ms | 500 ms |",
         "| top 10 of all, jaccard | rmat16 | 500 ms | 3.62 s peer | 7.2× | 3 MB | exact |",

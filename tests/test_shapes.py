@@ -58,12 +58,15 @@ def test_neighborhood(case, metric):
     with quietly():  # "both" says that it keeps the larger of two weights
         measure, sources = gs.Neighborhood(graph, metric, direction), case.sources(graph)
     expected, related = (x[sources] for x in reference.neighborhood(graph, metric, direction))
-    check_queries(case, measure, sources, expected, related, 1e-15, 1e-12)
+    scale = reference.product_scale(graph, metric, direction)[sources]
+    check_queries(case, measure, sources, expected, related, 1e-15 * scale.max(), 1e-12)
 
     # The formula's own score, as a threshold, must keep the pairs that have it.
     scores = np.where(related[0] & (np.arange(graph.n_nodes) != sources[0]), expected[0], np.nan)
-    if (scores > 1e-9).any():
-        threshold = case.pick(*scores[scores > 1e-9])
+    # A product is rounded by a share of its rows' norms, so one far below those may miss.
+    least = 1e-3 * scale[0].max() if metric in ("dot", "rp3beta") else 1e-9
+    if (scores > least).any():
+        threshold = case.pick(*scores[scores > least])
         kept = set(measure.top_k(sources[0], graph.n_nodes, min_score=threshold).indices[0]) - {-1}
         assert set(np.flatnonzero(scores >= threshold)) <= kept
         assert kept <= set(np.flatnonzero(scores >= threshold * (1 - 1e-9) - 1e-14))

@@ -81,7 +81,7 @@ def test_the_names_of_formats_are_those_in_the_table():
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_the_catalog_says_what_the_constructors_say(name):
     # A metric is chosen as a measure is, and brings the options for its own parameters.
-    by_metric = ("metric", "alpha", "beta") if name == BY_METRIC else ()
+    by_metric = ("metric", "alpha", "beta", "shrink", "weighting") if name == BY_METRIC else ()
     declared = describe(measure_class(name)).parameters
     assert BUILT_IN[name].parameters == [x for x in declared if x.name not in by_metric]
 

@@ -19,7 +19,7 @@ from .jobs import Run
 from .worker import Recorder
 
 TINY = 150  # A rehearsal's graphs have about this many edges.
-_KNOWN = {file: name in graphs.DIRECTED for name, file in graphs.REAL.items()} | {
+_KNOWN = {file: name in graphs.DIRECTED for name, file in graphs.FILES.items()} | {
     "cnr-2000.npz": True
 }
 

@@ -139,6 +139,7 @@ class TopK(_Table):
         indices: Nodes,
         scores: Scores,
         status: Texts | None = None,
+        *,
         n_targets: int | None = None,
     ) -> None:
         """With ``n_targets``, the sources and the answers are rows of two matrices."""

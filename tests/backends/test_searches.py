@@ -40,7 +40,8 @@ def bounds():
 
 def search_of(measure):
     """The index that the measure has built for its top k, if it has."""
-    return vars(measure._index_of(Scope())._ranker).get("_search")
+    index = measure._index_of(Scope(), measure._engine.overlap)
+    return vars(index._ranker).get("_search")
 
 
 def check(measure, k, sample=None, targets=None, exclude=False, min_score=None):

@@ -69,7 +69,7 @@ def test_parameters_reach_the_measure_and_the_command(
 
 def test_every_measure_on_offer_answers(explorer, same_as_command):
     facts = explorer.get("graph")
-    assert facts["start"] == "Valjean" and len(facts["measures"]) == 15
+    assert facts["start"] == "Valjean" and len(facts["measures"]) == 19
     for measure in facts["measures"]:
         assert measure["blurb"]
         assert same_as_command(explorer, node="Cosette", measure=measure["name"])["results"]

@@ -21,8 +21,10 @@ from gsim_gpu.integrations.sklearn import NeighborsTransformer
 def rows(seed, signed=False, n=60):
     """Most rows share a column with few others, and the last five with none."""
     rng = np.random.default_rng(seed)
-    matrix = (rng.random((n, 45)) < 0.05) * (rng.random((n, 45)) - 0.5 * signed)
-    matrix[:, :5], matrix[-5:] = 0, np.eye(5, 45)
+    matrix = (rng.random((n, 45)) < 0.06) * (rng.random((n, 45)) - 0.5 * signed)
+    matrix[:, :5] = 0
+    matrix[np.count_nonzero(matrix, axis=1) == 1] = 0  # These would tie but for rounding.
+    matrix[-5:] = np.eye(5, 45)
     return matrix
 
 

@@ -217,6 +217,7 @@ for _name in (
     "any",
     "sort",
     "argmax",
+    "take",
 ):
     setattr(ndarray, _name, forwarded(f"ndarray.{_name}", getattr(np.ndarray, _name)))
 for _convert in (int, float, bool):

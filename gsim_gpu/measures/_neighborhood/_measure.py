@@ -336,8 +336,12 @@ class Neighborhood(Measure):
 
     def _index_of(self, scope: Scope, overlap: Overlap) -> OverlapIndex:
         """Get the index of a scope's nodes, which is kept for later queries."""
-        name = scope.side, scope.eligible is None
-        return self._engine.kept_index(overlap, name, lambda: scope.positions(self.context))
+
+        def targets() -> Nodes:
+            nodes = scope.nodes(self.context)
+            return self.xp.arange(self.graph.n_nodes, dtype=np.int32) if nodes is None else nodes
+
+        return self._engine.kept_index(overlap, (scope.side, scope.eligible is None), targets)
 
     def _top_search(self, scope: Scope) -> TopSearch:
         return partial(self._index_of(scope, self._engine.overlap).top_k, self._engine.side)

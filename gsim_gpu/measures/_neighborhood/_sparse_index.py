@@ -158,9 +158,8 @@ class SparseIndex(Movable):
         with OnDevice(placed.context.device):
             indices, scores = SparseIndex._best(placed, rows, k, floor, barred)
             sources = self.context.result_xp.arange(count, dtype=np.int32)
-        return TopK(
-            Labels(max(count, self.shape[0])), sources, indices, scores, None, self.shape[0]
-        )
+        labels = Labels(max(count, self.shape[0]))
+        return TopK(labels, sources, indices, scores, n_targets=self.shape[0])
 
     @guarded
     def matrix(self, A: MatrixLike | None = None) -> Scores:
