@@ -15,6 +15,7 @@ from gsim_gpu.backends.cpu._shortlist import shortlist_for, sort_best
 from gsim_gpu.measures._query import Scope
 
 from .. import reference, shapes
+from ..support import quietly
 
 COUNTED = ["common", "total", "jaccard", "cosine", "overlap", "sorensen"]
 
@@ -137,6 +138,28 @@ def test_bounds_lose_nothing_on_random_text(seed):
         measure = gs.Neighborhood(graph, metric, backend="cpu")
         check(measure, rng.choice([1, 3, 20]), exclude=seed % 2, min_score=rng.choice([None, 0.01]))
     assert isinstance(search_of(measure), BoundedSearch)
+
+
+@pytest.mark.parametrize("metric", ["cosine", "dot", "adamic_adar"])
+@pytest.mark.parametrize("k", [1, 15, 16, 17, 70])
+def test_twins_that_come_late_are_found_when_they_matter(bounds, metric, k):
+    """Three sets of rows each share two columns, and every row has one column to itself."""
+    rng, n = np.random.default_rng(k), 600
+    kinds = rng.integers(0, 3, n)
+    shared = np.array([[1, 2, 0], [0, 2, 1], [3, 0, 1]])[kinds]
+    rows = sp.csr_array(sp.hstack([shared, sp.eye_array(n)]))
+    private = (rng.random((40, n)) < rng.random((40, 1)) ** 4) * rng.choice([-2, 1], (40, n))
+    asked = sp.csr_array(np.hstack([rng.integers(0, 3, (40, 3)), private]))
+    barred = np.arange(n) < rng.integers(0, 300, (40, 1))
+    with quietly():
+        index = gs.SparseIndex(rows, metric, backend="cpu")
+        for given, excluded in ((None, None), (rows, None), (asked, None), (asked, barred)):
+            eligible = (abs(rows if given is None else given) @ rows.T).toarray() > 0
+            eligible &= ~np.eye(n, dtype=bool) if given is None else excluded is None or ~barred
+            scores = np.where(eligible, index.matrix(given), -np.inf)
+            order = np.argsort(-scores, axis=1, kind="stable")[:, :k]
+            expected = np.where(np.take_along_axis(eligible, order, 1), order, -1)
+            assert_array_equal(index.top_k(given, k, excluded=excluded).indices, expected)
 
 
 @pytest.mark.parametrize("metric", ["cosine", "resource_allocation"])

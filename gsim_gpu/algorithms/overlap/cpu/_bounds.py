@@ -16,15 +16,17 @@ from ....backends.cpu.simd import (
     MASK_WIDTH,
     add_fraction,
     add_multiple,
+    any_above,
     clear_run,
     element_bytes,
-    lowest_bit,
+    list_bits,
     mask_above,
     prefetch,
 )
-from ._byte_lists import LARGEST_BYTE, ByteLists
+from ._byte_lists import GROUP, LARGEST_BYTE, ByteLists
 from ._scoring import SideArrays
 
+NARROW_BITS = 9  # A source whose degree has at most this many bits gets sums of 16.
 MOST_NEIGHBORS = 1 << 22  # The sums of a source with more could pass 2**31.
 _AHEAD = 4  # A list is prefetched this many neighbours before it is walked.
 _LINE = 64
@@ -36,12 +38,15 @@ class Bounds(NamedTuple):
     sums: Integers
     marks: Bytes  # This tells for each bucket whether it was met.
     met: Indices
+    runs: Indices  # These list the runs of MASK_WIDTH marks in which one is set.
 
 
 def bounds_for(n_targets: int, amount: type[np.integer]) -> Bounds:
-    n_buckets = n_targets // MASK_WIDTH
-    marks = np.zeros(n_buckets + MASK_WIDTH, np.uint8)
-    return Bounds(aligned((n_targets,), amount, np.zeros), marks, np.empty(n_buckets, np.uint32))
+    size = n_targets // MASK_WIDTH + MASK_WIDTH
+    sums, marks = aligned((n_targets,), amount, np.zeros), np.zeros(size, np.uint8)
+    return Bounds(
+        sums, marks, np.empty(size, np.uint32), np.empty(size // MASK_WIDTH + 1, np.uint32)
+    )
 
 
 @helper
@@ -66,15 +71,29 @@ def _prefetch_list(z: int, lists: ByteLists) -> None:
 
 
 @helper
-def _add_list(z: int, factor: int, lists: ByteLists, bounds: Bounds) -> None:
+def _add_single(single: int, factor: int, bounds: Bounds) -> None:
+    target, byte = divmod(index(single), index(256))
+    shift, one = index(FRACTION_BITS if _is_narrow(bounds) else 0), index(1)
+    bounds.sums[target] += byte * factor + (one << shift) - one >> shift
+    bounds.marks[target // index(MASK_WIDTH)] = 1
+
+
+@helper
+def _add_list(z: int, factor: int, n_buckets: int, lists: ByteLists, bounds: Bounds) -> None:
     sums, marks, one, width = bounds.sums, bounds.marks, index(1), index(MASK_WIDTH)
-    shift = index(FRACTION_BITS if _is_narrow(bounds) else 0)
-    for at in range(index(lists.single_ptr[z]), index(lists.single_ptr[z + one])):
-        target, byte = divmod(index(lists.singles[at]), index(256))
-        sums[target] += byte * factor + (one << shift) - one >> shift
-        marks[target // width] = 1
+    for at in range(index(lists.single_ptr[z]), index(lists.single_ptr[z + one]), index(GROUP)):
+        singles = lists.singles
+        a, b, c, d = singles[at], singles[at + one], singles[at + index(2)], singles[at + index(3)]
+        if a // index(256 * MASK_WIDTH) >= n_buckets:
+            break
+        _add_single(a, factor, bounds)
+        _add_single(b, factor, bounds)
+        _add_single(c, factor, bounds)
+        _add_single(d, factor, bounds)
     for at in range(index(lists.block_ptr[z]), index(lists.block_ptr[z + one])):
         bucket = index(lists.buckets[at])
+        if bucket >= n_buckets:
+            break
         if _is_narrow(bounds):
             add_fraction(sums, bucket * width, lists.blocks, at * width, factor)
         else:
@@ -83,8 +102,13 @@ def _add_list(z: int, factor: int, lists: ByteLists, bounds: Bounds) -> None:
 
 
 @helper
-def add_up(source: int, side: SideArrays, lists: ByteLists, bounds: Bounds) -> float:
-    """Return the factor by which a sum, times its bucket's height, exceeds the estimate."""
+def add_up(
+    source: int, n_buckets: int, side: SideArrays, lists: ByteLists, bounds: Bounds
+) -> float:
+    """Bound the targets of the first buckets. A few later ones get part of their sums.
+
+    Return the factor by which a sum, times its bucket's height, exceeds the estimate.
+    """
     ptr, columns = side.rows
     first, end, total, largest = index(ptr[source]), index(ptr[source + 1]), 1e-200, 1e-200
     for at in range(first, end):
@@ -100,18 +124,26 @@ def add_up(source: int, side: SideArrays, lists: ByteLists, bounds: Bounds) -> f
         _prefetch_list(columns[at], lists)
     for at in range(first, end):
         _prefetch_list(columns[min(at + index(_AHEAD), end - index(1))], lists)
-        _add_list(columns[at], index(signed(_gain(at, side, lists) * scale) + 1), lists, bounds)
+        factor = index(signed(_gain(at, side, lists) * scale) + 1)
+        _add_list(columns[at], factor, index(n_buckets), lists, bounds)
     return scale / (1 << FRACTION_BITS if _is_narrow(bounds) else 1)
+
+
+@helper
+def leave_unbounded(target: int, bounds: Bounds) -> None:
+    """Give a target the greatest sum, so that no bound can rule it out."""
+    bounds.sums[target] = 0xFFFF if _is_narrow(bounds) else 2**31 - 1
+    bounds.marks[target // MASK_WIDTH] = 1
 
 
 @helper
 def list_met(bounds: Bounds) -> int:
     """List the buckets that were met, clear their marks, and count them."""
-    count = index(0)
-    for first in range(index(0), index(len(bounds.met)), index(MASK_WIDTH)):
-        mask = mask_above(bounds.marks, first, 0)
+    n_runs, count, n_buckets = index(0), index(0), len(bounds.sums) // MASK_WIDTH
+    for first in range(index(0), index(n_buckets), index(MASK_WIDTH)):
+        bounds.runs[n_runs] = first
+        n_runs += index(any_above(bounds.marks, first, 0))
+    for first in bounds.runs[:n_runs]:
+        count += list_bits(bounds.met, count, mask_above(bounds.marks, first, 0), first)
         clear_run(bounds.marks, first)
-        while mask:
-            bounds.met[count] = first + lowest_bit(mask)
-            count, mask = count + index(1), mask & mask - index(1)
     return count

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._arrays import Floats, Int64s, Nodes
+from ...._arrays import Int64s, Nodes
 from ....backends.cpu._best import Results, Rules
 from ....backends.cpu._jit import Indices, helper, index, kernel, signed
 from ....backends.cpu.simd import (
@@ -36,7 +36,7 @@ from ._answers import (
     shortlist_length,
     write_row,
 )
-from ._bounds import MOST_NEIGHBORS, Bounds, add_up, list_met
+from ._bounds import MOST_NEIGHBORS, Bounds, add_up, leave_unbounded, list_met
 from ._by_posting import PostingIndex, PostingScratch, best_by_posting
 from ._byte_lists import ByteLists
 from ._estimates import (
@@ -48,18 +48,20 @@ from ._estimates import (
     record,
     start_records,
 )
-from ._scoring import SideArrays, unit_of
+from ._row_sums import ROW_COST, DenseRow, amount_with, clear_row, dense_row, fetch_row, spread_row
+from ._scoring import Postings, SideArrays, unit_of
+from ._twins import buckets_needed
 
 _CELLS = MASK_WIDTH // LANES
 _SAFETY = 1 - 1e-5  # This covers the roundings of float32 between a bound and a score.
 _GAVE_UP = -1
-_ROW_COST = 16  # Fetching a target's row costs as much as reading this many entries.
 
 
 class BoundedIndex(NamedTuple):
     exact: PostingIndex
     lists: ByteLists
     rows: SideArrays  # These are the targets' own.
+    tier_ends: Int64s
     least_gain: float  # This is as in `UpperBounds`.
 
 
@@ -69,27 +71,21 @@ class BoundedScratch(NamedTuple):
     tops: Singles  # This is the greatest bound in each bucket that was met.
     top_bits: Indices  # This is the same memory.
     buckets: Indices
-    weights: Floats  # This is the source's row with a place for every column, and otherwise 0.
-    rarities: Int64s  # This is the same memory.
+    row: DenseRow
+
+
+class _Need(NamedTuple):
+    """What one source asks of the search."""
+
+    wanted: int
+    n_buckets: int  # Later buckets hold only twins that come too late to be answers.
+    has_private: bool  # Whether it has a column that only one target has.
+    budget: float  # It gives up if the rows to be scored have more entries than this.
 
 
 def bounded_scratch(exact: PostingScratch, bounds: Bounds, n_columns: int) -> BoundedScratch:
-    weights, size = np.zeros(n_columns), len(bounds.met) + MASK_WIDTH
-    tops, buckets = np.zeros(size, np.float32), np.empty(size, np.uint32)
-    return BoundedScratch(
-        exact, bounds, tops, tops.view(np.uint32), buckets, weights, weights.view(np.int64)
-    )
-
-
-@helper
-def _spread(source: int, side: SideArrays, scratch: BoundedScratch, keep: int) -> None:
-    """Write the source's row into the scratch, or zeros in its place if ``keep`` is 0."""
-    for at in range(index(side.rows.ptr[source]), index(side.rows.ptr[source + 1])):
-        z = side.rows.columns[at]
-        if keep and len(side.weights):
-            scratch.weights[z] = side.weights[at]
-        else:
-            scratch.rarities[z] = side.rarities[z] if keep else 0
+    tops, buckets = np.zeros(len(bounds.met), np.float32), np.empty(len(bounds.met), np.uint32)
+    return BoundedScratch(exact, bounds, tops, tops.view(np.uint32), buckets, dense_row(n_columns))
 
 
 @helper
@@ -160,39 +156,35 @@ def _pass_reaching(met: Indices, floor: float, heights: Singles, scratch: Bounde
 
 
 @helper
-def _fetch_rows(passed: Indices, inverted: BoundedIndex) -> int:
-    """Start loading the targets' rows, and return what scoring them costs."""
-    targets, (ptr, columns), cost = inverted.exact.targets, inverted.rows.rows, 0
-    for target in passed:
-        node = targets.nodes[target]
-        cost += _ROW_COST + ptr[node + index(1)] - ptr[node]
-        prefetch(columns, ptr[node])
-        prefetch(columns, ptr[node] + 16)
-        prefetch(targets.sizes, target)
-        if len(inverted.rows.weights):
-            prefetch(inverted.rows.weights, ptr[node])
-            prefetch(inverted.rows.weights, ptr[node] + 8)
-            prefetch(inverted.rows.weights, ptr[node] + 16)
-    return cost
+def _need_of(
+    source: int, wanted: int, side: SideArrays, inverted: BoundedIndex, rules: Rules
+) -> _Need:
+    (ptr, columns), list_ptr, paths, n_private = side.rows, inverted.exact.lists.ptr, 0, 0
+    for z in columns[ptr[source] : ptr[source + 1]]:
+        length = list_ptr[z + index(1)] - list_ptr[z]
+        paths, n_private = paths + length, n_private + (length == 1)
+    # An early twin may be excluded, or fall behind the others through a private column.
+    n_twins = NOBODY if rules.later_only else wanted + n_private
+    if len(rules.excluded_ptr):
+        n_twins += rules.excluded_ptr[source + 1] - rules.excluded_ptr[source]
+    n_buckets = buckets_needed(n_twins, inverted.tier_ends)
+    return _Need(wanted, n_buckets, n_private > 0, paths / inverted.least_gain)
 
 
 @helper
-def _amount(node: int, rows: SideArrays, scratch: BoundedScratch) -> int:
-    (ptr, columns), amount = rows.rows, 0
-    if len(rows.weights):
-        for at in range(index(ptr[node]), index(ptr[node + index(1)])):
-            amount += signed(scratch.weights[columns[at]] * rows.weights[at])
-    else:
-        for at in range(index(ptr[node]), index(ptr[node + index(1)])):
-            amount += scratch.rarities[columns[at]]
-    return amount
+def _admit_late_twins(columns: Indices, n_buckets: int, lists: Postings, bounds: Bounds) -> None:
+    """Put forward the twins that were not added up, but that share a private column."""
+    for z in columns:
+        if lists.ptr[z + index(1)] - lists.ptr[z] == 1:
+            target = lists.ids[lists.ptr[z]]
+            if target // MASK_WIDTH >= n_buckets:
+                leave_unbounded(target, bounds)
 
 
 @helper
 def _best(
     source: int,
-    wanted: int,
-    budget: float,
+    need: _Need,
     side: SideArrays,
     inverted: BoundedIndex,
     rules: Rules,
@@ -202,13 +194,17 @@ def _best(
     """Put a source's best targets in order on the shortlist and count them, or give up."""
     targets, normalizer = inverted.exact.targets, inverted.exact.scoring.normalizer
     bounds, found, heights = scratch.bounds, scratch.exact.found, inverted.lists.heights
-    factor = add_up(source, side, inverted.lists, bounds) * _SAFETY
+    wanted, n_buckets, has_private, budget = need
+    columns = side.rows.columns[side.rows.ptr[source] : side.rows.ptr[source + 1]]
+    factor = add_up(source, n_buckets, side, inverted.lists, bounds) * _SAFETY
+    if has_private:
+        _admit_late_twins(columns, n_buckets, inverted.exact.lists, bounds)
     met = bounds.met[: list_met(bounds)]
     _drop_excluded(met, source, targets.nodes, rules, id_of, bounds)
     size, unit = side.sizes[source], unit_of(side.units, source)
     estimator = estimator_for(normalizer, size, unit * factor, targets.least_scale)
     threshold = Threshold(0, rules.min_score, NOBODY)
-    _spread(source, side, scratch, 1)
+    spread_row(source, side, scratch.row)
     for turn in range(2):
         if turn == 0:
             count = _pass_greatest(met, wanted, threshold.score, estimator, heights, scratch)
@@ -216,16 +212,18 @@ def _best(
             floor = estimate_of(estimator, threshold.score)
             count = _pass_reaching(met, floor, heights, scratch)
         passed, length = scratch.exact.records.passed[:count], threshold.length
-        budget -= _fetch_rows(passed, inverted)
+        for target in passed:
+            prefetch(targets.sizes, target)
+            budget -= fetch_row(targets.nodes[target], len(columns), inverted.rows)
         if budget < 0:
             break
         for target in passed:
             node, bounds.sums[target] = targets.nodes[target], 0
-            amount = _amount(node, inverted.rows, scratch)
+            amount = amount_with(node, columns, inverted.rows, scratch.row)
             score = score_target(target, amount, source, side, normalizer, targets)
             length = offer(found, length, node, score, threshold)
         threshold = merged(found, length, wanted, threshold)
-    _spread(source, side, scratch, 0)
+    clear_row(columns, scratch.row)
     for bucket in met:
         clear_run(bounds.sums, bucket * index(MASK_WIDTH))
     return threshold.length if budget >= 0 else _GAVE_UP
@@ -243,19 +241,16 @@ def top_by_bound(
     id_of: Nodes,
     scratch: BoundedScratch,
 ) -> None:
-    wanted, length, (ptr, columns) = shortlist_length(out, rules), 0, side.rows
+    wanted, length, exact = shortlist_length(out, rules), 0, inverted.exact
     for row in range(start, stop):
         prefetch_sources(row, stop, sources, side.rows, out)
         if row == start or not repeats_last(sources.nodes, row, side, rules):
-            source, paths, length = sources.nodes[row], 0, _GAVE_UP
-            for z in columns[ptr[source] : ptr[source + 1]]:
-                paths += inverted.exact.lists.ptr[z + index(1)] - inverted.exact.lists.ptr[z]
-            budget, degree = paths / inverted.least_gain, ptr[source + 1] - ptr[source]
-            if budget > wanted * (_ROW_COST + degree) and degree < MOST_NEIGHBORS:
-                length = _best(source, wanted, budget, side, inverted, rules, id_of, scratch)
+            source, length = sources.nodes[row], _GAVE_UP
+            need = _need_of(source, wanted, side, inverted, rules)
+            degree = side.rows.ptr[source + 1] - side.rows.ptr[source]
+            if need.budget > wanted * (ROW_COST + degree) and degree < MOST_NEIGHBORS:
+                length = _best(source, need, side, inverted, rules, id_of, scratch)
             if length == _GAVE_UP:
-                exact = inverted.exact
-                length = best_by_posting(
-                    source, wanted, side, exact, rules, id_of, scratch.exact
-                ).length
+                found = best_by_posting(source, wanted, side, exact, rules, id_of, scratch.exact)
+                length = found.length
         write_row(scratch.exact.found, length, sources, row, rules, out)

@@ -24,6 +24,7 @@ from ._scoring import Postings
 
 MOST_TARGETS = 1 << 24  # A single holds its id above its byte.
 LARGEST_BYTE = 255
+GROUP = 4  # Singles are added so many at a time. A list's last group is filled up with bytes of 0.
 _LEAST_FILL = 3  # Adding a block takes about as long as adding this many singles.
 _LEAST_PEAK = 2.0**-100  # This stands for a row's or a list's greatest weight if that is less.
 
@@ -89,7 +90,8 @@ def _count(start: int, stop: int, lists: Postings, singles: Int64s, blocks: Int6
             n_blocks += run == _LEAST_FILL
             n_packed += run > _LEAST_FILL
         blocks[z + 1] = n_blocks
-        singles[z + 1] = lists.ptr[z + 1] - lists.ptr[z] - n_packed - n_blocks * _LEAST_FILL
+        n_singles = lists.ptr[z + 1] - lists.ptr[z] - n_packed - n_blocks * _LEAST_FILL
+        singles[z + 1] = n_singles + -n_singles % GROUP
 
 
 @helper
@@ -116,3 +118,5 @@ def _fill(start: int, stop: int, lists: Postings, factors: Floats, out: ByteList
                 out.blocks[(block - one) * width + ids[at] % width] = byte
             else:
                 out.singles[single], single = signed(ids[at]) << 8 | byte, single + one
+        for at in range(single, index(out.single_ptr[z + 1])):
+            out.singles[at] = out.singles[single - one] & ~LARGEST_BYTE

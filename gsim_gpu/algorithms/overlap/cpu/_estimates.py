@@ -27,7 +27,7 @@ from ....backends.cpu.simd import (
     lanes_plus,
     lanes_record,
     lanes_times,
-    lowest_bit,
+    list_bits,
     mask_above,
 )
 from ..._metrics import Normalizer
@@ -64,7 +64,7 @@ class Records(NamedTuple):
 
 def records_for(n_targets: int) -> Records:
     bits, maxima = (aligned((size,), np.uint32) for size in (n_targets + MASK_WIDTH, _MOST_GROUPS))
-    return Records(bits, maxima, np.empty(n_targets, np.uint32))
+    return Records(bits, maxima, np.empty(len(bits), np.uint32))
 
 
 def scales_of(overlap: Overlap, sizes: Floats, units: Floats | None) -> tuple[Singles, float]:
@@ -184,7 +184,5 @@ def close_to_best(
     floor, n_passed = max(reached - _MARGIN, 1), index(0)
     for offset in range(index(0), index(n_cells * LANES), index(MASK_WIDTH)):
         mask = mask_above(records.bits, offset, floor - 1)
-        while mask:
-            records.passed[n_passed] = offset + lowest_bit(mask)
-            n_passed, mask = n_passed + index(1), mask & mask - index(1)
+        n_passed += list_bits(records.passed, n_passed, mask, offset)
     return signed(n_passed)

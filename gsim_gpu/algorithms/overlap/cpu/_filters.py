@@ -20,8 +20,8 @@ from ....backends.cpu.simd import (
     clear_run,
     element_bytes,
     lanes_floats,
+    list_bits,
     list_bytes,
-    lowest_bit,
     mask_above,
     prefetch,
 )
@@ -165,10 +165,8 @@ def _keep_large(
 def _pass_all(buckets: Indices, scratch: BitmapScratch) -> int:
     n_passed = index(0)
     for bucket in buckets:
-        mask = index(scratch.kept[bucket])
-        while mask:
-            scratch.records.passed[n_passed] = bucket * index(MASK_WIDTH) + lowest_bit(mask)
-            n_passed, mask = n_passed + index(1), mask & mask - index(1)
+        first = bucket * index(MASK_WIDTH)
+        n_passed += list_bits(scratch.records.passed, n_passed, scratch.kept[bucket], first)
     return signed(n_passed)
 
 

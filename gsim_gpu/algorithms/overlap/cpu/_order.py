@@ -2,7 +2,8 @@
 
 Where lists are short, nodes are sorted by degree alone. Elsewhere it pays to put those that share
 neighbours together: nodes are sorted by their class of degree, then by their two most popular
-neighbours, and then by a hash of their row, which makes identical rows adjacent.
+neighbours, and then by a hash of their row, which makes identical rows adjacent. A neighbour that at
+most one target has is passed over, so that twins are adjacent too.
 """
 
 from typing import NamedTuple
@@ -73,12 +74,17 @@ def order_by_degree(rows: Csr, nodes: Nodes, mean_list: int) -> Order:
     return Order(places, nodes.take(places), degrees * mean_list, classes)
 
 
-def order_by_neighbors(rows: Csr, nodes: Nodes, popularity: Indices, threads: int) -> Order:
+def order_by_neighbors(
+    rows: Csr, nodes: Nodes, popularity: Indices, least_class: int, threads: int
+) -> Order:
+    """Sort nodes, taking all degrees from 1 to below ``2**least_class`` for one class."""
     keys, paths = np.empty(len(nodes), np.uint64), np.empty(len(nodes), np.int64)
     place_bits, column_bits = len(nodes).bit_length(), rows.n_cols.bit_length()
     bounds = _pool.even(len(nodes), _ROW_COST + rows.nnz / max(rows.n_rows, 1), threads)
     given = frozen(nodes), structure(rows), or_empty(rows.weights), popularity
-    _pool.run(_sort_keys, bounds, threads, *given, place_bits, column_bits, keys, paths)
+    _pool.run(
+        _sort_keys, bounds, threads, *given, least_class, place_bits, column_bits, keys, paths
+    )
     keys.sort()
     classes = np.searchsorted(keys, _CLASS_KEYS)
     places = keys.view(np.int64)
@@ -146,6 +152,7 @@ def _sort_keys(
     rows: Rows,
     weights: Floats,
     popularity: Indices,
+    least_class: int,
     place_bits: int,
     column_bits: int,
     keys: Int64s,
@@ -154,12 +161,12 @@ def _sort_keys(
     ptr, columns, last = rows.ptr, rows.columns, index(max(len(rows.columns) - 1, 0))
     for place in range(index(start), index(stop)):
         begin, end = index(ptr[nodes[place]]), index(ptr[nodes[place] + index(1)])
-        first, second, total, mixed = index(0), index(0), 0, index(0)
+        first, second, total, mixed = index(0), index(0), 0, end - begin
         for at in range(begin, end):
             prefetch(popularity, columns[min(at + index(32), last)])
             count = popularity[columns[at]]
             # Among equally popular neighbours, the earliest comes first.
-            ranked = index(count) << index(32) | index(~columns[at])
+            ranked = (index(count) << index(32) | index(~columns[at])) * index(count > 1)
             first, second = max(first, ranked), max(second, min(first, ranked))
             total, mixed = total + count, mixed + ranked * ranked
         for at in range(begin, end if len(weights) else begin):
@@ -167,6 +174,6 @@ def _sort_keys(
         # The fields are pushed in from the top, the least significant first.
         key = mixed * index(GOLDEN) >> index(_SECOND_BITS) | ~second << index(64 - _SECOND_BITS)
         key = key >> index(column_bits) | ~first << index(64 - column_bits)
-        size_class = index(_bit_length(signed(end - begin)))
+        size_class = index(max(_bit_length(signed(end - begin)), least_class) * (end > begin))
         key = key >> index(_CLASS_BITS) | size_class << index(64 - _CLASS_BITS)
         keys[place], paths[place] = key >> index(place_bits) << index(place_bits) | place, total

@@ -12,12 +12,20 @@ from ....backends.cpu._best import Results, blank_results, rules_of
 from ....backends.cpu._jit import call_untyped, frozen
 from ....graph._csr import Csr, offsets_of
 from .._thresholds import PrefixCache
-from ..records import Overlap, Side
+from ..records import Overlap, Side, Term
 from ._answers import SOURCE_COST, Sources
+from ._bounds import NARROW_BITS
 from ._by_prefix import PrefixSearch
 from ._order import Order, order_by_degree, order_by_neighbors, popularity_of
 from ._scoring import arrays_of
-from ._searches import Amount, IndexSearch, PostingSearch, search_for
+from ._searches import (
+    Amount,
+    BoundedSearch,
+    IndexSearch,
+    PostingSearch,
+    can_be_bounded,
+    search_for_counts,
+)
 
 _ANSWER_COST = 16  # An answer costs as much as this many two-hop paths.
 _FIRST_ROW, _NO_IDS = np.zeros(1, np.int64), np.zeros(0, np.int32)
@@ -41,9 +49,15 @@ class Ranker:
             return None
         return round(paths / max(degrees.sum(), 1))
 
+    @cached_property
+    def _is_bounded(self) -> bool:
+        return self._short_lists is None and can_be_bounded(self._overlap, self._targets)
+
     def _order_of(self, rows: Csr, nodes: Nodes) -> Order:
         if self._short_lists is None:
-            return order_by_neighbors(rows, nodes, self._popularity, self._threads)
+            # Bounds make no use of degrees, and with fewer classes a bucket's rows are more alike.
+            least_class = NARROW_BITS if self._is_bounded else 0
+            return order_by_neighbors(rows, nodes, self._popularity, least_class, self._threads)
         return order_by_degree(rows, nodes, self._short_lists)
 
     @cached_property
@@ -52,10 +66,12 @@ class Ranker:
 
     @cached_property
     def _search(self) -> IndexSearch:
-        order = self._order.linked()
-        if self._short_lists is None:
-            return search_for(self._overlap, order, self._popularity, self._threads)
-        return PostingSearch(self._overlap, order.nodes, self._threads)
+        overlap, order, threads = self._overlap, self._order.linked(), self._threads
+        if self._is_bounded:
+            return BoundedSearch(overlap, order.nodes, self._popularity, threads)
+        if self._short_lists is None and overlap.term == Term.COUNT:
+            return search_for_counts(overlap, order, self._popularity, threads)
+        return PostingSearch(overlap, order.nodes, threads)
 
     def top_k(self, side: Side, sources: Nodes, selection: Selection) -> Results:
         out = blank_results(len(sources), selection.k)

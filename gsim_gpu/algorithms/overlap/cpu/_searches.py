@@ -16,7 +16,7 @@ from ..records import Overlap, Term
 from ._accumulator import BitmapLists, Minima, accumulator_for
 from ._answers import IndexedTargets
 from ._bitmaps import bitmaps_of
-from ._bounds import bounds_for
+from ._bounds import NARROW_BITS, bounds_for
 from ._by_bitmap import top_by_bitmap
 from ._by_bound import BoundedIndex, bounded_scratch, top_by_bound
 from ._by_posting import PostingIndex, posting_scratch, top_by_posting
@@ -25,6 +25,7 @@ from ._estimates import scales_of
 from ._filters import bitmap_scratch
 from ._order import Order, mean_fill, rising
 from ._scoring import arrays_of, postings_of, scoring_of
+from ._twins import twins_last
 
 Amount: TypeAlias = type[np.integer]
 
@@ -79,13 +80,16 @@ class PostingSearch(IndexSearch):
 
 
 class BoundedSearch(IndexSearch):
-    def __init__(self, overlap: Overlap, nodes: Nodes, threads: int) -> None:
+    def __init__(self, overlap: Overlap, nodes: Nodes, popularity: Indices, threads: int) -> None:
+        nodes, tier_ends = twins_last(overlap.targets, nodes, popularity, threads)
         super().__init__(overlap, nodes)
-        self.kernel, self.amounts = top_by_bound, [(9, np.uint16), (31, np.uint32)]
+        self.kernel, self.amounts = top_by_bound, [(NARROW_BITS, np.uint16), (31, np.uint32)]
         side, self._n_columns = overlap.targets, overlap.targets.rows.n_cols
         exact = _posting_index(overlap, self._targets, nodes, threads)
         lists = byte_lists_of(side.rows, self._targets, exact.lists, threads)
-        self.index = BoundedIndex(exact, lists, arrays_of(side), float(UpperBounds.least_gain))
+        self.index = BoundedIndex(
+            exact, lists, arrays_of(side), tier_ends, float(UpperBounds.least_gain)
+        )
 
     def scratch(self, amount: Amount) -> object:
         n_ids = len(self._targets.nodes)
@@ -115,28 +119,29 @@ class BitmapSearch(IndexSearch):
         return bitmap_scratch(accumulator_for(len(self._targets.nodes), amount))
 
 
-def search_for(overlap: Overlap, order: Order, popularity: Indices, threads: int) -> IndexSearch:
+def search_for_counts(
+    overlap: Overlap, order: Order, popularity: Indices, threads: int
+) -> IndexSearch:
     """Choose for targets that are ordered by their neighbours."""
-    side, nodes = overlap.targets, order.nodes
-    if overlap.term == Term.COUNT:
-        if mean_fill(side.rows, order, popularity) >= BitmapIndex.least_fill:
-            return BitmapSearch(overlap, order, threads)
-        # In order of degree, nearly every bucket has one scale, and those fit the cache.
-        nodes = nodes.take(rising(np.minimum(side.rows.degrees(nodes), 0xFF)))
-    elif _can_be_bounded(overlap, nodes):
-        return BoundedSearch(overlap, nodes, threads)
-    return PostingSearch(overlap, nodes, threads)
+    rows, nodes = overlap.targets.rows, order.nodes
+    if mean_fill(rows, order, popularity) >= BitmapIndex.least_fill:
+        return BitmapSearch(overlap, order, threads)
+    # In order of degree, nearly every bucket has one scale, and those fit the cache.
+    return PostingSearch(
+        overlap, nodes.take(rising(np.minimum(rows.degrees(nodes), 0xFF))), threads
+    )
 
 
-def _can_be_bounded(overlap: Overlap, nodes: Nodes) -> bool:
-    """Tell whether a score is a sum of products over a number for each of its two rows."""
+def can_be_bounded(overlap: Overlap, targets: Nodes) -> bool:
+    """Tell whether a score is a sum of real products, over a number for each of its two rows."""
     side, (formula, *_, shrink) = overlap.targets, overlap.normalizer
-    if overlap.term == Term.MINIMUM or shrink or not 0 < len(nodes) < MOST_TARGETS:
+    if overlap.term in (Term.COUNT, Term.MINIMUM) or shrink or len(targets) >= MOST_TARGETS:
         return False
-    units = None if side.units is None else side.units.take(nodes)
+    linked = targets[side.rows.degrees(targets) > 0]
+    units = None if side.units is None else side.units.take(linked)
     return (
         formula in (Formula.PLAIN, Formula.COSINE, Formula.GEOMETRIC)
-        and scales_of(overlap, side.sizes.take(nodes), units)[1] < np.inf
+        and scales_of(overlap, side.sizes.take(linked), units)[1] < np.inf
     )
 
 

@@ -152,6 +152,36 @@ def clear_run(_: object, array: types.Array, offset: types.Integer) -> Intrinsic
 
 
 @intrinsic
+def list_bits(
+    _: object, array: types.Array, offset: types.Integer, mask: types.Integer, first: types.Integer
+) -> Intrinsic:
+    """Number a mask's bits from ``first``, list those that are set, and return how many.
+
+    This has no branch to mispredict. It writes up to eight uint32 more than it returns.
+    """
+    places = [[at for at in range(8) if pattern >> at & 1] for pattern in range(256)]
+
+    def emit(call: Call) -> ir.Value:
+        builder, row = call.builder, ir.VectorType(ir.IntType(8), 8)
+        rows = [ir.Constant(row, (found + [0] * 8)[:8]) for found in places]
+        table = ir.Constant(ir.ArrayType(row, len(rows)), rows)
+        stored = cgutils.global_constant(builder.module, "bit_places", table)
+        (out,), bits, count = call.pieces(8), call.cast(2, types.uint64), I64(0)
+        firsts = call.splat(call.cast(3, types.uint32), 8)
+        for shift in range(0, MASK_WIDTH, 8):
+            pattern = builder.and_(builder.lshr(bits, I64(shift)), I64(0xFF))
+            listed = builder.load(builder.gep(stored, [I32(0), pattern]), align=1)
+            own = builder.add(firsts, ir.Constant(firsts.type, [shift] * 8))
+            place = builder.gep(builder.bitcast(out, I32.as_pointer()), [count])
+            numbers = builder.add(builder.zext(listed, own.type), own)
+            builder.store(numbers, builder.bitcast(place, out.type), align=1)
+            count = builder.add(count, builder.ctpop(pattern))
+        return count
+
+    return emitted(types.uint64(array, offset, mask, first), emit)
+
+
+@intrinsic
 def list_bytes(
     _: object, array: types.Array, offset: types.Integer, mask: types.Integer, first: types.Integer
 ) -> Intrinsic:
