@@ -8,7 +8,7 @@ from ._protocol import Backend
 from .cpu._backend import CpuBackend
 
 FREE_SHARE = 0.6  # The default limit is this much of what is free.
-_SURELY_FITS = 1 << 18  # Asking for the free memory would be much of such a small query's time.
+_SURELY_FITS = 1 << 22  # Asking for the free memory would be much of such a small query's time.
 
 
 class MemoryLimit:

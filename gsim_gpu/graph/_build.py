@@ -143,6 +143,8 @@ def _without_repeats(matrix: "sparray") -> Csr | None:
     (n_rows, n_cols), indptr, indices = matrix.shape, matrix.indptr, matrix.indices
     if type(indices) is not np.ndarray or indices.dtype.kind != "i" or not len(indices):
         return None
+    if n_rows == 1:
+        return _one_row(indptr, indices, matrix.data, n_cols)
     _check_offsets(indptr, n_rows, len(indices), len(matrix.data))
     if not 0 <= indices.min() <= indices.max() < n_cols:
         return None
@@ -157,6 +159,19 @@ def _without_repeats(matrix: "sparray") -> Csr | None:
     weights = None if weights is None else copy.data
     rows = Csr(rows.indptr, copy.indices.astype(np.int32, copy=False), weights, n_cols)
     return rows if _is_sorted(rows) else None
+
+
+def _one_row(indptr: Integers, indices: Integers, data: AnyArray, n_cols: int) -> Csr | None:
+    """Do the same in the few calls that one row needs, since they are much of a query's time."""
+    if indptr.tolist() != [0, len(data)] or len(indices) != len(data) or data.dtype.kind == "c":
+        return None
+    order = indices.argsort()
+    columns, weights = indices.take(order), data.take(order).astype(np.float64, copy=False)
+    faults = np.count_nonzero(columns[1:] == columns[:-1]) + np.count_nonzero(~np.isfinite(weights))
+    if faults or columns.item(0) < 0 or columns.item(-1) >= n_cols:
+        return None
+    columns = columns.astype(np.int32, copy=False)
+    return Csr(indptr.astype(np.int64), columns, _unless_ones(weights), n_cols)
 
 
 def _is_sorted(rows: Csr) -> bool:

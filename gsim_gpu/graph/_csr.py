@@ -67,7 +67,7 @@ class Csr:
     def degrees(self, rows: Integers | None = None) -> Int64s:
         if rows is None:
             return self.indptr[1:] - self.indptr[:-1]
-        return self.indptr[1:][rows] - self.indptr[rows]
+        return self.indptr[1:].take(rows) - self.indptr.take(rows)
 
     def degree(self, row: int) -> int:
         return int(self.indptr.item(row + 1) - self.indptr.item(row))
@@ -152,6 +152,8 @@ def offsets_of(counts: Integers | Mask) -> Int64s:
 
 def equal_shares(running_work: Numbers, count: int) -> list[int]:
     """Cut items into at most ``count`` runs of equal work, given its running total on the host."""
+    if count == 1 and len(running_work) > 1:
+        return [0, len(running_work) - 1]
     marks = (np.arange(1, count) * (running_work[-1] / count)).astype(running_work.dtype)
     return sorted({0, *np.searchsorted(running_work, marks).tolist(), len(running_work) - 1})
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core.dispatcher import Dispatcher
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
 from ..._arrays import AnyArray, Int64s
 from ...graph._csr import Csr
@@ -91,9 +92,14 @@ def structure(rows: Csr) -> Rows:
     return Rows(frozen(rows.indptr), frozen(rows.indices))
 
 
-def or_empty(array: AnyArray | None, dtype: DTypeLike = np.float64) -> AnyArray:
+def or_empty(array: AnyArray | None, dtype: type[np.generic] = np.float64) -> AnyArray:
     """Let an empty array stand for a missing one, so that one compiled kernel serves both."""
-    return frozen(np.zeros(0, dtype) if array is None else array)
+    return _empty(dtype) if array is None else frozen(array)
+
+
+@cache
+def _empty(dtype: type[np.generic]) -> AnyArray:
+    return frozen(np.zeros(0, dtype))
 
 
 def or_none(array: AnyArray | None) -> AnyArray | None:

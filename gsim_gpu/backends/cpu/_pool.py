@@ -9,8 +9,8 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
-from ..._arrays import Numbers
-from ...graph._csr import equal_shares
+from ..._arrays import Nodes, Numbers
+from ...graph._csr import Csr, equal_shares, offsets_of
 
 T = TypeVar("T")
 
@@ -44,6 +44,13 @@ def balanced(running_work: Numbers, threads: int, per_thread: int = 8) -> list[i
     return equal_shares(running_work, _chunk_count(float(running_work[-1]), threads, per_thread))
 
 
+def by_entries(rows: Csr, nodes: Nodes, threads: int) -> list[int]:
+    """Cut some rows into at most one chunk for each thread, with equal numbers of entries."""
+    if len(nodes) and _chunk_count(rows.nnz, threads, 1) == 1:
+        return [0, len(nodes)]
+    return balanced(offsets_of(rows.degrees(nodes)), threads, 1)
+
+
 def even(n: int, work_each: float, threads: int, per_thread: int = 4) -> list[int]:
     count = _chunk_count(n * work_each, threads, per_thread)
     return sorted({n * at // count for at in range(count + 1)})
@@ -62,6 +69,8 @@ def run(
     If ``scratch`` is given, each thread calls it once and passes the result as a last argument.
     The calling thread tells ``report`` the share of the chunks that have begun.
     """
+    if len(bounds) == 2 and not (scratch or report):
+        return [task(*bounds, *arguments)]
     results: list[Any] = [None] * (len(bounds) - 1)
     waiting = list(reversed(range(len(results))))
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._arrays import Floats, Int64s, Integers, Nodes
-from ...graph._csr import Csr, offsets_of
+from ...graph._csr import Csr
 from . import _pool
 from ._jit import Indices, Rows, frozen, helper, index, kernel, or_empty, signed, structure
 from .simd import prefetch
@@ -14,7 +14,7 @@ CACHED_LISTS = 100_000  # An array for more nodes than this outgrows the cache, 
 def inverted(rows: Csr, nodes: Nodes, threads: int) -> Csr:
     """Transpose the given rows, so that row z lists the places in ``nodes`` that have column z."""
     arguments = frozen(nodes), structure(rows)
-    bounds = _pool.balanced(offsets_of(rows.degrees(nodes)), min(threads, 8), 1)
+    bounds = _pool.by_entries(rows, nodes, min(threads, 8))
     counters = np.zeros((len(bounds) - 1, rows.n_cols), np.min_scalar_type(max(rows.nnz, 2**31)))
     # Each chunk has a row of counters, which holds its counts and later its cursors.
     own = dict(zip(bounds, counters, strict=False))

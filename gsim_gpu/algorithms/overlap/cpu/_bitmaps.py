@@ -15,7 +15,7 @@ from ....backends.cpu import _pool
 from ....backends.cpu._jit import Indices, Rows, frozen, helper, index, kernel, signed, structure
 from ....backends.cpu._transpose import CACHED_LISTS, prefetch_row
 from ....backends.cpu.simd import MASK_WIDTH, prefetch
-from ....graph._csr import Csr, offsets_of
+from ....graph._csr import Csr
 
 # While the index is built, a list's state is its last bucket above this many bits of a position.
 _POSITION_BITS = 37
@@ -43,7 +43,7 @@ def first_entry_from(entries: Indices, low: int, high: int, bucket: int) -> int:
 
 def bitmaps_of(rows: Csr, nodes: Nodes, threads: int) -> Bitmaps:
     arguments = frozen(nodes), structure(rows)
-    shares = _pool.balanced(offsets_of(rows.degrees(nodes)), min(threads, 8), 1)
+    shares = _pool.by_entries(rows, nodes, min(threads, 8))
     bounds = sorted({at - at % MASK_WIDTH for at in shares} | {len(nodes)})
     states = np.zeros((len(bounds) - 1, rows.n_cols), np.uint64)
     own = dict(zip(bounds, states, strict=False))

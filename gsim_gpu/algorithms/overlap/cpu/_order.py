@@ -2,8 +2,8 @@
 
 Where lists are short, nodes are sorted by degree alone. Elsewhere it pays to put those that share
 neighbours together: nodes are sorted by their class of degree, then by their two most popular
-neighbours, and then by a hash of their row, which makes identical rows adjacent. A neighbour that at
-most one target has is passed over, so that twins are adjacent too.
+neighbours, and then by a hash of their row, which makes identical rows adjacent. A neighbour that
+at most one target has is passed over, so that twins are adjacent too.
 """
 
 from typing import NamedTuple
@@ -20,6 +20,7 @@ from ....backends.cpu._jit import (
     index,
     kernel,
     or_empty,
+    reordering_kernel,
     signed,
     structure,
 )
@@ -28,7 +29,7 @@ from ....graph._csr import Csr
 
 _CLASS_BITS, _SECOND_BITS = 5, 14
 _CLASS_KEYS = np.arange(1, 32, dtype=np.uint64) << 64 - _CLASS_BITS
-_LEAST_DEGREES = 1 << np.arange(32)
+_FINE_BITS = 8
 GOLDEN = 0x9E3779B97F4A7C15  # Multiplying by this spreads any pattern over the high bits.
 _SAMPLE = 24  # The fill of the bitmaps is estimated from this many buckets.
 _ROW_COST = 16  # Even an empty row costs as much as this many entries.
@@ -57,6 +58,21 @@ def popularity_of(rows: Csr, targets: Nodes) -> Indices:
     return counts
 
 
+def count_paths(rows: Csr, targets: Nodes, popularity: Indices) -> tuple[float, int, int]:
+    """Count the two-hop paths among the targets, their entries, and those that have an entry."""
+    return _count_paths(frozen(targets), frozen(rows.indptr), popularity)
+
+
+@reordering_kernel
+def _count_paths(nodes: Indices, ptr: Int64s, popularity: Indices) -> tuple[float, int, int]:
+    paths, n_entries, n_linked = 0.0, 0, 0
+    for z in range(index(len(popularity))):
+        paths, n_entries = paths + float(popularity[z]) ** 2, n_entries + popularity[z]
+    for node in nodes:
+        n_linked += ptr[node + index(1)] > ptr[node]
+    return paths, n_entries, n_linked
+
+
 def rising(degrees: Numbers) -> Int64s:
     """Sort degrees stably, and return their places."""
     # NumPy sorts small integer types by radix, which is faster.
@@ -66,12 +82,16 @@ def rising(degrees: Numbers) -> Int64s:
 
 
 def order_by_degree(rows: Csr, nodes: Nodes, mean_list: int) -> Order:
-    """Sort without reading any row. The paths are estimated from the mean length of a list."""
-    degrees = rows.degrees(nodes)
-    places = rising(degrees)
-    degrees = degrees.take(places)
-    classes = np.searchsorted(degrees, _LEAST_DEGREES)
-    return Order(places, nodes.take(places), degrees * mean_list, classes)
+    """Sort without reading any row, and from a degree of 2**_FINE_BITS on only by class.
+
+    The paths are estimated from the mean length of a list.
+    """
+    n, starts = len(nodes), np.zeros((1 << _FINE_BITS) + 32, np.int64)
+    out = Order(
+        np.empty(n, np.int64), np.empty(n, np.int32), np.empty(n, np.int64), np.empty(32, np.int64)
+    )
+    _sort_by_degree(frozen(nodes), frozen(rows.indptr), mean_list, starts, *out)
+    return out
 
 
 def order_by_neighbors(
@@ -142,6 +162,37 @@ def _bit_length(value: int) -> int:
     for shift in (16, 8, 4, 2, 1):
         length += shift * (value >> (length + shift) > 0)
     return length + (value > 0)
+
+
+@helper
+def _degree_key(degree: int) -> int:
+    fine = 1 << _FINE_BITS
+    return index(degree if degree < fine else fine + _bit_length(degree) - _FINE_BITS - 1)
+
+
+@kernel
+def _sort_by_degree(
+    given: Indices,
+    ptr: Int64s,
+    mean_list: int,
+    starts: Int64s,
+    places: Int64s,
+    nodes: Nodes,
+    paths: Int64s,
+    classes: Int64s,
+) -> None:
+    one = index(1)
+    for node in given:
+        starts[_degree_key(ptr[node + one] - ptr[node]) + one] += 1
+    for key in range(1, len(starts)):
+        starts[key] += starts[key - 1]
+    for bits in range(len(classes)):
+        classes[bits] = starts[_degree_key(1 << bits)]
+    for place, node in enumerate(given):
+        degree = ptr[node + one] - ptr[node]
+        at = index(starts[_degree_key(degree)])
+        places[at], nodes[at], paths[at] = place, node, degree * mean_list
+        starts[_degree_key(degree)] += 1
 
 
 @kernel

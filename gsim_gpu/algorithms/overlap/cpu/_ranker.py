@@ -16,7 +16,7 @@ from ..records import Overlap, Side, Term
 from ._answers import SOURCE_COST, Sources
 from ._bounds import NARROW_BITS
 from ._by_prefix import PrefixSearch
-from ._order import Order, order_by_degree, order_by_neighbors, popularity_of
+from ._order import Order, count_paths, order_by_degree, order_by_neighbors, popularity_of
 from ._scoring import arrays_of
 from ._searches import (
     Amount,
@@ -43,11 +43,10 @@ class Ranker:
     @cached_property
     def _short_lists(self) -> int | None:
         """The mean length of the lists that the targets walk, or None if they have many paths."""
-        degrees, lengths = self._rows.degrees(self._targets), self._popularity
-        paths = np.einsum("i,i", lengths, lengths, dtype=np.float64)
-        if paths / max(np.count_nonzero(degrees), 1) >= NeighborOrder.least_paths:
+        paths, n_entries, n_linked = count_paths(self._rows, self._targets, self._popularity)
+        if paths / max(n_linked, 1) >= NeighborOrder.least_paths:
             return None
-        return round(paths / max(degrees.sum(), 1))
+        return round(paths / max(n_entries, 1))
 
     @cached_property
     def _is_bounded(self) -> bool:

@@ -23,7 +23,7 @@ from ._by_posting import PostingIndex, posting_scratch, top_by_posting
 from ._byte_lists import MOST_TARGETS, byte_lists_of
 from ._estimates import scales_of
 from ._filters import bitmap_scratch
-from ._order import Order, mean_fill, rising
+from ._order import Order, mean_fill, order_by_degree
 from ._scoring import arrays_of, postings_of, scoring_of
 from ._twins import twins_last
 
@@ -127,9 +127,7 @@ def search_for_counts(
     if mean_fill(rows, order, popularity) >= BitmapIndex.least_fill:
         return BitmapSearch(overlap, order, threads)
     # In order of degree, nearly every bucket has one scale, and those fit the cache.
-    return PostingSearch(
-        overlap, nodes.take(rising(np.minimum(rows.degrees(nodes), 0xFF))), threads
-    )
+    return PostingSearch(overlap, order_by_degree(rows, nodes, 0).nodes, threads)
 
 
 def can_be_bounded(overlap: Overlap, targets: Nodes) -> bool:
