@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 import numba
 import numpy as np
 from numba.core.dispatcher import Dispatcher
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from ..._arrays import AnyArray, Int64s
 from ...graph._csr import Csr
@@ -92,13 +92,13 @@ def structure(rows: Csr) -> Rows:
     return Rows(frozen(rows.indptr), frozen(rows.indices))
 
 
-def or_empty(array: AnyArray | None, dtype: type[np.generic] = np.float64) -> AnyArray:
+def or_empty(array: AnyArray | None, dtype: DTypeLike = np.float64) -> AnyArray:
     """Let an empty array stand for a missing one, so that one compiled kernel serves both."""
-    return _empty(dtype) if array is None else frozen(array)
+    return _empty(np.dtype(dtype)) if array is None else frozen(array)
 
 
 @cache
-def _empty(dtype: type[np.generic]) -> AnyArray:
+def _empty(dtype: np.dtype[Any]) -> AnyArray:
     return frozen(np.zeros(0, dtype))
 
 
