@@ -128,6 +128,14 @@ def test_bounds_lose_nothing_whatever_the_weights(bounds, weights, metric):
     assert isinstance(search_of(measure), BoundedSearch)
 
 
+@pytest.mark.parametrize("shape", ["rated", "documents", "play_counts", "wide_weights"])
+def test_shrinking_by_any_amount_loses_nothing(search, shape):
+    graph = shapes.SHAPES[shape](400, 0)
+    for shrink, alpha in [(1e-9, 0.5), (0.3, 0.5), (20, 0.1), (1e9, 1), (1e30, 0), (1e200, 0.5)]:
+        options = {"alpha": alpha, "shrink": shrink, "backend": "cpu"}
+        check(gs.Neighborhood(graph, "asymmetric_cosine", **options), 4)
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_bounds_lose_nothing_on_random_text(seed):
     """Here some sources finish by their bounds, some give up on them, and some never try."""

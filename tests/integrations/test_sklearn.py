@@ -71,7 +71,11 @@ def test_it_replaces_scikit_learns_in_a_pipeline():
     classes, clusters, labels = [], [], np.arange(matrix.shape[0]) % 3
     for kind in (NeighborsTransformer, KNeighborsTransformer):
         step = kind(n_neighbors=20, metric="cosine")
-        clusters.append(make_pipeline(step, DBSCAN(0.2, metric="precomputed")).fit_predict(matrix))
+        clusters.append(
+            make_pipeline(step, DBSCAN(0.25, min_samples=3, metric="precomputed")).fit_predict(
+                matrix
+            )
+        )
         vote = KNeighborsClassifier(20, weights=lambda x: 1 - x + 1e-15, metric="precomputed")
         classes.append(make_pipeline(step, vote).fit(matrix, labels).predict_proba(matrix))
     assert_array_equal(*clusters)

@@ -35,6 +35,7 @@ class IndexedTargets(NamedTuple):
     units: Floats
     scales: Singles  # With the next, these stand for the sizes in estimates.
     least_scale: float
+    most_unit: float
     least_surplus: float  # This is as in `ScoreEstimates`.
 
 

@@ -75,7 +75,7 @@ def _best(
     size, n_entries = side.sizes[source], _count_entries(neighbors, inverted.bitmaps)
     banded = bound.slope > 0 and n_entries > inverted.least_length * len(neighbors)
     density = inverted.least_densities[1] if banded else inverted.least_densities[0]
-    estimator = estimator_for(normalizer, size, 1.0, inverted.targets.least_scale)
+    estimator = estimator_for(normalizer, size, 1.0, inverted.targets.least_scale, 0.0)
     least_node = signed(source) + 1 if rules.later_only else 0
     has_rules = rules.later_only or len(rules.excluded_ptr) > 0
     query = SourceQuery(size, estimator, wanted, least_node, has_rules)

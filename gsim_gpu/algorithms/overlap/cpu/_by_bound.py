@@ -103,18 +103,28 @@ def _drop_excluded(
 
 
 @helper
+def _height(bucket: int, drag: float, lists: ByteLists) -> float:
+    """Give the factor that turns a bucket's sums into bounds on its estimates."""
+    return (
+        lists.heights[bucket] / (1 + drag * lists.slopes[bucket]) if drag else lists.heights[bucket]
+    )
+
+
+@helper
 def _pass_greatest(
     met: Indices,
     wanted: int,
     score: float,
     estimator: Estimator,
-    heights: Singles,
+    lists: ByteLists,
     scratch: BoundedScratch,
 ) -> int:
     """List about the k targets with the greatest bounds. They lie in the k best buckets."""
     sums, records, width = scratch.bounds.sums, scratch.exact.records, index(MASK_WIDTH)
     for at, bucket in enumerate(met):
-        scratch.tops[at] = np.float32(run_maximum(sums, bucket * width)) * heights[bucket]
+        scratch.tops[at] = signed(run_maximum(sums, bucket * width)) * _height(
+            bucket, estimator.drag, lists
+        )
     n_groups, n_cells = start_records(records, wanted), -(-len(met) // LANES)
     for cell in range(n_cells):
         lanes, count = lanes_load(scratch.tops, cell * LANES), len(met) - cell * LANES
@@ -124,10 +134,10 @@ def _pass_greatest(
         scratch.buckets[at] = met[records.passed[at]]
     start_records(records, wanted)
     for at, bucket in enumerate(scratch.buckets[:n_buckets]):
-        shares = mask_above(sums, bucket * width, 0)
+        shares, height = mask_above(sums, bucket * width, 0), _height(bucket, estimator.drag, lists)
         for cell in range(_CELLS):
             lanes = lanes_floats(sums, bucket * MASK_WIDTH + cell * LANES)
-            lanes, mask = lanes_times(lanes, heights[bucket]), shares >> index(cell * LANES)
+            lanes, mask = lanes_times(lanes, height), shares >> index(cell * LANES)
             record(records, at * _CELLS + cell, n_groups, lanes, mask)
     count = close_to_best(records, n_buckets * _CELLS, n_groups, estimator, wanted, score)
     for at in range(index(count)):
@@ -137,9 +147,12 @@ def _pass_greatest(
 
 
 @helper
-def _pass_reaching(met: Indices, floor: float, heights: Singles, scratch: BoundedScratch) -> int:
+def _pass_reaching(
+    met: Indices, floor: float, drag: float, inverted: BoundedIndex, scratch: BoundedScratch
+) -> int:
     """List the targets that are left whose bound reaches a floor."""
     sums, passed, count = scratch.bounds.sums, scratch.exact.records.passed, index(0)
+    lists, targets = inverted.lists, inverted.exact.targets
     floor_bits = signed(np.float32(floor).view(np.uint32))  # Positive floats rise as their bits do.
     for first in range(0, len(met), MASK_WIDTH):
         reaching = mask_above(scratch.top_bits, first, floor_bits - 1)
@@ -147,11 +160,13 @@ def _pass_reaching(met: Indices, floor: float, heights: Singles, scratch: Bounde
         while reaching:
             bucket = index(met[index(first) + lowest_bit(reaching)])
             reaching &= reaching - index(1)
-            too_little = signed(floor / heights[bucket] * _SAFETY)
+            too_little = signed(floor / _height(bucket, drag, lists) * _SAFETY)
             mask = mask_above(sums, bucket * index(MASK_WIDTH), too_little)
             while mask:
-                passed[count] = bucket * index(MASK_WIDTH) + lowest_bit(mask)
-                count, mask = count + index(1), mask & mask - index(1)
+                passed[count] = target = bucket * index(MASK_WIDTH) + lowest_bit(mask)
+                own = 1 + drag * targets.units[target] / targets.scales[target] if drag else 1.0
+                count += index(sums[target] * lists.heights[bucket] >= floor * own * _SAFETY)
+                mask &= mask - index(1)
     return signed(count)
 
 
@@ -193,24 +208,26 @@ def _best(
 ) -> int:
     """Put a source's best targets in order on the shortlist and count them, or give up."""
     targets, normalizer = inverted.exact.targets, inverted.exact.scoring.normalizer
-    bounds, found, heights = scratch.bounds, scratch.exact.found, inverted.lists.heights
+    bounds, found, lists = scratch.bounds, scratch.exact.found, inverted.lists
     wanted, n_buckets, has_private, budget = need
     columns = side.rows.columns[side.rows.ptr[source] : side.rows.ptr[source + 1]]
-    factor = add_up(source, n_buckets, side, inverted.lists, bounds) * _SAFETY
+    factor = add_up(source, n_buckets, side, lists, bounds) * _SAFETY
     if has_private:
         _admit_late_twins(columns, n_buckets, inverted.exact.lists, bounds)
     met = bounds.met[: list_met(bounds)]
     _drop_excluded(met, source, targets.nodes, rules, id_of, bounds)
     size, unit = side.sizes[source], unit_of(side.units, source)
-    estimator = estimator_for(normalizer, size, unit * factor, targets.least_scale)
+    estimator = estimator_for(
+        normalizer, size, unit * factor, targets.least_scale, targets.most_unit
+    )
     threshold = Threshold(0, rules.min_score, NOBODY)
     spread_row(source, side, scratch.row)
     for turn in range(2):
         if turn == 0:
-            count = _pass_greatest(met, wanted, threshold.score, estimator, heights, scratch)
+            count = _pass_greatest(met, wanted, threshold.score, estimator, lists, scratch)
         else:
             floor = estimate_of(estimator, threshold.score)
-            count = _pass_reaching(met, floor, heights, scratch)
+            count = _pass_reaching(met, floor, estimator.drag, inverted, scratch)
         passed, length = scratch.exact.records.passed[:count], threshold.length
         for target in passed:
             prefetch(targets.sizes, target)

@@ -209,7 +209,9 @@ def best_by_posting(
     _collect(count, inverted, scratch)
     if count >= wanted + targets.least_surplus:
         size, unit = side.sizes[source], unit_of(side.units, source)
-        estimator = estimator_for(normalizer, size, unit, targets.least_scale)
+        estimator = estimator_for(normalizer, size, unit, targets.least_scale, targets.most_unit)
+        for at in range(index(count if estimator.drag else 0)):
+            touched.scales[at] += estimator.drag * targets.units[touched.ids[at]]
         n_groups, n_cells = start_records(records, wanted), -(-count // LANES)
         for cell in range(n_cells):
             first = cell * LANES

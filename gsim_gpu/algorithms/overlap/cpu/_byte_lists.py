@@ -37,6 +37,7 @@ class ByteLists(NamedTuple):
     blocks: Bytes
     steps: Floats
     heights: Singles
+    slopes: Floats  # This is the least unit over scale in each bucket, on which a drag acts.
 
 
 def byte_lists_of(rows: Csr, targets: IndexedTargets, lists: Postings, threads: int) -> ByteLists:
@@ -59,6 +60,9 @@ def byte_lists_of(rows: Csr, targets: IndexedTargets, lists: Postings, threads: 
         blocks=aligned((int(block_ptr[-1]) * MASK_WIDTH,), np.uint8, np.zeros),
         steps=np.empty(len(lists.ptr) - 1),
         heights=heights,
+        slopes=(targets.units / targets.scales).reshape(-1, MASK_WIDTH).min(axis=1)
+        if len(targets.units)
+        else np.ones(len(heights)),
     )
     _pool.run(_fill, bounds, threads, lists, factors, out)
     return out

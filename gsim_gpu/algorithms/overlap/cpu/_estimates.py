@@ -5,6 +5,9 @@ and the scale to the target. It takes a few vector instructions for LANES target
 targets whose estimate comes within a safe margin of the k-th best are scored exactly. Where a
 metric does not fit that form or float32's range, all the estimates tie, and so every target is
 scored.
+
+If each target's weights have a unit of their own, its share of a ``shrink`` depends on that. The
+base is then 0, and the source's *drag* times that unit is added to the scale.
 """
 
 import math
@@ -52,6 +55,7 @@ class Estimator(NamedTuple):
     cap: float
     factor: float  # The score t has the estimate ``factor * t / (1 - of_shared * t)``.
     of_shared: float
+    drag: float
 
 
 class Records(NamedTuple):
@@ -69,17 +73,14 @@ def records_for(n_targets: int) -> Records:
 
 def scales_of(overlap: Overlap, sizes: Floats, units: Floats | None) -> tuple[Singles, float]:
     """Give the targets' scales as multiples of the least, and that least or else infinity."""
-    formula, _, of_target, of_shared, shrink = overlap.normalizer
+    formula, _, of_target, of_shared, _ = overlap.normalizer
     if formula == UNION:
         return (sizes.astype(np.float32), 1.0) if overlap.term == Term.COUNT else _tied(sizes)
     scales = (
         np.sqrt(sizes) if formula == COSINE else of_target * sizes if formula == LINEAR else sizes
     )
     scales = np.ones(len(sizes)) if formula == PLAIN else scales
-    if units is not None:
-        if shrink or formula in (LINEAR, SMALLER):  # The base would depend on the target.
-            return _tied(sizes)
-        scales = scales * units
+    scales = scales if units is None else scales * units
     least = float(scales.min(initial=math.inf, where=scales > 0))
     # If the sizes hardly count, scores that tie in float64 could have different estimates.
     if (
@@ -96,8 +97,9 @@ def _tied(sizes: Floats) -> tuple[Singles, float]:
 
 @helper
 def estimator_for(
-    normalizer: Normalizer, size: float, unit: float, least_scale: float
+    normalizer: Normalizer, size: float, unit: float, least_scale: float, most_unit: float
 ) -> Estimator:
+    """Make one, given the targets' least scale, and their greatest unit or else 0."""
     formula, of_source, _, of_shared, shrink = normalizer
     base, cap, factor = 0.0, np.inf, unit
     if formula == LINEAR:
@@ -111,9 +113,10 @@ def estimator_for(
     elif formula == UNION:
         base = size
     base, cap = base / least_scale, cap / least_scale
-    if not (base < _WIDEST and cap > _LEAST):
-        return Estimator(PLAIN, np.inf, np.inf, 0.0, 0.0)
-    return Estimator(formula, base, cap, min(factor * least_scale, _MOST), of_shared)
+    if not (base * (most_unit or 1.0) < _WIDEST and cap > _LEAST):
+        return Estimator(PLAIN, np.inf, np.inf, 0.0, 0.0, 0.0)
+    base, drag = (0.0, base) if most_unit else (base, 0.0)
+    return Estimator(formula, base, cap, min(factor * least_scale, _MOST), of_shared, drag)
 
 
 @helper

@@ -54,8 +54,8 @@ class Ranker:
 
     def _order_of(self, rows: Csr, nodes: Nodes) -> Order:
         if self._short_lists is None:
-            # Bounds make no use of degrees, and with fewer classes a bucket's rows are more alike.
-            least_class = NARROW_BITS if self._is_bounded else 0
+            # With fewer classes a bucket's rows are more alike. Bounds need them only to shrink.
+            least_class = NARROW_BITS * (self._is_bounded and not self._overlap.normalizer.shrink)
             return order_by_neighbors(rows, nodes, self._popularity, least_class, self._threads)
         return order_by_degree(rows, nodes, self._short_lists)
 

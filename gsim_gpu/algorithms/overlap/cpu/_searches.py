@@ -45,7 +45,10 @@ class IndexSearch(ABC):
         sizes, units = overlap.targets.sizes.take(padded), overlap.targets.units
         units = None if units is None else units.take(padded)
         scales, surplus = scales_of(overlap, sizes, units), float(ScoreEstimates.least_surplus)
-        self._targets = IndexedTargets(frozen(padded), sizes, or_empty(units), *scales, surplus)
+        most_unit = 0.0 if units is None else float(units.max(initial=0))
+        self._targets = IndexedTargets(
+            frozen(padded), sizes, or_empty(units), *scales, most_unit, surplus
+        )
 
     @cached_property
     def id_of(self) -> Nodes:
@@ -132,8 +135,8 @@ def search_for_counts(
 
 def can_be_bounded(overlap: Overlap, targets: Nodes) -> bool:
     """Tell whether a score is a sum of real products, over a number for each of its two rows."""
-    side, (formula, *_, shrink) = overlap.targets, overlap.normalizer
-    if overlap.term in (Term.COUNT, Term.MINIMUM) or shrink or len(targets) >= MOST_TARGETS:
+    side, formula = overlap.targets, overlap.normalizer.formula
+    if overlap.term in (Term.COUNT, Term.MINIMUM) or len(targets) >= MOST_TARGETS:
         return False
     linked = targets[side.rows.degrees(targets) > 0]
     units = None if side.units is None else side.units.take(linked)
