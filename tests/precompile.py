@@ -30,7 +30,10 @@ def _with_a_hub(graph):
 def search_by_bitmap():
     graph = _with_a_hub(shapes.power_law(4096, 0))
     gs.Neighborhood(graph).top_k()
-    gs.Neighborhood(shapes.rated(graph, 0), "cosine").top_k()
+
+
+def search_by_bound():
+    gs.Neighborhood(_with_a_hub(shapes.power_law(4096, 0)), "adamic_adar").top_k()
 
 
 def search_by_posting():
@@ -71,7 +74,15 @@ def pushes():
 # The longest come first, so that the cores finish together.
 FAMILIES = {
     family.__name__: family
-    for family in (search_by_bitmap, products, search_by_posting, pushes, simrank, other_overlaps)
+    for family in (
+        search_by_bound,
+        search_by_bitmap,
+        products,
+        search_by_posting,
+        pushes,
+        simrank,
+        other_overlaps,
+    )
 }
 
 

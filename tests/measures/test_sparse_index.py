@@ -163,3 +163,26 @@ def test_an_index_saves_and_pickles(backend, tmp_path):
         assert copy.top_k(a).to_arrow() == index.top_k(a).to_arrow()
     with pytest.raises(gs.GsimError, match="SparseIndex"):
         gs.read_graph(tmp_path / "index")
+
+
+@pytest.mark.parametrize(
+    ("values", "columns", "expected"),
+    [
+        ([1.0, 2, 3], [2, 0, 1], [2, 3, 1]),
+        ([1.0, 2, 3], [2, 0, 2], [2, 0, 4]),
+        ([1, 1], [1, 0], [1, 1, 0]),
+        ([1.0, np.nan], [1, 0], "finite"),
+        ([1.0, 2j], [1, 0], "complex"),
+        ([1.0, 2], [3, 0], "column"),
+        ([1.0, 2], [1, -1], "column"),
+    ],
+)
+def test_a_single_row_is_checked_as_many_are(values, columns, expected):
+    row, index = sp.csr_array((1, 3)), gs.SparseIndex(np.eye(3), "dot")
+    row.data, row.indices, row.indptr = map(np.array, (values, columns, [0, len(values)]))
+    if isinstance(expected, str):
+        with pytest.raises(gs.errors.InputError, match=expected):
+            index.matrix(row)
+    else:
+        assert index.matrix(row).tolist() == [expected]
+    assert row.indices.tolist() == columns
