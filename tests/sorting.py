@@ -13,7 +13,10 @@ _NO_GPU = "this needs a GPU"
 NEEDED_TO_IMPORT = {
     "gsim_gpu/explorer": ("starlette", "uvicorn"),
     "gsim_gpu/cli/_explored.py": ("starlette", "uvicorn"),
+    "gsim_gpu/integrations/_dask_index.py": ("distributed",),
     "gsim_gpu/integrations/_dask_worker.py": ("distributed",),
+    "gsim_gpu/integrations/sklearn.py": ("sklearn",),
+    "tests/integrations/test_sklearn.py": ("sklearn",),
     "tests/explorer/test_parts.py": ("starlette", "uvicorn"),
     "tests/explorer/test_page.py": ("playwright",),
 }

@@ -20,6 +20,7 @@ from gsim_gpu.cli._main import run
 from gsim_gpu.graph._csr import Csr
 
 from .ladder.card import has_gpu
+from .needs import needs_packages
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("GSIM_DATA") or ROOT.parent / "shared" / "data")
@@ -166,6 +167,7 @@ def run_examples(blocks, page, request):
         if language == "python":
             if "client" in code:
                 names["client"] = request.getfixturevalue("client")
+            needs_packages(*["sklearn"] * ("sklearn" in code))
             if "cupy" in code and not has_gpu():
                 request.getfixturevalue("emulated")
             exec(compile(code, page, "exec"), names)

@@ -82,7 +82,9 @@ def test_neighborhood(case, graph, matrix, metric):
     expected, shared = (verify.overlap_rows(matrix, x, sources) for x in (metric, "common"))
     # Terms are whole multiples of about 2**-62 of the largest sum, and a hub makes them small.
     rounding = 1e-10 + 2.0**-60 * float(graph.rows.degrees().max()) ** 2
-    check_queries(case, measure, sources, expected, shared > 0, 1e-14, rounding)
+    norms = np.sqrt((matrix * matrix).sum(axis=1))
+    scale = max(norms[sources].max() * norms.max(), 1) if metric == "dot" else 1
+    check_queries(case, measure, sources, expected, shared > 0, 1e-14 * scale, rounding)
 
     options = case.pick({}, {"exclude_neighbors": True}, {"min_score": 0.5}, {"targets": many})
     assert_same_answers(measure, on_cpu, many, case.pick(1, 10, 10, 100), **options)

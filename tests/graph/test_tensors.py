@@ -16,11 +16,11 @@ EDGE_INDEX = np.array([[0, 1, 1], [1, 0, 2]])
 
 
 class Dense:
-    layout = "torch.strided"
+    layout, ndim = "torch.strided", property(lambda self: len(self.shape))
 
     def __init__(self, values):
         self._array = np.asarray(values)
-        self.shape, self.ndim, self.dtype = self._array.shape, self._array.ndim, self._array.dtype
+        self.shape, self.dtype = self._array.shape, self._array.dtype
 
     def detach(self):
         return self

@@ -2,20 +2,16 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
-
-import gsim_gpu as gs
-
-from ..support import noticing
-
-pytest.importorskip("sklearn")
-
 from sklearn.cluster import DBSCAN
 from sklearn.metrics import pairwise_distances
 from sklearn.neighbors import KNeighborsClassifier, KNeighborsTransformer
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
 
+import gsim_gpu as gs
 from gsim_gpu.integrations.sklearn import NeighborsTransformer
+
+from ..support import noticing
 
 
 def rows(seed, signed=False, n=60):

@@ -80,7 +80,10 @@ def scales_of(overlap: Overlap, sizes: Floats, units: Floats | None) -> tuple[Si
         np.sqrt(sizes) if formula == COSINE else of_target * sizes if formula == LINEAR else sizes
     )
     scales = np.ones(len(sizes)) if formula == PLAIN else scales
-    scales = scales if units is None else scales * units
+    if units is not None:
+        if formula in (LINEAR, SMALLER):  # These estimates need one unit for all targets.
+            return _tied(sizes)
+        scales = scales * units
     least = float(scales.min(initial=math.inf, where=scales > 0))
     # If the sizes hardly count, scores that tie in float64 could have different estimates.
     if (
