@@ -57,6 +57,13 @@ def _movielens():
     return gs.Graph.from_edges(films, users + films.max() + 1, table["rating"], directed=True)
 
 
+def ratings(name):
+    """A matrix with a row for each user, and a column for each item."""
+    matrix = load(name).to_scipy()
+    matrix = matrix.T.tocsr() if name == "movielens" else sp.triu(matrix, format="csr")
+    return matrix[np.diff(matrix.indptr) > 0][:, np.unique(matrix.indices)]
+
+
 def _gowalla():
     """Each line has a user, and then the places to which an edge joins them."""
     with gzip.open(_path("large/gowalla/train.txt.gz"), "rt") as file:

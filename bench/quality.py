@@ -13,7 +13,7 @@ import gsim_gpu as gs
 from gsim_gpu.graph._labels import Labels
 from tests import reference
 
-from . import pages, verify_simrank
+from . import pages, published, verify_simrank
 from .graphs import DATA
 
 RANKS = (8, 32, 128)
@@ -137,6 +137,59 @@ def choosing():
             )
 
 
+def links():
+    """Each cell has our AUC, and then the published one."""
+    rows = []
+    for name, theirs in published.AUCS.items():
+        graph = gs.read_graph(DATA.parent / "links" / f"{name}.mat", directed=False)
+        ours = gs.evaluation.link_prediction(
+            graph, published.LINK_MEASURES, splits=published.SPLITS[name]
+        )
+        pairs = zip(ours.values(), theirs, strict=True)
+        rows.append([name, *(f"{100 * x['auc']:.1f} ({y:.1f})" for x, y in pairs)])
+    show("links", ["graph", *published.LINK_MEASURES], rows)
+
+    graph = gs.read_graph(DATA.parent / "links" / "Power.mat", directed=False)
+    methods = {x: partial(gs.PersonalizedPageRank, method=x) for x in ("exact", "local")}
+    exact, local = (x["auc"] for x in gs.evaluation.link_prediction(graph, methods).values())
+    text = f"On the power grid, `ppr` has an AUC of {exact:.2f}, and its local method {local:.2f}."
+    pages.show("local links", pages.paragraph(text))
+
+
+def recommending():
+    train, test = (
+        gs.read_graph(DATA.parent / f"large/gowalla/{x}.txt.gz", format="adjlist", bipartite=True)
+        for x in ("train", "test")
+    )
+    rows = []
+    for name, (parameters, neighbors) in published.RECOMMENDERS.items():
+        best = gs.Neighborhood(train, **parameters).recommend(None, 20, "source", neighbors)
+        scores = gs.evaluation.ranking_scores(best, test)
+        rows.append([name, neighbors, f"{scores['recall']:.4f}", f"{scores['ndcg']:.4f}"])
+    rows.append(["LightGCN, as published", None, *(f"{x:.4f}" for x in published.LIGHT_GCN)])
+    show("recommending", ["measure", "neighbors", "recall", "NDCG"], rows)
+
+
+def sets():
+    """The local PageRank of sets, and with a penalty, against the exact method."""
+    rows, rng = [], np.random.default_rng(0)
+    for name, file in GRAPHS.items():
+        graph, row = gs.read_graph(DATA / file, directed=False), [name]
+        for size, penalty in ((20, 0), (1, 1), (20, 1)):
+            seeds = [rng.choice(graph.labels, size, replace=False) for _ in range(200)]
+            make = partial(gs.PersonalizedPageRank, graph, degree_penalty=penalty)
+            exact = make().top_k_near_each(seeds, graph.n_nodes).to_scipy().toarray()
+            chosen, nobody = make(method="local").top_k_near_each(seeds).indices, np.full(200, -1)
+            scaled = exact / np.maximum(exact.max(axis=1, keepdims=True), 1e-300)
+            row.append(share_of_best(chosen, np.where(exact > 0, scaled, -np.inf), nobody))
+        rows.append(row)
+    show(
+        "local sets",
+        ["precision@10", "20 seeds", "one seed, penalty 1", "20 seeds, penalty 1"],
+        rows,
+    )
+
+
 def learning():
     """Real edges as one relation, with random ones as another; then a real knowledge graph."""
     rng, rows = np.random.default_rng(0), []
@@ -174,6 +227,6 @@ def learning():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", gs.GsimWarning)
-    for table in (accuracy, choosing, learning):
+    for table in (accuracy, choosing, links, recommending, sets, learning):
         if table.__name__ in sys.argv or sys.argv[1:] in ([], [pages.FLAG]):
             table()

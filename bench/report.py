@@ -17,7 +17,7 @@ from . import pages
 from .race import device
 
 PACKAGES = "gsim_gpu numpy scipy numba pyarrow pandas networkx torch "
-PACKAGES += "similaripy sparse_dot_topn sp-matmul-rs igraph networkit scikit-network"
+PACKAGES += "implicit similaripy sparse_dot_topn sp-matmul-rs igraph networkit scikit-network"
 
 
 @cache

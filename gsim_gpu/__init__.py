@@ -19,6 +19,8 @@ __all__ = [
     "Graph",
     "GsimError",
     "GsimWarning",
+    "HittingTime",
+    "Katz",
     "Measure",
     "Neighborhood",
     "PRank",
@@ -59,6 +61,8 @@ _HOMES = {
     "PRank": "measures._prank",
     "SimFusion": "measures._simfusion",
     "PersonalizedPageRank": "measures._ppr",
+    "Katz": "measures._katz",
+    "HittingTime": "measures._hitting",
     "pagerank": "measures._pagerank",
     "TopK": "measures._results",
     "TopPairs": "measures._results",
@@ -92,6 +96,8 @@ if TYPE_CHECKING:
     from .measures._base import Measure
     from .measures._charge import ChargeSpreading
     from .measures._diffusion import Diffusion
+    from .measures._hitting import HittingTime
+    from .measures._katz import Katz
     from .measures._neighborhood import Neighborhood, SparseIndex
     from .measures._pagerank import pagerank
     from .measures._ppr import PersonalizedPageRank

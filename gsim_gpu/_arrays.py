@@ -4,6 +4,7 @@ A CuPy array is annotated as the NumPy array of the same dtype, since the code t
 """
 
 import sys
+from collections.abc import Callable
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeGuard, TypeVar, cast
 
@@ -28,6 +29,7 @@ Texts: TypeAlias = NDArray[np.str_]
 LabelArray: TypeAlias = NDArray[np.int64] | NDArray[np.object_]
 Names: TypeAlias = NDArray[np.object_]  # Each node has a text, which is empty if it has no name.
 AnyArray: TypeAlias = NDArray[Any]  # This is for code that takes every dtype.
+RecordT = TypeVar("RecordT", bound=tuple[Any, ...])
 ScalarT = TypeVar("ScalarT", bound=np.generic)
 
 FloatType: TypeAlias = (
@@ -56,3 +58,8 @@ def as_array(values: object) -> AnyArray:
     if (view := borrowed(values)) is not None:
         return sys.modules["cupy"].asarray(view)
     return values if on_device(values) else np.asarray(values)
+
+
+def each_array(change: Callable[[AnyArray], AnyArray], record: RecordT) -> RecordT:
+    """Change every field of a named tuple of arrays."""
+    return type(record)(*map(change, record))

@@ -37,22 +37,19 @@ def notice(message: str, kind: type[GsimWarning] = GsimWarning) -> None:
 @contextmanager
 def one_notice(subject: str = "") -> Iterator[None]:
     """Give the notices of a ``with`` block as one, and only if the block succeeds."""
-    gathered: list[str] = []
-    token = _gathered.set(gathered)
-    try:
+    with without_notices() as gathered:
         yield
-    finally:
-        _gathered.reset(token)
     if gathered:
         notice(f"{subject}: " * bool(subject) + ". Also, ".join(dict.fromkeys(gathered)))
 
 
 @contextmanager
-def without_notices() -> Iterator[None]:
-    """Drop the notices of a ``with`` block. Unlike a warnings filter, this is safe in threads."""
-    token = _gathered.set([])
+def without_notices() -> Iterator[list[str]]:
+    """List the notices of a ``with`` block instead. Unlike a filter, this is safe in threads."""
+    gathered: list[str] = []
+    token = _gathered.set(gathered)
     try:
-        yield
+        yield gathered
     finally:
         _gathered.reset(token)
 

@@ -22,12 +22,14 @@ Metric: TypeAlias = Literal[
     "rp3beta",
 ]
 Weighting: TypeAlias = Literal["bm25"]
+Ids: TypeAlias = Literal["full", "bare"]
 
 FilePath: TypeAlias = str | os.PathLike[str]
 Progress: TypeAlias = bool | Callable[[int, int], object] | None
 
 Label: TypeAlias = Hashable
 LabelsLike: TypeAlias = Label | Iterable[Label]
+Seeds: TypeAlias = Mapping[Any, float] | LabelsLike
 Edge: TypeAlias = Sequence[Label]  # An edge is (u, v) or (u, v, weight).
 
 
@@ -51,3 +53,4 @@ WeightsByPair: TypeAlias = Annotated[
 ]
 
 DIRECTIONS: tuple[Direction, ...] = get_args(Direction)
+OPPOSITE: dict[Direction, Direction] = {"out": "in", "in": "out", "both": "both"}

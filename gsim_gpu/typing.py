@@ -1,7 +1,7 @@
 """Names for annotating code that uses the package, or that adds a measure to it."""
 
 from ._arrays import Floats, Nodes, Scores
-from ._types import BackendName, Direction, Label, LabelsLike, Metric, Weighting
+from ._types import BackendName, Direction, Label, LabelsLike, Metric, Seeds, Weighting
 from .graph._convert import GraphLike
 from .measures._base import Fitted
 from .measures._context import MeasureOptions
@@ -20,5 +20,6 @@ __all__ = [
     "Nodes",
     "Query",
     "Scores",
+    "Seeds",
     "Weighting",
 ]

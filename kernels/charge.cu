@@ -1,8 +1,9 @@
 // Thresholded charge spreading: a block for each source, with the whole step loop on the device.
 //
-// Each source has its own hash table of charged nodes and its own frontier. Charge is a 64-bit
-// integer and a sender keeps what does not divide evenly, so the total is exact and the order of
-// the atomics cannot matter. The arithmetic matches algorithms/charge/cpu.py bit for bit.
+// A source is a node, or a set of seeds that share the charge. It has its own hash table of charged
+// nodes and its own frontier. Charge is a 64-bit integer and a sender keeps what does not divide
+// evenly, so the total is exact and the order of the atomics cannot matter. The arithmetic matches
+// algorithms/charge/cpu.py bit for bit.
 //
 // All senders take their amounts before any gives. Charge then only rises, so exactly one atomic
 // sees a node cross the threshold, and that thread puts the node on the next frontier.
@@ -78,7 +79,8 @@ struct Spread {
 extern "C" __global__ void __launch_bounds__(LARGEST_BLOCK, 1) spread_charge(
         const i64* ptr, const int* neighbors, const double* weights, const double* strengths,
         double alpha, i64 threshold, i64 kept, i64 min_excess, i64 max_saturated, int max_steps,
-        const int* sources, i64 n_sources, HOLDINGS_PARAMETERS, int most_senders, i64* words, int* lists, i64* sent,
+        const i64* start_ptr, const int* start_nodes, const double* start_shares, const i64* rows,
+        i64 n_sources, HOLDINGS_PARAMETERS, int most_senders, i64* words, int* lists, i64* sent,
         bool* core, double* received, int* steps_out, int* status_out) {
     __shared__ Counters counters;
     const i64 row = Group<BLOCK>::first_item(), plane = n_sources * most_senders;
@@ -88,12 +90,23 @@ extern "C" __global__ void __launch_bounds__(LARGEST_BLOCK, 1) spread_charge(
     int *senders = lists + plane, *sender_nodes = lists + 2 * plane;
     const Spread spread{ptr, neighbors, weights, strengths, threshold, HOLDINGS, words, words + plane, lists, &counters};
     const Holdings& charge = spread.charge;
-    const int me = Group<BLOCK>::rank(), threads = Group<BLOCK>::size(), source = sources[row];
-    __syncthreads();  // the table is clear
-    if (me == 0) {
+    const int me = Group<BLOCK>::rank(), threads = Group<BLOCK>::size();
+    const i64 first_seed = start_ptr[rows[row]], n_seeds = start_ptr[rows[row] + 1] - first_seed;
+    if (me == 0) counters = Counters{0, (int)n_seeds, 0, 0, 0, 0};
+    __syncthreads();  // the counters and the table are clear
+    bool placed = true;
+    for (i64 at = first_seed + me; placed && at < first_seed + n_seeds; at += threads) {
         bool fresh;
-        counters = Counters{0, 1, 0, 0, 0, 0};
-        spread.give(charge.claim(source, fresh), FULL_CHARGE);
+        const int slot = charge.claim(start_nodes[at], fresh);
+        placed = slot != EMPTY;
+        if (!placed) break;
+        const i64 amount = start_shares ? (i64)(start_shares[at] * (double)FULL_CHARGE) : FULL_CHARGE;
+        spread.give(slot, amount);
+        sent_by[slot] = Halves{-(amount >> 32), -(amount & LOW_WORD)};  // a seed did not receive this
+    }
+    if (__syncthreads_or(!placed)) {
+        if (me == 0) steps_out[row] = 0, status_out[row] = TOO_SMALL;
+        return;
     }
 
     int steps = 0, status;
@@ -150,9 +163,8 @@ extern "C" __global__ void __launch_bounds__(LARGEST_BLOCK, 1) spread_charge(
     for (int slot = me; slot < capacity; slot += threads) {
         if (charge.node(slot) == EMPTY) continue;
         charge.keys[slot] = charge.node(slot), charge.held[slot] = charge[slot];
-        const i64 gained = charge[slot] - (charge.node(slot) == source ? FULL_CHARGE : 0);
-        const i64 low = sent_by[slot].low + (gained & LOW_WORD);
-        const i64 high = sent_by[slot].high + (gained >> 32) + (low >> 32);
+        const i64 low = sent_by[slot].low + (charge[slot] & LOW_WORD);
+        const i64 high = sent_by[slot].high + (charge[slot] >> 32) + (low >> 32);
         received[slot] = (double)high * 4294967296.0 + (double)(low & LOW_WORD);
     }
     if (me == 0) steps_out[row] = steps, status_out[row] = status;

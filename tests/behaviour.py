@@ -73,3 +73,18 @@ def check_queries(case, measure, sources, expected, related, atol, rtol=0, small
     assert eligible[rows, answers].all() and (answers != sources[rows]).all()
     assert len(set(zip(rows, answers, strict=True))) == len(rows)
     assert_allclose(best.scores[rows, places], expected[rows, answers], **close)
+
+
+def check_ranking(best, expected, eligible, smaller=False, **close):
+    """Any of several tied nodes may be kept. Here a row's source is not left out by itself."""
+    k, spare = best.indices.shape[1], np.full(len(expected), expected.shape[1])
+    padded = [
+        np.pad(x, ((0, 0), (0, 1))) for x in (expected, eligible & np.ones(expected.shape, bool))
+    ]
+    indices, scores = reference.ranked(padded[0], k, padded[1], spare, smaller)
+    assert_array_equal(best.indices < 0, indices < 0)
+    assert_allclose(best.scores, scores, **close)
+    rows, places = np.nonzero(indices >= 0)
+    answers = best.indices[rows, places]
+    assert padded[1][rows, answers].all() and len({*zip(rows, answers, strict=True)}) == len(rows)
+    assert_allclose(best.scores[rows, places], expected[rows, answers], **close)

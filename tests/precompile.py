@@ -38,7 +38,7 @@ def search_by_bound():
 
 def search_by_posting():
     graph = shapes.uniform(512, 0)
-    gs.Neighborhood(graph).top_k()
+    gs.Neighborhood(graph).recommend()
     gs.Neighborhood(graph, "adamic_adar").top_k()
 
 

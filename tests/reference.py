@@ -96,6 +96,17 @@ def ranked(scores, k, eligible=True, sources=None, smaller_is_closer=False):
     return np.where(found, order, -1), np.where(found, best if smaller_is_closer else -best, np.nan)
 
 
+def recommended(graph, best):
+    """Scores, and whether each may be an answer, given each node's `TopK` row of neighbours."""
+    (weights, linked), table = dense(graph), np.zeros((graph.n_nodes,) * 2)
+    listed = np.zeros(table.shape, bool)
+    for rows in best:
+        at, ranks = np.nonzero(rows.indices >= 0)
+        table[rows.sources[at], rows.indices[at, ranks]] = rows.scores[at, ranks]
+        listed[rows.sources[at], rows.indices[at, ranks]] = True
+    return weights @ table, (linked @ listed) & ~linked
+
+
 def charge(graph, source, alpha, epsilon, rule="threshold", max_steps=10_000, tol=1e-6, exact=True):
     """Final charge, received charge, core, steps and status, in integers or in floating point."""
     matrix, full = graph.to_scipy(), 2**62 if exact else 1.0
@@ -106,7 +117,9 @@ def charge(graph, source, alpha, epsilon, rule="threshold", max_steps=10_000, to
         part = slice(matrix.indptr[node], matrix.indptr[node + 1])
         return matrix.indices[part].tolist(), matrix.data[part].tolist()
 
-    held, received, core, steps = Counter({source: full}), Counter(), set(), 0
+    shares = source if isinstance(source, dict) else {source: 1}
+    held = Counter({node: type(full)(full * share) for node, share in shares.items()})
+    received, core, steps = Counter(), set(), 0
     while True:
         if steps and set(held) <= core and 0 < len(core) * epsilon < 1:
             return held, received, core, steps, "saturated"
@@ -211,6 +224,36 @@ def pagerank(graph, damping=0.85, p=None):
     p = np.ones(len(walk)) / len(walk) if p is None else p / p.sum()
     walk[walk.sum(axis=1) == 0] = p
     return np.linalg.solve(np.eye(len(walk)) - damping * walk.T, (1 - damping) * p)
+
+
+def spectral_radius(graph):
+    """Gelfand's formula, by squaring. Nothing cancels, so wide weights do it no harm."""
+    a, log = dense(graph)[0], 0.0
+    for doublings in range(50):
+        if not (peak := a.max(initial=0)):
+            return 0.0
+        log, a = log + float(np.log(peak)) / 2**doublings, a / peak
+        a = a @ a
+    return np.exp(log)
+
+
+def katz(graph, beta):
+    """The series by doubling, which keeps even the least score's digits."""
+    power = total = beta * dense(graph)[0]
+    for _ in range(16):
+        total, power = total + power @ total, power @ power
+    return total
+
+
+def hitting_time(graph, steps):
+    """Row u has the times to reach u."""
+    walk = normalised(dense(graph)[0])
+    walk += np.diag(~walk.any(axis=1))
+    times = np.zeros(walk.shape)
+    for _ in range(steps):
+        times = 1 + times @ walk.T
+        np.fill_diagonal(times, 0)
+    return times
 
 
 def unified_matrix(graph, types=None, weights=None, smoothing=None, original=False):

@@ -99,6 +99,24 @@ def test_personalized_pagerank(case, graph, matrix):
     check_queries(case, measure, sources, expected, scores > 0, 1.1e-9)
 
 
+def test_katz(case, graph, matrix):
+    beta, sources = 0.2 / max(matrix.sum(axis=1)), case.sources(graph, 1)
+    measure, starts = gs.Katz(graph, beta), verify.unit_columns(graph.n_nodes, sources)
+    scores = measure.matrix(sources)
+    # The scores are the one solution of this equation.
+    expected = beta * (scores + starts.T) @ matrix
+    check_queries(case, measure, sources, expected, scores > 0, 1e-290, 2e-9)
+
+
+def test_hitting_time(case, graph, matrix):
+    measure, sources = gs.HittingTime(graph, 6), case.sources(graph, 1)
+    walk, own = row_normalised(matrix), verify.unit_columns(graph.n_nodes, sources) > 0
+    times, is_sink = np.zeros(own.shape), walk.sum(axis=1)[:, None] == 0
+    for _ in range(6):
+        times = np.where(own, 0, 1 + walk @ times + is_sink * times)
+    check_queries(case, measure, sources, times.T, measure.matrix(sources) < 6, 1e-9, smaller=True)
+
+
 @pytest.mark.parametrize("form", ["linear", "star"])
 def test_simrank_series(case, graph, matrix, form):
     measure, sources = gs.SimRank(graph, 0.2, form, method="linearized"), case.sources(graph, 1)

@@ -149,6 +149,27 @@ def test_personalized_pagerank(case):
     check_queries(case, measure, sources, expected, scores > 0, 1e-9)
 
 
+def test_katz(case):
+    graph, share = case.graph(), case.pick(None, None, 1e-4, case.going_on(0.99))
+    radius = reference.spectral_radius(graph)
+    beta = (share or 0.5) / (radius or 1)
+    measure, sources = gs.Katz(graph, share and beta), case.sources(graph)
+    assert_allclose(float(measure.fitted["beta"][0]), beta, rtol=1e-8)
+    expected = reference.katz(graph, float(measure.fitted["beta"][0]))[sources]
+    check_queries(case, measure, sources, expected, measure.matrix(sources) > 0, 1e-290, 2e-9)
+
+
+def test_hitting_time(case):
+    graph, steps = case.graph(), case.pick(1, 2, 10, 10, 60)
+    measure, sources = gs.HittingTime(graph, steps), case.sources(graph)
+    expected, related = (
+        reference.hitting_time(graph, steps)[sources],
+        measure.matrix(sources) < steps,
+    )
+    assert not related[~reference.reachable(graph).T[sources]].any()
+    check_queries(case, measure, sources, expected, related, 1e-11, smaller=True)
+
+
 @pytest.mark.parametrize("name", ["ppr", "diffusion", "simrank"])
 @pytest.mark.parametrize("factors", [(1e-4, 0.5, 0.8), slow((0.8, 0.99))], ids=["short", "long"])
 def test_a_small_epsilon_gives_the_exact_answer(case, name, factors):
@@ -200,6 +221,18 @@ def test_original_simfusion(case):
     found = measure.matrix(sources) > 0
     assert not found[expected == 0].any()
     check_queries(case, measure, sources, expected, found, 1e-13, 1e-10)
+
+
+@pytest.mark.parametrize("n_types", [1, 3])
+def test_closed_simfusion(case, n_types):
+    graph = case.graph(case.pick(0, BEYOND_LAPACK))
+    types, sources = np.arange(graph.n_nodes) % n_types, case.sources(graph)
+    measure = gs.SimFusion(graph, types, form="closed")
+    walk, shares = reference.unified_matrix(graph, types, None, 0, original=True), measure.vector
+    assert shares.min() >= 0 and shares.sum() == pytest.approx(1)
+    assert_allclose(shares @ walk, shares, atol=1e-10, rtol=0)
+    expected = np.outer(shares[sources], shares)
+    check_queries(case, measure, sources, expected, np.ones_like(expected, bool), 1e-15)
 
 
 @pytest.mark.parametrize("damping", [1e-4, 0.85, 0.99])

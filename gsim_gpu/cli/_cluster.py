@@ -1,4 +1,4 @@
-"""``gsim top`` on a Dask cluster."""
+"""``gsim top`` and ``gsim recommend`` on a Dask cluster."""
 
 import logging
 import os
@@ -6,34 +6,26 @@ import signal
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from multiprocessing import resource_tracker
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pyarrow.parquet as pq
 
-from .._arrays import Names
 from .._checks import optional
-from .._types import LabelsLike
 from ..errors import BackendError
-from ..integrations.dask import top_k
 from ..io._suffixes import output_kind
-from ..measures._base import Measure
 from ._options import Options
 from ._output import emit, say
 
 if TYPE_CHECKING:
-    from distributed import LocalCluster
+    from distributed import Client, LocalCluster
 
 
-def top_on_cluster(
-    measure: Measure,
-    sources: LabelsLike,
-    targets: LabelsLike,
-    names: Names | None,
-    options: Options,
-) -> None:
+def on_cluster(job: Callable[["Client", str], list[Path]], options: Options) -> None:
+    """Run a job that writes parts to a folder, and make the output from those."""
     distributed, output = optional("distributed", "dask"), options["output"]
     as_parts = output not in (None, "-") and _is_folder_name(output)
     with ExitStack() as stack:
@@ -46,10 +38,7 @@ def top_on_cluster(
         except (OSError, ValueError) as error:
             raise BackendError(f"cannot reach the Dask scheduler {cluster}: {error}") from None
         folder = output if as_parts else stack.enter_context(tempfile.TemporaryDirectory())
-        query = {name: options[name] for name in ("k", "exclude_neighbors", "min_score", "side")}
-        parts = top_k(
-            measure, client, folder, sources=sources, targets=targets, names=names, **query
-        )
+        parts = job(client, folder)
         if as_parts:
             say(f"{len(parts):,} parts are in {os.path.join(output, '')}")
         else:

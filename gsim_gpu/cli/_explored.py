@@ -12,6 +12,7 @@ import click
 from ..errors import InputError
 from ..explorer import Field, Offer, Question, Site, Value
 from ..graph._graph import Graph
+from ..measures._across_sides import bipartite_sides
 from ..measures._base import Measure
 from ..measures._parameters import REQUIRED, Parameter
 from ..measures._registry import (
@@ -50,7 +51,7 @@ def site_of(options: Options) -> Site:
         offers[first] = _saved_offer(saved, offers.get(first))
     names, title = names_of(graph, options), os.path.basename(os.path.normpath(options["file"]))
     command = _Commands(options, graph, offers, first, saved is not None)
-    return Site(title, graph, names, side, offers, first, command)
+    return Site(title, graph, names, side, offers, first, command, bipartite_sides(graph))
 
 
 def _offer(name: str, graph: Graph, options: Options, values: Options) -> Offer | None:
@@ -95,7 +96,7 @@ def _saved_offer(saved: Measure, usual: Offer | None) -> Offer:
 
 
 class _Commands:
-    """Writes the `gsim top` command that answers a question."""
+    """Writes the command that answers a question."""
 
     def __init__(
         self,
@@ -109,7 +110,7 @@ class _Commands:
         self._texts, self._flags = given_parameters(options), flags_of(top)
         file = options["file"]
         file = os.path.join(os.curdir, file) if file.startswith("-") and file != "-" else file
-        self._start = ["gsim", "top", file, *_as_typed(options, (*READING, "names", "dtype"))]
+        self._start = [file, *_as_typed(options, (*READING, "names", "dtype"))]
 
     def __call__(self, question: Question) -> str:
         offer, settings, words = self._offers[question.measure], dict(question.settings), []
@@ -122,8 +123,11 @@ class _Commands:
             words += [word for name, x in values.items() for word in self._option(name, x)]
         words += ["--side", question.side] if question.side else []
         words += ["--exclude-neighbors"] * question.exclude_neighbors
-        source = str(self._graph.label_index.name(question.node))
-        return shlex.join([*self._start, *words, "--source", source, "-k", str(question.k)])
+        words += ["--together"] * bool(question.others)
+        for node in question.nodes:
+            words += ["--source", str(self._graph.label_index.name(node))]
+        verb = "recommend" if question.recommends else "top"
+        return shlex.join(["gsim", verb, *self._start, *words, "-k", str(question.k)])
 
     def _option(self, name: str, value: Value) -> list[str]:
         option = self._flags[name]

@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from ..graph._graph import Graph
     from ..measures._base import Measure
 
-_INPUTS = ("file", "pairs_file", "labels", "sources_file", "relation_weights")
+_INPUTS = ("file", "pairs_file", "labels", "sources_file", "relation_weights", "test")
 _LONG_WORK = 20_000  # From this many edges on, a terminal gets a progress bar.
 
 

@@ -70,6 +70,13 @@ def queries() -> dict[str, tuple[Callable[[BackendName], Scores], float]]:
             lambda b: top(gs.ChargeSpreading(weighted, epsilon=0.1, backend=b), [2, 7]),
             0,
         ),
+        "charge, a set": (
+            lambda b: (
+                gs.ChargeSpreading(small, epsilon=0.1, backend=b).top_k_near_each([few[:3]]).scores
+            ),
+            0,
+        ),
+        "recommend": (lambda b: overlap(small, "cosine", b).recommend(few, neighbors=4).scores, 0),
         "push, repeated": (lambda b: local(gs.Diffusion, weighted, b, 0.01), 0),
         "push, single steps": (
             lambda b: local(partial(gs.SimRank, form="linear"), plain, b, 1e-3),

@@ -20,6 +20,7 @@ from ._flags import speller_for
 from ._learn import learn
 from ._output import say
 from ._queries import matrix, pagerank, pairs, top
+from ._recommend import recommend
 
 
 class _Commands(click.Group):
@@ -52,6 +53,7 @@ def gsim() -> None:
 
 for _command in (
     top,
+    recommend,
     explore,
     matrix,
     pairs,

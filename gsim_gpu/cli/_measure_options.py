@@ -86,7 +86,7 @@ class MeasureCommand(click.Command):
         return parse(_every_measure())
 
     def _params_for(self, measures: list[Description]) -> list[click.Parameter]:
-        names = [*METRICS, *(x.name for x in measures if x.name not in (BY_METRIC, *METRICS))]
+        names = dict.fromkeys([*METRICS, *(x.name for x in measures if x.name != BY_METRIC)])
         choice = click.Option(
             ["-m", "--measure"],
             type=MeasureName(),

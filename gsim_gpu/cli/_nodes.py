@@ -1,12 +1,12 @@
 """From the command line and its side files to nodes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from .._types import Label
 from .._wording import listing, suggesting
 from ..errors import InputError, UnknownLabelError
-from ._options import Options
+from ._options import Options, assignments
 
 if TYPE_CHECKING:
     from .._arrays import Names
@@ -30,14 +30,14 @@ def _side(graph: "Graph", options: Options) -> str | None:
     return side
 
 
-def names_of(graph: "Graph", options: Options) -> "Names | None":
+def names_of(graph: "Graph", options: Options, side: str | None = None) -> "Names | None":
     from ..graph._sides import side_of
     from ..io._names import node_names
 
     if not options["names"]:
         return None
     asked = [side_of(text) for text in options.get("sources", ()) if is_node(graph, text)]
-    side = _side(graph, options) or next(iter(asked), None)
+    side = side or _side(graph, options) or next(iter(asked), None)
     return node_names(graph.label_index, list(options["names"]), side, options["memory_limit"])
 
 
@@ -52,6 +52,40 @@ def as_labels(
         if nodes[at] < 0:
             nodes[at] = _named(graph, text, names)
     return graph.label_index.at(nodes).tolist()
+
+
+def chosen_sources(graph: "Graph", options: Options, names: "Names | None") -> list[Label] | None:
+    sources = as_labels(graph, options["sources"], options, names)
+    if not options["sources_file"]:
+        return sources or None
+    from ..io.side import read_nodes
+
+    nodes = read_nodes(options["sources_file"], subject_of(graph, options))
+    return sources + graph.label_index.at(nodes).tolist()
+
+
+def weighted_texts(graph: "Graph", options: Options) -> Iterator[tuple[str, float]]:
+    """Read each --source as ``LABEL`` or as ``LABEL=WEIGHT``."""
+    for text in options["sources"]:
+        is_whole = is_node(graph, text, options["side"])
+        yield from [(text, 1.0)] if is_whole else assignments((text,), "--source", 1.0).items()
+
+
+def chosen_seeds(graph: "Graph", options: Options, names: "Names | None") -> dict[Label, float]:
+    """Add up the weights of the seeds. One that is not in the graph keeps its text."""
+    from ..io.side import read_seeds
+
+    listed: list[tuple[Label, float]] = []
+    known_names = set(() if names is None else names.tolist())
+    for text, weight in weighted_texts(graph, options):
+        is_known = text in known_names or is_node(graph, text, _side(graph, options))
+        listed.append((as_labels(graph, [text], options, names)[0] if is_known else text, weight))
+    if options["sources_file"]:
+        listed += read_seeds(options["sources_file"], subject_of(graph, options))
+    seeds: dict[Label, float] = {}
+    for seed, weight in listed:
+        seeds[seed] = seeds.get(seed, 0.0) + weight
+    return seeds
 
 
 def _named(graph: "Graph", text: str, names: "Names | None") -> int:

@@ -95,7 +95,21 @@ naming = click.option(
     multiple=True,
     help="Rows of node and name, to show beside the labels; repeatable.",
 )
-choosing = _group(
+identifying = click.option(
+    "--ids",
+    type=click.Choice(["full", "bare"]),
+    default="full",
+    help="With bare, write the ids of a bipartite graph without their side.",
+)
+clustering = _group(
+    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
+    click.option(
+        "--workers",
+        type=click.IntRange(1),
+        help="Run on a local Dask cluster of this many processes.",
+    ),
+)
+sourcing = _group(
     click.option(
         "--source",
         "sources",
@@ -104,6 +118,9 @@ choosing = _group(
         help="Repeatable. Default: every node.",
     ),
     click.option("--sources-file", metavar="FILE[:COLUMN]", help="Further sources, one to a row."),
+)
+choosing = _group(
+    sourcing,
     click.option(
         "--target",
         "targets",
@@ -113,6 +130,7 @@ choosing = _group(
     ),
     siding,
     naming,
+    identifying,
 )
 
 READING = (
@@ -124,6 +142,12 @@ RUNNING = ("backend", "dtype", "threads", "memory_limit")
 
 def given(options: Options, names: tuple[str, ...]) -> Options:
     return {name: options[name] for name in names if options.get(name) not in (None, ())}
+
+
+def wants_cluster(options: Options) -> bool:
+    if options["scheduler"] and options["workers"]:
+        raise click.UsageError("give --scheduler or --workers, not both")
+    return bool(options["scheduler"] or options["workers"])
 
 
 def spelled(name: str) -> str:

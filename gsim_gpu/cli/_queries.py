@@ -1,6 +1,7 @@
 """The commands that print scores."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
@@ -11,16 +12,19 @@ import gsim_gpu as gs
 from .._types import Label
 from ._inputs import open_graph, open_measure, run_options
 from ._measure_options import MeasureCommand
-from ._nodes import as_labels, is_node, names_of, subject_of
+from ._nodes import as_labels, chosen_seeds, chosen_sources, names_of, subject_of, weighted_texts
 from ._options import (
     Options,
-    assignments,
     choosing,
+    clustering,
     given,
+    identifying,
     naming,
     reading,
     running,
     siding,
+    spelled,
+    wants_cluster,
     writing,
 )
 from ._output import announce_size, emit, say
@@ -29,22 +33,26 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
     from .._arrays import Names, Nodes, Scores
+    from ..graph._graph import Graph
     from ..measures._base import Measure
 
 
 @click.command(cls=MeasureCommand)
 @click.option("-k", default=10, show_default=True, help="Answers for each source.")
 @choosing
+@click.option(
+    "--together",
+    is_flag=True,
+    help="Give one list for the sources as a set of seeds, each of which may be LABEL=WEIGHT.",
+)
+@click.option("--include-self", is_flag=True, default=None, help="Let a source be its own answer.")
 @click.option("--exclude-neighbors", is_flag=True, help="Leave out each source's out-neighbours.")
 @click.option("--min-score", type=float, help="Neighbourhood metrics: the least score to keep.")
 @click.option(
     "--plot", metavar="FILE", help="Draw the one --source and its answers (.png, .svg, .pdf)."
 )
 @click.option("--refit", is_flag=True, help="Use only the graph of a saved measure.")
-@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
-@click.option(
-    "--workers", type=click.IntRange(1), help="Run on a local Dask cluster of this many processes."
-)
+@clustering
 @writing
 @reading
 @running
@@ -57,36 +65,54 @@ def top(**options: Any) -> None:
     \b
     gsim top edges.csv --measure jaccard -k 10 -o out.parquet
     gsim top edges.csv --undirected --measure simrank --source Valjean
+    gsim top edges.csv --undirected --measure ppr --sources-file seeds.txt --together
     gsim top ratings.csv --bipartite --weight rating -m cosine --side movieId --names movies.csv
     """
     from ..measures._base import refuse_min_score
 
+    if options["together"]:
+        _top_together(options)
+        return
     if options["plot"] and len(options["sources"]) + bool(options["sources_file"]) != 1:
         raise click.UsageError("--plot needs exactly one --source")
-    if options["scheduler"] and options["workers"]:
-        raise click.UsageError("give --scheduler or --workers, not both")
-    measure = open_measure(options)
-    names = names_of(measure.graph, options)
+    is_on_cluster, measure = wants_cluster(options), open_measure(options)
+    names = _names_and_ids(measure.graph, options)
     sources, targets = _chosen(measure, options, names)
     refuse_min_score(measure, options["min_score"])
     query = {
         "sources": sources,
         "targets": targets,
         "k": min(options["k"], max(measure.graph.n_nodes, 1)),  # A table shows no padding.
-        **given(options, ("exclude_neighbors", "min_score", "side")),
+        **given(options, ("exclude_neighbors", "min_score", "side", "include_self")),
     }
-    drawn = None
+    drawn, shown = None, {"names": names, "ids": options["ids"]}
     if options["plot"]:
         drawn = measure.top_k(**query)
         gs.evaluation.plot_neighbors(measure.graph, drawn, options["plot"], names=names)
-    if options["scheduler"] or options["workers"]:
-        from ._cluster import top_on_cluster
+    if is_on_cluster:
+        from ..integrations.dask import top_k
+        from ._cluster import on_cluster
 
-        top_on_cluster(measure, sources, targets, names, options)
+        on_cluster(partial(top_k, measure, **query | {"k": options["k"]}, **shown), options)
     else:
         batches = iter([drawn] if drawn else measure.iter_top_k(**query))
-        first = next(batches, None) or measure.top_k([])  # Even no rows have columns.
-        emit((batch.to_arrow(names=names) for batch in chain([first], batches)), options)
+        # Even no rows have columns.
+        first = next(batches, None) or measure.top_k([], **given(options, ("side",)))
+        emit((batch.to_arrow(**shown) for batch in chain([first], batches)), options)
+
+
+def _top_together(options: Options) -> None:
+    for name in ("exclude_neighbors", "min_score", "include_self", "plot", "scheduler", "workers"):
+        if options[name] is not None and options[name] is not False:
+            raise click.UsageError(f"{spelled(name)} does not apply to --together")
+    if not (options["sources"] or options["sources_file"]):
+        raise click.UsageError("--together needs seeds: give --source or --sources-file")
+    measure = open_measure(options)
+    graph, names = measure.graph, names_of(measure.graph, options)
+    targets = as_labels(graph, options["targets"], options, names) or None
+    k, seeds = min(options["k"], max(graph.n_nodes, 1)), chosen_seeds(graph, options, names)
+    best = measure.top_k_near_each([seeds], k, targets, options["side"])
+    emit([best.to_arrow(names=names, ids=options["ids"]).drop_columns("source")], options)
 
 
 @click.command(cls=MeasureCommand)
@@ -105,29 +131,23 @@ def matrix(**options: Any) -> None:
     from ..measures._query import Scope
 
     measure = open_measure(options)
-    names = names_of(measure.graph, options)
+    names = _names_and_ids(measure.graph, options)
     sources, targets = _chosen(measure, options, names)
-    scope = Scope(options["side"])
+    scope, table_of = Scope(options["side"]), _pair_tables(measure, names, options)
     rows = scope.positions(measure.context, sources, "source")
     columns = scope.positions(measure.context, targets, "target")
     some = [nodes[:: len(nodes) // 30 + 1] for nodes in (rows, columns)]
     pairs = np.repeat(some[0], len(some[1])), np.tile(some[1], len(some[0]))
-    sample = _pair_table(measure, *pairs, np.zeros(len(pairs[0]), measure.dtype), names)
+    sample = table_of(*pairs, np.zeros(len(pairs[0]), measure.dtype))
     announce_size(len(rows) * len(columns), sample, options)
 
     def tables() -> Iterator["pa.Table"]:
         if not len(rows):
-            yield _pair_table(measure, rows, rows, np.zeros(0), names)
+            yield table_of(rows, rows, np.zeros(0))
         done = 0
         for scores in measure.iter_matrix(sources, targets, **given(options, ("side",))):
             us, done = rows[done : done + len(scores)], done + len(scores)
-            yield _pair_table(
-                measure,
-                np.repeat(us, len(columns)),
-                np.tile(columns, len(us)),
-                scores.ravel(),
-                names,
-            )
+            yield table_of(np.repeat(us, len(columns)), np.tile(columns, len(us)), scores.ravel())
 
     emit(tables(), options)
 
@@ -140,6 +160,7 @@ def matrix(**options: Any) -> None:
 )
 @siding
 @naming
+@identifying
 @writing
 @reading
 @click.argument("pairs_file", required=False)
@@ -158,12 +179,12 @@ def pairs(**options: Any) -> None:
     if bool(search) == bool(options["pair"] or options["pairs_file"]):
         raise click.UsageError("give pairs (--pair U V, or a file), or else -n or --min-score")
     measure = open_measure(options)
-    graph, names = measure.graph, names_of(measure.graph, options)
+    graph, names = measure.graph, _names_and_ids(measure.graph, options)
     if search:
         if not hasattr(measure, "top_pairs"):
             raise click.UsageError("-n and --min-score need a neighbourhood metric")
         found = measure.top_pairs(**search, **given(options, ("side",)))
-        emit([found.to_arrow(names=names)], options)
+        emit([found.to_arrow(names=names, ids=options["ids"])], options)
         return
     us, vs = (as_labels(graph, [x[end] for x in options["pair"]], options, names) for end in (0, 1))
     if options["pairs_file"]:
@@ -173,7 +194,7 @@ def pairs(**options: Any) -> None:
         for labels, nodes in zip((us, vs), listed, strict=True):
             labels += graph.label_index.at(nodes).tolist()
     first, second = graph.label_index.positions(us), graph.label_index.positions(vs)
-    emit([_pair_table(measure, first, second, measure.pairs(us, vs), names)], options)
+    emit([_pair_tables(measure, names, options)(first, second, measure.pairs(us, vs))], options)
 
 
 @click.command()
@@ -187,6 +208,7 @@ def pairs(**options: Any) -> None:
 @click.option("--seed", type=int, help="The random seed for --rank (0).")
 @siding
 @naming
+@identifying
 @writing
 @reading
 @running
@@ -199,16 +221,13 @@ def pagerank(**options: Any) -> None:
     """
     import numpy as np
 
-    from ..graph._sides import side_nodes
+    from ..graph._sides import bare_ids, side_nodes
     from ..io._arrow import node_table
 
-    graph, restarts = open_graph(options), dict[str, float]()
-    names, side = names_of(graph, options), options["side"]
+    graph = open_graph(options)
+    names, side = _names_and_ids(graph, options), options["side"]
     listed = np.arange(graph.n_nodes) if side is None else side_nodes(graph.label_index, side)
-    for text in options["sources"]:
-        restarts.update(
-            {text: 1.0} if is_node(graph, text, side) else assignments((text,), "--source", 1.0)
-        )
+    restarts = dict(weighted_texts(graph, options))
     personalization = dict(
         zip(as_labels(graph, list(restarts), options, names), restarts.values(), strict=True)
     )
@@ -219,25 +238,28 @@ def pagerank(**options: Any) -> None:
         graph, personalization=personalization or None, **parameters, **run_options(options, graph)
     )
     order = listed[np.argsort(-ranks[listed], kind="stable")[: options["k"]]]
-    emit([node_table(graph.label_index, {"node": order, "score": ranks[order]}, names)], options)
+    labels, columns = graph.label_index, {"node": order, "score": ranks[order]}
+    bare = {"node": bare_ids(labels, order, side)} if side and options["ids"] == "bare" else None
+    emit([node_table(labels, columns, names, bare)], options)
+
+
+def _names_and_ids(graph: "Graph", options: Options) -> "Names | None":
+    """Read the names, and check that the ids can be written as asked."""
+    from ..measures._results import refuse_ambiguous_ids
+
+    refuse_ambiguous_ids(graph.label_index, options["ids"], options["side"])
+    return names_of(graph, options)
 
 
 def _chosen(
     measure: "Measure", options: Options, names: "Names | None"
-) -> list[list[Label] | None]:
-    graph = measure.graph
-    sources, targets = (
-        as_labels(graph, options[x], options, names) for x in ("sources", "targets")
-    )
-    if options["sources_file"]:
-        from ..io.side import read_nodes
-
-        nodes = read_nodes(options["sources_file"], subject_of(graph, options))
-        return [sources + graph.label_index.at(nodes).tolist(), targets or None]
-    return [sources or None, targets or None]
+) -> tuple[list[Label] | None, list[Label] | None]:
+    sources = chosen_sources(measure.graph, options, names)
+    return sources, as_labels(measure.graph, options["targets"], options, names) or None
 
 
-def _pair_table(
-    measure: "Measure", us: "Nodes", vs: "Nodes", scores: "Scores", names: "Names | None"
-) -> "pa.Table":
-    return gs.TopPairs(measure.graph.label_index, us, vs, scores).to_arrow(names=names)
+def _pair_tables(
+    measure: "Measure", names: "Names | None", options: Options
+) -> Callable[["Nodes", "Nodes", "Scores"], "pa.Table"]:
+    labels, ids = measure.graph.label_index, options["ids"]
+    return lambda *columns: gs.TopPairs(labels, *columns).to_arrow(names=names, ids=ids)

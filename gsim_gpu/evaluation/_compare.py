@@ -8,25 +8,23 @@ from typing import Any, Literal, cast, get_args
 
 import numpy as np
 
-from .._arrays import FloatType, to_host
+from .._arrays import FloatType
 from .._checks import one_of, real, whole
 from .._devices import guarded
-from .._types import BackendName, FilePath, Metric, Progress, ValuesByNode, Weighting
-from .._wording import argument
-from ..algorithms._metrics import chosen_metric
+from .._types import BackendName, FilePath, Progress, ValuesByNode, Weighting
 from ..errors import InputError
 from ..graph._convert import GraphLike, as_graph
 from ..graph._graph import Graph
-from ..graph._labels import Labels
 from ..measures._base import Measure
 from ..measures._context import Context, MeasureOptions
 from ..measures._local import checked_epsilon
 from ..measures._parameters import accepts, parameters_of
 from ..measures._progress import reporter
-from ..measures._registry import description_of, is_metric, make_measure, measure_class
+from ..measures._registry import measure_class
 from ._classes import class_codes
 from ._plots import plot_quality
-from ._trial import COLUMNS, Entry, Maker, Trial
+from ._subjects import Maker, by_position, makers_of
+from ._trial import COLUMNS, Entry, Trial
 
 _DEFAULT = ("jaccard", "cosine", "adamic_adar", "charge", "diffusion", "simrank", "simfusion")
 
@@ -113,7 +111,7 @@ def evaluate(
     epsilon : float, optional
         The threshold of those local methods.
     alpha, beta, shrink, weighting : optional
-        Given to each of the named neighbourhood metrics that takes it.
+        Given to each of the named measures that takes it.
     node_labels : mapping or sequence, optional
         A class for some nodes by label, or for all in node order.
     k, samples : int
@@ -131,9 +129,7 @@ def evaluate(
     """
     given, k, samples = as_graph(graph), whole("k", k), whole("samples", samples)
     time_limit = None if time_limit is None else real("time_limit", time_limit, 0)
-    graph = Graph(given.rows.moved(to_host), Labels(given.n_nodes), given.directed, given.weighted)
-    if not graph.n_edges:
-        raise InputError("a graph with no edges gives nothing to evaluate")
+    graph = by_position(given)
     context = Context(graph, backend, dtype, threads, memory_limit, progress, work=0)
     options = MeasureOptions(
         backend=backend, dtype=dtype, threads=threads, memory_limit=memory_limit
@@ -173,27 +169,21 @@ def _entries(
     options: MeasureOptions,
 ) -> list[Entry]:
     entries: list[Entry] = []
-    unused = set(tuning)
-    if isinstance(measures, Mapping):
-        entries = [Entry(name, None, make) for name, make in measures.items()]
-    else:
-        for name in [measures] if isinstance(measures, str) else measures:
-            tuned = _taken_by(name, tuning)
-            unused -= tuned.keys()
-            make = partial(make_measure, name, **tuned, **options)
-            entries.append(Entry(name, None, make))
-            if local and _has_local_method(measure_class(name)):
-                entries.append(Entry(name, None, partial(make, **local), "local"))
-            if accepts(measure_class(name), "rank"):
-                entries += [Entry(name, x, partial(make, rank=x)) for x in sorted(set(ranks))]
-            own = [x for x in _choices(measure_class(name), "form") if x in forms]
-            entries += [Entry(name, None, partial(make, form=x), form=x) for x in own]
-    if unused:
-        raise InputError(f"{argument(min(unused))} applies to none of these measures' metrics")
+    for name, make in makers_of(measures, tuning, options):
+        entries.append(Entry(name, None, make))
+        if isinstance(measures, Mapping):
+            continue
+        kind, varied = measure_class(name), cast("Callable[..., Measure]", make)
+        if local and _has_local_method(kind):
+            entries.append(Entry(name, None, partial(varied, **local), "local"))
+        if accepts(kind, "rank"):
+            entries += [Entry(name, x, partial(varied, rank=x)) for x in sorted(set(ranks))]
+        own = [x for x in _choices(kind, "form") if x in forms]
+        entries += [Entry(name, None, partial(varied, form=x), form=x) for x in own]
     if unknown := set(forms) - {entry.form for entry in entries}:
         raise InputError(
             f"none of these measures has the form {min(unknown)!r}: simrank has linear and star, "
-            "and simfusion has original"
+            "and simfusion has original and closed"
         )
     if ranks and not any(entry.rank for entry in entries):
         raise InputError("ranks apply only to measures with a rank, such as diffusion and simrank")
@@ -202,16 +192,6 @@ def _entries(
             "only some measures have a local method, such as diffusion, ppr and simrank"
         )
     return entries
-
-
-def _taken_by(name: str, tuning: Mapping[str, Any]) -> dict[str, Any]:
-    """Pick and check the arguments that a metric takes."""
-    if not tuning or not is_metric(name):
-        return {}
-    known = {x.name for x in description_of(name).parameters}
-    taken = {key: value for key, value in tuning.items() if key in known}
-    chosen_metric(cast("Metric", name), **taken)
-    return taken
 
 
 def _has_local_method(kind: type[Measure]) -> bool:

@@ -12,7 +12,7 @@ from ..graph._convert import GraphLike, as_graph
 from ..graph._graph import Graph
 from ..graph._sides import side_of
 from ..io._names import NameSource, node_names
-from ..measures._results import TopK
+from ..measures._results import TopK, ends_of
 from ._plots import new_figure, save_figure
 
 if TYPE_CHECKING:
@@ -57,6 +57,8 @@ def plot_neighbors(
     >>> best = gs.Neighborhood(lesmis).top_k("Valjean")
     >>> gs.evaluation.plot_neighbors(lesmis, best, folder / "valjean.png")
     """
+    if ends_of(best).are_numbered:
+        raise InputError("a plot shows the answers of a node, not those of a set or of a matrix")
     if len(best) != 1:
         raise InputError(f"a plot shows one source, not {len(best):,}")
     graph, found = as_graph(graph), to_host(best.indices[0]) >= 0

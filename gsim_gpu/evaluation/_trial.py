@@ -20,8 +20,7 @@ from ..graph._graph import Graph
 from ..measures._base import Measure
 from . import _tasks
 from ._budget import Budget, clock_without_compiling
-
-Maker = Callable[[Graph], Measure]
+from ._subjects import Maker
 
 COLUMNS = (
     "measure",

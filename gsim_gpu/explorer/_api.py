@@ -18,6 +18,7 @@ from ._directory import Directory
 from ._engine import Engine, Patience, Pending
 from ._jobs import Busy
 from ._links import Links
+from ._ranking import Answerer
 from ._site import Field, Question, Site
 from ._why import Explainer
 
@@ -25,7 +26,19 @@ _MOST_K = 1000
 _COMPLETIONS = 10
 _K, _WAIT = Field("k", "integer", 10), Field("wait", "number", None)
 _EXCLUDE = Field("exclude_neighbors", "choice", default=False, choices=(True, False))
-_OWN_NAMES = {"token", "node", "measure", "other", _K.name, _WAIT.name, _EXCLUDE.name}
+# These two names are Python's own words, so no measure has a parameter of either.
+_AS, _WITH = Field("as", "choice", "similar", choices=("similar", "recommend")), "with"
+_OWN_NAMES = {
+    "token",
+    "node",
+    "measure",
+    "other",
+    _WITH,
+    _AS.name,
+    _K.name,
+    _WAIT.name,
+    _EXCLUDE.name,
+}
 
 Handler = Callable[[Request], Awaitable[dict[str, Any] | Response]]
 
@@ -36,6 +49,7 @@ class Api:
         links = Links(site.graph)
         self._directory = Directory(site, links.degrees("out"), links.degrees("in"))
         self._explainer = Explainer(links, self._directory)
+        self._rank = Answerer(links, self._directory)
 
     def routes(self) -> list[Route]:
         handlers: dict[str, Handler] = {
@@ -65,6 +79,7 @@ class Api:
             "start": self._directory.describe(self._directory.best_connected())["id"],
             "measures": measures,
             "first": site.first_measures(),
+            "users": site.users,
         }
 
     async def _search(self, request: Request) -> dict[str, Any]:
@@ -77,13 +92,16 @@ class Api:
 
     async def _top(self, request: Request) -> dict[str, Any]:
         question = await self._question(request)
-        best, notices = await self.engine.ask(question, self._rank, self._patience(request))
-        found = zip(best.indices[0].tolist(), best.scores[0].tolist(), strict=True)
+        ranking, notices = await self.engine.ask(question, self._rank, self._patience(request))
+        nodes, scores = ranking.best.indices[0].tolist(), ranking.best.scores[0].tolist()
         return {
             "results": [
-                {**self._directory.describe(node), "score": score if math.isfinite(score) else None}
-                for node, score in found
-                if node >= 0
+                {
+                    **self._directory.describe(node),
+                    "score": score if math.isfinite(score) else None,
+                    "support": support,
+                }
+                for node, score, support in zip(nodes, scores, ranking.support, strict=False)
             ],
             "parameters": dict(question.settings),
             "notices": notices,
@@ -92,15 +110,19 @@ class Api:
 
     async def _top_as_csv(self, request: Request) -> Response:
         question = await self._question(request)
-        best = (await self.engine.ask(question, self._rank, self._patience(request)))[0]
-        text = await run_in_threadpool(best.to_csv, names=self._site.names)
+        ranking = (await self.engine.ask(question, self._rank, self._patience(request)))[0]
+        text = await run_in_threadpool(ranking.to_csv, question, self._site.names)
         headers = {"Content-Disposition": 'attachment; filename="top.csv"'}
         return Response(text, headers=headers, media_type="text/csv")
 
     async def _why(self, request: Request) -> dict[str, Any]:
         question, other = await self._question(request), await self._find(request, "other")
-        if other == question.node:
+        if other in question.nodes:
             raise gs.errors.InputError("a pair needs two different nodes")
+        if question.recommends:
+            ranking = (await self.engine.ask(question, self._rank, self._patience(request)))[0]
+            if other in ranking.votes:
+                return self._explainer.votes(question.node, other, ranking.votes[other])
         return await run_in_threadpool(self._explainer.pair, question, other)
 
     async def _core(self, request: Request) -> dict[str, Any]:
@@ -108,11 +130,6 @@ class Api:
         if question.measure != "charge":
             raise gs.errors.InputError("only charge spreading has a core")
         return (await self.engine.ask(question, self._explainer.core, self._patience(request)))[0]
-
-    def _rank(self, measure: gs.Measure, question: Question) -> gs.TopK:
-        sources, k = [self._directory.label(question.node)], min(question.k, measure.graph.n_nodes)
-        side = {"side": question.side} if question.side else {}
-        return measure.top_k(sources, k, None, question.exclude_neighbors, **side)
 
     async def _find(self, request: Request, name: str) -> int:
         if name not in request.query_params:
@@ -128,11 +145,24 @@ class Api:
         k = _K.parse(given.get(_K.name, "10"))
         if not isinstance(k, int) or not 1 <= k <= _MOST_K:
             raise gs.errors.InputError(f"k must be from 1 to {_MOST_K:,}; for more, use gsim top")
-        node, side = await self._find(request, "node"), site.side
+        node, recommends = (
+            await self._find(request, "node"),
+            _AS.parse(given.get("as", "similar")) == "recommend",
+        )
+        found = [await run_in_threadpool(self._directory.find, x) for x in given.getlist(_WITH)]
+        others = tuple(x for x in dict.fromkeys(found) if x != node)
+        side = next(iter(site.sides), None) if recommends else site.side
         if side and not (label := str(self._directory.label(node))).startswith(f"{side}:"):
             side = label.partition(":")[0] if ":" in label else None  # It keeps to its own side.
         exclude = bool(_EXCLUDE.parse(given.get(_EXCLUDE.name, "false")))
-        return Question(measure, tuple(settings.items()), node, k, exclude, side)
+        if others and (recommends or exclude):
+            raise gs.errors.InputError(
+                "a set has no recommendations, and no neighbours to leave out"
+            )
+        exclude &= not recommends  # A recommendation is never a neighbour.
+        return Question(
+            measure, tuple(settings.items()), node, k, exclude, side, others, recommends
+        )
 
     def _patience(self, request: Request) -> Patience:
         async def has_ended() -> bool:

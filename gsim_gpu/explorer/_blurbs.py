@@ -15,6 +15,8 @@ BLURBS = {
     "rp3beta": ("RP3β", "The chance of a walk by a shared neighbour, less for popular nodes."),
     "total": ("Total neighbours", "The number of neighbours that either of them has."),
     "ppr": ("Personalised PageRank", "Where a walk that keeps returning here spends its time."),
+    "katz": ("Katz", "The number of walks between them, with the long ones counting less."),
+    "hitting": ("Hitting time", "The steps that a walk takes to get here. Smaller is closer."),
     "charge": ("Charge spreading", "Where charge goes as it spreads out from this node."),
     "diffusion": ("Diffusion distance", "How differently walks reach them. Smaller is closer."),
     "simrank": ("SimRank", "Nodes are alike if the nodes that point to them are."),

@@ -22,6 +22,7 @@ _END, _EDGE = "\0", "\1"  # The first ends a node, and the second stands around 
 _ACCENTS = re.compile("[\u0300-\u036f]")
 _FEW = 2000  # If fewer nodes than this hold a word, only they are looked at again.
 _MOST_TRIED = 20_000
+_LONGEST_MENDED = 60  # Each swap that is tried takes a scan.
 
 
 def _folded(text: str) -> bytes:
@@ -44,7 +45,7 @@ class Directory:
         # A node with edges both ways has answers under every measure.
         self._order = np.argsort(-(degrees + 1) * (in_degrees + 1), kind="stable")
         texts = list(map(_plain, self._labels[self._order].tolist()))
-        self._listed = len(texts)  # A search offers only this many nodes, which come first.
+        self._listed = len(texts)  # This many nodes are of the chosen side, and come first.
         if site.side:
             others = np.array([not text.startswith(self._prefix) for text in texts])
             own_first = np.argsort(others, kind="stable")
@@ -91,20 +92,33 @@ class Directory:
         raise gs.errors.UnknownLabelError(f"{text[:80]!r} {problem}{hint}")
 
     def _bearers(self, text: str) -> Iterator[int]:
-        rows = self._rows_with(_folded(_EDGE + _plain(text) + _EDGE), len(self._order))
+        rows = self._rows_with(_folded(_EDGE + _plain(text) + _EDGE))
         return (int(self._order[row]) for row in islice(rows, 1000))
 
     def search(self, query: str, count: int) -> list[int]:
-        """List exact matches, then those that start so, then those that hold all its words."""
+        """List the nodes that match, or else those that do once two letters are swapped."""
+        found, text = self._matches(query, count), query.strip()
+        if not found and len(text) <= _LONGEST_MENDED:
+            swaps = (
+                text[:at] + text[at + 1] + text[at] + text[at + 2 :] for at in range(len(text) - 1)
+            )
+            found = sorted(chain(*(self._matches(x, count) for x in set(swaps) - {text})))
+        return self._order[list(dict.fromkeys(row for _, row in found))[:count]].tolist()
+
+    def _matches(self, query: str, count: int) -> list[tuple[int, int]]:
+        """List exact matches, then those that start so, then those that hold all its words.
+
+        Each is the number of its kind of match, and its row.
+        """
         whole, edge = _folded(_plain(query)).strip(), _EDGE.encode()
         words = sorted(whole.split(), key=len, reverse=True)
         if not words:
-            return self._order[: min(count, self._listed)].tolist()
-        few = list(islice(self._rows_with(words[0], self._listed), _FEW))
+            return [(0, row) for row in range(min(count, len(self._order)))]
+        few = list(islice(self._rows_with(words[0]), _FEW))
 
         def holding(pattern: bytes) -> Iterator[int]:
             if len(few) == _FEW:
-                return self._rows_with(pattern, self._listed)
+                return self._rows_with(pattern)
             return (row for row in few if pattern in self._row(row))
 
         patterns = edge + whole + edge, b":" + whole + edge, edge + whole, b" " + whole, whole
@@ -112,19 +126,19 @@ class Directory:
         if len(words) > 1:
             tried = islice(holding(words[0]), _MOST_TRIED)
             stages.append(row for row in tried if all(x in self._row(row) for x in words))
-        found: dict[int, None] = {}
-        for row in chain(*stages):
-            found[row] = None
+        found: dict[int, int] = {}
+        for kind, row in ((kind, row) for kind, rows in enumerate(stages) for row in rows):
+            found.setdefault(row, kind)
             if len(found) == count:
                 break
-        return self._order[list(found)].tolist()
+        return [(kind, row) for row, kind in found.items()]
 
     def _row(self, row: int) -> bytes:
         return self._text[self._ends[row - 1] if row else 0 : self._ends[row]]
 
-    def _rows_with(self, pattern: bytes, rows: int) -> Iterator[int]:
-        at, end = 0, int(self._ends[rows - 1])
-        while (at := self._text.find(pattern, at, end)) >= 0:
+    def _rows_with(self, pattern: bytes) -> Iterator[int]:
+        at = 0
+        while (at := self._text.find(pattern, at)) >= 0:
             row = int(self._ends.searchsorted(at))
             yield row
             at = int(self._ends[row])

@@ -1,6 +1,7 @@
 """What joins two nodes: the neighbours that they share, a short path, or a charge's core."""
 
 import heapq
+from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -21,6 +22,7 @@ class Links:
 
     def __init__(self, graph: gs.Graph) -> None:
         rows, self._n = graph.rows, graph.n_nodes
+        self._rows = rows
         marks = np.ones(len(rows.indices), bool)
         offsets = rows.indptr.astype(np.int32) if len(marks) < 2**31 else rows.indptr
         out = sp.csr_array((marks, rows.indices, offsets), shape=(self._n, self._n))
@@ -48,6 +50,16 @@ class Links:
         """List the edges between some nodes, by their places in the list."""
         linked = np.array([np.isin(nodes, self.neighbors(node, "out")) for node in nodes])
         return [(u, v) for u, v in np.argwhere(linked).tolist()]
+
+    def weight(self, u: int, v: int) -> float:
+        """Give the weight of an edge that is known to be there."""
+        rows = self._rows
+        at = rows.indptr[u] + self.neighbors(u, "out").searchsorted(v)
+        return 1.0 if rows.weights is None else float(rows.weights[at])
+
+    def around(self, nodes: Sequence[int], way: str) -> Positions:
+        """List the neighbours of any of some nodes."""
+        return np.unique(np.concatenate([self.neighbors(node, way) for node in nodes]))
 
     def path(self, u: int, v: int, way: str) -> list[int]:
         """Find a shortest path, by searching from both ends. It is empty if none is short."""

@@ -1,7 +1,7 @@
 """What is being explored, and the questions that can be asked about it."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -14,6 +14,7 @@ Value: TypeAlias = bool | int | float | str | None
 
 # A graph with more nodes or more stored edges than this gets the local methods.
 _LARGE_NODES, _LARGE_EDGES = 5000, 200_000
+_BM25 = "cosine,weighting=bm25"
 
 
 class Field(NamedTuple):
@@ -61,6 +62,12 @@ class Question(NamedTuple):
     k: int
     exclude_neighbors: bool
     side: str | None
+    others: tuple[int, ...] = ()  # With these, the node is one of a set of seeds.
+    recommends: bool = False
+
+    @property
+    def nodes(self) -> tuple[int, ...]:
+        return self.node, *self.others
 
 
 @dataclass(frozen=True)
@@ -72,6 +79,12 @@ class Site:
     offers: Mapping[str, Offer]
     first: str | None  # The user chose this measure, so it is shown first.
     command: Callable[[Question], str]
+    sides: Sequence[str] = ()  # A bipartite graph has two.
+
+    @property
+    def users(self) -> str | None:
+        """Name the side whose pages open with recommendations: the first, unless it was chosen."""
+        return self.sides[0] if self.sides and self.sides[0] != self.side else None
 
     def settings(self, measure: str, texts: Mapping[str, str]) -> dict[str, Value]:
         """Give each of a measure's fields a value, from a request's texts or else by default."""
@@ -96,12 +109,14 @@ class Site:
         return self.graph.n_nodes > _LARGE_NODES or len(self.graph.rows.indices) > _LARGE_EDGES
 
     def first_measures(self) -> list[str]:
-        """Choose three measures that suit this graph."""
+        """Choose three measures that suit this graph, as the page's address would write them."""
         weights = self.graph.rows.weights
-        if weights is None:
-            usual = ["jaccard", "ppr", "simrank"]
-        elif (weights < 0).any():
+        if weights is not None and (weights < 0).any():
             usual = ["cosine", "jaccard", "adamic_adar"]
+        elif self.sides:  # A plain walk would lead from any item to the same few popular ones.
+            usual = ["cosine", "jaccard" if weights is None else "weighted_jaccard", _BM25]
+        elif weights is None:
+            usual = ["jaccard", "ppr", "simrank"]
         else:
             usual = ["cosine", "weighted_jaccard", "ppr"]
         return list(dict.fromkeys([self.first or usual[0], *usual]))[:3]

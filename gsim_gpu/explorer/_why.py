@@ -4,6 +4,7 @@ from typing import Any
 
 from ._directory import Directory
 from ._links import LONGEST_PATH, Links
+from ._ranking import way_of
 from ._site import Question
 
 _MOST_SHARED = 12
@@ -16,13 +17,31 @@ class Explainer:
 
     def _drawing(self, nodes: list[int]) -> dict[str, Any]:
         described = list(map(self._directory.describe, nodes))
-        return {"nodes": described, "edges": self._links.edges_among(nodes)}
+        edges = self._links.edges_among(nodes)
+        weights = [self._links.weight(nodes[u], nodes[v]) for u, v in edges]
+        return {"nodes": described, "edges": edges, "weights": weights}
+
+    def votes(self, user: int, answer: int, scores: dict[int, float]) -> dict[str, Any]:
+        """List the neighbours that add the most to a recommendation, with their scores of it."""
+        weights = {node: self._links.weight(user, node) for node in scores}
+        voters = sorted(scores, key=lambda x: -weights[x] * scores[x])[:_MOST_SHARED]
+        places = range(1, last := len(voters) + 1)
+        return {
+            "kind": "votes",
+            "shared": len(scores),
+            "sizes": [len(self._links.neighbors(user, "out"))],
+            "nodes": list(map(self._directory.describe, [user, *voters, answer])),
+            "edges": [*((0, at) for at in places), *((at, last) for at in places)],
+            "weights": [by[node] for by in (weights, scores) for node in voters],
+        }
 
     def pair(self, question: Question, other: int) -> dict[str, Any]:
-        """List the pair and what lies between them, along the edges that the measure follows."""
-        links, node = self._links, question.node
-        usual = "in" if question.measure == "simrank" else "both"
-        way = str(dict(question.settings).get("direction", usual))
+        """List the pair and what lies between them, along the edges that the measure follows.
+
+        Of a set, the pair has the seed that shares the most neighbours with the other node.
+        """
+        links, way = self._links, way_of(question)
+        node = max(question.nodes, key=lambda seed: len(links.shared(seed, other, way)))
         shared = links.shared(node, other, way)
         between = [x for x in shared[: _MOST_SHARED + 2].tolist() if x not in (node, other)]
         facts = {

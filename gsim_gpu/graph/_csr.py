@@ -192,7 +192,7 @@ def _sorted(keys: Int64s, weights: Floats | None) -> tuple[Int64s, Floats | None
     return keys[order], weights[order]
 
 
-def _run_starts(keys: AnyArray) -> Mask:
+def run_starts(keys: AnyArray) -> Mask:
     starts = array_module(keys).ones(len(keys), dtype=bool)
     starts[1:] = keys[1:] != keys[:-1]
     return starts
@@ -201,7 +201,7 @@ def _run_starts(keys: AnyArray) -> Mask:
 def distinct(values: NDArray[ScalarT]) -> NDArray[ScalarT]:
     """Return the distinct values in order. This sorts its argument in place."""
     values.sort()
-    starts = _run_starts(values)
+    starts = run_starts(values)
     return values if bool(starts.all()) else values[starts]
 
 
@@ -216,7 +216,7 @@ def coalesce(keys: Int64s, weights: Floats | None) -> tuple[Int64s, Floats | Non
     xp = array_module(keys)
     order = xp.argsort(keys)
     keys, weights = keys[order], weights[order]
-    starts = _run_starts(keys)
+    starts = run_starts(keys)
     if bool(starts.all()):
         return keys, weights
     # Repeats are added smallest first, so that the order of the input cannot change a sum. A device
@@ -241,7 +241,7 @@ def union_by_max(
         return distinct(keys), None, 0
     order = xp.argsort(keys)
     keys, united = keys[order], xp.concatenate([weights, other_weights])[order]
-    starts = _run_starts(keys)
+    starts = run_starts(keys)
     second = xp.flatnonzero(~starts)
     differing = int((united[second] != united[second - 1]).sum())
     united[second - 1] = xp.maximum(united[second], united[second - 1])

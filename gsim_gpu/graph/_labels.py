@@ -148,7 +148,7 @@ class Labels:
         only = labels[0] if type(labels) is list and len(labels) == 1 else labels
         if (position := self.quick_position(only)) >= 0:
             return np.array([position], np.int32)
-        labels = label_array([labels] if self._is_single(labels) else labels)
+        labels = self.listed(labels)
         found = self.find(labels)
         if len(found) and found.min() < 0:
             missing = labels[found < 0].tolist()
@@ -156,6 +156,10 @@ class Labels:
             more = f" (nor are {len(missing) - 1:,} more)" if len(missing) > 1 else ""
             raise UnknownLabelError(f"node {missing[0]!r} is not in the graph{more}{hint}")
         return found.astype(np.int32)
+
+    def listed(self, labels: LabelsLike) -> LabelArray:
+        """Make an array of one label or of a sequence of them."""
+        return label_array([labels] if self._is_single(labels) else labels)
 
     def nearest(self, unknown: object) -> list[Label]:
         """Find up to three labels that someone who wrote this may have meant."""

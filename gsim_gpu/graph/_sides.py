@@ -4,28 +4,39 @@ A node's side is the start of its label, as in ``movieId:1``. So sides need no s
 outlast saving, pickling and edits.
 """
 
+import re
 from collections.abc import Sequence
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from .._arrays import Mask, Nodes
+from .._arrays import Int64s, Integers, LabelArray, Mask, Nodes
+from .._types import LabelsLike
 from .._wording import argument, did_you_mean, listing
 from ..errors import InputError, InputTypeError
 from ._csr import Csr
-from ._labels import Labels, label_array
+from ._labels import PLAIN_INTEGER, Labels, label_array
+from ._spelling import find_spelled
 
+UNNAMED_SIDES = ("source", "target")
 _MOST_SIDES = 100
 _names: WeakKeyDictionary[Labels, list[str]] = WeakKeyDictionary()
 _nodes: WeakKeyDictionary[Labels, dict[str, Nodes]] = WeakKeyDictionary()
+_ids: WeakKeyDictionary[Labels, dict[str, LabelArray]] = WeakKeyDictionary()
 
 
 def two_sides(names: Sequence[str], left: Labels, right: Labels) -> Labels:
     """Put two sets of labels end to end, each with the name of its side."""
-    sides = zip(names, (left, right), strict=True)
-    return Labels.of(
-        label_array([f"{name}:{x}" for name, own in sides for x in own.values.tolist()])
+    sides = dict(zip(names, (left, right), strict=True))
+    texts = [f"{name}:{x}" for name, own in sides.items() for x in own.values.tolist()]
+    is_distinct = left.integer and right.integer  # Otherwise a side could have both 1 and "1".
+    labels = (
+        Labels(len(texts), np.array(texts, object)) if is_distinct and texts else Labels.of(texts)
     )
+    if left.n and right.n and not any(":" in name for name in names):  # This saves a search.
+        nodes = np.split(np.arange(labels.n, dtype=np.int32), [left.n])
+        _names[labels], _nodes[labels] = list(names), dict(zip(names, nodes, strict=True))
+    return labels
 
 
 def side_of(label: object) -> str | None:
@@ -53,6 +64,53 @@ def side_nodes(labels: Labels, side: str) -> Nodes:
             raise _no_such_side(labels, side)
         known[side] = nodes.astype(np.int32)
     return known[side]
+
+
+def renamed_sides(labels: Labels, names: Sequence[str]) -> Labels:
+    """Give the sides these names in order, unless they already have some of them."""
+    own = side_names(labels)
+    if len(own) != len(names) or not own or set(own) & set(names):
+        return labels
+    new, parts = dict(zip(own, names, strict=True)), (x.partition(":") for x in labels.values)
+    return Labels.of([new.get(side, side) + colon + rest for side, colon, rest in parts])
+
+
+def find_on_side(labels: Labels, given: LabelArray, side: str | None) -> Int64s:
+    """Find labels as `Labels.find` does. One that is unknown may be a *bare id* of the side."""
+    found = labels.find(given)
+    if side is not None and len(missing := np.flatnonzero(found < 0)):
+        found[missing] = find_spelled(labels, list(map(str, given[missing].tolist())), side)
+    return found
+
+
+def positions_on_side(labels: Labels, given: LabelsLike, side: str | None) -> Nodes:
+    """Find labels or bare ids, and refuse any that is unknown."""
+    if side is None:
+        return labels.positions(given)
+    found = find_on_side(labels, listed := labels.listed(given), side)
+    labels.positions(listed[found < 0])
+    return found.astype(np.int32)
+
+
+def is_on_side(labels: Labels, nodes: Integers, side: str) -> Mask:
+    own = side_nodes(labels, side)
+    return own[np.minimum(own.searchsorted(nodes), len(own) - 1)] == nodes
+
+
+def common_side(labels: Labels, nodes: Integers) -> str | None:
+    """Name the side that all these nodes are on, if there is one."""
+    side = side_of(labels.name(int(nodes[0]))) if len(nodes) else None
+    return side if side and is_on_side(labels, nodes, side).all() else None
+
+
+def bare_ids(labels: Labels, nodes: Integers, side: str) -> LabelArray:
+    """Write some nodes of a side without its name. They are integers if the whole side's are."""
+    own, known = side_nodes(labels, side), _ids.setdefault(labels, {})
+    if side not in known:
+        texts = [label[len(side) + 1 :] for label in labels.at(own).tolist()]
+        are_whole = all(map(re.compile(PLAIN_INTEGER).fullmatch, texts))
+        known[side] = label_array(map(int, texts) if are_whole else texts)
+    return known[side][own.searchsorted(nodes)]
 
 
 def second_side(labels: Labels) -> Mask | None:

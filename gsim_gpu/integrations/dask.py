@@ -5,14 +5,13 @@
 
 import os
 import shutil
-import uuid
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from .._arrays import Nodes, to_host
+from .._arrays import Names
 from .._checks import one_notice, one_of, optional, real, whole
 from .._devices import guarded
 from .._types import (
@@ -20,6 +19,7 @@ from .._types import (
     BackendName,
     Direction,
     FilePath,
+    Ids,
     LabelsLike,
     MatrixLike,
     Metric,
@@ -38,21 +38,21 @@ from ..io._names import NameSource, node_names
 from ..io._source import file_error
 from ..measures._answers import top_k_query
 from ..measures._base import Measure, refuse_min_score
-from ..measures._first_release import stated
 from ..measures._neighborhood import SparseIndex
-from ..measures._progress import reporter
-from ..measures._results import TopK
-from ..measures._saving import load, names_of
+from ..measures._query import Query
+from ..measures._recommending import recommending_query, table_width
+from ..measures._results import TopK, refuse_ambiguous_ids
+from ..measures._saving import load
 from . import _blocks
-from ._cluster import part_bounds, results_of
-from ._parts import Parts, digest, graph_digest, label_bytes, split_by_work
+from ._cluster import results_of
+from ._parts import Parts, digest, split_by_work
 from ._worker_gpus import OnWorkerGpu
 
 if TYPE_CHECKING:
     from distributed import Client
 
 
-__all__ = ["top_k", "top_k_blocks"]
+__all__ = ["recommend", "top_k", "top_k_blocks"]
 
 _ORIENTATIONS = {"out": (False,), "in": (True,), "both": (False, True)}
 
@@ -72,6 +72,8 @@ def top_k(
     side: str | None = None,
     names: NameSource | None = None,
     excluded: MatrixLike | None = None,
+    include_self: bool = False,
+    ids: Ids = "full",
 ) -> list[Path]:
     """Run the `top_k` of a measure or an index on a cluster; each worker picks its own backend.
 
@@ -83,11 +85,11 @@ def top_k(
     client : distributed.Client
     folder : path
         Where this process writes the parts. Finished parts of the same job are kept.
-    k, sources, targets, exclude_neighbors, min_score, side
+    k, sources, targets, exclude_neighbors, min_score, side, include_self
         As for `top_k`. For a `SparseIndex`, ``sources`` is the matrix whose rows are asked about.
     excluded : matrix, optional
         As for `SparseIndex.top_k`.
-    names : mapping, table or path, optional
+    names, ids
         As for `TopK.to_arrow`.
     parts : int, optional
         How many parts of equal work; by default several for each worker.
@@ -103,7 +105,8 @@ def top_k(
     >>> [part.name for part in top_k(gs.Neighborhood(lesmis), client, folder / "top", parts=2)]
     ['part-000000.parquet', 'part-000001.parquet']
     """
-    from ._dask_worker import SharedMeasure, TopKArguments, rank_part
+    from ._dask_measure import ClusterJob
+    from ._dask_worker import TopKArguments
 
     path = os.path.abspath(measure) if isinstance(measure, str | os.PathLike) else None
     fitted = load(path) if path else measure
@@ -112,73 +115,78 @@ def top_k(
 
         of_graphs = {"targets": targets, "side": side, "names": names}
         given = [name for name, value in of_graphs.items() if value is not None]
-        if given := given + ["exclude_neighbors"] * bool(exclude_neighbors):
+        flags = {"exclude_neighbors": exclude_neighbors, "include_self": include_self}
+        given += [name for name, value in flags.items() if value] + ["ids"] * (ids != "full")
+        if given:
             raise InputError(f"{given[0]} applies to a measure of a graph, not to a SparseIndex")
         matrices = cast("MatrixLike | None", sources), excluded
         return top_k_of_index(fitted, path, client, folder, *matrices, k, min_score, parts)
-    if not isinstance(fitted, Measure):
-        raise InputTypeError(f"expected a measure or a saved measure, not {type(fitted).__name__}")
+    fitted = _checked_measure(fitted)
     if excluded is not None:
         raise InputError("excluded applies to a SparseIndex; a measure takes exclude_neighbors")
     sources = cast("LabelsLike", sources)
     refuse_min_score(fitted, min_score)
-    query = top_k_query(fitted, sources, k, targets, exclude_neighbors, min_score, side)
-    scorer, labels, rows = fitted.scorer(query), fitted.graph.label_index, to_host(query.sources)
-    columns = None if query.everyone else to_host(query.targets)
-    question = TopKArguments(k, exclude_neighbors, min_score)
-    bounds = part_bounds(client, scorer.work(), k, parts)
-    job = _describe_job(fitted, question, rows, columns)
-    named = None if names is None else node_names(labels, names, side)
-    if named is not None:
-        job["node names"] = digest([label_bytes(Labels(labels.n, named))])
-    out = Parts(folder, graph_digest(fitted.graph), job, bounds)
-    if not len(rows):
-        out.write(0, fitted.top_k([]).to_arrow(names=named))
-    if not (missing := out.missing()):
-        return out.paths
-
-    name = f"gsim-{uuid.uuid4().hex}"
-    shares = [rows[out.bounds[at] : out.bounds[at + 1]] for at in missing]
-    client.register_plugin(SharedMeasure(fitted, path, columns, question), name)
-    try:
-        with reporter(
-            fitted.context.progress, f"ranking {len(rows):,} sources on the cluster"
-        ) as report:
-            backend = None if path else fitted.context.placement["backend"]
-            results = results_of(
-                client, OnWorkerGpu(client, rank_part, backend), shares, plugin=name
-            )
-            for done, (at, (nodes, scores, notes)) in enumerate(results, 1):
-                out.write(
-                    missing[at], TopK(labels, shares[at], nodes, scores).to_arrow(names=named)
-                )
-                scorer.notes += notes
-                report(done, len(missing))
-                if done < len(missing):
-                    scorer.review()
-    finally:
-        client.unregister_worker_plugin(name)
-    scorer.finish()
-    return out.paths
+    question = TopKArguments(k, exclude_neighbors, min_score, include_self)
+    query = top_k_query(fitted, sources, k, targets, *question[1:3], side, include_self)
+    named = _checked_output(fitted, query, names, ids)
+    return ClusterJob(fitted, path, client, query, question, named, ids).top_k(folder, parts)
 
 
-def _describe_job(
-    measure: Measure, question: tuple[object, ...], sources: Nodes, targets: Nodes | None
-) -> dict[str, object]:
-    """List what a rerun must match before it may keep a folder's parts."""
-    parameters, arrays = measure.state()
-    # Fitted floats may differ by rounding between runs, so only the exact arrays identify a job.
-    exact = [array for array in arrays.values() if array.dtype.kind == "i"]
-    names = names_of(type(measure))
-    own = {
-        "measure": names.get("parent", names["measure"]),
-        "selection": question,
-        "nodes": digest([sources, targets, *exact]),
-    }
-    return {
-        **{f"own {x}" if x in own else x: value for x, value in stated(parameters).items()},
-        **own,
-    }
+@guarded
+def recommend(
+    measure: Measure | FilePath,
+    client: "Client",
+    folder: FilePath,
+    k: int = 10,
+    *,
+    sources: LabelsLike = None,
+    side: str | None = None,
+    neighbors: int | None = 100,
+    parts: int | None = None,
+    names: NameSource | None = None,
+    ids: Ids = "full",
+) -> list[Path]:
+    """Run `Measure.recommend` on a cluster. Each worker holds the whole table of neighbours.
+
+    Parameters
+    ----------
+    measure, client, folder, parts, names, ids
+        As for `top_k`.
+    k, sources, side, neighbors
+        As for `Measure.recommend`.
+
+    Examples
+    --------
+    >>> from gsim_gpu.integrations.dask import recommend
+    >>> len(recommend(gs.Neighborhood(lesmis), client, folder / "recommended", parts=2))
+    2
+    """
+    from ._dask_measure import ClusterJob
+    from ._dask_worker import TopKArguments
+
+    path = os.path.abspath(measure) if isinstance(measure, str | os.PathLike) else None
+    fitted = _checked_measure(load(path) if path else measure)
+    query, width = recommending_query(fitted, sources, k, side), table_width(fitted, neighbors)
+    question = TopKArguments(k, exclude_neighbors=True, min_score=None)
+    job = ClusterJob(
+        fitted, path, client, query, question, _checked_output(fitted, query, names, ids), ids
+    )
+    return job.recommend(folder, parts, width)
+
+
+def _checked_measure(given: object) -> Measure:
+    if not isinstance(given, Measure):
+        raise InputTypeError(f"expected a measure or a saved measure, not {type(given).__name__}")
+    return given
+
+
+def _checked_output(
+    measure: Measure, query: Query, names: NameSource | None, ids: Ids
+) -> Names | None:
+    """Read the names, and see that every part can be written alike."""
+    labels = measure.graph.label_index
+    refuse_ambiguous_ids(labels, ids, *query.sides)
+    return None if names is None else node_names(labels, names, query.sides[1])
 
 
 def top_k_blocks(

@@ -1,12 +1,12 @@
 """Arrow columns from NumPy buffers. ``pyarrow.array`` would import pandas, which is slow."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from .._arrays import AnyArray, Integers, Names
+from .._arrays import AnyArray, Integers, LabelArray, Names
 from ..graph._csr import offsets_of
 from ..graph._labels import Labels
 
@@ -34,16 +34,29 @@ def text_column(texts: list[str]) -> "pa.Array":
     return pa.Array.from_buffers(pa.large_string(), len(texts), buffers)
 
 
-def node_table(labels: Labels, columns: Mapping[str, AnyArray], names: Names | None) -> "pa.Table":
-    """Make a table in which positions become labels. Their names, if any, are the last columns."""
+def node_table(
+    labels: Labels,
+    columns: Mapping[str, AnyArray],
+    names: Names | None,
+    bare: Mapping[str, LabelArray] | None = None,
+    ends: Collection[str] = NODE_COLUMNS,
+) -> "pa.Table":
+    """Make a table in which positions become labels. Their names, if any, are the last columns.
+
+    The columns of positions are the ``ends``. One that is in ``bare`` is written with those ids.
+    """
     import pyarrow as pa
 
-    made = {
-        title: _label_column(labels, values) if title in NODE_COLUMNS else number_column(values)
-        for title, values in columns.items()
-    }
+    def column(title: str) -> "pa.Array":
+        if bare and title in bare:
+            ids = bare[title]
+            return text_column(list(map(str, ids))) if ids.dtype == object else number_column(ids)
+        values = columns[title]
+        return _label_column(labels, values) if title in ends else number_column(values)
+
+    made = {title: column(title) for title in columns}
     for title in columns:
-        if names is not None and title in NODE_COLUMNS:
+        if names is not None and title in ends:
             nodes, places = np.unique(columns[title], return_inverse=True)
             texts = text_column([str(name) for name in names[nodes]])
             made[f"{title}_name"] = texts.take(number_column(places))

@@ -163,9 +163,10 @@ def _parse(path: Source, format: Format | None, options: ReadOptions) -> Parsed:
     format, data = content_of(path, format, options.allowance)
     if format.holds != "table" and (columns.picks_columns or edges.relation_weights is not None):
         raise InputError(f"a file in {format.name} format has no columns to choose")
-    if edges.bipartite and format.holds == "graph":
+    if edges.bipartite and format.holds == "graph" and format.name != "adjlist":
         raise InputError(
-            f"{argument('bipartite')} applies to edge lists and matrices, not to {format.name}"
+            f"{argument('bipartite')} applies to edge lists, adjacency lists and matrices, not to "
+            + format.name
         )
     if options.part is not None and not format.has_parts:
         raise InputError(f"a file in {format.name} format has no {argument('part')} to choose")

@@ -42,17 +42,20 @@ def dense_steps(context: Context, recurrence: Recurrence) -> Iterator[tuple[Scor
         yield scores, spare, change
 
 
-def dense_scores(context: Context, recurrence: Recurrence, tol: float, title: str) -> Scores:
-    """Iterate until each score is within ``tol``. A node's score with itself is then set to 1."""
+def dense_scores(
+    context: Context, recurrence: Recurrence, tol: float, title: str, n_steps: int | None = None
+) -> Scores:
+    """Take ``n_steps``, or else iterate until each score is within ``tol``. Own scores become 1."""
     decay = sum(term.scale for term in recurrence.terms)
     # All the steps after step t add less than decay**t.
     enough = math.ceil(math.log(tol) / math.log(decay))
-    most, xp = max(enough, SEARCH_STEPS), context.xp
+    most, xp = n_steps or max(enough, SEARCH_STEPS), context.xp
     steps, own = dense_steps(context, recurrence), xp.arange(context.graph.n_nodes)
     with reporter(context.progress, title) as report:
         for step in range(1, most + 1):
             scores, before, change = next(steps)
-            if (step >= enough or change * decay / (1 - decay) <= tol) and (
+            is_close = not n_steps and (step >= enough or change * decay / (1 - decay) <= tol)
+            if is_close and (
                 step >= SEARCH_STEPS
                 or int(xp.count_nonzero(scores) - xp.count_nonzero(before)) == 0
             ):

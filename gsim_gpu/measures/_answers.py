@@ -1,9 +1,9 @@
 """Running a query through a measure's scorer, in batches that fit the memory limit."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,17 +11,20 @@ from numpy.typing import NDArray
 from .._arrays import Floats, Nodes, ScalarT, Scores, array_module, to_host
 from .._checks import notice, real, whole
 from .._types import LabelsLike
-from .._wording import argument
+from .._wording import argument, by_caller
 from ..backends._protocol import Selection
 from ..errors import InputError
 from ..graph._csr import distinct
+from ..graph._sides import common_side, positions_on_side
+from ._across_sides import is_hopeless, keeps_to_sides
 from ._context import Context
 from ._pace import Pace
-from ._query import Query, Scope, eligible_nodes, listed_sources
-from ._results import TopK
-from ._scorer import MeasureLike, Scorer
+from ._query import Query, Scope, SetQuery, eligible_nodes, listed_sources
+from ._results import Sides, TopK
+from ._scorer import Best, MeasureLike, Scorer
 
 T = TypeVar("T")
+ScorerMaker: TypeAlias = Callable[[Any, Query], Scorer]  # It takes the measure and the query.
 
 _ABOVE_ZERO = 5e-324
 _ANSWER_BYTES = 48  # This covers one answer of a top-k query, with its copies.
@@ -37,10 +40,30 @@ def top_k_query(
     exclude_neighbors: bool,
     min_score: float | None = None,
     side: str | None = None,
+    include_self: bool = False,
 ) -> Query:
     """Check the arguments of `Measure.top_k`, and turn them into a query."""
     context, scope = measure.context, Scope(side, eligible_nodes(measure))
-    wanted = selection_of(measure, k, exclude_neighbors, min_score)
+    wanted = selection_of(measure, k, exclude_neighbors, min_score, include_self)
+    rows = source_positions(measure, scope, sources)
+    columns = answers_among(context, scope, targets)
+    if targets is not None:
+        own_side = common_side(measure.graph.label_index, rows)
+        if is_hopeless(measure, measure.graph, own_side, columns):
+            columns = rows[:0]
+    return ranking_query(
+        context, rows, columns, wanted, scope if targets is None else None, (side, side)
+    )
+
+
+def source_positions(measure: MeasureLike, scope: Scope, sources: LabelsLike) -> Nodes:
+    """Find the sources of a ranking, on the host."""
+    context = measure.context
+    if isinstance(sources, Mapping):
+        notice(
+            "each source is answered by itself, so their weights are not used; "
+            f"{by_caller('top_k_near', '--together')} ranks the nodes near a weighted set"
+        )
     rows = scope.positions(context, sources, "source")
     if scope.eligible is not None and len(barred := rows[~scope.eligible[rows]]):
         more = f" (and {len(barred) - 1:,} more)" * (len(barred) > 1)
@@ -48,8 +71,7 @@ def top_k_query(
             f"the source {measure.graph.label_index.name(barred[0])!r}{more} has fewer neighbours "
             f"than {argument('min_degree')}, and so has no answers"
         )
-    columns = answers_among(context, scope, targets)
-    return ranking_query(context, rows, columns, wanted, scope if targets is None else None)
+    return rows
 
 
 def answers_among(context: Context, scope: Scope, targets: LabelsLike) -> Nodes | None:
@@ -57,18 +79,34 @@ def answers_among(context: Context, scope: Scope, targets: LabelsLike) -> Nodes 
     nodes = scope.nodes(context)
     if targets is None:
         return nodes
-    listed = distinct(context.graph.label_index.positions(targets))
+    listed = distinct(positions_on_side(context.graph.label_index, targets, scope.side))
     return listed if nodes is None else listed[np.isin(listed, nodes)]
 
 
 def selection_of(
-    measure: MeasureLike, k: int, exclude_neighbors: bool, min_score: float | None
+    measure: MeasureLike,
+    k: int,
+    exclude_neighbors: bool = False,
+    min_score: float | None = None,
+    include_self: bool = False,
 ) -> Selection:
     floor = _ABOVE_ZERO if measure.positive_only and not measure.smaller_is_closer else -np.inf
     if min_score is not None:
         floor = max(floor, real("min_score", min_score, closed=True))
     excluded = measure.context.adjacency() if exclude_neighbors else None
-    return Selection(whole("k", k), floor, excluded, smaller_is_closer=measure.smaller_is_closer)
+    return Selection(
+        whole("k", k),
+        floor,
+        excluded,
+        smaller_is_closer=measure.smaller_is_closer,
+        skips_self=not include_self,
+    )
+
+
+def narrowed(selection: Selection, context: Context, targets: Nodes | None) -> Selection:
+    """Keep no more answers than there are targets."""
+    count = context.graph.n_nodes if targets is None else len(targets)
+    return replace(selection, k=max(count, 1)) if selection.k > count else selection
 
 
 def ranking_query(
@@ -77,15 +115,19 @@ def ranking_query(
     targets: Nodes | None,
     selection: Selection,
     scope: Scope | None = None,
+    sides: Sides = (None, None),
 ) -> Query:
-    """Make a top-k query from positions on the host. It keeps no more than there are targets."""
-    count = context.graph.n_nodes if targets is None else len(targets)
-    if selection.k > count:
-        selection = replace(selection, k=max(count, 1))
-    return Query(context, sources, targets, selection, scope)
+    """Make a top-k query from positions on the host."""
+    return Query(context, sources, targets, narrowed(selection, context, targets), scope, sides)
 
 
-def _run(
+def ranking_scorer(measure: MeasureLike, query: Query) -> Scorer:
+    """Ask the measure for its scorer, but spare it a query across the sides."""
+    is_empty = not query.size and keeps_to_sides(measure)
+    return Scorer(measure, query) if is_empty else measure.scorer(query)
+
+
+def run_batches(
     scorer: Scorer,
     source_bytes: float,
     work: Callable[[slice], T],
@@ -127,29 +169,39 @@ def top_k_batches(
 ) -> Iterator[TopK]:
     """Answer batch by batch. Rows are padded to ``k``, or else are no wider than the targets."""
     measure, sources, width = scorer.measure, scorer.query.sources, k or scorer.selection.k
-    context, eligible = measure.context, eligible_nodes(measure)
-    listed = listed_sources(scorer.query)
+    context, listed, query = measure.context, listed_sources(scorer.query), scorer.query
+    eligible = None if isinstance(query, SetQuery) else eligible_nodes(measure)
 
     def rank(part: slice) -> TopK:
         known = len(scorer.notes)
-        nodes, scores = scorer.best(sources[part])
-        if not nodes.shape == scores.shape == (part.stop - part.start, scorer.selection.k):
-            raise InputError(f"{type(scorer).__name__}.best must return what select returns")
-        nodes, scores = context.deliver_together(nodes, scores)
+        nodes, scores = context.deliver_together(*checked_best(scorer, sources[part]))
         if eligible is not None:
             xp = context.result_xp
             allowed = xp.asarray(eligible[listed[part]])[:, None]
             nodes = xp.where(allowed, nodes, np.int32(-1))
             scores = xp.where(allowed, scores, np.nan)
-        return TopK(
-            measure.graph.label_index,
+        return _result(
+            context,
+            query,
             context.deliver(listed[part]),
             _padded(nodes, width, -1),
             _padded(scores.astype(measure.dtype, copy=False), width, np.nan),
             scorer.status(scorer.notes[known:]),
         )
 
-    return _run(scorer, scorer.source_bytes + _ANSWER_BYTES * width, rank, warn, large)
+    return run_batches(scorer, scorer.source_bytes + _ANSWER_BYTES * width, rank, warn, large)
+
+
+def checked_best(scorer: Scorer, sources: Nodes) -> Best:
+    nodes, scores = scorer.best(sources)
+    if not nodes.shape == scores.shape == (len(sources), scorer.selection.k):
+        raise InputError(f"{type(scorer).__name__}.best must return what select returns")
+    return nodes, scores
+
+
+def _result(context: Context, query: Query, *fields: Any) -> TopK:
+    numbered = isinstance(query, SetQuery)
+    return TopK(context.graph.label_index, *fields, numbered=numbered, sides=query.sides)
 
 
 def _padded(rows: NDArray[ScalarT], width: int, filler: float) -> NDArray[ScalarT]:
@@ -160,16 +212,21 @@ def _padded(rows: NDArray[ScalarT], width: int, filler: float) -> NDArray[Scalar
     return out
 
 
-def stream_top_k(measure: MeasureLike, query: Query, k: int) -> Iterator[TopK]:
+def stream_top_k(
+    measure: MeasureLike, query: Query, k: int, make: ScorerMaker = ranking_scorer
+) -> Iterator[TopK]:
     _require_answers(measure.context, 1, k, f"choose a smaller {argument('k')}")
-    return top_k_batches(measure.scorer(query), k)
+    return top_k_batches(make(measure, query), k)
 
 
-def whole_top_k(measure: MeasureLike, query: Query, k: int) -> TopK:
+def whole_top_k(
+    measure: MeasureLike, query: Query, k: int, make: ScorerMaker = ranking_scorer
+) -> TopK:
     context, sources = measure.context, listed_sources(query)
     shape, xp = (len(sources), k), context.result_xp
-    _require_answers(context, *shape, "use iter_top_k, or fewer sources at a time or a smaller k")
-    scorer, done = measure.scorer(query), 0
+    streaming = "use iter_top_k, or" if make is ranking_scorer else "ask for"
+    _require_answers(context, *shape, f"{streaming} fewer sources at a time or a smaller k")
+    scorer, done = make(measure, query), 0
     batches = top_k_batches(scorer, large=scorer.prefers_one_batch)
     indices, scores = xp.empty(shape, np.int32), xp.empty(shape, context.dtype)
     for batch in batches:
@@ -181,7 +238,7 @@ def whole_top_k(measure: MeasureLike, query: Query, k: int) -> TopK:
         indices[part, width:], scores[part, width:] = -1, np.nan
         done = part.stop
     status = scorer.status(scorer.notes)
-    return TopK(context.graph.label_index, context.deliver(sources), indices, scores, status)
+    return _result(context, query, context.deliver(sources), indices, scores, status)
 
 
 def _require_answers(context: Context, n_sources: int, k: int, advice: str) -> None:
@@ -206,7 +263,7 @@ def _matrix_part(scorer: Scorer, part: slice) -> Scores:
 def stream_matrix(measure: MeasureLike, query: Query) -> Iterator[Scores]:
     scorer = measure.scorer(query)
     source_bytes = _row_bytes(scorer) + _STREAMED_BYTES * scorer.query.size
-    return _run(scorer, source_bytes, partial(_matrix_part, scorer))
+    return run_batches(scorer, source_bytes, partial(_matrix_part, scorer))
 
 
 def whole_matrix(measure: MeasureLike, query: Query) -> Scores:
@@ -228,7 +285,7 @@ def whole_matrix(measure: MeasureLike, query: Query) -> Scores:
         else:
             out[part] = _matrix_part(scorer, part)
 
-    list(_run(scorer, _row_bytes(scorer), fill))
+    list(run_batches(scorer, _row_bytes(scorer), fill))
     return out
 
 
@@ -252,5 +309,5 @@ def pairs_from_rows(measure: MeasureLike, us: Nodes, vs: Nodes) -> Floats:
         own = slice(int(bounds[part.start]), int(bounds[part.stop]))
         out[order[own]] = scorer.scores(sources[part])[rows[own] - part.start, columns[own]]
 
-    list(_run(scorer, _row_bytes(scorer), fill))
+    list(run_batches(scorer, _row_bytes(scorer), fill))
     return out

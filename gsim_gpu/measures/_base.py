@@ -2,8 +2,9 @@
 
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any, ClassVar, Literal, Self, TypeAlias
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cached_property, partial
+from typing import Any, ClassVar, Literal, Self, TypeAlias, cast
 
 import numpy as np
 
@@ -11,7 +12,7 @@ import gsim_gpu
 
 from .._arrays import AnyArray, FloatType, Mask, Nodes, Numbers, Scores, to_host
 from .._devices import OnDevice, device_of, guarded
-from .._types import BackendName, FilePath, LabelsLike, Progress
+from .._types import BackendName, FilePath, LabelsLike, Progress, Seeds
 from .._wording import argument
 from ..backends._choose import solving_work, with_fallback
 from ..errors import InputError
@@ -19,14 +20,18 @@ from ..graph._convert import GraphLike, as_graph
 from ..graph._graph import Graph
 from . import _answers, _first_release, _parameters
 from ._context import Context
+from ._near import MeanScorer
+from ._neighbor_table import NeighborTable
 from ._placement import Movable
-from ._query import Query, labelled_query
+from ._query import Query, SetQuery, labelled_query, listed_sources
+from ._recommending import Recommender, filled_table, recommending_query, table_width
 from ._results import TopK
 from ._scorer import Scorer, checked_scores
+from ._seeds import set_query
 from ._validation import checked_fit, checked_pairs
 
 Fitted: TypeAlias = Mapping[str, AnyArray]
-_SHORTCUTS = ("scorer", "pair_scores")
+_SHORTCUTS = ("scorer", "pair_scores", "_set_scorer")
 
 
 class Measure(Movable, ABC):
@@ -181,6 +186,9 @@ class Measure(Movable, ABC):
         """Start to answer a query. `Scorer` has an example of a faster way than whole rows."""
         return Scorer(self, query)
 
+    def _set_scorer(self, query: SetQuery) -> Scorer:
+        return MeanScorer(self, query)
+
     # Every measure answers these.
 
     @guarded
@@ -250,13 +258,14 @@ class Measure(Movable, ABC):
         exclude_neighbors: bool = False,
         *,
         side: str | None = None,
+        include_self: bool = False,
     ) -> TopK:
         """The ``k`` closest nodes of each source, ties going to the earlier node.
 
         Parameters
         ----------
         sources : label or sequence of labels, optional
-            None means every node. A source is never its own answer.
+            None means every node.
         k : int
             Rows with fewer related nodes are padded.
         targets : sequence of labels, optional
@@ -265,13 +274,18 @@ class Measure(Movable, ABC):
             Leave out each source's out-neighbours.
         side : str, optional
             In a bipartite graph, the side of both the sources and the answers, such as "movieId".
+            The sources and the targets may then be bare ids, such as 1 for ``movieId:1``.
+        include_self : bool
+            Let a source be its own answer, by its score with itself.
 
         Examples
         --------
         >>> gs.Neighborhood(lesmis, "common").top_k("Valjean", k=1)["Valjean"]
         [('Javert', 16.0)]
         """
-        query = _answers.top_k_query(self, sources, k, targets, exclude_neighbors, side=side)
+        query = _answers.top_k_query(
+            self, sources, k, targets, exclude_neighbors, None, side, include_self
+        )
         return self._answer(_answers.whole_top_k, query, k)
 
     @guarded
@@ -283,6 +297,7 @@ class Measure(Movable, ABC):
         exclude_neighbors: bool = False,
         *,
         side: str | None = None,
+        include_self: bool = False,
     ) -> Iterator[TopK]:
         """The rows of `top_k`, in order and a batch at a time. ``memory_limit`` bounds a batch.
 
@@ -291,8 +306,116 @@ class Measure(Movable, ABC):
         >>> [len(batch) for batch in gs.SimRank(lesmis, memory_limit="200kB").iter_top_k(k=3)]
         [56, 21]
         """
-        query = _answers.top_k_query(self, sources, k, targets, exclude_neighbors, side=side)
+        query = _answers.top_k_query(
+            self, sources, k, targets, exclude_neighbors, None, side, include_self
+        )
         return self._answer(_answers.stream_top_k, query, k)
+
+    @guarded
+    def top_k_near(
+        self, seeds: Seeds, k: int = 10, targets: LabelsLike = None, side: str | None = None
+    ) -> list[tuple[Any, float]]:
+        """The ``k`` nodes closest to a set of seeds, as a list of ``(label, score)``.
+
+        A node's score is the weighted mean of the seeds' scores of it. PageRank and charge instead
+        start from all the seeds at once. No seed is an answer.
+
+        Parameters
+        ----------
+        seeds : sequence of labels, or mapping from labels to weights
+            Those that are not in the graph are counted in a notice. At least one must be in it.
+        k, targets
+            As for `top_k`.
+        side : str, optional
+            In a bipartite graph, the side of the answers, and of any seed that is a bare id.
+
+        Examples
+        --------
+        >>> gs.Neighborhood(lesmis, "common").top_k_near({"Marius": 3, "Cosette": 1}, k=1)
+        [('Gavroche', 8.5)]
+        """
+        return self.top_k_near_each([seeds], k, targets, side)[0]
+
+    @guarded
+    def top_k_near_each(
+        self,
+        sets: Iterable[Seeds],
+        k: int = 10,
+        targets: LabelsLike = None,
+        side: str | None = None,
+    ) -> TopK:
+        """`top_k_near` for each of several sets of seeds. The rows are numbered from 0.
+
+        Examples
+        --------
+        >>> best = gs.PersonalizedPageRank(lesmis).top_k_near_each([["Napoleon"], ["Cosette"]], k=1)
+        >>> [best[row][0][0] for row in best]
+        ['Myriel', 'Valjean']
+        """
+        answer = partial(_answers.whole_top_k, make=_scorer_of_sets)
+        return self._answer(answer, set_query(self, sets, k, targets, side), k)
+
+    @guarded
+    def recommend(
+        self,
+        sources: LabelsLike = None,
+        k: int = 10,
+        side: str | None = None,
+        neighbors: int | None = 100,
+    ) -> TopK:
+        """For each source, the ``k`` nodes that are most like the neighbours that it has.
+
+        The score of v is the sum, over the source's neighbours s, of the edge's weight times s's
+        score of v. Neither the source nor a neighbour of it is an answer. A distance is refused.
+
+        Parameters
+        ----------
+        sources : label or sequence of labels, optional
+            None means every node, or every node of the side.
+        k : int
+            Rows with fewer answers are padded.
+        side : str, optional
+            In a bipartite graph, the side of the sources, such as "userId". They may then be bare
+            ids. The answers are on the other side.
+        neighbors : int or None
+            Each s counts only for this many of its own best answers, or with None for all of them.
+            The measure keeps those for the next call with the same number.
+
+        Examples
+        --------
+        >>> baskets = [("p", 1), ("p", 2), ("q", 2), ("q", 3), ("r", 1), ("r", 3), ("r", 4)]
+        >>> cosine = gs.Neighborhood(gs.as_graph(baskets, bipartite=True), "cosine")
+        >>> cosine.recommend("p", side="source").to_pandas(ids="bare").round(3)
+          source  rank  target  score
+        0      p     1       3  1.000
+        1      p     2       4  0.707
+        """
+        make = partial(_recommender, width=table_width(self, neighbors))
+        query = recommending_query(self, sources, k, side)
+        return self._answer(partial(_answers.whole_top_k, make=make), query, k)
+
+    @guarded
+    def iter_recommend(
+        self,
+        sources: LabelsLike = None,
+        k: int = 10,
+        side: str | None = None,
+        neighbors: int | None = 100,
+    ) -> Iterator[TopK]:
+        """The rows of `recommend`, in order and a batch at a time.
+
+        Examples
+        --------
+        >>> sum(len(batch) for batch in gs.Neighborhood(lesmis).iter_recommend(k=3))
+        77
+        """
+        make = partial(_recommender, width=table_width(self, neighbors))
+        query = recommending_query(self, sources, k, side)
+        return self._answer(partial(_answers.stream_top_k, make=make), query, k)
+
+    @cached_property
+    def _neighbor_tables(self) -> list[NeighborTable]:
+        return []  # Only the latest is kept.
 
     # Saving, pickling and Dask all go through `state` and `from_state`.
 
@@ -349,6 +472,25 @@ class Measure(Movable, ABC):
         shown = [f"{name}={x!r}" for name, x in values.items() if not getattr(x, "ndim", 0)]
         arguments = ", ".join([repr(self.graph), *shown, f"backend={self.backend!r}"])
         return f"{type(self).__name__}({arguments})"
+
+
+def neighbor_table(measure: Measure, width: int) -> NeighborTable:
+    """Get the table that the measure keeps, or start one if that has another width."""
+    tables = measure._neighbor_tables  # noqa: SLF001 (the class is this module's own)
+    kept = next((x for x in tables if x.width == width), None)
+    tables[:] = [kept := kept or NeighborTable(measure.context, width)]
+    return kept
+
+
+def _scorer_of_sets(measure: Measure, query: Query) -> Scorer:
+    return measure._set_scorer(cast("SetQuery", query))  # noqa: SLF001
+
+
+def _recommender(measure: Measure, query: Query, width: int) -> Scorer:
+    kept = neighbor_table(measure, width)
+    return Recommender(
+        measure, query, filled_table(measure, kept, listed_sources(query)), kept.count
+    )
 
 
 def refuse_min_score(measure: Measure, min_score: float | None) -> None:

@@ -46,6 +46,12 @@ BUILT_IN = dict(
             epsilon=(float | None, None, "the local method's threshold"),
             seed=(int, 0, "the random seed"),
         ),
+        _described("hitting", steps=(int, 10, "the most steps of a walk")),
+        _described(
+            "katz",
+            beta=(float | None, None, "the weight of each step (half of its limit)"),
+            tol=(float, 1e-9, "the relative error of a score"),
+        ),
         _described(
             "neighborhood",
             direction=(Direction, "out", "which edges count"),
@@ -57,6 +63,7 @@ BUILT_IN = dict(
             method=(Literal["exact", "local"], "exact", "how it is computed"),
             epsilon=(float | None, None, "the local method's threshold"),
             tol=(float, 1e-9, "the total error of a source's scores"),
+            degree_penalty=(float, 0.0, "divide each score by this power of the node's degree"),
         ),
         _described(
             "prank",
@@ -71,9 +78,9 @@ BUILT_IN = dict(
             smoothing=(float | None, None, "added to every entry (1/n^2)"),
             tol=(float, 1e-10, "the eigenvector's residual"),
             form=(
-                Literal["plus", "original"],
+                Literal["plus", "original", "closed"],
                 "plus",
-                "either plus, or original to rank differently for each source",
+                "one of plus, closed and original, which alone ranks differently for each source",
             ),
             steps=(int | None, None, "the length of the original form's walks (2)"),
         ),
@@ -90,6 +97,7 @@ BUILT_IN = dict(
             tol=(float, 1e-3, "the error of a score"),
             epsilon=(float | None, None, "the local method's threshold"),
             seed=(int, 0, "the random seed"),
+            steps=(int | None, None, "stop the dense method after this many steps"),
         ),
     ]
 )

@@ -19,6 +19,7 @@ _UNUSED = (
     ("min_degree", 0),
     ("form", "plus"),
     ("steps", None),
+    ("degree_penalty", 0),
 )
 
 

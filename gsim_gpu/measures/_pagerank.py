@@ -1,14 +1,15 @@
 """PageRank, by iteration or from a truncated SVD."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence, Set
+from numbers import Real
 from typing import Any, TypeAlias, TypeGuard, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Floats, FloatType, Scores, array_module, to_host
+from .._arrays import Floats, FloatType, Scores, array_module, on_device, to_host
 from .._checks import real, whole
-from .._types import BackendName, Label, Progress
+from .._types import BackendName, Label, Progress, Seeds
 from .._wording import argument
 from ..algorithms.pagerank import solver_for
 from ..algorithms.pagerank.records import VECTOR_COPIES, Solver, Walk
@@ -18,12 +19,15 @@ from ..errors import InputError
 from ..graph._build import checked_weights
 from ..graph._convert import GraphLike, as_graph
 from ..graph._graph import refuse_negative
-from ..graph._labels import label_array
+from ..graph._labels import is_integer, label_array
 from ..linalg._operators import inner_products
 from ..linalg._solvers import Settings, require_rank, truncated_svd
 from ._context import Context
+from ._seeds import seed_rows
 
-Personalization: TypeAlias = Mapping[Any, float] | Sequence[Mapping[Any, float]] | ArrayLike
+Personalization: TypeAlias = (
+    Mapping[Any, float] | Sequence[Mapping[Any, float]] | ArrayLike | Collection[Label]
+)
 _MANY_ROWS = 256
 
 
@@ -51,8 +55,10 @@ def pagerank(
     graph : anything that `as_graph` accepts
     damping : float
         From 0 up to, but not including, 1.
-    personalization : mapping, array, or a sequence of either, optional
-        p, as weights by label or in node order. Several give a row of the result each.
+    personalization : seeds, mapping, array, or a sequence of mappings or arrays, optional
+        p, as weights by label or in node order. Several give a row of the result each. A list or a
+        set of labels gives those seeds equal weights, but a list with a number for each node is
+        always taken for weights.
     rank : int, optional
         Replace M by its truncated SVD: a coarse approximation, exact at full rank.
     tol : float
@@ -103,6 +109,10 @@ def _restarts(context: Context, given: Personalization | None) -> tuple[Floats, 
     # A pandas Series gives its weights by label.
     if hasattr(given, "to_dict") and getattr(given, "ndim", 0) == 1:
         given = given.to_dict()
+    elif _lists_seeds(given, n):
+        seeds, weights = seed_rows(labels, [cast("Seeds", given)]), np.zeros((1, n))
+        weights[0, seeds.indices] = seeds.values()
+        return weights, True
     mappings = [given] if isinstance(given, Mapping) else given if _lists_mappings(given) else None
     count = _count_of(given)
     context.memory.require(
@@ -131,6 +141,22 @@ def _restarts(context: Context, given: Personalization | None) -> tuple[Floats, 
         weights /= peaks
         weights /= _along_rows(weights, "sum")
     return weights, single
+
+
+def _lists_seeds(given: object, n: int) -> bool:
+    """Tell labels from weights. Numbers that repeat or are fractions are weights, however few."""
+    if isinstance(given, str | Set):
+        return True
+    if not (isinstance(given, Sequence) or getattr(given, "ndim", 0) == 1) or on_device(given):
+        return False
+    if isinstance(given, np.ndarray) and given.dtype.kind in "biuf" and len(given) == n:
+        return False
+    items = given.tolist() if hasattr(given, "tolist") else list(cast("Sequence[object]", given))
+    if not items or not all(isinstance(x, Hashable) for x in items):
+        return False
+    if all(isinstance(x, Real) for x in items):
+        return len(items) != n and all(map(is_integer, items)) and len(set(items)) == len(items)
+    return not all(isinstance(x, tuple) and len(x) == n for x in items)
 
 
 def _count_of(given: Personalization | None) -> int:

@@ -11,6 +11,7 @@ from ..algorithms.all_pairs.records import TripleProduct
 from ..errors import InputError
 from ..graph._convert import GraphLike, as_graph
 from ..graph._graph import refuse_negative
+from ._across_sides import keeps_to_sides
 from ._all_pairs import DenseScorer, Recurrence, dense_bytes, dense_scores
 from ._base import Fitted, Measure
 from ._catalog import BUILT_IN
@@ -108,3 +109,8 @@ class PRank(Measure):
 
     def scorer(self, query: Query) -> Scorer:
         return DenseScorer(self, query)
+
+
+@keeps_to_sides.register
+def _walks_in_step(measure: PRank) -> bool:
+    return type(measure).scores is PRank.scores

@@ -11,8 +11,10 @@ from .._types import LabelsLike
 from .._wording import argument
 from ..backends._protocol import Selection
 from ..errors import InputError
-from ..graph._sides import side_nodes
+from ..graph._csr import Csr
+from ..graph._sides import is_on_side, positions_on_side, side_nodes
 from ._context import Context
+from ._results import Sides
 from ._validation import checked_positions
 
 
@@ -38,7 +40,9 @@ class Query:
         targets: Nodes | None,
         selection: Selection | None = None,
         scope: "Scope | None" = None,
+        sides: Sides = (None, None),
     ) -> None:
+        self.sides = sides  # The sources and the answers are known to keep to these.
         self._context, self._sources, self._targets = context, sources, targets
         self.scope = scope  # If the targets are just a scope's nodes, work on them may be kept.
         self.selection, self.everyone = selection, targets is None
@@ -59,6 +63,29 @@ class Query:
         return self._context.backend.array(self._targets)
 
 
+class SetQuery(Query):
+    """A top-k query whose sources number the rows of ``sets``. No seed is its set's answer.
+
+    A row has its seeds' weights, which add up to 1.
+    """
+
+    def __init__(
+        self,
+        context: Context,
+        sets: Csr,
+        targets: Nodes | None,
+        selection: Selection,
+        scope: "Scope | None",
+        sides: Sides,
+    ) -> None:
+        self.sets, numbers = (
+            sets.moved(context.backend.array),
+            np.arange(sets.n_rows, dtype=np.int32),
+        )
+        selection = replace(selection, excluded=self.sets, skips_self=False)
+        super().__init__(context, numbers, targets, selection, scope, sides)
+
+
 def listed_sources(query: Query) -> Nodes:
     """Give the sources on the host. That is where they were given, so this does not wait."""
     sources = query._sources  # noqa: SLF001 (the class is this module's own)
@@ -68,9 +95,12 @@ def listed_sources(query: Query) -> Nodes:
 def moved_query(query: Query, context: Context) -> Query:
     """Ask the same of another backend."""
     selection, targets = query.selection, query._targets  # noqa: SLF001
+    if selection and isinstance(query, SetQuery):
+        sets = query.sets.moved(to_host)
+        return SetQuery(context, sets, targets, selection, query.scope, query.sides)
     if selection and selection.excluded:
         selection = replace(selection, excluded=context.adjacency())
-    return Query(context, listed_sources(query), targets, selection, query.scope)
+    return Query(context, listed_sources(query), targets, selection, query.scope, query.sides)
 
 
 @singledispatch
@@ -101,8 +131,9 @@ class Scope(NamedTuple):
             return index.positions(None) if nodes is None else nodes
         if self.side is None:
             return index.positions(labels)
-        own, nodes = side_nodes(index, self.side), index.positions(labels)
-        if len(strangers := nodes[own[np.minimum(own.searchsorted(nodes), len(own) - 1)] != nodes]):
+        side_nodes(index, self.side)  # A misspelt side is a better complaint than an unknown id.
+        nodes = positions_on_side(index, labels, self.side)
+        if len(strangers := nodes[~is_on_side(index, nodes, self.side)]):
             raise InputError(
                 f"the {role} {index.name(strangers[0])!r} is not of the side {self.side!r}; to "
                 f"compare across the sides, leave out {argument('side')}"

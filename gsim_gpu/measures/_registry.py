@@ -31,7 +31,9 @@ MeasureT = TypeVar("MeasureT", bound="Measure")
 ENTRY_POINTS = "gsim_gpu.measures"
 
 # These names were free in a released version, so a user's measure may have one. It then wins.
-_NEWER_NAMES = frozenset({"dot", "asymmetric_cosine", "tversky", "rp3beta"})
+_NEWER_NAMES = frozenset({"dot", "asymmetric_cosine", "tversky", "rp3beta", "katz", "hitting"})
+# A built-in class of such a name has this prefix in files, so that neither opens as the other.
+_OURS = "gsim_gpu/"
 
 _registered: dict[str, type["Measure"]] = {}
 
@@ -64,10 +66,18 @@ def register_measure(kind: type[MeasureT]) -> type[MeasureT]:
         raise InputError(f"{kind.__name__} needs a scores method")
     if not may_use_name(kind):
         raise InputError(f"{kind.__name__} cannot be named {name!r}, which another measure is")
-    if name in _NEWER_NAMES and _registered.get(name) is not kind:
+    if saved_name(kind) in _NEWER_NAMES and _registered.get(name) is not kind:
         notice(f"{kind.__name__} is named {name!r}, and so is used in place of the built-in {name}")
-    _registered[name] = kind
+    _registered[saved_name(kind)] = kind
     return kind
+
+
+def _is_built_in(kind: type) -> bool:
+    return kind.__module__.startswith(f"{__package__}.")
+
+
+def saved_name(kind: type["Measure"]) -> str:
+    return _OURS * (kind.name in _NEWER_NAMES and _is_built_in(kind)) + kind.name
 
 
 def qualified_name(kind: type) -> str:
@@ -78,7 +88,7 @@ def may_use_name(kind: type["Measure"]) -> bool:
     """Tell whether a class's name is its own. A class that is defined again keeps its name."""
     if not vars(kind).get("name"):
         return False
-    return qualified_name(_known(kind.name) or kind) == qualified_name(kind)
+    return qualified_name(_known(saved_name(kind)) or kind) == qualified_name(kind)
 
 
 def _known(name: str) -> type["Measure"] | None:
@@ -86,8 +96,8 @@ def _known(name: str) -> type["Measure"] | None:
     if name in _NEWER_NAMES:
         return _registered.get(name)
     name = BY_METRIC if name in METRICS else name
-    if name not in _registered and name in BUILT_IN:
-        import_module(f"._{name}", __package__)
+    if name not in _registered and (module := name.removeprefix(_OURS)) in BUILT_IN:
+        import_module(f"._{module}", __package__)
     return _registered.get(name)
 
 
@@ -116,25 +126,30 @@ def added_measures() -> dict[str, type["Measure"]]:
             _load(entry)
         except InputError as error:
             notice(str(error))
-    return {
-        name: x for name, x in _registered.items() if not x.__module__.startswith(f"{__package__}.")
-    }
+    return {name: kind for name, kind in _registered.items() if not _is_built_in(kind)}
 
 
 def find_measure(name: str) -> type["Measure"] | None:
     """Find a class by its name, or by that of a neighbourhood metric."""
-    return _known(BY_METRIC) if is_metric(name) else find_class(name)
+    if is_metric(name):
+        return _known(BY_METRIC)
+    return find_class(_OURS + name if name in _NEWER_NAMES and not _is_taken(name) else name)
+
+
+def _is_taken(name: str) -> bool:
+    """Tell whether a user's measure has one of the newer built-in names."""
+    if name not in _NEWER_NAMES:
+        return False
+    return name in _registered or bool(may_be_extended() and find_class(name))
 
 
 def is_metric(name: str) -> bool:
     """Tell whether a name stands for a neighbourhood metric, and not for a user's measure."""
-    if name in _NEWER_NAMES:
-        return name not in _registered and not (may_be_extended() and find_class(name))
-    return name in METRICS
+    return name in METRICS and not _is_taken(name)
 
 
 def find_class(name: str) -> type["Measure"] | None:
-    """Find the class that has this name as its own."""
+    """Find the class that has this name in saved files."""
     if not _known(name):
         for entry in _entry_points():
             if entry.name == name:
@@ -155,7 +170,8 @@ def measure_class(name: str) -> type["Measure"]:
 
 def measure_names() -> list[str]:
     """List the built-in names and those that have been registered so far."""
-    return [*METRICS, *sorted({*BUILT_IN, *_registered} - {BY_METRIC, *METRICS})]
+    names = {*BUILT_IN, *(kind.name for kind in _registered.values())}
+    return [*METRICS, *sorted(names - {BY_METRIC, *METRICS})]
 
 
 def describe(kind: type["Measure"]) -> Description:
@@ -166,7 +182,8 @@ def describe(kind: type["Measure"]) -> Description:
 def description_of(name: str) -> Description:
     """Describe a measure or a neighbourhood metric, by a name that the user gave."""
     if not is_metric(name):
-        return BUILT_IN.get(name) or describe(measure_class(name))
+        is_ours = name in BUILT_IN and not _is_taken(name)
+        return BUILT_IN[name] if is_ours else describe(measure_class(name))
     shared, own = BUILT_IN[BY_METRIC], metric_description(name)
     help_texts = {**shared.option_help, **own.option_help}
     return Description(BY_METRIC, shared.parameters + own.parameters, help_texts)

@@ -3,18 +3,19 @@
 import io
 from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 
-from .._arrays import AnyArray, Names, Nodes, Scores, Texts, to_host
-from .._checks import optional
+from .._arrays import AnyArray, LabelArray, Names, Nodes, Scores, Texts, to_host
+from .._checks import one_of, optional
 from .._notebook import SHOWN_ROWS, html_table
-from .._types import Label
+from .._types import Ids, Label
+from .._wording import argument
 from ..errors import InputError, UnknownLabelError
 from ..graph._csr import from_keys, pack
 from ..graph._labels import Labels, label_array
-from ..graph._sides import side_of
+from ..graph._sides import bare_ids, common_side, find_on_side, side_names
 from ..io._arrow import node_table
 from ..io._names import NameSource, node_names
 
@@ -24,8 +25,14 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 
+Sides: TypeAlias = tuple[str | None, str | None]  # These are the sources' and the answers'.
+_ENDS = ("source", "target")
+
+
 class _Table:
     _labels: Labels
+    _ends: tuple[str, ...] = _ENDS  # These columns hold nodes.
+    _sides: Sides = (None, None)
 
     def _columns(self, most: int | None = None) -> dict[str, AnyArray]:
         """Give the positions and scores, or with ``most`` at least that many of the first."""
@@ -38,14 +45,28 @@ class _Table:
         if source is None:
             return None
         # Bare ids in a table of names are taken for those of the answers' side.
-        sides = (
-            [side_of(label) for label in self._labels.at(columns["target"][[0, -1]])]
-            if len(columns["target"])
-            else [None]
-        )
-        return node_names(self._labels, source, sides[0] if sides[0] == sides[-1] else None)
+        return node_names(self._labels, source, self._side("target", columns["target"]))
 
-    def to_pandas(self, *, names: NameSource | None = None) -> "pd.DataFrame":
+    def _side(self, end: str, nodes: Nodes) -> str | None:
+        asked = self._sides[_ENDS.index(end)]
+        return asked or common_side(self._labels, nodes)
+
+    def _bare(self, ids: Ids, columns: dict[str, AnyArray]) -> dict[str, LabelArray]:
+        """Give the bare ids of each end that is to be written with them."""
+        labels, found = self._labels, {}
+        if one_of("ids", ids, get_args(Ids)) == "full" or not side_names(labels):
+            return {}
+        for end in self._ends:
+            if side := self._side(end, columns[end]):
+                found[end] = bare_ids(labels, columns[end], side)
+            elif len(columns[end]):
+                raise InputError(
+                    f"the column {end} has nodes of several sides, which {argument('ids', ids)} "
+                    f"could not tell apart: ask the query with {argument('side')}"
+                )
+        return found
+
+    def to_pandas(self, *, names: NameSource | None = None, ids: Ids = "full") -> "pd.DataFrame":
         """The result as a DataFrame of labels and scores, without padding.
 
         Parameters
@@ -53,6 +74,9 @@ class _Table:
         names : mapping, table or path, optional
             The nodes' names, which add the columns ``source_name`` and ``target_name``. A table
             has a column of nodes and one of names, and its ids may leave out their side.
+        ids : {"full", "bare"}
+            In a bipartite graph, "bare" writes ``movieId:1`` as 1, so that the result joins to the
+            table that the graph came from. Each column must then keep to one side.
 
         Examples
         --------
@@ -63,13 +87,13 @@ class _Table:
         """
         columns = self._columns()
         known = self._names(names, columns)
-        ends = {end: columns[end] for end in ("source", "target")}
-        columns.update({end: self._labels.at(nodes) for end, nodes in ends.items()})
+        ends, bare = {end: columns[end] for end in self._ends}, self._bare(ids, columns)
+        columns.update({end: self._labels.at(nodes) for end, nodes in ends.items()} | bare)
         if known is not None:
             columns.update({f"{end}_name": known[nodes] for end, nodes in ends.items()})
         return optional("pandas", "pandas").DataFrame(columns)
 
-    def to_arrow(self, *, names: NameSource | None = None) -> "pa.Table":
+    def to_arrow(self, *, names: NameSource | None = None, ids: Ids = "full") -> "pa.Table":
         """The same as an Arrow table. Labels other than integers become text.
 
         Examples
@@ -81,9 +105,10 @@ class _Table:
         ['the inspector']
         """
         columns = self._columns()
-        return node_table(self._labels, columns, self._names(names, columns))
+        known, bare = self._names(names, columns), self._bare(ids, columns)
+        return node_table(self._labels, columns, known, bare, self._ends)
 
-    def to_csv(self, *, names: NameSource | None = None) -> str:
+    def to_csv(self, *, names: NameSource | None = None, ids: Ids = "full") -> str:
         """The same as CSV text, in which no label can act as a spreadsheet's formula.
 
         Examples
@@ -94,7 +119,7 @@ class _Table:
         from ..io._write import write_csv
 
         text = io.BytesIO()
-        write_csv([self.to_arrow(names=names)], text, raw_labels=False)
+        write_csv([self.to_arrow(names=names, ids=ids)], text, raw_labels=False)
         return text.getvalue().decode()
 
     def _matrix(
@@ -108,7 +133,7 @@ class _Table:
     def _repr_html_(self) -> str:
         """Show the first rows as a table, in a notebook."""
         columns = {name: x[:SHOWN_ROWS] for name, x in self._columns(SHOWN_ROWS).items()}
-        columns.update({end: self._labels.at(columns[end]) for end in ("source", "target")})
+        columns.update({end: self._labels.at(columns[end]) for end in self._ends})
         shown = {name: values.tolist() for name, values in columns.items()}
         return html_table(repr(self).strip("<>"), shown, self._count())
 
@@ -119,7 +144,8 @@ class TopK(_Table):
     Attributes
     ----------
     sources : array of int
-        The node position of each row.
+        The node position of each row. Rows that stand for sets, or for the rows of a matrix, are
+        numbered from 0 instead.
     indices, scores : array, rows x k
         Node positions padded with -1, and their scores padded with NaN.
     status : array of str, or None
@@ -140,31 +166,39 @@ class TopK(_Table):
         scores: Scores,
         status: Texts | None = None,
         *,
-        n_targets: int | None = None,
+        numbered: bool = False,
+        sides: Sides = (None, None),
     ) -> None:
-        """With ``n_targets``, the sources and the answers are rows of two matrices."""
-        self._labels, self._n_targets = labels, n_targets
+        self._labels, self._ends, self._sides = labels, _ENDS[numbered:], sides
         self.sources, self.indices, self.scores, self.status = sources, indices, scores, status
 
     def __len__(self) -> int:
         return len(self.sources)
 
     def __iter__(self) -> Iterator[Any]:
-        return iter(self._labels.at(to_host(self.sources)).tolist())
+        return iter(self._row_labels.at(to_host(self.sources)).tolist())
 
     def __repr__(self) -> str:
         return f"<TopK: {len(self):,} sources x {self.indices.shape[1]}>"
+
+    @property
+    def _row_labels(self) -> Labels:
+        return self._labels if "source" in self._ends else Labels(len(self))
 
     @cached_property
     def _row_of(self) -> dict[int, int]:
         return {source: row for row, source in enumerate(to_host(self.sources).tolist())}
 
     def __getitem__(self, label: Label) -> list[tuple[Any, float]]:
-        position = self._labels.quick_position(label)
-        if position < 0:
-            position = int(self._labels.positions(label_array([label]))[0])
-        row = self._row_of.get(position)
-        if row is None:
+        labels = self._row_labels
+        if (position := labels.quick_position(label)) < 0:
+            position = int(find_on_side(labels, label_array([label]), self._sides[0])[0])
+        if (row := self._row_of.get(position)) is None:
+            if labels is not self._labels:
+                raise UnknownLabelError(
+                    f"the rows are numbered 0 to {len(self) - 1}, not {label!r}"
+                )
+            labels.positions(label_array([label][: position < 0]))
             raise UnknownLabelError(f"node {label!r} was not a source of this query")
         nodes, scores = to_host(self.indices[row]), to_host(self.scores[row])
         # The padding's label is looked up with the rest, which is quicker than leaving it out.
@@ -174,8 +208,8 @@ class TopK(_Table):
     def to_scipy(self) -> "csr_array":
         """The scores as an n x n SciPy CSR array, whose rows and columns are in node order.
 
-        A source's row holds its answers, and every other row is empty. From a `SparseIndex`, it
-        has a row for each row asked about, and a column for each indexed row.
+        A source's row holds its answers, and every other row is empty. If the sources are sets, or
+        the rows of a matrix, it has just a row for each of them.
 
         Examples
         --------
@@ -184,16 +218,7 @@ class TopK(_Table):
         ((77, 77), 3)
         """
         us, _, vs, scores = self._columns().values()
-        shape = None if self._n_targets is None else (len(self), self._n_targets)
-        return self._matrix(us, vs, scores, shape)
-
-    def _names(self, source: NameSource | None, columns: dict[str, AnyArray]) -> Names | None:
-        if source is not None and self._n_targets is not None:
-            raise InputError(
-                "names apply to a graph's nodes: for the rows of two matrices, index each one's "
-                "names by the columns source and target"
-            )
-        return super()._names(source, columns)
+        return self._matrix(us, vs, scores, (self._row_labels.n, self._labels.n))
 
     def _count(self) -> int:
         return int(np.count_nonzero(to_host(self.indices) >= 0))
@@ -209,6 +234,37 @@ class TopK(_Table):
             "target": indices[rows, ranks],
             "score": to_host(self.scores)[rows, ranks],
         }
+
+
+def refuse_ambiguous_ids(labels: Labels, ids: Ids, *sides: str | None) -> None:
+    """Check a result that is written in parts, none of which shows all its nodes."""
+    if one_of("ids", ids, get_args(Ids)) == "bare" and not all(sides) and side_names(labels):
+        raise InputError(
+            f"{argument('ids', ids)} needs {argument('side')}, since the sides' ids could not be "
+            "told apart"
+        )
+
+
+def no_answers(labels: Labels, dtype: np.dtype[np.floating], sides: Sides) -> TopK:
+    """Make a result without rows, whose table still has the right columns."""
+    nodes = np.zeros((0, 1), np.int32)
+    return TopK(labels, nodes[:, 0], nodes, nodes.astype(dtype), sides=sides)
+
+
+class Ends(NamedTuple):
+    """The labels of a result's sources and of its answers, and any sides that they keep to."""
+
+    sources: Labels
+    answers: Labels
+    sides: Sides
+
+    @property
+    def are_numbered(self) -> bool:
+        return self.sources is not self.answers
+
+
+def ends_of(best: TopK) -> Ends:
+    return Ends(best._row_labels, best._labels, best._sides)  # noqa: SLF001 (this module's own)
 
 
 class TopPairs(_Table):

@@ -18,7 +18,7 @@ from ._base import Measure
 from ._context import MeasureOptions
 from ._neighborhood import SparseIndex, index_from_saved
 from ._parameters import parameters_of
-from ._registry import find_class, may_use_name, qualified_name
+from ._registry import find_class, may_use_name, qualified_name, saved_name
 
 _FIT = "fit/"
 
@@ -109,12 +109,12 @@ def measure_from_saved(saved: Saved, kind: type[Measure], options: MeasureOption
 def names_of(kind: type[Measure]) -> dict[str, str]:
     """Name a measure's class for a file, and a parent that gives the same answers, if one does."""
     if may_use_name(kind):
-        return {"measure": kind.name}
+        return {"measure": saved_name(kind)}
     names, added = {"measure": qualified_name(kind)}, set[str]()
     for parent in kind.__mro__:
         if issubclass(parent, Measure) and may_use_name(parent):
             overrides = any(hasattr(parent, x) for x in added if not x.startswith("_"))
-            return names if overrides else {**names, "parent": parent.name}
+            return names if overrides else {**names, "parent": saved_name(parent)}
         added.update(vars(parent))
     return names
 

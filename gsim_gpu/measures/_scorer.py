@@ -1,5 +1,7 @@
 """How a measure answers the batches of one query. This is where its faster paths go."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from types import ModuleType
 from typing import Any, ClassVar, Protocol, TypeAlias
 
@@ -137,6 +139,22 @@ class Scorer:
     def status(self, notes: list[Any]) -> Texts | None:
         """Say how each source ended, for the batches that made these notes."""
         return None
+
+
+def best_with_own_score(
+    scorer: Scorer, sources: Nodes, own: float, search: Callable[[Selection], Best]
+) -> Best:
+    """Run a search that misjudges each source itself, which scores ``own`` if it may be kept."""
+    selection, query, xp = scorer.selection, scorer.query, scorer.measure.xp
+    if selection.skips_self or not query.size:
+        return search(selection)
+    nodes, scores = search(replace(selection, skips_self=True))
+    owns = xp.full(len(sources), own)
+    if not query.everyone:
+        places = xp.minimum(xp.searchsorted(query.targets, sources), query.size - 1)
+        owns = xp.where(query.targets[places] == sources, owns, np.nan)
+    nodes = xp.concatenate([xp.maximum(nodes, 0), sources[:, None]], axis=1)
+    return scorer.select(xp.concatenate([scores, owns[:, None]], axis=1), sources, nodes)
 
 
 def checked_scores(

@@ -47,6 +47,10 @@ from .calling import COMMAND, rows_of, scores_of
             lambda g: gs.SimRank(g, 0.8, "star", method="linearized"),
         ),
         ("-m prank --balance 0.2 --decay 0.6", lambda g: gs.PRank(g, 0.6, 0.2)),
+        ("-m katz --beta 0.01", lambda g: gs.Katz(g, 0.01)),
+        ("-m hitting --steps 4", lambda g: gs.HittingTime(g, 4)),
+        ("-m simrank --steps 2", lambda g: gs.SimRank(g, steps=2)),
+        ("-m simfusion --form closed", lambda g: gs.SimFusion(g, form="closed")),
     ],
 )
 def test_queries_equal_the_library_also_from_a_saved_fit(call, lesmis, options, make):

@@ -54,6 +54,10 @@ def test_the_output_is_read_back_whatever_the_relations_are_called(call, name):
         ("top g.csv -m simrank --form star --method local", 1, "leave out --method local"),
         ("top g.csv -m simfusion --steps 3", 1, "--steps needs --form original"),
         ("evaluate g.csv -m jaccard --form star", 1, "has the form 'star'"),
+        ("evaluate g.csv --task links -k 10", 2, "-k needs --task top"),
+        ("evaluate g.csv --splits 3", 2, "--splits needs --task links"),
+        ("evaluate g.csv --task links --beta 0.1", 1, "--beta applies to none"),
+        ("evaluate g.csv --task links --held-out 0.0001", 1, "--held-out 0.0001 would hide 0"),
     ],
 )
 def test_mistakes_are_named(call, line, status, message):
@@ -73,3 +77,11 @@ def test_evaluate_tries_other_forms(call):
     ]
     assert rows[0]["duplicates"] == rows[1]["duplicates"] and not any(x["notes"] for x in rows)
     assert rows[5]["duplicates"] > rows[4]["duplicates"] + 0.3
+
+
+def test_evaluate_predicts_links(call, lesmis):
+    line = "evaluate g.csv --task links -m jaccard -m katz --beta 0.01 --held-out 0.2 --splits 2"
+    makers = {"jaccard": gs.Neighborhood, "katz": lambda graph: gs.Katz(graph, 0.01)}
+    expected = gs.evaluation.link_prediction(lesmis, makers, 0.2, 2, seed=3)
+    assert json.loads(call(f"{line} --seed 3 --json")[0]) == expected
+    assert f"{round(expected['katz']['auc'], 3)}" in call(f"{line} --seed 3")[0]

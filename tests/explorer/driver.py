@@ -39,7 +39,7 @@ class Explorer:
             connection.close()
 
     def path(self, route, **parameters):
-        return f"/api/{route}?{urlencode({'token': self.token, **parameters})}"
+        return f"/api/{route}?{urlencode({'token': self.token, **parameters}, doseq=True)}"
 
     def get(self, route, status=200, **parameters):
         response = self.request(self.path(route, **parameters))

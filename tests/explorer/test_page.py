@@ -8,8 +8,9 @@ from playwright.sync_api import expect
 
 import gsim_gpu as gs
 
+from ..support import ROOT
 from .conftest import AWKWARD
-from .driver import chromium, settled
+from .driver import chromium, exploring, settled
 
 pytestmark = pytest.mark.slow
 expect.set_options(timeout=120_000)  # A first use compiles kernels.
@@ -86,7 +87,7 @@ def test_clicks_the_back_button_and_a_copied_link(visit, explorer, lesmis):
     page.get_by_label("Top").select_option("5")
     page.get_by_label("Leave out its neighbours").check()
     simrank = page.get_by_role("region", name="SimRank")
-    simrank.locator("summary").click()
+    simrank.locator("summary").first.click()
     simrank.locator("[name=decay]").fill("0.2")
     simrank.locator("[name=decay]").press("Enter")
     expected = labels(gs.SimRank(lesmis, 0.2), "Cosette", k=5, exclude_neighbors=True)
@@ -118,7 +119,7 @@ def test_the_keyboard_alone_will_do(visit, explorer):
     page.keyboard.type("/fantine\n")  # Enter comes before the completions do.
     expect(page.locator("h1")).to_have_text("Fantine")
     expect(page.locator("code")).to_contain_text("Fantine")
-    for _ in range(6):
+    for _ in range(8):
         page.keyboard.press("Tab")
     expect(answers(page).first).to_be_focused()
     first = answers(page).first.inner_text()
@@ -136,6 +137,38 @@ def test_measures_are_added_changed_and_removed(visit, explorer, lesmis):
     expect(answers(page, 1)).to_have_text(labels(gs.Neighborhood(lesmis, "overlap"), "Marius"))
     page.go_back()
     expect(answers(page)).to_have_text(labels(gs.Neighborhood(lesmis), "Marius"))
+
+
+def test_nodes_are_picked_as_a_set(visit, explorer, lesmis):
+    page, seeds = visit(explorer, {"m": "ppr", "node": "Marius"}), ["Marius", "Javert", "Fantine"]
+    for text in ("javret", "fantine"):
+        page.get_by_role("button", name="Add a node").click()
+        page.keyboard.type(f"{text}\n")
+        expect(page.get_by_role("button", name="Add a node")).to_be_focused()
+    near = gs.PersonalizedPageRank(lesmis).top_k_near
+    expect(page.locator(".seed bdi")).to_have_text(seeds)
+    expect(answers(page)).to_have_text([label for label, _ in near(seeds)])
+    page.get_by_label("Remove Marius").click()
+    expect(answers(page)).to_have_text([label for label, _ in near(seeds[1:])])
+    answers(page).first.click()
+    expect(page.locator(".seed")).to_have_count(0)
+
+
+def test_a_user_gets_recommendations_and_why_stays_beside_them(visit):
+    ratings, movies = (ROOT / "examples" / x for x in ("ratings.csv", "movies.csv"))
+    options = "--bipartite --weight rating --side movieId --names".split()
+    with exploring(ratings, *options, movies) as explorer:
+        page = visit(explorer, viewport={"width": 1280, "height": 720})
+        expect(page.locator("#why .weight").first).to_have_text(re.compile(r"^[1-5](\.5)?$"))
+        page.get_by_role("button", name="Why").last.click()
+        assert page.evaluate("scrollY") == 0
+        expect(page.locator("#why-title")).to_be_in_viewport()
+        page.keyboard.type("/userId:1\n")
+        expect(page.locator("#eyebrow")).to_have_text("Recommended for")
+        expect(page.locator("#why-pair p")).to_contain_text("among the most similar")
+        expect(page.locator(".support").first).to_contain_text("like")
+        page.get_by_label("Show").select_option("similar")
+        expect(answers(page).first).to_contain_text("userId:")
 
 
 def test_the_drawings(visit, explorer, lesmis):
@@ -181,10 +214,15 @@ def test_a_directed_graph_has_arrows_and_says_when_nothing_is_related(visit, awk
 
 def test_the_command_is_copied(visit, explorer):
     page = visit(explorer, {"m": "cosine"}, permissions=["clipboard-read", "clipboard-write"])
+    expect(page.locator("code")).to_be_hidden()
+    page.locator("footer summary").click()
+    expect(page.locator("code")).to_be_visible()
     page.get_by_role("button", name="Copy command").click()
     expect(page.get_by_role("button", name="Copied")).to_be_visible()
     copied = page.evaluate("navigator.clipboard.readText()")
-    assert copied == page.locator("code").inner_text() and copied.endswith("--source Valjean -k 10")
+    assert copied == page.locator("code").text_content() and copied.endswith(
+        "--source Valjean -k 10"
+    )
 
 
 def test_the_page_works_during_a_fit_and_shows_errors_in_words(visit, own, tmp_path):

@@ -69,10 +69,24 @@ def test_parameters_reach_the_measure_and_the_command(
 
 def test_every_measure_on_offer_answers(explorer, same_as_command):
     facts = explorer.get("graph")
-    assert facts["start"] == "Valjean" and len(facts["measures"]) == 19
+    assert facts["start"] == "Valjean" and len(facts["measures"]) == 21
     for measure in facts["measures"]:
         assert measure["blurb"]
         assert same_as_command(explorer, node="Cosette", measure=measure["name"])["results"]
+
+
+def test_a_set_and_what_its_answers_rest_on(explorer, lesmis, same_as_command):
+    seeds = ["Marius", "Javert", "Fantine"]
+    results = same_as_command(explorer, node=seeds[0], **{"with": seeds[1:]})["results"]
+    assert [(x["id"], x["score"]) for x in results] == gs.Neighborhood(lesmis).top_k_near(seeds)
+    linked, at = reference.dense(lesmis)[1], lesmis.label_index.positions
+    shared = linked[at([x["id"] for x in results])] & linked[at(seeds)].any(axis=0)
+    assert [x["support"] for x in results] == shared.sum(axis=1).tolist()
+    explorer.get("top", 400, node="Marius", **{"with": "Javert", "as": "recommend"})
+
+
+def test_awkward_labels_make_a_set(awkward, same_as_command):
+    assert same_as_command(awkward, node=AWKWARD[2], **{"with": AWKWARD[3]})["results"]
 
 
 @pytest.mark.parametrize("label", AWKWARD)
@@ -158,7 +172,17 @@ def test_sides_and_names(monkeypatch, same_as_command):
         results = same_as_command(explorer, node="userId:1", measure="cosine")["results"]
         assert results and all(x["id"].startswith("userId:") for x in results)
         assert "weights" in explorer.get("top", node="1", measure="jaccard")["notices"][0]
-        assert not explorer.get("search", q="userId")["results"]
+        assert explorer.get("search", q="userId:2")["results"][0]["id"] == "userId:2"
+
+        graph = gs.read_graph("ratings.csv", bipartite=True, weight="rating")
+        question = {"node": "userId:1", "measure": "cosine", "as": "recommend"}
+        results = same_as_command(explorer, **question)["results"]
+        expected = gs.Neighborhood(graph, "cosine").recommend("userId:1")["userId:1"]
+        assert [(x["id"], x["score"]) for x in results] == expected != []
+        why = explorer.get("why", other=results[0]["id"], **question)
+        ratings, similarities = np.reshape(why["weights"], (2, -1))
+        assert ratings @ similarities == pytest.approx(results[0]["score"])
+        assert len(ratings) == why["shared"] == results[0]["support"]
 
 
 @pytest.mark.slow

@@ -8,9 +8,10 @@ import pytest
 
 import gsim_gpu as gs
 from gsim_gpu.algorithms._metrics import METRICS
-from gsim_gpu.integrations.dask import top_k, top_k_blocks
+from gsim_gpu.integrations.dask import recommend, top_k, top_k_blocks
 
 from ..measures.test_queries import every_measure
+from ..measures.test_sides import GRAPH as RATED
 from ..support import edges, quietly
 
 
@@ -29,6 +30,28 @@ def test_equals_one_process(client, tmp_path, lesmis, make):
     assert not any(
         client.run(lambda dask_worker: [x for x in dask_worker.plugins if "gsim" in x]).values()
     )
+
+
+@pytest.mark.parametrize("saved", [False, True])
+def test_recommending_equals_one_process_and_resumes(client, tmp_path, saved):
+    measure, query = gs.Neighborhood(RATED, "rp3beta"), {"side": "user", "neighbors": 3}
+    measure.save(tmp_path / "fit")
+    given, folder = tmp_path / "fit" if saved else measure, tmp_path / "out"
+    recommend(given, client, folder, 4, parts=3, ids="bare", **query)[1].unlink()
+    recommend(given, client, folder, 4, ids="bare", **query)
+    expected = gs.Neighborhood(RATED, "rp3beta").recommend(k=4, **query).to_arrow(ids="bare")
+    assert len(expected) and pq.read_table(folder) == expected
+    with pytest.raises(ValueError, match="other parameters"):
+        recommend(given, client, folder, 4, side="user", ids="bare")
+    assert not len(pq.read_table(recommend(given, client, tmp_path / "none", sources=[])[0]))
+
+
+def test_a_source_may_be_its_own_answer(client, tmp_path, lesmis):
+    measure = gs.PersonalizedPageRank(lesmis, method="local")
+    top_k(measure, client, tmp_path, 3, include_self=True)
+    assert pq.read_table(tmp_path) == measure.top_k(k=3, include_self=True).to_arrow()
+    with pytest.raises(ValueError, match="other parameters"):
+        top_k(measure, client, tmp_path, 3)
 
 
 def test_sources_and_targets_may_be_iterators(client, tmp_path, lesmis):

@@ -78,7 +78,9 @@ def test_degenerate_graphs(backend, name, rank):
     )
 
 
-@pytest.mark.parametrize("given", [[1, 2], [0, 0, 0], [1, -1, 1], [1, np.nan, 1], {9: 1}, {}])
+@pytest.mark.parametrize(
+    "given", [[1.5, 2], [1, 1], [0, 0, 0], [1, -1, 1], [1, np.nan, 1], {9: 1}, {}]
+)
 def test_bad_personalisation_is_refused(backend, given):
     with pytest.raises(ValueError, match="personalization|finite|node 9"):
         gs.pagerank(edges((0, 1), (1, 2)), personalization=given)

@@ -41,6 +41,10 @@ MEASURES = {
     "prank": gs.PRank,
     "simfusion": gs.SimFusion,
     "simfusion-original": partial(gs.SimFusion, form="original"),
+    "simfusion-closed": partial(gs.SimFusion, form="closed"),
+    "simrank-steps": partial(gs.SimRank, steps=3),
+    "katz": gs.Katz,
+    "hitting": partial(gs.HittingTime, steps=3),
     "own": DegreeProduct,
 }
 every_measure = pytest.mark.parametrize("make", MEASURES.values(), ids=MEASURES)
@@ -48,10 +52,10 @@ GRAPH = random_graph(7, 24, directed=False)
 
 
 def related(measure, scores):
-    is_plus = isinstance(measure, gs.SimFusion) and measure.form == "plus"
+    is_plus = isinstance(measure, gs.SimFusion) and measure.form != "original"
     if is_plus or isinstance(measure, gs.Diffusion | DegreeProduct):
         return np.ones(scores.shape, bool)
-    return scores > 0
+    return scores < measure.steps if isinstance(measure, gs.HittingTime) else scores > 0
 
 
 @pytest.mark.quick_on_emulator
@@ -65,7 +69,8 @@ def test_the_queries_agree_with_each_other(backend, make):
     for us, vs in (([1, 5, 1, 7], [2, 5, 2, 0]), np.indices((4, 9)).reshape(2, -1)):
         assert_allclose(measure.pairs(us, vs), scores[us, vs], atol=1e-7)
 
-    rank = partial(reference.ranked, smaller_is_closer=isinstance(measure, gs.Diffusion))
+    is_distance = isinstance(measure, gs.Diffusion | gs.HittingTime)
+    rank = partial(reference.ranked, smaller_is_closer=is_distance)
     eligible, wanted = related(measure, scores), np.isin(np.arange(24), columns)
     for options, allowed in (
         ({}, eligible),
@@ -200,6 +205,12 @@ def test_negative_weights_are_refused_by_edge(make):
         *((gs.SimFusion, name, -1) for name in ("smoothing", "tol", "form", "steps")),
         (gs.SimFusion, "steps", 2),
         (partial(gs.SimFusion, form="original"), "smoothing", 0.1),
+        (partial(gs.SimFusion, form="closed"), "smoothing", 0.1),
+        (partial(gs.SimFusion, form="closed"), "steps", 2),
+        *((x, "steps", y) for x in (gs.SimRank, gs.HittingTime) for y in (0, 1.5)),
+        (partial(gs.SimRank, steps=2), "rank", 3),
+        *((partial(gs.SimRank, steps=2), "method", x) for x in ("local", "linearized")),
+        *((gs.Katz, name, x) for name in ("beta", "tol") for x in (0, 1, np.nan, "x")),
         (partial(gs.SimRank, form="star"), "rank", 3),
         (partial(gs.SimRank, form="star"), "method", "local"),
         *((gs.PRank, name, x) for name in ("decay", "balance", "tol") for x in (-1, 1.5, np.nan)),

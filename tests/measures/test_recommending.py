@@ -1,262 +1,207 @@
-"""Sides, names, least degrees, newcomers and duplicates."""
+"""Recommending, queries across the sides, and bare ids."""
 
-import pickle
-from html.parser import HTMLParser
+from concurrent.futures import ThreadPoolExecutor
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 
 import gsim_gpu as gs
-from gsim_gpu.algorithms._metrics import METRICS
 
 from .. import reference
-from ..needs import OptionalModule
-from ..shapes import DEGENERATE, SHAPES, complete_bipartite, side_by_side, star
-from ..support import data_file, noticing, peak_megabytes, random_graph
-from .test_queries import every_measure
+from ..behaviour import check_ranking
+from ..shapes import DEGENERATE, SHAPES
+from ..support import noticing, peak_megabytes, quietly, random_graph
+from .test_queries import MEASURES, DegreeProduct
+from .test_sides import FILMS, GRAPH, RATINGS
 
-pl = OptionalModule("polars")
-
-_rng = np.random.default_rng(3)
-RATINGS = pd.DataFrame(
-    {
-        "user": _rng.integers(0, 9, 45),
-        "film": _rng.integers(0, 13, 45),
-        "stars": _rng.integers(1, 6, 45),
-    }
-)
-GRAPH = gs.as_graph(RATINGS, bipartite=True, weight="stars")
-FILMS = [label for label in GRAPH.labels if label.startswith("film:")]
+BASKETS = [("p", 1), ("p", 2), ("q", 2), ("q", 3), ("r", 1), ("r", 3), ("r", 4)]
+DISTANCES = [name for name in MEASURES if name.startswith(("diffusion", "hitting"))]
 
 
-def assert_same_ranking(found, expected):
-    assert_array_equal(found.sources, expected.sources)
-    assert_allclose(found.scores, expected.scores, atol=1e-9)
+def assert_identical(found, expected):
+    assert_array_equal(found.indices, expected.indices)
+    assert_array_equal(found.scores, expected.scores)
 
 
-@every_measure
-def test_a_side_is_its_own_sources_and_targets_also_after_saving(backend, make, tmp_path):
-    measure = noticing(make, GRAPH)[0]
-    expected = measure.top_k(FILMS, 4, FILMS)
-    measure.save(tmp_path / "fit")
-    best = gs.load(tmp_path / "fit").top_k(k=4, side="film")
-    assert_same_ranking(best, expected)
-    assert len(best.to_arrow()) and set(best.to_arrow()["target"].to_pylist()) <= set(FILMS)
-    assert_allclose(
-        measure.matrix(FILMS[:2], side="film"), measure.matrix(FILMS[:2], FILMS), atol=1e-9
+@pytest.mark.quick_on_emulator
+def test_the_known_answer(backend):
+    best = gs.Neighborhood(gs.as_graph(BASKETS, bipartite=True), "cosine").recommend(side="source")
+    assert best["p"] == [("target:3", 1.0), ("target:4", pytest.approx(0.70711, abs=1e-5))]
+
+
+@pytest.mark.parametrize("name", sorted(MEASURES.keys() - DISTANCES))
+@pytest.mark.parametrize("neighbors", [2, None])
+def test_every_measure_adds_up_its_neighbours_answers(backend, name, neighbors):
+    with quietly():
+        measure = MEASURES[name](GRAPH)
+    table = [measure.top_k(k=neighbors or 30, side=side) for side in ("user", "film")]
+    expected, eligible = reference.recommended(GRAPH, table)
+    eligible &= expected > 0 if measure.positive_only else True
+    check_ranking(measure.recommend(k=4, neighbors=neighbors), expected, eligible, atol=1e-9)
+
+
+@pytest.mark.parametrize("shape", [*SHAPES, *(x for x in DEGENERATE if x != "no nodes")])
+@pytest.mark.parametrize(("k", "neighbors"), [(1, 1), (10, 5), (100, None)])
+def test_on_every_shape_against_the_formula(backend, shape, k, neighbors):
+    graph = SHAPES[shape](30, 0) if shape in SHAPES else DEGENERATE[shape]()
+    with quietly():
+        (scores, shares), n = reference.neighborhood(graph, "jaccard", "both"), graph.n_nodes
+        best = gs.Neighborhood(graph, direction="both").recommend(k=k, neighbors=neighbors)
+    table = gs.TopK(
+        graph.label_index, np.arange(n), *reference.ranked(scores, neighbors or n, shares)
     )
+    expected, eligible = reference.recommended(graph, [table])
+    check_ranking(best, expected, eligible & ~np.eye(n, dtype=bool), rtol=1e-12)
 
 
-def test_a_side_outlasts_pickling_and_edits():
-    graph = pickle.loads(pickle.dumps(GRAPH)).with_edges(
-        add=[("user:1", "film:new"), ("user:new", "film:1")]
-    )
-    assert list(gs.Neighborhood(graph).top_k(side="film")) == [*FILMS, "film:new"]
+def test_the_bits_depend_on_no_backend_batch_or_earlier_call(backend):
+    graph = random_graph(1, 60, 5, directed=False, weights="signed")
+    whole = gs.Neighborhood(graph, "cosine", backend="cpu").recommend(neighbors=7)
+    measure = gs.Neighborhood(graph, "cosine", memory_limit="30kB")
+    for source in (5, 40, 5):
+        assert measure.recommend(source, neighbors=7)[source] == whole[source]
+    batches = list(measure.iter_recommend(neighbors=7))
+    assert len(batches) > 1 and not list(measure.iter_recommend([]))
+    assert_array_equal(np.concatenate([x.scores for x in batches]), whole.scores)
+    assert_identical(measure.recommend(neighbors=7), whole)
 
 
-def test_no_work_is_done_for_the_other_side():
-    seen = set()
+def test_the_table_is_kept_and_has_only_the_rows_that_were_needed():
+    asked = []
 
-    class Watching(gs.Measure):
+    class Counting(DegreeProduct):
         def scores(self, sources, targets):
-            seen.update(self.graph.labels[np.append(sources, targets)])
-            return np.ones((len(sources), len(targets)))
+            asked.extend(sources.tolist())
+            return super().scores(sources, targets)
 
-    list(Watching(GRAPH).iter_top_k(side="film"))
-    assert seen == set(FILMS)
-
-
-@pytest.mark.parametrize(
-    ("graph", "query", "message"),
-    [
-        (GRAPH, {"side": "films"}, "the sides are user, film; did you mean 'film'"),
-        (GRAPH, {"side": "film", "sources": "user:1"}, "'user:1' is not of the side 'film'"),
-        (star(3), {"side": "film"}, "bipartite=True"),
-    ],
-)
-def test_a_wrong_side_is_named(graph, query, message):
-    with pytest.raises(gs.errors.InputError, match=message):
-        gs.Neighborhood(graph).top_k(**query)
+    measure = Counting(GRAPH)
+    measure.recommend(1, side="user")
+    assert asked == GRAPH.to_scipy()[GRAPH.label_index.positions("user:1")].indices.tolist()
+    measure.recommend(side="user"), measure.recommend(k=3, side="user")
+    assert sorted(asked) == GRAPH.label_index.positions(FILMS).tolist()
+    assert measure.recommend(1, side="user", neighbors=1)[1] != measure.recommend(1, side="user")[1]
 
 
-@pytest.mark.parametrize("direction", ["out", "in"])
-@pytest.mark.parametrize("metric", ["jaccard", "cosine", "adamic_adar"])
-def test_min_degree(backend, metric, direction, tmp_path):
-    graph = random_graph(1, weights="positive")
-    scores, shares = reference.neighborhood(graph, metric, direction)
-    kept = reference.neighborhood(graph, "common", direction)[0].diagonal() >= 3
-    gs.Neighborhood(graph, metric, direction, min_degree=3).save(tmp_path / "fit")
-    measure = gs.load(tmp_path / "fit")
-    eligible = shares & kept & kept[:, None] & ~np.isnan(scores)
-    best = measure.top_k(k=4)
-    assert list(best) == np.flatnonzero(kept).tolist() and 0 < kept.sum() < 30
-    assert_allclose(best.scores, reference.ranked(scores, 4, eligible)[1][kept], atol=1e-9)
-    assert {(u, v) for u, v, _ in measure.top_pairs()} == set(
-        zip(*np.triu(eligible, 1).nonzero(), strict=True)
-    )
-    listed, notice = noticing(measure.top_k, range(30), 4, range(30))
-    assert "min_degree" in notice and (listed.indices[~kept] == -1).all()
-    assert_array_equal(listed.indices[kept], best.indices)
-    assert_allclose(measure.matrix(), scores, atol=1e-9)
+def test_a_scorers_own_positions_are_checked():
+    class Wild(gs.Scorer):
+        def best(self, sources):
+            return self.select(np.ones((len(sources), 1)), sources, np.array([10**6]))
+
+    class WithWildScorer(DegreeProduct):
+        def scorer(self, query):
+            return Wild(self, query)
+
+    with pytest.raises(KeyError, match="positions must be from 0"):
+        WithWildScorer(GRAPH).recommend()
 
 
-def test_a_min_degree_that_nobody_has(backend):
-    measure = gs.Neighborhood(GRAPH, min_degree=99)
-    assert not (
-        len(measure.top_k(side="film")) or len(measure.top_pairs()) or measure.duplicates(0)
-    )
-    assert measure.top_k_like(["user:1"]) == []
-
-
-@pytest.mark.parametrize("metric", METRICS)
-@pytest.mark.parametrize("weights", [None, "positive"])
-def test_a_newcomer_scores_as_one_more_row(backend, metric, weights):
-    graph, row = random_graph(2, weights=weights), {3: 2.0, 7: 0.5, 11: 4.0, 20: 1.0}
-    for direction, given in (("out", row), ("in", list(row))):
-        added = [(30, v, row[v]) if given is row else (v, 30, 1) for v in row]
-        scores, shares = reference.neighborhood(graph.with_edges(added), metric, direction)
-        nodes, top = (x[30] for x in reference.ranked(scores, 6, shares))
-        found = gs.Neighborhood(graph, metric, direction).top_k_like(given, k=6)
-        assert_allclose([score for _, score in found], top[nodes >= 0], atol=1e-9)
-        assert found and all(score == pytest.approx(scores[30, node]) for node, score in found)
-
-
-def test_a_newcomer_takes_the_filters(backend):
-    measure, row = gs.Neighborhood(GRAPH, "cosine"), {"user:1": 5, "user:2": 3, "film:1": 1}
-    everyone = measure.top_k_like(row, 99)
-    assert measure.top_k_like(pd.Series(row), 99, side="film") == [
-        x for x in everyone if x[0] in FILMS
-    ]
-    assert measure.top_k_like(row, 99, targets=FILMS[:4]) == [
-        x for x in everyone if x[0] in FILMS[:4]
-    ]
-    assert measure.top_k_like(row, 99, min_score=0.3) == [x for x in everyone if x[1] >= 0.3]
-    assert measure.top_k_like(row, 99, exclude_neighbors=True) == [
-        x for x in everyone if x[0] not in row
-    ]
-    assert measure.top_k_like([]) == []
-    with pytest.raises(KeyError, match="did you mean 'user:1'"):
-        measure.top_k_like(["User:1"])
-
-
-def expected_groups(graph, metric, min_score):
-    scores, shares = reference.neighborhood(graph, metric)
-    groups = nx.connected_components(nx.from_numpy_array(shares & (scores >= min_score - 1e-12)))
-    ordered = sorted((sorted(x) for x in groups if len(x) > 1), key=lambda x: (-len(x), x))
-    return [graph.labels[group].tolist() for group in ordered]
-
-
-@pytest.mark.parametrize("shape", [*SHAPES, *DEGENERATE])
-def test_duplicates_on_every_shape(backend, shape):
-    graph = SHAPES[shape](60, 0) if shape in SHAPES else DEGENERATE[shape]()
-    for metric, min_score in (("jaccard", 0.3), ("overlap", 1), ("common", 2)):
-        assert gs.Neighborhood(graph, metric).duplicates(min_score) == expected_groups(
-            graph, metric, min_score
-        )
-
-
-@pytest.mark.parametrize("seed", range(20))
-def test_large_groups_are_joined_by_their_weakest_links(seed):
-    # Copies fill each other's top lists, so only the later rounds can find links between them.
-    rng = np.random.default_rng(seed)
-    rows = rng.permutation(np.repeat(rng.random((12, 14)) < 0.3, 11, axis=0))
-    graph = gs.as_graph(rows, directed=True, bipartite=True)
-    assert gs.Neighborhood(graph).duplicates(0.4, side="row") == expected_groups(
-        graph, "jaccard", 0.4
-    )
+def test_threads_may_share_a_table():
+    graph = SHAPES["power_law"](2000, 0)
+    whole, measure = gs.Neighborhood(graph).recommend(), gs.Neighborhood(graph)
+    with ThreadPoolExecutor(4) as pool:
+        parts = list(pool.map(measure.recommend, np.array_split(graph.labels, 40)))
+    assert_array_equal(np.concatenate([x.scores for x in parts]), whole.scores)
 
 
 @pytest.mark.slow
-def test_duplicates_of_huge_groups_take_linear_memory():
+def test_users_by_items_is_never_held():
     setup = (
-        "from tests.shapes import *; gs.Neighborhood(side_by_side(star(30), star(20))).duplicates()"
+        "us, vs = np.random.default_rng(0).integers(40_000, size=(2, 400_000))\n"
+        "m = gs.Neighborhood(gs.Graph.from_edges(us, vs + 40_000, directed=False))\n"
+        "m.recommend([0, 1], neighbors=2)"
     )
-    work = "found = gs.Neighborhood(side_by_side(star(8000), star(6000))).duplicates()\n"
-    assert peak_megabytes(setup, work + "assert list(map(len, found)) == [8000, 6000]") < 60
+    assert peak_megabytes(setup, "m.recommend(range(40_000 - 9), neighbors=20)") < 150
 
 
-def test_to_scipy(backend):
-    graph = side_by_side(random_graph(4, directed=False), complete_bipartite(2, 3))
-    measure, scores = (
-        gs.Neighborhood(graph, dtype="float32"),
-        reference.neighborhood(graph, "jaccard")[0],
-    )
-    nodes, expected = reference.ranked(scores, 3, scores > 0)[0], np.zeros(scores.shape)
-    for u in (5, 31):
-        expected[u, nodes[u][nodes[u] >= 0]] = scores[u, nodes[u][nodes[u] >= 0]]
-    found = measure.top_k([31, 5, 31], 3).to_scipy()
-    assert (found.format, found.dtype, found.nnz) == ("csr", np.float32, np.count_nonzero(expected))
-    assert_allclose(found.toarray(), expected, atol=1e-6)
-    np.fill_diagonal(scores, 0)
-    assert_allclose(
-        measure.top_pairs(min_score=0.5).to_scipy().toarray(),
-        np.where(scores >= 0.5, scores, 0),
-        atol=1e-6,
-    )
+def test_a_small_node_neither_votes_nor_is_recommended():
+    degrees = dict(zip(GRAPH.labels, np.diff(GRAPH.rows.indptr), strict=True))
+    measure = gs.Neighborhood(GRAPH, "cosine", min_degree=3)
+    expected, eligible = reference.recommended(GRAPH, [measure.top_k(k=30, side="film")])
+    best = measure.recommend(side="user")
+    check_ranking(best, expected[best.sources], eligible[best.sources], atol=1e-12)
+    assert min(degrees[x] for x in best.to_pandas().target) >= 3 > min(degrees.values())
 
 
-@pytest.mark.parametrize("library", [pd, pl], ids=["pandas", "polars"])
-def test_films_like_toy_story(library):
-    ratings, movies = (
-        library.read_csv(data_file(f"graphs/ml-latest-small/{x}"))
-        for x in ("ratings.csv.gz", "movies.csv")
-    )
-    g = gs.as_graph(ratings, bipartite=True, source="userId", target="movieId", weight="rating")
-    best = gs.Neighborhood(g, "cosine").top_k("movieId:1", k=3, side="movieId")
-    table, notice = noticing(best.to_pandas, names=movies)
-    assert [title.split(" (")[0] for title in table.target_name] == [
-        "Toy Story 2",
-        "Jurassic Park",
-        "Independence Day",
-    ]
-    assert_allclose(table.score, [0.572601, 0.565637, 0.564262], atol=5e-7)
-    assert "18 of its 9,742 rows" in notice
+@pytest.mark.parametrize("name", DISTANCES)
+def test_a_distance_is_refused(name):
+    with quietly(), pytest.raises(ValueError, match="distances"):
+        MEASURES[name](GRAPH).recommend()
 
 
-@pytest.mark.parametrize(
-    "names",
-    [
-        {"film:1": "One", "film:2": "Two"},
-        {1: "One", 2.0: "Two"},
-        pd.Series(["One", "Two"], [1, 2]),
-        pd.DataFrame({"year": [2, 1], "title": ["One", "Two"], "film": [1, 2]}),
-        pd.DataFrame({"title": ["One", "Two"], "film": [1, 2]}).set_index("film"),
-    ],
-    ids=["labels", "ids", "series", "frame", "index"],
-)
-def test_names(names):
-    table = gs.Neighborhood(GRAPH).top_k("film:1", 99, side="film").to_pandas(names=names)
-    assert set(table.source_name) == {"One"}
-    assert dict(zip(table.target, table.target_name, strict=True)) == {
-        **dict.fromkeys(table.target, ""),
-        "film:2": "Two",
-    }
+def test_what_cannot_be_recommended_is_explained():
+    one_way = gs.as_graph(BASKETS, directed=True, bipartite=True)
+    best, notice = noticing(gs.Neighborhood(one_way).recommend, side="source")
+    assert not len(best.to_arrow()) and "give directed=False" in notice
+    assert gs.Neighborhood(one_way, direction="in").recommend(side="source")["p"]
+    with pytest.raises(ValueError, match="neighbors must be at least 1"):
+        gs.Neighborhood(one_way).recommend(neighbors=0)
+    with pytest.raises(MemoryError, match="table of neighbours.*fewer neighbors"):
+        gs.Neighborhood(SHAPES["power_law"](900, 0), memory_limit="50kB").recommend(k=1)
 
 
-def cells_of(item):
-    cells, parser = [], HTMLParser()
-    parser.handle_data = cells.append
-    parser.feed(item._repr_html_())
-    return cells
+@pytest.mark.parametrize("name", MEASURES)
+def test_a_query_across_the_sides_is_answered_or_explained(backend, name):
+    with quietly():
+        measure = MEASURES[name](GRAPH)
+    is_hopeless = name in ("jaccard", "prank") or name.startswith("simrank") and "star" not in name
+    for query in (
+        lambda: measure.top_k("user:1", targets=FILMS)["user:1"],
+        lambda: measure.top_k_near(["user:1", "user:2"], side="film"),
+    ):
+        found, notice = noticing(query)
+        assert ("recommend" in notice) == is_hopeless
+        assert bool(found) != is_hopeless or name == "simfusion-original"
 
 
-def test_a_notebook_shows_tables(backend, lesmis):
-    graph = gs.as_graph([("<b>", "x", 2), ("a&b", "x", 0.5)], directed=False)
-    assert cells_of(graph)[1:] == ["source", "target", "weight", "<b>", "x", "2", "a&b", "x", "0.5"]
-    assert cells_of(gs.Neighborhood(graph).top_k())[5:9] == ["<b>", "1", "a&b", "1"]
-    assert cells_of(gs.Neighborhood(graph).top_pairs())[4:] == ["<b>", "a&b", "1"]
-    assert cells_of(lesmis)[-1] == "The first 20 of 254 rows are shown."
-    assert cells_of(gs.Neighborhood(lesmis).top_k(k=1))[-1] == "The first 20 of 77 rows are shown."
-    assert len(cells_of(gs.Neighborhood(lesmis).top_k([]))) == 5
+def test_a_newcomer_is_on_the_other_side_from_its_neighbours():
+    like = gs.Neighborhood(GRAPH, "cosine").top_k_like
+    found, notice = noticing(like, FILMS[:2], side="film")
+    assert not found and "recommend" in notice and like(FILMS[:2], side="user")
 
 
-def test_unused_weights_are_announced(lesmis):
+def test_an_edge_within_a_side_lets_the_sides_share_a_neighbour():
+    measure = gs.Neighborhood(GRAPH.with_edges(add=[("user:1", "user:2")]), "cosine")
+    assert measure.top_k("user:1", targets=FILMS)["user:1"]
+
+
+def test_a_side_takes_bare_ids():
+    measure = gs.Neighborhood(GRAPH, "cosine")
+    full = measure.top_k(["film:1", "film:4"], targets=FILMS[:6], side="film")
+    for ids in ([1, 4], np.array([1, 4]), ["1", "film:4"], pd.Series([1.0, 4.0])):
+        bare = measure.top_k(ids, targets=[x[5:] for x in FILMS[:6]], side="film")
+        assert_identical(bare, full)
+        assert bare[4] == full["film:4"] != []
+    assert measure.matrix(1, [4], side="film") == measure.pairs("film:1", "film:4")
+    assert measure.top_k_near({1: 2}, side="film") == measure.top_k("film:1")["film:1"]
+    with pytest.raises(KeyError, match="node 99 is not in the graph"):
+        measure.top_k([1, 99], side="film")
+
+
+def test_bare_ids_join_back_to_the_table():
+    ratings = RATINGS.assign(user=RATINGS.user.map("u:{:02}".format))
+    measure = gs.Neighborhood(gs.as_graph(ratings, bipartite=True, weight="stars"), "cosine")
+    best = measure.recommend(side="user")
+    table, full = best.to_pandas(ids="bare"), best.to_pandas()
+    assert table.target.dtype == np.int64 and set(table.source) <= set(ratings.user)
+    assert ("film:" + table.target.astype(str)).tolist() == full.target.tolist()
+    assert best.to_arrow(ids="bare").to_pydict() == table.to_dict("list")
     assert (
-        "jaccard counts neighbours and ignores the graph's weights"
-        in noticing(gs.Neighborhood, GRAPH)[1]
+        measure.recommend([], side="user").to_arrow(ids="bare").schema
+        == best.to_arrow(ids="bare").schema
     )
-    assert "ignores these weights" in noticing(gs.Neighborhood(lesmis).top_k_like, {"Javert": 2})[1]
-    assert not noticing(gs.Neighborhood, GRAPH, "cosine")[1] + noticing(gs.Neighborhood, lesmis)[1]
+    assert measure.top_pairs(3, side="film").to_pandas(ids="bare").source.dtype == np.int64
+    assert measure.top_k("film:1").to_csv(ids="bare").splitlines()[1].startswith("1,1,")
+    with pytest.raises(ValueError, match="several sides.*side"):
+        measure.top_k().to_pandas(ids="bare")
+    with pytest.raises(ValueError, match="ids must be one of"):
+        best.to_pandas(ids="plain")
+
+
+def test_bare_ids_keep_their_zeros_and_change_no_other_graph(lesmis):
+    graph = gs.as_graph([("a", "007"), ("a", "8")], bipartite=True)
+    table = gs.Neighborhood(graph).top_k(side="target").to_pandas(ids="bare")
+    assert table.source.tolist() == ["007", "8"]
+    best = gs.Neighborhood(lesmis).top_k()
+    assert best.to_arrow(ids="bare") == best.to_arrow()

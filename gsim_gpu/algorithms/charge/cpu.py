@@ -14,7 +14,7 @@ import numpy as np
 from ..._arrays import Floats, Int32s, Int64s, Mask, Nodes
 from ...backends.cpu import _pool
 from ...backends.cpu._collector import ROOM, Collector
-from ...backends.cpu._jit import Indices, frozen, helper, index, kernel, or_empty, signed, structure
+from ...backends.cpu._jit import Indices, helper, index, kernel, or_empty, signed, structure
 from ...backends.cpu._memory import untouched
 from ...graph._csr import Csr, offsets_of
 from .records import FULL_CHARGE, ChargeRule, Charges, Status
@@ -31,6 +31,12 @@ class _Edges(NamedTuple):
     neighbors: Indices
     weights: Floats
     strengths: Floats
+
+
+class _Starts(NamedTuple):
+    ptr: Int64s
+    nodes: Indices
+    shares: Floats  # This is empty if each start is one node.
 
 
 class _Frontier(NamedTuple):
@@ -69,10 +75,11 @@ class CpuSpreader:
         self._rule, self._threads, n = rule, threads, rows.n_rows
         self._collector = Collector(lambda: (_new_frontier(n + 1), _new_charged(n + ROOM)), threads)
 
-    def __call__(self, sources: Nodes) -> Charges:
-        outcomes = _Outcomes(*np.empty((3, len(sources)), np.int32))
-        bounds = _pool.even(len(sources), _TYPICAL_WORK, self._threads, 16)
-        given = frozen(sources), self._edges, self._rule, outcomes
+    def __call__(self, starts: Csr) -> Charges:
+        outcomes = _Outcomes(*np.empty((3, starts.n_rows), np.int32))
+        bounds = _pool.even(starts.n_rows, _TYPICAL_WORK, self._threads, 16)
+        seeds = _Starts(*structure(starts), or_empty(starts.weights))
+        given = seeds, self._edges, self._rule, outcomes
         found = _Charged._make(self._collector.run(_spread, bounds, *given))
         return Charges(offsets_of(outcomes.counts), *found, outcomes.steps, outcomes.status)
 
@@ -108,14 +115,24 @@ def _can_send(node: int, edges: _Edges) -> bool:
 
 
 @helper
-def _run(source: int, edges: _Edges, rule: ChargeRule, frontier: _Frontier) -> tuple[int, int, int]:
+def _first_charge(at: int, starts: _Starts) -> int:
+    return signed(starts.shares[at] * FULL_CHARGE) if len(starts.shares) else FULL_CHARGE
+
+
+@helper
+def _run(
+    row: int, starts: _Starts, edges: _Edges, rule: ChargeRule, frontier: _Frontier
+) -> tuple[int, int, int]:
     """Spread one source's charge. Return the number of nodes touched, the steps and the status."""
     ptr, weights, threshold = edges.ptr, edges.weights, rule.threshold
     charge, core_number, amounts = frontier.charge, frontier.core_number, frontier.amounts
     touched, active, senders = frontier.touched, frontier.active, frontier.senders
     sent_high, sent_low = frontier.sent_high, frontier.sent_low
-    charge[source], touched[0], active[0] = FULL_CHARGE, source, source
-    n_touched, n_risen, n_core, steps = 1, int(threshold < FULL_CHARGE), 0, 0
+    n_touched = n_risen = n_core = steps = 0
+    for at in range(starts.ptr[row], starts.ptr[row + 1]):
+        seed = touched[n_touched] = active[n_risen] = starts.nodes[at]
+        charge[seed] = _first_charge(at, starts)
+        n_touched, n_risen = n_touched + 1, n_risen + (charge[seed] > threshold)
     while True:
         saturated = n_core == n_touched and n_core <= rule.max_saturated
         n_senders = excess = 0
@@ -177,7 +194,7 @@ def _run(source: int, edges: _Edges, rule: ChargeRule, frontier: _Frontier) -> t
 def _spread(
     start: int,
     stop: int,
-    sources: Indices,
+    starts: _Starts,
     edges: _Edges,
     rule: ChargeRule,
     outcomes: _Outcomes,
@@ -188,17 +205,18 @@ def _spread(
     charge, core_number = frontier.charge, frontier.core_number
     row, filled = start, 0
     while row < stop and filled < ROOM:
-        n_touched, steps, status = _run(sources[row], edges, rule, frontier)
+        n_touched, steps, status = _run(row, starts, edges, rule, frontier)
         outcomes.counts[row], outcomes.steps[row], outcomes.status[row] = n_touched, steps, status
+        at = starts.ptr[row]  # The seeds were touched first.
         for node in frontier.touched[:n_touched]:
             number = core_number[node]  # The number 0 stands for having sent nothing.
-            gained = charge[node] - (FULL_CHARGE if node == sources[row] else 0)
+            gained = charge[node] - (_first_charge(at, starts) if at < starts.ptr[row + 1] else 0)
             low = frontier.sent_low[number] + (gained & _LOW)
             high = frontier.sent_high[number] + (gained >> 32) + (low >> 32)
             found.nodes[filled], found.charge[filled] = node, charge[node]
             found.core[filled] = number > 0
             found.received[filled] = float(high) * 2.0**32 + float(low & _LOW)
             charge[node], core_number[node] = 0, 0
-            filled += 1
+            filled, at = filled + 1, at + 1
         row += 1
     return row, filled

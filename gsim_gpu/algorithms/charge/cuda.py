@@ -1,11 +1,12 @@
 """Charge spreading on the device."""
 
 import math
+from functools import partial
 from types import ModuleType
 
 import numpy as np
 
-from ..._arrays import Floats, Nodes
+from ..._arrays import Floats, Int64s
 from ...backends.cuda._kernels import launch
 from ...backends.cuda._tables import Filled, HashTables, Room
 from ...graph._csr import Csr
@@ -35,14 +36,12 @@ class CudaSpreader:
             **rule._asdict(),
         }
 
-    def __call__(self, sources: Nodes) -> Charges:
-        offsets, found, outcomes = self._tables.fill(
-            len(sources), lambda rows, room: self._run(sources[rows], room)
-        )
+    def __call__(self, starts: Csr) -> Charges:
+        offsets, found, outcomes = self._tables.fill(starts.n_rows, partial(self._run, starts))
         return Charges(offsets, *found, *outcomes)
 
-    def _run(self, sources: Nodes, room: Room) -> Filled:
-        cupy, n, senders = self._cupy, len(sources), min(self._most_senders, room.slots)
+    def _run(self, starts: Csr, rows: Int64s, room: Room) -> Filled:
+        cupy, n, senders = self._cupy, len(rows), min(self._most_senders, room.slots)
         core, received = cupy.zeros(n * room.slots, np.bool_), cupy.empty(n * room.slots)
         steps, status = cupy.empty(n, np.int32), cupy.empty(n, np.int32)
         launch(
@@ -51,7 +50,10 @@ class CudaSpreader:
             room.grid,
             **self._arguments,
             **room.arguments,
-            sources=sources,
+            start_ptr=starts.indptr,
+            start_nodes=starts.indices,
+            start_shares=starts.weights,
+            rows=rows,
             n_sources=n,
             most_senders=senders,
             words=cupy.empty(2 * n * senders, np.int64),

@@ -6,6 +6,7 @@ from enum import IntEnum
 from typing import NamedTuple, TypeAlias
 
 from ..._arrays import Floats, Int32s, Int64s, Mask, Nodes
+from ...graph._csr import Csr
 
 FULL_CHARGE = 1 << 62
 
@@ -42,4 +43,6 @@ class Charges:
     status: Int32s
 
 
-Spreader: TypeAlias = Callable[[Nodes], Charges]
+# Each row is a start, whose weights are its nodes' shares of the full charge. They must be whole
+# numbers of units that are not 0, and add up to just 1. A row without weights has one node.
+Spreader: TypeAlias = Callable[[Csr], Charges]

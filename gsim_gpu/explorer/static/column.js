@@ -1,6 +1,6 @@
 // One measure's answers, with its settings, its download and its command.
 
-import { html, nameOf, problem, sentence } from "./dom.js";
+import { counted, html, nameOf, problem, sentence } from "./dom.js";
 import { address, get, latestOnly } from "./server.js";
 import { Settings } from "./settings.js";
 import { questionOf } from "./state.js";
@@ -28,10 +28,11 @@ function footer(question, command) {
     setTimeout(() => (target.textContent = "Copy command"), 1500);
   };
   return html("footer", {},
-    // Each word is a box, so that no line breaks after the dashes of an option.
-    html("code", {}, command.split(" ").flatMap((word, at) => [at > 0 && " ", html("span", {}, word)])),
     html("a", { class: "button", href: address("/api/top.csv", question), download: true }, "Download CSV"),
-    html("button", { type: "button", click: copy }, "Copy command"));
+    html("button", { type: "button", click: copy }, "Copy command"),
+    html("details", {}, html("summary", {}, "Command"),
+      // Each word is a box, so that no line breaks after the dashes of an option.
+      html("code", {}, command.split(" ").flatMap((word, at) => [at > 0 && " ", html("span", {}, word)]))));
 }
 
 export class Column {
@@ -56,7 +57,7 @@ export class Column {
     if (column.measure !== this.measure) this.introduce(column.measure);
     this.remover.hidden = state.columns.length === 1;
     this.settings.show(column.settings);
-    const question = questionOf(state, column);
+    const question = questionOf(this.page.graph, state, column);
     if (JSON.stringify(question) === this.asked) return;
     this.asked = JSON.stringify(question);
     this.results = null;
@@ -96,18 +97,19 @@ export class Column {
   showAnswer(question, { results, notices, parameters, command }) {
     const largest = Math.max(...results.map(({ score }) => Math.abs(score)));
     const rough = parameters.method === "local" ? "local method" : parameters.rank && "low rank";
-    const empty = "No node is related to this one under this measure." +
+    const whom = question.with.length ? "these" : "this one";
+    const empty = `No node is ${question.as === "recommend" ? "recommended for" : "related to"} ${whom} under this measure.` +
       (this.page.graph.directed ? " The graph is directed: if its edges go both ways, read it as undirected." : "");
     this.finish(results,
       results.length
-        ? html("ol", {}, results.map((answer) => this.row(answer, largest)))
+        ? html("ol", {}, results.map((answer) => this.row(answer, largest, question)))
         : html("p", { class: "empty" }, empty),
       ...(rough && results.length ? [html("p", { class: "rough" }, `The ${rough} makes these approximate.`)] : []),
       ...notices.map((text) => html("p", { class: "notice" }, sentence(text))),
       footer(question, command));
   }
 
-  row(answer, largest) {
+  row(answer, largest, question) {
     const name = nameOf(answer);
     const score = html("span", { class: "score", title: answer.score }, scoreText(answer.score));
     score.style.setProperty("--share", largest ? Math.abs(answer.score) / largest : 0);
@@ -115,6 +117,8 @@ export class Column {
     return html("li", { "data-node": answer.id },
       html("a", { ...this.page.link(answer), title: answer.name ? `${name} (${answer.id})` : name },
         html("bdi", {}, name)),
+      html("small", { class: "support" },
+        question.as === "recommend" ? `like ${counted(answer.support, "neighbour")}` : counted(answer.support, "shared neighbour")),
       html("span", { class: "votes", role: "img" }),
       score,
       html("button", { type: "button", class: "why", "aria-label": `Why ${name}?`, click: explain }, "why"));

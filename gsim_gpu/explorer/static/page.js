@@ -6,7 +6,7 @@ import { Column } from "./column.js";
 import { byId, counted, edgesOf, html, nameOf, sentence } from "./dom.js";
 import { setUpSearch } from "./search.js";
 import { get, latestOnly } from "./server.js";
-import { MOST_COLUMNS, linkTo, questionOf, readState } from "./state.js";
+import { MOST_COLUMNS, linkTo, pageOf, questionOf, readState, viewOf } from "./state.js";
 import { together } from "./together.js";
 import { Why } from "./why.js";
 
@@ -33,8 +33,10 @@ class Page {
     byId("k").addEventListener("change", ({ target }) => this.go({ k: target.value }));
     byId("exclude").addEventListener("change", ({ target }) => this.go({ exclude: target.checked, other: null }));
     byId("add").addEventListener("click", () => this.addColumn());
+    byId("as").addEventListener("change", ({ target }) => this.go({ view: target.value, other: null }));
     addEventListener("popstate", () => this.show());
-    setUpSearch(this);
+    const searchFor = setUpSearch(this);
+    byId("join").addEventListener("click", () => searchFor("Find a node to add to the set", (node) => this.join(node)));
     lightUpTwins(byId("columns"));
     history.replaceState(null, "", linkTo(readState(graph)));
     this.show();
@@ -49,15 +51,26 @@ class Page {
   visit(node) {
     askAhead();
     this.visited = node;
-    this.go({ node: node.id, other: null });
+    this.go(pageOf(node));
     // What had the focus is about to be replaced.
     byId("node-name").focus({ preventScroll: true });
     if (byId("node-name").getBoundingClientRect().top < 0) scrollTo(0, 0);
   }
 
+  join(node) {
+    this.pick([this.state.node, ...this.state.others, node.id]);
+  }
+
+  // Makes the page that of a set of nodes, or of the one that is left.
+  pick(ids) {
+    const [node, ...others] = new Set(ids);
+    this.go({ node, others, other: null });
+    byId("join").focus({ preventScroll: true });
+  }
+
   // Gives the attributes of a link to a node. With a key held, the browser opens it elsewhere.
   link(node) {
-    const address = () => linkTo({ ...this.state, node: node.id, other: null });
+    const address = () => linkTo({ ...this.state, ...pageOf(node) });
     const point = ({ currentTarget }) => {
       currentTarget.setAttribute("href", address());
       this.expect(node);
@@ -72,10 +85,10 @@ class Page {
 
   // The user may be about to visit this node.
   expect(node) {
-    const state = () => ({ ...this.state, node: node.id });
+    const state = () => ({ ...this.state, ...pageOf(node) });
     askAhead(() => this.state.columns
       .filter((_, at) => this.columns[at].results)
-      .map((column) => questionOf(state(), column)));
+      .map((column) => questionOf(this.graph, state(), column)));
   }
 
   addColumn() {
@@ -97,13 +110,21 @@ class Page {
   explain(column, other) {
     history.replaceState(null, "", linkTo({ ...this.state, other, column: this.columns.indexOf(column) }));
     this.show();
-    byId("why").scrollIntoView({ block: "nearest" });
+    const isBeside = getComputedStyle(byId("why")).position === "sticky";
+    if (!isBeside) byId("why").scrollIntoView({ block: "nearest" });
   }
 
   show() {
     const before = this.state;
     const state = (this.state = readState(this.graph));
-    if (state.node !== before?.node) this.run((signal) => this.showNode(signal));
+    const subject = (x) => JSON.stringify([x?.node, x?.others]);
+    if (subject(state) !== subject(before)) this.run((signal) => this.showNodes(signal));
+    const [isSet, recommends] = [state.others.length > 0, viewOf(this.graph, state) === "recommend"];
+    byId("eyebrow").textContent = recommends ? "Recommended for" : isSet ? "Nodes closest to" : "Nodes most like";
+    byId("as").value = viewOf(this.graph, state);
+    byId("as").parentElement.hidden = isSet;
+    byId("exclude").parentElement.hidden = isSet || recommends;
+    byId("join").hidden = recommends;
     const ks = [...new Set([...KS, state.k])].sort((a, b) => a - b);
     if (ks.length !== byId("k").length || !KS.includes(state.k)) {
       byId("k").replaceChildren(...ks.map((k) => html("option", {}, k)));
@@ -120,14 +141,19 @@ class Page {
     if (this.columns.every((column) => column.results || column.isSlow)) this.columnChanged();
   }
 
-  async showNode(signal) {
-    const isKnown = this.visited?.id === this.state.node;
-    const node = await together(isKnown ? this.visited : get("node", { node: this.state.node }, signal));
+  async showNodes(signal) {
+    const ids = [this.state.node, ...this.state.others];
+    const describe = (id) => (this.visited?.id === id ? this.visited : get("node", { node: id }, signal));
+    const nodes = await together(Promise.all(ids.map(describe)));
     signal.throwIfAborted();
-    const degree = edgesOf(node, this.graph.directed);
-    document.title = `${nameOf(node)} · gsim explorer`;
-    byId("node-name").replaceChildren(html("bdi", {}, nameOf(node)));
-    byId("node-facts").textContent = node.name ? `${node.id} · ${degree}` : degree;
+    const [node, isSet] = [nodes[0], nodes.length > 1];
+    const [title, degree] = [isSet ? `These ${nodes.length} nodes` : nameOf(node), edgesOf(node, this.graph.directed)];
+    const chip = (seed, at) =>
+      html("span", { class: "seed" }, html("bdi", {}, nameOf(seed)),
+        html("button", { type: "button", "aria-label": `Remove ${nameOf(seed)}`, click: () => this.pick(ids.toSpliced(at, 1)) }, "×"));
+    document.title = `${title} · gsim explorer`;
+    byId("node-name").replaceChildren(html("bdi", {}, title));
+    byId("node-facts").replaceChildren(...(isSet ? nodes.map(chip) : [node.name ? `${node.id} · ${degree}` : degree]));
     byId("problem").hidden = true;
     byId("view").hidden = false;
   }
@@ -146,7 +172,7 @@ class Page {
         row.querySelector(".why").ariaPressed = String(place === at && row.dataset.node === other);
       }
     });
-    this.why.show(other === null ? null : questionOf(this.state, this.state.columns[at]), other);
+    this.why.show(other === null ? null : questionOf(this.graph, this.state, this.state.columns[at]), other);
   }
 }
 

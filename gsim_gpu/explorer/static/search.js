@@ -3,11 +3,13 @@
 import { byId, edgesOf, html, nameOf, sentence } from "./dom.js";
 import { get, latestOnly } from "./server.js";
 
+// Gives a function that starts a search whose choice goes to `onChoice`, in place of being visited.
 export function setUpSearch(page) {
   const [input, list] = [byId("search"), byId("completions")];
   const note = (text) => html("li", { class: "note", role: "option", "aria-disabled": "true" }, text);
   const run = latestOnly((error) => open([], note(sentence(error.message))));
-  let [found, active, searching] = [[], 0, null];
+  const usual = { prompt: input.placeholder, onChoice: (node) => page.visit(node) };
+  let [found, active, searching, purpose] = [[], 0, null, usual];
 
   function open(nodes, ...items) {
     found = nodes;
@@ -20,6 +22,7 @@ export function setUpSearch(page) {
   function close() {
     run(() => {});
     open([]);
+    input.placeholder = (purpose = usual).prompt;
   }
 
   function activate(at) {
@@ -28,15 +31,16 @@ export function setUpSearch(page) {
     found.forEach((_, place) =>
       list.children[place].setAttribute("aria-selected", String(place === active)));
     if (!found.length) return;
-    page.expect(found[active]);
+    if (purpose === usual) page.expect(found[active]);
     input.setAttribute("aria-activedescendant", list.children[active].id);
     list.children[active].scrollIntoView({ block: "nearest" });
   }
 
   function choose(node) {
+    const { onChoice } = purpose;
     input.value = "";
     close();
-    page.visit(node);
+    onChoice(node);
   }
 
   const option = (node, at) =>
@@ -75,4 +79,9 @@ export function setUpSearch(page) {
     event.preventDefault();
     input.focus();
   });
+  return (prompt, onChoice) => {
+    purpose = { prompt, onChoice };
+    input.placeholder = prompt;
+    input.focus();
+  };
 }

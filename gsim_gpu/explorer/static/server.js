@@ -3,8 +3,11 @@
 const token = new URLSearchParams(location.search).get("token") ?? "";
 const POLL_SECONDS = 0.4;
 
-export const address = (path, parameters = {}) =>
-  `${path}?${new URLSearchParams({ token, ...parameters })}`;
+// A parameter that is a list is written once for each of its values.
+export function address(path, parameters = {}) {
+  const pairs = Object.entries({ token, ...parameters }).flatMap(([name, value]) => [value].flat().map((x) => [name, x]));
+  return `${path}?${new URLSearchParams(pairs)}`;
+}
 
 // Gets a route's JSON. While its work is under way, `onPending` is told how far that is.
 export async function get(route, parameters, signal, onPending) {

@@ -17,7 +17,7 @@ from .._csr import pack
 from .._factorize import factorize, is_arrow_text
 from .._graph import Graph, graph_of
 from .._labels import plain_scalar
-from .._sides import two_sides
+from .._sides import UNNAMED_SIDES, two_sides
 from ._columns import Columns
 from ._doubts import doubt_labels, doubt_one_mode
 from ._table import Table
@@ -78,7 +78,7 @@ def graph_from_columns(
     if options.bipartite:
         sides = [side_name(names[at]) if names else "" for at in (found.source, found.target)]
         if not all(sides) or sides[0] == sides[1]:
-            sides = ["source", "target"]
+            sides = list(UNNAMED_SIDES)
         (left, (us, *_)), (right, (vs,)) = factorize(src, *more), factorize(dst)
         labels, vs, parts = two_sides(sides, left, right), vs + left.n, [left, right]
     else:

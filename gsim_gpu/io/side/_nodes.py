@@ -1,12 +1,15 @@
 """Finding the columns and the header of a side table, by which of its cells are nodes."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from ..._arrays import Int64s, Nodes
 from ..._checks import notice
+from ..._types import Label
 from ..._wording import argument, listing, suggesting
 from ...errors import InputError, UnknownLabelError
 from ...graph._labels import Labels
@@ -14,6 +17,7 @@ from ...graph._sides import side_names
 from ...graph._spelling import find_spelled
 from ...graph.tables import (
     NUMBER,
+    as_number,
     column_at,
     is_column_word,
     is_edge_id,
@@ -93,7 +97,31 @@ def read_values(source: Any, subject: Subject, kind: Literal["name", "class"]) -
 
 def read_nodes(source: Any, subject: Subject) -> Nodes:
     """Read a list of nodes, which is a label on each line or a column of a table."""
+    with _listed(source, subject) as (cells, key):
+        _settle_header(cells, subject, [key])
+        return _known_nodes(cells, key, subject)
 
+
+def read_seeds(source: Any, subject: Subject) -> list[tuple[Label, float]]:
+    """Read such a list with any column that is named as a weight. A row may name no node."""
+    with _listed(source, subject) as (cells, key):
+        _settle_header(cells, subject, [key], guesses=cells.width > 1)
+        texts, nodes = cells.column(key.at), _nodes_of(cells, key, subject)
+        labels = subject.labels.at(nodes).tolist() if subject.labels.n else texts
+        seeds = [
+            x if node >= 0 else text for x, node, text in zip(labels, nodes, texts, strict=True)
+        ]
+        roles = [role_of(name) for name in cells.names or ()]
+        if "weight" not in roles:
+            return [(seed, 1.0) for seed in seeds]
+        weights = cells.column(roles.index("weight"))
+        if wrong := [text for text in weights if not NUMBER.fullmatch(text)]:
+            raise InputError(f"the weight {wrong[0]!r} is not a number")
+        return [(seed, as_number(text)) for seed, text in zip(seeds, weights, strict=True)]
+
+
+@contextmanager
+def _listed(source: Any, subject: Subject) -> Iterator[tuple[Cells, _Key]]:
     def are_labels(lines: list[str]) -> bool:
         return 2 * int((find_spelled(subject.labels, lines, subject.side) >= 0).sum()) >= len(lines)
 
@@ -101,9 +129,10 @@ def read_nodes(source: Any, subject: Subject) -> Nodes:
         if not cells.width:
             raise InputError("it lists no nodes")
         chosen = None if cells.chosen is None else _chosen_column(cells)
-        key = _node_column(cells, subject) if chosen is None else _key(cells, chosen, subject)
-        _settle_header(cells, subject, [key])
-        return _known_nodes(cells, key, subject)
+        yield (
+            cells,
+            _node_column(cells, subject) if chosen is None else _key(cells, chosen, subject),
+        )
 
 
 def read_pairs(source: Any, subject: Subject) -> tuple[Nodes, Nodes]:
@@ -185,8 +214,8 @@ def _node_column(cells: Cells, subject: Subject) -> _Key:
     return best
 
 
-def _settle_header(cells: Cells, subject: Subject, keys: list[_Key]) -> None:
-    """Take a text file's first row for a header, if it names no node."""
+def _settle_header(cells: Cells, subject: Subject, keys: list[_Key], guesses: bool = True) -> None:
+    """Take a text file's first row for a header if it reads as one, or else if it names no node."""
     if cells.first_line is None:
         return
     row = cells.first_row()
@@ -209,7 +238,7 @@ def _settle_header(cells: Cells, subject: Subject, keys: list[_Key]) -> None:
     could_be_node = any(len(x) == 1 or x[-1:].isdecimal() for x in heads)
     if all(map(is_heading, heads)) and (not could_be_node or sum(map(is_heading, row)) > 1):
         cells.take_header()
-    elif len(cells.column(0, 2)) > 1:
+    elif guesses and len(cells.column(0, 2)) > 1:
         notice(
             f"line {cells.first_line} ({listing(row, 4)}) was taken for a header, since "
             f"{heads[0]!r} is not a node{suggesting(subject.labels.nearest(heads[0]))}"

@@ -3,6 +3,7 @@
 from ._edge_list import read_table
 from ._fields import (
     SPACES,
+    Fields,
     as_integers,
     as_weights,
     lost_rows,
@@ -16,6 +17,7 @@ from ._top import checked_separator, find_top
 
 __all__ = [
     "SPACES",
+    "Fields",
     "as_integers",
     "as_weights",
     "checked_separator",

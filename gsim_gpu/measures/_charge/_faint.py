@@ -22,7 +22,7 @@ USABLE = 2.0**10  # One that got this many has a total good to three.
 _EDGES_AT_ONCE = 1 << 20
 
 
-def faint_scores(context: Context, sources: Nodes, found: Charges) -> tuple[Int64s, Floats] | None:
+def faint_scores(context: Context, starts: Csr, found: Charges) -> tuple[Int64s, Floats] | None:
     """Find the places in ``found`` whose charge is faint, and their scores, if there are any."""
     xp, rows = context.xp, context.adjacency()
     if rows.weights is None:
@@ -39,8 +39,8 @@ def faint_scores(context: Context, sources: Nodes, found: Charges) -> tuple[Int6
     keys = pack(owners, found.nodes[places])
     order = xp.argsort(keys)
     places, keys = places[order], keys[order]
-    senders, sender_owners, sent = _senders(context, sources, found, owners)
-    first_sender = xp.searchsorted(sender_owners, xp.arange(len(sources) + 1))
+    senders, sender_owners, sent = _senders(context, starts, found, owners)
+    first_sender = xp.searchsorted(sender_owners, xp.arange(starts.n_rows + 1))
     edges_before = to_host(offsets_of(rows.degrees(senders))[first_sender])
     bounds = equal_shares(edges_before, 1 + int(edges_before[-1]) // _EDGES_AT_ONCE)
 
@@ -63,24 +63,31 @@ def faint_scores(context: Context, sources: Nodes, found: Charges) -> tuple[Int6
 
 
 def _senders(
-    context: Context, sources: Nodes, found: Charges, wanted_rows: Int64s
+    context: Context, starts: Csr, found: Charges, wanted_rows: Int64s
 ) -> tuple[Nodes, Int32s, Floats]:
     """List each core node of the wanted sources, with its source's row and what it sent."""
     xp = context.xp
-    owners, wanted = segment_ids(found.offsets, len(found.nodes)), xp.zeros(len(sources), bool)
+    owners, wanted = segment_ids(found.offsets, len(found.nodes)), xp.zeros(starts.n_rows, bool)
     wanted[wanted_rows] = True
     core = xp.flatnonzero(found.core & wanted[owners])
     core = core[xp.argsort(pack(owners[core], found.nodes[core]))]
     nodes, owners = found.nodes[core], owners[core]
-    gained = found.charge[core] - (nodes == sources[owners]) * FULL_CHARGE
+    gained = found.charge[core] - first_charges(starts, owners, nodes)
     return nodes, owners, (found.received[core] - gained) / float(FULL_CHARGE)
 
 
-def count_blurred(sources: Nodes, found: Charges) -> int:
+def first_charges(starts: Csr, owners: Int32s, nodes: Nodes) -> Int64s:
+    """Find the charge that each node starts with, in the spread that owns it."""
+    xp, seeds, keys = starts.xp, starts.keys(), pack(owners, nodes)
+    at = xp.minimum(xp.searchsorted(seeds, keys), len(seeds) - 1)
+    return (starts.values() * float(FULL_CHARGE)).astype(np.int64)[at] * (seeds[at] == keys)
+
+
+def count_blurred(starts: Csr, found: Charges) -> int:
     """Count the sources for which even a sender's charge was faint, which nothing can mend."""
     owners = segment_ids(found.offsets, len(found.nodes))
     blurred = found.core & (found.received < USABLE * found.steps[owners])
-    blurred &= found.nodes != sources[owners]
+    blurred &= first_charges(starts, owners, found.nodes) == 0
     return len(np.unique(to_host(owners[blurred])))
 
 

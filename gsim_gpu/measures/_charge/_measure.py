@@ -16,7 +16,8 @@ from ...graph._labels import label_array
 from .._answers import scores_at_once
 from .._base import Fitted, Measure
 from .._catalog import BUILT_IN
-from .._query import Query, checked_query
+from .._local import unit_vectors
+from .._query import Query, SetQuery, checked_query
 from .._registry import register_measure
 from .._scorer import Scorer
 from .._workloads import QueryWork, local_queries
@@ -137,15 +138,15 @@ class ChargeSpreading(Measure):
         sources = self.context.backend.array(
             self.graph.label_index.positions(label_array([source]))
         )
-        found = self._spreader(sources)
+        found = self._spreader(starts := unit_vectors(sources, self.graph.n_nodes))
         charge, received = found.charge / float(FULL_CHARGE), found.received / float(FULL_CHARGE)
-        if faint := faint_scores(self.context, sources, found):
+        if faint := faint_scores(self.context, starts, found):
             places, scores = faint
             nodes = found.nodes[places]
             received[places] = scores * self.context.strengths("in")[nodes]
             kept_all = ~found.core[places] & (nodes != sources)
             charge[places] = xp.where(kept_all, received[places], charge[places])
-        warn_of_blur(self._settings.count_blurred(sources, found), 1)
+        warn_of_blur(self._settings.count_blurred(starts, found), 1)
         order = xp.argsort(found.nodes)
         nodes = found.nodes[order]
         held, total = (deliver(x[order].astype(self.dtype)) for x in (charge, received))
@@ -159,3 +160,6 @@ class ChargeSpreading(Measure):
 
     def scorer(self, query: Query) -> Scorer:
         return ChargeScorer(self, query, self._settings, self._spreader)
+
+    def _set_scorer(self, query: SetQuery) -> Scorer:
+        return ChargeSpreading.scorer(self, query)

@@ -4,16 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import Int32s, Nodes, Numbers, Texts, to_host
+from ..._arrays import Floats, Int32s, Nodes, Numbers, Texts, to_host
 from ..._checks import notice
 from ..._wording import argument
 from ...algorithms.charge.records import FULL_CHARGE, Spreader, Status
 from ...backends._protocol import Candidates
+from ...graph._csr import Csr
 from .._base import Measure
-from .._local import SparseScorer
-from .._query import Query
+from .._local import SparseScorer, starts_of
+from .._query import Query, SetQuery
 from ._faint import faint_scores, warn_of_blur
-from ._spreading import Spreading
+from ._spreading import Spreading, in_whole_shares
 
 STATUS_NAMES = np.array([status.name.lower() for status in Status])
 _EARLY_SAMPLE = 8  # This many sources are enough to warn from, and to try another epsilon on.
@@ -42,21 +43,25 @@ class ChargeScorer(SparseScorer):
             self.source_bytes += 16 * query.size
 
     def candidates(self, sources: Nodes) -> Candidates:
-        context = self.measure.context
-        found, rows = self._spreader(sources), context.adjacency()
+        context, starts = self.measure.context, self._starts(sources)
+        found, rows = self._spreader(starts), context.adjacency()
         if context.graph.directed or rows.weights is not None:
             degrees: Numbers = context.strengths("in")[found.nodes]
         else:  # This reads only the charged nodes' part of a memory-mapped graph.
             degrees = rows.degrees(found.nodes)
         scores = found.received / float(FULL_CHARGE) / context.xp.where(degrees > 0, degrees, 1)
-        if faint := faint_scores(context, sources, found):
+        if faint := faint_scores(context, starts, found):
             places, mended = faint
             scores[places] = mended
         status = to_host(found.status)
         at = np.flatnonzero(status == Status.MAX_STEPS)[:_EARLY_SAMPLE]
         stopped = to_host(sources)[at] if len(at) else np.zeros(0, np.int32)
-        self.notes.append(_Ending(status, stopped, self._settings.count_blurred(sources, found)))
+        self.notes.append(_Ending(status, stopped, self._settings.count_blurred(starts, found)))
         return Candidates(scores, found.offsets, found.nodes, shared_nodes=False)
+
+    def _starts(self, sources: Nodes) -> Csr:
+        context = self.measure.context
+        return in_whole_shares(context, starts_of(context, self.query, sources))
 
     def status(self, notes: list[_Ending]) -> Texts:
         return STATUS_NAMES[_codes(notes)]
@@ -73,6 +78,16 @@ class ChargeScorer(SparseScorer):
             self._warn_of_stops("")
         total = sum(len(ending.status) for ending in self.notes)
         warn_of_blur(sum(ending.blurred for ending in self.notes), total)
+        if isinstance(self.query, SetQuery):
+            self._warn_of_idle_seeds(to_host(self.query.sets.values()))
+
+    def _warn_of_idle_seeds(self, shares: Floats) -> None:
+        if idle := np.count_nonzero(shares <= self._settings.epsilon):
+            notice(
+                f"{idle:,} of the {len(shares):,} seeds start with no more charge than "
+                f"{argument('epsilon')}, and so send none until they get more: lower it to under "
+                f"{shares.min():.3g}"
+            )
 
     def _warn_of_stops(self, which: str) -> None:
         self._warned, codes = True, _codes(self.notes)
@@ -90,7 +105,7 @@ class ChargeScorer(SparseScorer):
         least = max(1.5 * settings.epsilon, 1 / context.graph.n_nodes)
         for epsilon in (x for x in _ROUND_EPSILONS if x >= least):
             trial = settings._replace(epsilon=epsilon, max_steps=settings.max_steps // 4)
-            found = trial.spreader(context)(stopped)
+            found = trial.spreader(context)(self._starts(stopped))
             if not bool((found.status == int(Status.MAX_STEPS)).any()):
                 return (
                     f"; with {argument('epsilon', epsilon)}, a sample of them ended within "

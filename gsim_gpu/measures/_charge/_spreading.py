@@ -3,11 +3,16 @@
 import math
 from typing import NamedTuple
 
-from ..._arrays import Nodes
+import numpy as np
+
+from ..._arrays import to_host
 from ...algorithms.charge import spreader_for
 from ...algorithms.charge.records import FULL_CHARGE, ChargeRule, Charges, Spreader
+from ...graph._csr import Csr
 from .._context import Context
 from ._faint import USABLE, count_blurred
+
+_SHARES = 2**53  # Every whole number of these is exact as a fraction.
 
 
 class Spreading(NamedTuple):
@@ -35,7 +40,18 @@ class Spreading(NamedTuple):
         strengths = None if rows.weights is None else context.walkable_strengths("out")
         return spreader_for(context.backend, rows, strengths, rule, context.memory.budget())
 
-    def count_blurred(self, sources: Nodes, found: Charges) -> int:
+    def count_blurred(self, starts: Csr, found: Charges) -> int:
         """Count the sources whose charge became too faint, which takes a very small epsilon."""
         can_blur = self.epsilon * FULL_CHARGE < USABLE * self.max_steps
-        return count_blurred(sources, found) if can_blur else 0
+        return count_blurred(starts, found) if can_blur else 0
+
+
+def in_whole_shares(context: Context, starts: Csr) -> Csr:
+    """Round the weights so that none is 0, and each row adds up to 1 exactly."""
+    if starts.weights is None:
+        return starts
+    host = starts.moved(to_host)
+    shares = np.maximum((host.values() * _SHARES).astype(np.int64), 1)
+    largest = np.lexsort((-shares, host.row_ids()))[host.indptr[:-1]]
+    shares[largest] += _SHARES - host.whole_sums(shares)
+    return starts.with_weights(context.backend.array(shares / _SHARES))

@@ -5,7 +5,7 @@ the norms. A query pushes a source's column forward again, which gives its produ
 near it. Every other product is taken as 0, so of those nodes the ones of least norm are closest.
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from .._base import Measure
 from .._context import Context
 from .._local import candidates_of, edge_costs, nodes_per_source, pusher_along, unit_vectors
 from .._query import Query, with_self_score
-from .._scorer import Best, Scorer
+from .._scorer import Best, Scorer, best_with_own_score
 
 _EPSILON = 1e-4  # This is the default on a large graph.
 # A graph with fewer edges is cheap to push on, so its epsilon is scaled down in proportion.
@@ -126,7 +126,8 @@ class LocalDiffusionScorer(Scorer):
         found = self._local.products(sources, least, targets.bias, always)
         distances = xp.maximum(self._norms[sources][found.row_ids()] - 2 * found.values(), 0.0)
         candidates = candidates_of(found.with_weights(distances))
-        return self.measure.context.backend.select(candidates, sources, selection)
+        search = partial(self.measure.context.backend.select, candidates, sources)
+        return best_with_own_score(self, sources, 0.0, search)
 
     @cached_property
     def _targets(self) -> Targets:

@@ -21,7 +21,8 @@ from .._answers import pairs_from_rows, scores_at_once
 from .._base import Fitted, Measure
 from .._catalog import BUILT_IN
 from .._local import checked_epsilon
-from .._query import Query, checked_query
+from .._near import MeanScorer
+from .._query import Query, SetQuery, checked_query
 from .._registry import register_measure
 from .._scorer import Scorer
 from .._validation import checked_pairs, fitted_rows
@@ -29,7 +30,7 @@ from .._workloads import QueryWork, local_queries, nearby_fit, solved_queries, s
 from ._exact import ExactDiffusion
 from ._local import LocalDiffusion, LocalDiffusionScorer, Targets
 from ._low_rank import low_rank_embedding
-from ._scorers import EmbeddingScorer, ExactScorer, Points
+from ._scorers import EmbeddingScorer, ExactScorer, ExactSetScorer, Points
 
 
 @register_measure
@@ -171,6 +172,11 @@ class Diffusion(Measure):
             norms = self.fitted["local_norms"]
             return LocalDiffusionScorer(self, query, self._local, norms, self._everyone)
         return ExactScorer(self, query, self._exact, self._norm_estimates)
+
+    def _set_scorer(self, query: SetQuery) -> Scorer:
+        if self.rank is not None or self.method == "local":
+            return MeanScorer(self, query)
+        return ExactSetScorer(self, query, self._exact, self._norm_estimates)
 
     @guarded
     def pair_scores(self, us: Nodes, vs: Nodes) -> Scores:

@@ -1,15 +1,17 @@
 """How the exact and the low-rank form of Diffusion answer a query."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 from ..._arrays import Floats, Nodes, Scores
 from ..._crossovers import EstimatedNorms
+from ...backends._protocol import Selection
 from .._base import Measure
 from .._local import local_advice
-from .._query import Query, with_self_score
-from .._scorer import Best, Scorer
+from .._near import weighted_rows
+from .._query import Query, SetQuery, with_self_score
+from .._scorer import Best, Scorer, best_with_own_score
 from ._exact import ExactDiffusion
 from ._shortlist import Rescoring
 
@@ -29,23 +31,45 @@ class ExactScorer(Scorer):
         self._estimates = estimates() if is_large else None
 
     def scores(self, sources: Nodes) -> Scores:
-        exact, targets = self._exact, self.query.targets
-        scores = exact.rounded(exact.partial(sources, targets) + exact.norms(targets))
-        return with_self_score(scores, sources, self.query, 0.0)
+        return with_self_score(self._distances(sources), sources, self.query, 0.0)
 
     def best(self, sources: Nodes) -> Best:
+        return best_with_own_score(self, sources, 0.0, partial(self._search, sources))
+
+    def _partial(self, sources: Nodes) -> Floats:
+        return self._exact.partial(sources, self.query.targets)
+
+    def _distances(self, sources: Nodes) -> Floats:
+        return self._exact.rounded(self._partial(sources) + self._exact.norms(self.query.targets))
+
+    def _search(self, sources: Nodes, selection: Selection) -> Best:
         targets = self.query.targets
+        if not self.query.size:
+            return self.select(self.measure.xp.zeros((len(sources), 0)), sources, targets)
         if self._estimates is None:
-            return super().best(sources)
-        partial = self._exact.partial(sources, targets)
+            return self.select(self._distances(sources), sources, targets, selection)
         shortlist = Rescoring(
             self._exact,
             self._estimates,
             targets,
-            partial,
+            self._partial(sources),
             lambda scores, nodes, wanted: self.select(scores, sources, nodes, wanted),
         )
-        return shortlist.best(self.selection, self._width)
+        return shortlist.best(selection, self._width)
+
+
+class ExactSetScorer(ExactScorer):
+    """A mean of distances has each target's norm just once, so the same shortlist serves."""
+
+    query: SetQuery
+
+    def best(self, sources: Nodes) -> Best:
+        return self._search(sources, self.selection)
+
+    def _partial(self, sources: Nodes) -> Floats:
+        sets, size = self.query.sets.take(sources), self.query.size
+        seed_rows = partial(self._exact.partial, targets=self.query.targets)
+        return weighted_rows(self.measure.context, sets, seed_rows, size, self.source_bytes)
 
 
 class Points(NamedTuple):

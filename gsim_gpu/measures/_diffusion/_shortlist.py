@@ -5,6 +5,7 @@ which takes a solve of its own. Estimated norms pick the targets that are worth 
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -39,7 +40,7 @@ class Rescoring:
 
     def best(self, selection: Selection, width: int) -> tuple[Nodes, Floats]:
         xp, targets = self._xp, self._targets
-        wide = Selection(width, excluded=selection.excluded, smaller_is_closer=True)
+        wide = replace(selection, k=width)
         nodes, guessed = self._select(self._partial + self._guesses[targets], targets, wide)
         listed, nodes = nodes >= 0, xp.maximum(nodes, 0)
 

@@ -7,6 +7,7 @@ from ._pushes import (
     local_advice,
     nodes_per_source,
     pusher_along,
+    starts_of,
     unit_vectors,
 )
 from ._scorers import LocalScorer, LocalWalk, SparseScorer, candidates_of
@@ -22,5 +23,6 @@ __all__ = [
     "local_advice",
     "nodes_per_source",
     "pusher_along",
+    "starts_of",
     "unit_vectors",
 ]

@@ -12,6 +12,7 @@ from ...errors import InputError
 from ...graph._csr import Csr
 from ...linalg._operators import Sparse
 from .._context import Context
+from .._query import Query, SetQuery
 
 _USUAL_NODES = 4096  # Batches are sized for this many nodes a source, and halved if that fails.
 _COPIES = 6  # Gathering and scoring a push's result takes this many times its size.
@@ -35,6 +36,13 @@ def local_advice(name: str) -> str:
 def unit_vectors(nodes: Nodes, n: int) -> Csr:
     xp = array_module(nodes)
     return Csr(xp.arange(len(nodes) + 1, dtype=np.int64), xp.ascontiguousarray(nodes), None, n)
+
+
+def starts_of(context: Context, query: Query, sources: Nodes) -> Csr:
+    """Say where each source's weight starts: at that node, or at the seeds of that set."""
+    if isinstance(query, SetQuery):
+        return query.sets.take(sources)
+    return unit_vectors(sources, context.graph.n_nodes)
 
 
 def edge_costs(walk: Sparse) -> NDArray[np.float32]:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Protocol
 
 import numpy as np
@@ -12,7 +12,7 @@ from ...backends._protocol import Candidates, Selection
 from ...graph._csr import Csr, distinct, segment_ids
 from .._base import Measure
 from .._query import Query, with_self_score
-from .._scorer import Best, Scorer
+from .._scorer import Best, Scorer, best_with_own_score
 
 _USUAL_K = 10  # A query for fewer answers, or for a matrix, is as accurate as one for this many.
 # A trial asks whether k scores reach a *cutoff*. If not, that is divided by each of these in turn.
@@ -100,6 +100,12 @@ class LocalScorer(SparseScorer):
         scores, own = super().scores(sources), self._walk.own_score
         return scores if own is None else with_self_score(scores, sources, self.query, own)
 
+    def best(self, sources: Nodes) -> Best:
+        if (own := self._walk.own_score) is None:
+            return super().best(sources)
+        search = partial(self._best_of, self.candidates(sources), sources)
+        return best_with_own_score(self, sources, own, search)
+
     def candidates(self, sources: Nodes) -> Candidates:
         xp, cutoffs = self.measure.xp, self.measure.xp.zeros(len(sources))
         if self._epsilon is not None:
@@ -108,7 +114,10 @@ class LocalScorer(SparseScorer):
             thresholds, found = self._tried(sources)
             if self.query.selection:
                 cutoffs = found / 2  # A finer threshold can lower a score a little.
-        return candidates_of(self._walk.vectors(sources, thresholds, cutoffs))
+        return candidates_of(self._vectors(sources, thresholds, cutoffs))
+
+    def _vectors(self, sources: Nodes, thresholds: Floats, cutoffs: Floats) -> Csr:
+        return self._walk.vectors(sources, thresholds, cutoffs)
 
     def _tried(self, sources: Nodes) -> tuple[Floats, Floats]:
         """Find each source's threshold, and roughly its k-th best score, or else 0."""

@@ -19,7 +19,8 @@ from ...backends._protocol import Selection
 from ...errors import InputError
 from ...graph._convert import GraphLike, as_graph
 from ...graph._graph import refuse_negative
-from ...graph._sides import joins_sides, second_side
+from ...graph._sides import common_side, joins_sides, second_side, side_names
+from .._across_sides import is_hopeless, keeps_to_sides
 from .._answers import (
     answers_among,
     scores_at_once,
@@ -30,7 +31,7 @@ from .._answers import (
 )
 from .._base import Fitted, Measure
 from .._catalog import BUILT_IN
-from .._query import Query, Scope, checked_query, eligible_nodes
+from .._query import Query, Scope, SetQuery, checked_query, eligible_nodes
 from .._registry import register_measure
 from .._results import TopK, TopPairs
 from .._scorer import Scorer
@@ -39,7 +40,7 @@ from .._workloads import QueryWork, overlap_queries
 from ._engine import OverlapEngine, mention_unused_weights
 from ._groups import joined_groups
 from ._newcomer import best_for_newcomer, row_of
-from ._scorer import UNIT, OverlapScorer, TopSearch
+from ._scorer import UNIT, OverlapScorer, SharingScorer, TopSearch
 from ._top_pairs import best_pairs
 
 _PAIR_BYTES = 40
@@ -138,12 +139,13 @@ class Neighborhood(Measure):
         min_score: float | None = None,
         *,
         side: str | None = None,
+        include_self: bool = False,
     ) -> TopK:
         """The ``k`` best nodes among those that share a neighbour with each source.
 
         Parameters
         ----------
-        sources, k, targets, exclude_neighbors, side
+        sources, k, targets, exclude_neighbors, side, include_self
             As for every measure.
         min_score : float, optional
             Keep only scores of at least this. One that equals it in exact arithmetic is kept,
@@ -154,7 +156,9 @@ class Neighborhood(Measure):
         >>> gs.Neighborhood(lesmis, "common").top_k("Valjean", min_score=12)["Valjean"]
         [('Javert', 16.0)]
         """
-        query = top_k_query(self, sources, k, targets, exclude_neighbors, min_score, side)
+        query = top_k_query(
+            self, sources, k, targets, exclude_neighbors, min_score, side, include_self
+        )
         return self._answer(whole_top_k, query, k)
 
     @guarded
@@ -167,6 +171,7 @@ class Neighborhood(Measure):
         min_score: float | None = None,
         *,
         side: str | None = None,
+        include_self: bool = False,
     ) -> Iterator[TopK]:
         """The rows of `top_k`, in order and a batch at a time. ``memory_limit`` bounds a batch.
 
@@ -176,7 +181,9 @@ class Neighborhood(Measure):
         >>> [batch["Valjean"] for batch in batches]
         [[('Javert', 16.0)]]
         """
-        query = top_k_query(self, sources, k, targets, exclude_neighbors, min_score, side)
+        query = top_k_query(
+            self, sources, k, targets, exclude_neighbors, min_score, side, include_self
+        )
         return self._answer(stream_top_k, query, k)
 
     @guarded
@@ -282,6 +289,11 @@ class Neighborhood(Measure):
         allowed = answers_among(context, scope, targets)
         if not row.nnz or not (count := labels.n if allowed is None else len(allowed)):
             return []
+        # The new node is on the side that its neighbours are not.
+        if linked := common_side(labels, row.indices):
+            own = next((x for x in side_names(labels) if x != linked), None)
+            if is_hopeless(self, self.graph, own, allowed):
+                return []
         selection = replace(
             selection, k=min(selection.k, count), excluded=row if exclude_neighbors else None
         )
@@ -311,6 +323,9 @@ class Neighborhood(Measure):
 
         engine = self._engine
         return OverlapScorer(self, query, engine.overlap, engine.side, index)
+
+    def _set_scorer(self, query: SetQuery) -> Scorer:
+        return SharingScorer(self, query, self.direction)
 
     def _placed_for_pairs(self, min_score: float | None) -> Self:
         least = -math.inf if min_score is None else real("min_score", min_score, closed=True)
@@ -349,6 +364,11 @@ class Neighborhood(Measure):
     @cached_property
     def _pair_scorer(self) -> PairScorer:
         return pair_scorer_for(self.context.backend, self._engine.overlap, self._engine.side)
+
+
+@keeps_to_sides.register
+def _shares_neighbors(measure: Neighborhood) -> bool:
+    return type(measure).scores is Neighborhood.scores
 
 
 @eligible_nodes.register

@@ -12,7 +12,7 @@ from typing import Any, cast
 import numpy as np
 
 from ..._arrays import Floats, Nodes, to_host
-from ..._types import Direction, LabelsLike
+from ..._types import OPPOSITE, Direction, LabelsLike
 from ...algorithms._weights import WholeGraph
 from ...algorithms.overlap.encoding import Encoder
 from ...algorithms.overlap.records import Overlap, OverlapIndex, Side
@@ -23,8 +23,6 @@ from ...graph._csr import Csr, coalesce, distinct, from_keys
 from ...graph._labels import Labels
 from .._context import Context
 from ._engine import OverlapEngine
-
-_REVERSED: dict[Direction, Direction] = {"out": "in", "in": "out", "both": "both"}
 
 
 def row_of(labels: Labels, neighbors: Mapping[Any, float] | LabelsLike) -> Csr:
@@ -74,7 +72,7 @@ def best_for_newcomer(
 
 def _sharing(context: Context, direction: Direction, row: Csr) -> Nodes:
     """Find the nodes that share a neighbour with the row, in order and on the host."""
-    return distinct(to_host(context.adjacency(_REVERSED[direction]).take(row.indices).indices))
+    return distinct(to_host(context.adjacency(OPPOSITE[direction]).take(row.indices).indices))
 
 
 def _reweighed(

@@ -158,8 +158,7 @@ class SparseIndex(Movable):
         with OnDevice(placed.context.device):
             indices, scores = SparseIndex._best(placed, rows, k, floor, barred)
             sources = self.context.result_xp.arange(count, dtype=np.int32)
-        labels = Labels(max(count, self.shape[0]))
-        return TopK(labels, sources, indices, scores, n_targets=self.shape[0])
+        return TopK(self.graph.label_index, sources, indices, scores, numbered=True)
 
     @guarded
     def matrix(self, A: MatrixLike | None = None) -> Scores:

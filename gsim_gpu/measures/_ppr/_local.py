@@ -6,16 +6,26 @@ from the fit. So the visits that a push did not reach are known in sum. Most of 
 hubs, which gather many small leftovers, and they are dealt out as long walks would spread them.
 """
 
-from ..._arrays import Floats, Nodes
+import numpy as np
+
+from ..._arrays import Floats, Nodes, to_host
 from ...algorithms.push.records import ENTRY_BYTES, Push
-from ...graph._csr import Csr
+from ...graph._csr import Csr, pack, run_starts
 from ...linalg._operators import Sparse
 from ...linalg._resolvent import checked, resolve, resolvent_steps
-from .._base import Fitted
-from .._components import ComponentSums
+from .._base import Fitted, Measure
+from .._components import ComponentSums, components_of
 from .._context import Context
-from .._local import edge_costs, nodes_per_source, pusher_along, unit_vectors
+from .._local import (
+    LocalScorer,
+    LocalWalk,
+    edge_costs,
+    nodes_per_source,
+    pusher_along,
+    unit_vectors,
+)
 from .._progress import reporter
+from .._query import Query
 from .._validation import fitted_rows
 
 # A source's push threshold is this share of the visits to its tenth best node.
@@ -67,19 +77,35 @@ def _tie_breaking(walk: Sparse, survival: Floats) -> Floats:
     return xp.sqrt(1 + (degrees + siblings) / _TIE_DEGREE) * xp.maximum(faint, 1.0)
 
 
-class LocalPageRank:
-    own_score: float | None = None
+class PageRankPush:
+    """What the pushes of every query share."""
 
     def __init__(self, context: Context, damping: float, fitted: Fitted) -> None:
-        walk, self._xp = context.walk("out"), context.xp
-        self._rows, self._most_gain = walk.rows, max(_MOST_GAIN, damping / (1 - damping))
-        self._lifetimes = fitted_rows(context, fitted, "lifetimes")
+        walk, self.context = context.walk("out"), context
+        self._most_gain = max(_MOST_GAIN, damping / (1 - damping))
+        self.lifetimes = fitted_rows(context, fitted, "lifetimes")
         self._spread = fitted_rows(context, fitted, "spread")
         self._push = pusher_along(
             context, walk, edge_costs(walk), damping, repeats=True, largest=1 / (1 - damping)
         )
-        self._finer = _tie_breaking(walk, self._lifetimes * (1 - damping))
-        self.source_bytes: float = 4 * ENTRY_BYTES * nodes_per_source(context)
+        self.finer = _tie_breaking(walk, self.lifetimes * (1 - damping))
+
+    def visits(self, starts: Csr, lifetimes: Floats, thresholds: Floats, least: Floats) -> Csr:
+        """Count the visits from each start, which must lie within one component."""
+        xp = self.context.xp
+        found, totals = self._push(Push(starts, thresholds, least / (1 + self._most_gain)))
+        visits = found.values()
+        gains = found.by_row(xp.maximum(lifetimes - totals, 0.0)) * self._spread[found.indices]
+        return found.with_weights(visits + xp.minimum(gains, self._most_gain * visits))
+
+
+class FromSources:
+    own_score: float | None = None
+
+    def __init__(self, push: PageRankPush) -> None:
+        self._push, self._xp = push, push.context.xp
+        self._lifetimes, self._finer = push.lifetimes, push.finer
+        self.source_bytes: float = 4 * ENTRY_BYTES * nodes_per_source(push.context)
 
     def thresholds(self, sources: Nodes, cutoffs: Floats) -> Floats:
         visits = cutoffs * self._xp.minimum(self._lifetimes[sources], _MAX_LIFETIME)
@@ -88,14 +114,53 @@ class LocalPageRank:
     def vectors(
         self, sources: Nodes, thresholds: Floats, cutoffs: Floats, trial: bool = False
     ) -> Csr:
-        xp, lifetimes = self._xp, self._lifetimes[sources]
-        starts, least = (
-            unit_vectors(sources, self._rows.n_cols),
-            cutoffs * lifetimes / (1 + self._most_gain),
-        )
-        found, totals = self._push(Push(starts, thresholds, least))
-        owners, visits = found.row_ids(), found.values()
-        gains = xp.maximum(lifetimes - totals, 0.0)[owners] * self._spread[found.indices]
-        return found.with_weights(
-            (visits + xp.minimum(gains, self._most_gain * visits)) / lifetimes[owners]
-        )
+        lifetimes = self._lifetimes[sources]
+        visits = self._visits(sources, thresholds, cutoffs * lifetimes)
+        return visits.with_weights(visits.values() / visits.by_row(lifetimes))
+
+    def _visits(self, sources: Nodes, thresholds: Floats, least: Floats) -> Csr:
+        starts = unit_vectors(sources, len(self._lifetimes))
+        return self._push.visits(starts, self._lifetimes[sources], thresholds, least)
+
+
+class FromSets(FromSources):
+    """Here a source is the number of a set, whose walk starts at each seed by its weight."""
+
+    def __init__(self, push: PageRankPush, sets: Csr) -> None:
+        super().__init__(push)
+        self._sets = sets
+        self._lifetimes, self._finer = (self._sums(sets, x) for x in (push.lifetimes, push.finer))
+
+    def _sums(self, rows: Csr, by_node: Floats) -> Floats:
+        terms = rows.with_weights(rows.values() * by_node[rows.indices])
+        return self._push.context.backend.row_sums(terms)
+
+    def _visits(self, sources: Nodes, thresholds: Floats, least: Floats) -> Csr:
+        context, sets = self._push.context, self._sets.take(sources).moved(to_host)
+        # Missed visits are dealt out within a component, so each of those gets its own push.
+        keys = pack(sets.row_ids(), components_of(context.graph)[sets.indices])
+        order = np.argsort(keys, kind="stable")
+        firsts = np.append(np.flatnonzero(run_starts(keys[order])), sets.nnz)
+        parts = Csr(firsts, sets.indices[order], sets.values()[order], sets.n_cols)
+        parts, owners = parts.moved(context.backend.array), sets.row_ids()[firsts[:-1]]
+        owners, lifetimes = context.backend.array(owners), self._sums(parts, self._push.lifetimes)
+        found = self._push.visits(parts, lifetimes, thresholds[owners], least[owners])
+        indptr = found.indptr[context.backend.array(firsts.searchsorted(sets.indptr))]
+        return Csr(indptr, found.indices, found.weights, found.n_cols)
+
+
+class PenalizedScorer(LocalScorer):
+    """A node with few in-edges can rank high on a faint score, so every score is kept.
+
+    Its error is small in the same proportion, and the thresholds need not change.
+    """
+
+    def __init__(
+        self, measure: Measure, query: Query, walk: LocalWalk, epsilon: float | None, by: Floats
+    ) -> None:
+        super().__init__(measure, query, walk, epsilon)
+        self._divisors = by
+
+    def _vectors(self, sources: Nodes, thresholds: Floats, cutoffs: Floats) -> Csr:
+        found = super()._vectors(sources, thresholds, 0 * cutoffs)
+        return found.with_weights(found.values() / self._divisors[found.indices])

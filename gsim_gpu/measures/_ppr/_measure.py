@@ -5,26 +5,26 @@ from typing import Literal
 
 import numpy as np
 
-from ..._arrays import FloatType, Nodes, Scores
+from ..._arrays import Floats, FloatType, Nodes, Scores, to_host
 from ..._checks import one_of, real
 from ..._devices import guarded
 from ..._types import BackendName, Progress
 from ..._wording import argument
 from ...algorithms.pagerank.records import VECTOR_COPIES, Solver
 from ...backends._choose import solving_work
+from ...errors import InputError
 from ...graph._convert import GraphLike, as_graph
 from ...graph._graph import refuse_negative
-from ...linalg._panels import unit_columns
 from .._answers import scores_at_once
 from .._base import Fitted, Measure
 from .._catalog import BUILT_IN
-from .._local import LocalScorer, checked_epsilon, local_advice
+from .._local import LocalScorer, checked_epsilon, local_advice, starts_of
 from .._pagerank import exact_solver
-from .._query import Query, checked_query, rows_for
+from .._query import Query, SetQuery, checked_query, rows_for
 from .._registry import register_measure
 from .._scorer import Scorer
 from .._workloads import QueryWork, local_queries, solved_queries
-from ._local import LocalPageRank, local_fit
+from ._local import FromSets, FromSources, PageRankPush, PenalizedScorer, local_fit
 
 _KEPT_BITS = 40  # Scores are rounded to this many bits, so that rounding errors do not break ties.
 
@@ -50,6 +50,9 @@ class PersonalizedPageRank(Measure):
         picks a value for each source.
     tol : float
         For the exact method, a bound on the sum of the errors of one source's scores.
+    degree_penalty : float
+        Divide each score by the node's weighted in-degree to this power, so that popular nodes
+        do not lead every ranking. The scores then no longer sum to 1.
     backend, dtype, threads, memory_limit, progress, fitted
         As for `Measure`.
 
@@ -79,6 +82,7 @@ class PersonalizedPageRank(Measure):
         epsilon: float | None = None,
         tol: float = 1e-9,
         *,
+        degree_penalty: float = 0.0,
         backend: BackendName | None = None,
         dtype: FloatType = np.float64,
         threads: int | None = None,
@@ -89,13 +93,27 @@ class PersonalizedPageRank(Measure):
         self.damping, self.tol = real("damping", damping, 0, 1, closed=True), real("tol", tol, 0, 1)
         self.method = one_of("method", method, ("exact", "local"))
         self.epsilon = checked_epsilon(epsilon, method)
+        self.degree_penalty = real("degree_penalty", degree_penalty, 0, closed=True)
         graph = as_graph(graph)
         refuse_negative(graph, "PersonalizedPageRank")
         super().__init__(graph, backend, dtype, threads, memory_limit, progress, fitted)
 
     def _prepare_queries(self) -> None:
         if self.method == "local":
-            self._local = LocalPageRank(self.context, self.damping, self.fitted)
+            self._push = PageRankPush(self.context, self.damping, self.fitted)
+        self._divisors = self._penalties() if self.degree_penalty else None
+
+    def _penalties(self) -> Floats:
+        # The powers are taken on the host, since a device's may differ in the last bit.
+        degrees = to_host(self.context.walkable_strengths("in"))
+        with np.errstate(over="ignore", under="ignore"):
+            divisors = np.where(degrees > 0, degrees, 1.0) ** self.degree_penalty
+        if not (np.finfo(self.dtype).tiny < divisors).all() or np.isinf(divisors).any():
+            raise InputError(
+                f"with {argument('degree_penalty', self.degree_penalty)}, the powers of the "
+                f"weighted degrees do not fit {self.dtype.name}: lower it, or rescale the weights"
+            )
+        return self.context.backend.array(divisors)
 
     def _fit_work(self) -> float:
         return solving_work(self.graph.rows) if self.method == "local" else 0.0
@@ -113,9 +131,16 @@ class PersonalizedPageRank(Measure):
         return scores_at_once(PersonalizedPageRank.scorer(self, query))
 
     def scorer(self, query: Query) -> Scorer:
-        if self.method == "local":
-            return LocalScorer(self, query, self._local, self.epsilon)
-        return _ExactScorer(self, query, self._solve)
+        if self.method == "exact":
+            return _ExactScorer(self, query, self._solve, self._divisors)
+        push = self._push
+        walk = FromSets(push, query.sets) if isinstance(query, SetQuery) else FromSources(push)
+        if self._divisors is None:
+            return LocalScorer(self, query, walk, self.epsilon)
+        return PenalizedScorer(self, query, walk, self.epsilon, self._divisors)
+
+    def _set_scorer(self, query: SetQuery) -> Scorer:
+        return PersonalizedPageRank.scorer(self, query)
 
     @cached_property
     def _solve(self) -> Solver:
@@ -128,15 +153,22 @@ class PersonalizedPageRank(Measure):
 
 
 class _ExactScorer(Scorer):
-    def __init__(self, measure: PersonalizedPageRank, query: Query, solve: Solver) -> None:
+    def __init__(
+        self, measure: PersonalizedPageRank, query: Query, solve: Solver, divisors: Floats | None
+    ) -> None:
         super().__init__(measure, query)
+        self._divisors = divisors
         self._solve, self._rounds = solve, measure.tol > 2.0 ** (10 - _KEPT_BITS)
         self.source_bytes += 8 * VECTOR_COPIES * measure.graph.n_nodes
         self.quicker_way = local_advice("PersonalizedPageRank")
 
     def scores(self, sources: Nodes) -> Scores:
-        ranks = self._solve(unit_columns(sources, self.measure.graph.n_nodes))
-        scores = rows_for(self.query, ranks)
+        starts = starts_of(self.measure.context, self.query, sources)
+        restarts = self.measure.xp.zeros((starts.n_cols, starts.n_rows))
+        restarts[starts.indices, starts.row_ids()] = starts.values()
+        scores = rows_for(self.query, self._solve(restarts))
+        if self._divisors is not None:
+            scores /= self._divisors[self.query.targets]
         if not self._rounds:
             return scores
         # This is Veltkamp's splitting, which keeps the leading bits of each number.

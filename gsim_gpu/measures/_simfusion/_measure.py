@@ -29,6 +29,7 @@ from .._registry import register_measure
 from .._scorer import Scorer
 from .._validation import checked_pairs, fitted_rows
 from .._workloads import QueryWork, solved_queries
+from ._closed import stationary
 from ._matrix import unified_matrix
 from ._node_types import NodeTypes, weight_matrix, weights_by_pair
 from ._original import OriginalSimFusion
@@ -45,6 +46,7 @@ class SimFusion(Measure):
     SimFusion+ is ``S = outer(v, v)``, where v is that matrix's leading eigenvector. S has rank one,
     so every source ranks the other nodes in the same order. The original form ranks differently
     for each source: a score is the chance that two walks of some ``steps`` end at the same node.
+    The closed form is ``outer(v, v)`` too, where v is the stationary distribution of such a walk.
 
     Parameters
     ----------
@@ -58,8 +60,8 @@ class SimFusion(Measure):
         Added to every entry; by default ``1 / n**2``. At 0 the vector need not be unique.
     tol : float
         The eigenvector's residual.
-    form : {"plus", "original"}
-        The original form has no eigenvector, and so no use for ``smoothing`` or ``tol``.
+    form : {"plus", "original", "closed"}
+        Only the first has ``smoothing``. The original has no eigenvector, and so no ``tol``.
     steps : int, optional
         The length of the original form's walks; 2 by default. Many steps make all scores equal.
     backend, dtype, threads, memory_limit, progress, fitted
@@ -74,7 +76,7 @@ class SimFusion(Measure):
 
     References
     ----------
-    Yu et al. 2012; the original form is from Xi et al. 2005.
+    Yu et al. 2012; the original form is from Xi et al. 2005, and the closed from Cai et al. 2010.
 
     Examples
     --------
@@ -97,7 +99,7 @@ class SimFusion(Measure):
         smoothing: float | None = None,
         tol: float = 1e-10,
         *,
-        form: Literal["plus", "original"] = "plus",
+        form: Literal["plus", "original", "closed"] = "plus",
         steps: int | None = None,
         backend: BackendName | None = None,
         dtype: FloatType = np.float64,
@@ -108,13 +110,13 @@ class SimFusion(Measure):
     ) -> None:
         self.smoothing = None if smoothing is None else real("smoothing", smoothing, 0, closed=True)
         self.tol = real("tol", tol, 0, 1)
-        self.form = one_of("form", form, ("plus", "original"))
+        self.form = one_of("form", form, ("plus", "original", "closed"))
         self.steps = None if steps is None else whole("steps", steps)
-        if form == "plus" and steps is not None:
+        if form != "original" and steps is not None:
             raise InputError(f"{argument('steps')} needs {argument('form', 'original')}")
+        if form != "plus" and smoothing:
+            raise InputError(f"{argument('form', form)} has no {argument('smoothing')}")
         if form == "original":
-            if smoothing:
-                raise InputError(f"{argument('form', form)} has no {argument('smoothing')}")
             self.steps, self.positive_only = self.steps or _DEFAULT_STEPS, True
         graph = as_graph(graph)
         refuse_negative(graph, "SimFusion")
@@ -127,7 +129,7 @@ class SimFusion(Measure):
 
     def _prepare_queries(self) -> None:
         self.eigenvalue = self.error_estimate = np.nan
-        if self.form == "plus":
+        if self.form != "original":
             self._vector: Floats = fitted_rows(self.context, self.fitted, "vector")
             self.eigenvalue, self.error_estimate = map(float, self.fitted["summary"])
 
@@ -139,7 +141,7 @@ class SimFusion(Measure):
     @property
     @guarded
     def vector(self) -> Scores:
-        """The unit, non-negative eigenvector, in node order.
+        """The non-negative eigenvector, in node order. Its norm, or the closed form's sum, is 1.
 
         Examples
         --------
@@ -195,11 +197,11 @@ class SimFusion(Measure):
         return construct(type(self), graph, arguments)
 
     def _fit_work(self) -> float:
-        return solving_work(self.graph.rows) if self.form == "plus" else 0.0
+        return solving_work(self.graph.rows) if self.form != "original" else 0.0
 
     def _query_work(self) -> QueryWork:
-        # Under SimFusion+ all sources rank the nodes in one order, which leaves them nothing to do.
-        return QueryWork(0, 0) if self.form == "plus" else solved_queries(self.graph)
+        # Sources that all rank the nodes in one order have nothing to do.
+        return QueryWork(0, 0) if self.form != "original" else solved_queries(self.graph)
 
     @guarded
     def fit(self) -> Fitted:
@@ -215,10 +217,14 @@ class SimFusion(Measure):
             context.memory.require(
                 workspace_bytes(n, 1) + 8 * count**2, "SimFusion", "use a smaller graph"
             )
-            smoothing = 1 / n**2 if self.smoothing is None else self.smoothing
-            weights, rows = weight_matrix(self.type_weights, types.names), context.adjacency()
-            matrix = unified_matrix(context.backend, rows, types.codes, weights, smoothing)
-            vector, value, residual = perron(matrix, start, self.tol, _MAX_STEPS, smoothing > 0)
+            codes, weights = types.codes, weight_matrix(self.type_weights, types.names)
+            if self.form == "closed":
+                vector, value, residual = stationary(context, codes, weights, self.tol, _MAX_STEPS)
+            else:
+                smoothing, rows = self.smoothing, context.adjacency()
+                smoothing = 1 / n**2 if smoothing is None else smoothing
+                matrix = unified_matrix(context.backend, rows, codes, weights, smoothing)
+                vector, value, residual = perron(matrix, start, self.tol, _MAX_STEPS, smoothing > 0)
         return {"summary": np.array([value, 2 * residual]), "vector": vector}
 
     @cached_property
@@ -251,7 +257,7 @@ class SimFusion(Measure):
             reach += int(selection.excluded.degrees(query.sources).max())
         order = self.xp.argsort(-self._vector[query.targets], kind="stable")
         head = query.targets[order[:reach]]
-        return Scorer(self, Query(self.context, query.sources, head, selection))
+        return Scorer(self, Query(self.context, query.sources, head, selection, sides=query.sides))
 
     def state(self) -> tuple[dict[str, Any], dict[str, AnyArray]]:
         # The types are saved as a list of their names, and an array with a code for each node.

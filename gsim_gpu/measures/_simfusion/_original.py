@@ -64,6 +64,13 @@ class OriginalSimFusion:
 
     def _step_out(self, x: Floats) -> Floats:
         sent = self._difference(self._weights.T @ self._members(x), self._present.T(x), self._n)
+        return self._with_fill(x, sent)
+
+    def transposed(self, x: Floats) -> Floats:
+        """Multiply by L.T. Unlike a step of a walk, this is linear in a panel of either sign."""
+        return self._with_fill(x, self._weights.T @ self._members(x) - self._present.T(x))
+
+    def _with_fill(self, x: Floats, sent: Floats) -> Floats:
         return self._links.T(x, 1.0, (1.0, (sent / self._sizes)[self._codes]))
 
     def _step_back(self, x: Floats) -> Floats:

@@ -17,6 +17,7 @@ from ...graph._convert import GraphLike, as_graph
 from ...graph._csr import count_distinct
 from ...graph._graph import refuse_negative
 from ...linalg._operators import Sparse
+from .._across_sides import keeps_to_sides
 from .._all_pairs import DenseScorer, dense_bytes, dense_scores
 from .._answers import pairs_from_rows, scores_at_once
 from .._base import Fitted, Measure
@@ -74,6 +75,8 @@ class SimRank(Measure):
         The local method follows no step that carries less than this for each edge. By default it
         picks a value for each source.
     seed : int
+    steps : int, optional
+        Stop the dense method after just this many steps, whatever ``tol``, as many papers do.
     backend, dtype, threads, memory_limit, progress, fitted
         As for `Measure`.
 
@@ -93,6 +96,7 @@ class SimRank(Measure):
     name = "simrank"
     positive_only = True
     option_help = BUILT_IN[name].option_help
+    steps: int | None = None
 
     @guarded
     def __init__(
@@ -106,6 +110,7 @@ class SimRank(Measure):
         *,
         epsilon: float | None = None,
         seed: int = 0,
+        steps: int | None = None,
         backend: BackendName | None = None,
         dtype: FloatType = np.float64,
         threads: int | None = None,
@@ -119,6 +124,12 @@ class SimRank(Measure):
         self.epsilon = checked_epsilon(epsilon, method)
         self.rank = None if rank is None else whole("rank", rank)
         self.seed = whole("seed", seed, 0)
+        self._steps = None if steps is None else whole("steps", steps)
+        if steps is not None:
+            if rank is not None or method not in ("auto", "dense"):
+                given = argument("rank") if rank else argument("method", method)
+                raise InputError(f"{argument('steps')} is for the dense method: leave out {given}")
+            self.steps, self.method = self._steps, "dense"
         if rank is not None and method in ("dense", "local"):
             raise InputError(
                 f"a rank is an alternative to {argument('method', method)}: give only one"
@@ -175,9 +186,11 @@ class SimRank(Measure):
     def fit(self) -> Fitted:
         if self.method == "dense" or (self.method == "auto" and self._suits_dense()):
             advice = f"use {argument('method', 'linearized')}"
+            advice += f" without {argument('steps')}" * bool(self._steps)
             self.context.memory.require(dense_bytes(self.context), "dense SimRank", advice)
             recurrence = recurrence_of(self.context, self.decay, self.form)
-            return {"scores": dense_scores(self.context, recurrence, self.tol, "fitting SimRank")}
+            title = "fitting SimRank"
+            return {"scores": dense_scores(self.context, recurrence, self.tol, title, self._steps)}
         diagonal = self._find_diagonal()
         if self.method == "local":
             return local_fit(self.context, self._walk, self.decay, self.form, self.tol, diagonal)
@@ -244,3 +257,8 @@ class SimRank(Measure):
             return StarSeries(self.context, self._walk, self.decay, self.tol)
         diagonal = self.fitted["diagonal"]
         return SimRankSeries(self.context, self._walk, diagonal, self.decay, self.tol)
+
+
+@keeps_to_sides.register
+def _walks_in_step(measure: SimRank) -> bool:
+    return type(measure).scores is SimRank.scores and measure.form != "star"

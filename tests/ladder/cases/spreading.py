@@ -40,7 +40,9 @@ def spread(backend, graph, sources, alpha, epsilon, excess=0.0, steps=12, satura
         ChargeRule(alpha, threshold, kept, least, saturated, steps),
         1 << 30,
     )
-    found = spreader(backend.array(np.array(sources, np.int32)))
+    if not isinstance(sources, Csr):
+        sources = Csr(np.arange(len(sources) + 1), np.int32(sources), None, graph.n_nodes)
+    found = spreader(sources.moved(backend.array))
     fields = found.charge, found.received, found.core
     return *by_source(found.offsets, found.nodes, *fields), found.steps, found.status
 
@@ -49,6 +51,18 @@ def spread(backend, graph, sources, alpha, epsilon, excess=0.0, steps=12, satura
 def charge_through_hubs(backend, weighted):
     with limits(tables___LEAST_CAPACITY=256, charge___SLOTS_EACH=0):
         return spread(backend, hubs_graph(weighted), [5, 6], 0.6, 0.02, steps=4)
+
+
+@case(False, True)
+def charge_from_sets(backend, weighted):
+    """The second set overflows the first table, and has seeds on both sides of the threshold."""
+    nodes = np.concatenate([[3, 6], np.arange(3, 517)]).astype(np.int32)
+    shares = np.concatenate(
+        [[0.25 + 2.0**-50, 0.75 - 2.0**-50, 0.25, 0.25], np.full(512, 2.0**-10)]
+    )
+    with limits(tables___LEAST_CAPACITY=256, charge___SLOTS_EACH=0):
+        sets = Csr(np.array([0, 2, 516]), nodes, shares, 1200)
+        return spread(backend, hubs_graph(weighted), sets, 0.6, 0.02, steps=3)
 
 
 @case()
