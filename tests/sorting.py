@@ -14,6 +14,7 @@ NEEDED_TO_IMPORT = {
     "gsim_gpu/explorer": ("starlette", "uvicorn"),
     "gsim_gpu/cli/_explored.py": ("starlette", "uvicorn"),
     "gsim_gpu/integrations/_dask_index.py": ("distributed",),
+    "gsim_gpu/integrations/_dask_measure.py": ("distributed",),
     "gsim_gpu/integrations/_dask_worker.py": ("distributed",),
     "gsim_gpu/integrations/sklearn.py": ("sklearn",),
     "tests/integrations/test_sklearn.py": ("sklearn",),

@@ -196,6 +196,28 @@ class FromSources(Operation):
         return subject.sample(min(2000, max(subject.n // 8, 1)))
 
 
+class Recommending(FromSources):
+    title = "Jaccard, 10 recommendations from 20 neighbours each, for up to 2,000 sources"
+    has_sources = False  # A second query would find the table of neighbours already made.
+
+    fit = TopTen.fit
+
+    def query(self, measure: gs.Neighborhood, sources: Int64s) -> Result:
+        best = measure.recommend(sources, self.k, neighbors=20)
+        return best.indices, best.scores
+
+    def verify(self, subject: Subject, sources: Int64s, found: Result) -> str:
+        rows = np.argsort(subject.degrees[sources], kind="stable")[:2]
+        for row in rows:
+            voters = subject.matrix[sources[[row]]].indices
+            near, scores = _jaccard_rows(subject, voters)
+            np.put_along_axis(scores, np.argsort(-scores, axis=1, kind="stable")[:, 20:], 0, 1)
+            votes = scores.sum(axis=0) * ~np.isin(near, [*voters, sources[row]])
+            best = -np.sort(-np.pad(votes, (0, self.k)))[: self.k]
+            assert_allclose(np.nan_to_num(found[1][row]), best, rtol=1e-12)
+        return f"{len(rows)} of its rows"
+
+
 class Charge(FromSources):
     title = "charge spreading with ε = 0.003 and at most 200 steps, top 10 of up to 2,000 sources"
     reads_graph = False
@@ -392,6 +414,7 @@ OPERATIONS: dict[str, Operation] = {
     "panel": PanelProduct(),
     "top 100": TopHundred(),
     "top sums": TopSums(),
+    "recommending": Recommending(),
     "building": Building(),
     "Lanczos": Lanczos(),
     "low-rank SimRank": LowRankSimRank(),

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arrays import Mask, Nodes, Scores, array_module, to_host
 from .._types import LabelsLike
-from .._wording import argument
+from .._wording import argument, by_caller
 from ..backends._protocol import Selection
 from ..errors import InputError
 from ..graph._csr import Csr
@@ -136,7 +136,8 @@ class Scope(NamedTuple):
         if len(strangers := nodes[~is_on_side(index, nodes, self.side)]):
             raise InputError(
                 f"the {role} {index.name(strangers[0])!r} is not of the side {self.side!r}; to "
-                f"compare across the sides, leave out {argument('side')}"
+                f"compare across the sides, leave out {argument('side')}, and to rank items for "
+                f"a user, use {by_caller('recommend', 'gsim recommend')}"
             )
         return nodes
 

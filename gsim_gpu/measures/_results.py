@@ -229,7 +229,7 @@ class TopK(_Table):
             indices = indices[: np.flatnonzero(indices[:, 0] >= 0)[:most].max(initial=-1) + 1]
         rows, ranks = np.nonzero(indices >= 0)
         return {
-            "source": to_host(self.sources)[rows],
+            "source": to_host(self.sources).astype(np.int64)[rows],
             "rank": ranks + 1,
             "target": indices[rows, ranks],
             "score": to_host(self.scores)[rows, ranks],

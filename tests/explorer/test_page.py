@@ -84,7 +84,7 @@ def test_clicks_the_back_button_and_a_copied_link(visit, explorer, lesmis):
     page = visit(explorer)
     answers(page).nth(2).click()
     expect(page.locator("h1")).to_have_text("Cosette")
-    page.get_by_label("Top").select_option("5")
+    page.locator("#k").select_option("5")
     page.get_by_label("Leave out its neighbours").check()
     simrank = page.get_by_role("region", name="SimRank")
     simrank.locator("summary").first.click()

@@ -112,7 +112,7 @@ def test_users_by_items_is_never_held():
         "m = gs.Neighborhood(gs.Graph.from_edges(us, vs + 40_000, directed=False))\n"
         "m.recommend([0, 1], neighbors=2)"
     )
-    assert peak_megabytes(setup, "m.recommend(range(40_000 - 9), neighbors=20)") < 150
+    assert peak_megabytes(setup, "m.recommend(m.graph.labels[:39_000], neighbors=20)") < 150
 
 
 def test_a_small_node_neither_votes_nor_is_recommended():

@@ -66,6 +66,7 @@ export function setUpSearch(page) {
       if (list.hidden) search();
       else activate(active + (event.key === "ArrowDown" ? 1 : -1));
     } else if (event.key === "Enter") {
+      event.preventDefault(); // Otherwise the key would also press whatever gets the focus next.
       if (list.hidden && input.value) search();
       await searching; // A quick typist presses Enter before the completions have come.
       if (found.length) choose(found[active]);
