@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Floats, FloatType, Int64s, Integers, Mask
-from .._checks import one_notice, real, whole
+from .._checks import notice, one_notice, real, whole
 from .._devices import guarded
 from .._types import BackendName, Progress
 from .._wording import argument
@@ -15,6 +15,7 @@ from ..graph._convert import GraphLike, as_graph
 from ..graph._csr import Csr, from_keys, mirrored
 from ..graph._graph import Graph
 from ..graph._sides import joins_sides, second_side
+from ..measures._across_sides import keeps_to_sides
 from ..measures._base import Measure
 from ..measures._context import Context, MeasureOptions
 from ..measures._neighborhood import Neighborhood
@@ -22,6 +23,10 @@ from ..measures._progress import reporter
 from ._subjects import Maker, by_position, makers_of
 
 QUICK_MEASURES = ("common", "jaccard", "adamic_adar", "resource_allocation")
+_ACROSS_SIDES = (
+    "it compares nodes only within a side, so it cannot predict links between two: use a walk "
+    "such as ppr or katz, or else recommend"
+)
 
 
 class _Split(NamedTuple):
@@ -90,7 +95,9 @@ def link_prediction(
             with one_notice(name):
                 for turn in range(splits):
                     split = _split(graph, sides, share, seed, turn)
-                    closeness = _closeness(make(split.graph), split)
+                    closeness = _closeness(measure := make(split.graph), split)
+                    if sides is not None and keeps_to_sides(measure):
+                        notice(_ACROSS_SIDES)
                     aucs.append(_auc(closeness[: split.n_hidden], closeness[split.n_hidden :]))
                     report(done * splits + turn + 1, len(makers) * splits)
             found[name] = {"auc": float(np.mean(aucs)), "deviation": float(np.std(aucs))}

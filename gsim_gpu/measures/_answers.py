@@ -56,7 +56,9 @@ def top_k_query(
     )
 
 
-def source_positions(measure: MeasureLike, scope: Scope, sources: LabelsLike) -> Nodes:
+def source_positions(
+    measure: MeasureLike, scope: Scope, sources: LabelsLike, advice: str = ""
+) -> Nodes:
     """Find the sources of a ranking, on the host."""
     context = measure.context
     if isinstance(sources, Mapping):
@@ -64,7 +66,7 @@ def source_positions(measure: MeasureLike, scope: Scope, sources: LabelsLike) ->
             "each source is answered by itself, so their weights are not used; "
             f"{by_caller('top_k_near', '--together')} ranks the nodes near a weighted set"
         )
-    rows = scope.positions(context, sources, "source")
+    rows = scope.positions(context, sources, "source", advice)
     if scope.eligible is not None and len(barred := rows[~scope.eligible[rows]]):
         more = f" (and {len(barred) - 1:,} more)" * (len(barred) > 1)
         notice(

@@ -123,7 +123,9 @@ class Scope(NamedTuple):
         nodes = side_nodes(context.graph.label_index, self.side)
         return nodes.copy() if eligible is None else nodes[eligible[nodes]]
 
-    def positions(self, context: Context, labels: LabelsLike = None, role: str = "node") -> Nodes:
+    def positions(
+        self, context: Context, labels: LabelsLike = None, role: str = "node", advice: str = ""
+    ) -> Nodes:
         """Find labels that a caller listed, which must be of the side. None means all the nodes."""
         index = context.graph.label_index
         if labels is None:
@@ -134,11 +136,12 @@ class Scope(NamedTuple):
         side_nodes(index, self.side)  # A misspelt side is a better complaint than an unknown id.
         nodes = positions_on_side(index, labels, self.side)
         if len(strangers := nodes[~is_on_side(index, nodes, self.side)]):
-            raise InputError(
-                f"the {role} {index.name(strangers[0])!r} is not of the side {self.side!r}; to "
-                f"compare across the sides, leave out {argument('side')}, and to rank items for "
-                f"a user, use {by_caller('recommend', 'gsim recommend')}"
+            advice = advice or (
+                f"to compare across the sides, leave out {argument('side')}, and to rank items "
+                f"for a user, use {by_caller('recommend', 'gsim recommend')}"
             )
+            name = index.name(strangers[0])
+            raise InputError(f"the {role} {name!r} is not of the side {self.side!r}; {advice}")
         return nodes
 
 

@@ -17,6 +17,8 @@ from ._neighbor_table import NeighborRows, NeighborTable, neighbor_rows
 from ._query import Query, Scope, eligible_nodes
 from ._scorer import Best, MeasureLike, Scorer
 
+_OTHER_SIDE = "to recommend for a node of the other, give that side"
+
 
 def recommending_query(
     measure: MeasureLike, sources: LabelsLike, k: int, side: str | None
@@ -27,7 +29,7 @@ def recommending_query(
             f"recommending adds up similarities, but the scores of {type(measure).__name__} are "
             "distances: choose another measure"
         )
-    rows = source_positions(measure, Scope(side, eligible_nodes(measure)), sources)
+    rows = source_positions(measure, Scope(side, eligible_nodes(measure)), sources, _OTHER_SIDE)
     other = next((x for x in bipartite_sides(measure.graph) if side and x != side), None)
     selection = selection_of(measure, k, exclude_neighbors=True)
     return ranking_query(measure.context, rows, None, selection, sides=(side, other))

@@ -31,6 +31,7 @@ def test_it_recommends_for_the_first_side(call, cosine):
     found = call("recommend fit.gsim --side movieId --source 1 --neighbors all")[0]
     assert found == cosine.recommend(1, side="movieId", neighbors=None).to_csv()
     assert "neither all nor" in call(f"recommend {RATINGS} --neighbors 0", 2)[1][0]
+    assert "give that side" in call(f"recommend {RATINGS} --source movieId:1", 1)[1][-1]
     assert "distances" in call("recommend g.csv -m hitting", 1)[1][-1]
 
 
@@ -81,6 +82,7 @@ def test_a_cluster_gives_the_same(call, cosine):
     [
         ("Nobody\nMarius\nJavert\n", {"Marius": 1, "Javert": 1}),
         ("name,weight\nMarius,3\nNobody,2\nJavert,0.5\n", {"Marius": 3, "Javert": 0.5}),
+        ("name;weight\nMarius;3\nNobody;2\nJavert;2,5\n", {"Marius": 3, "Javert": 2.5}),
     ],
 )
 def test_the_sources_together(call, lesmis, text, weights):
@@ -89,6 +91,11 @@ def test_the_sources_together(call, lesmis, text, weights):
     expected = gs.PersonalizedPageRank(lesmis).top_k_near({**weights, "Cosette": 2})
     assert [(row["target"], float(row["score"])) for row in rows_of(out)] == expected
     assert out.startswith("rank,target,score") and "1 of the 4 seeds" in messages[-1]
+
+
+def test_a_column_that_is_not_taken_for_weights_is_mentioned(call):
+    Path("seeds.csv").write_text("Marius,3\nJavert,1\n")
+    assert "equal weights" in call("top g.csv --together --sources-file seeds.csv")[1][-1]
 
 
 def test_what_together_refuses(call):

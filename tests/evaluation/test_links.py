@@ -64,6 +64,13 @@ def test_the_pairs_of_a_bipartite_graph_join_its_sides(directed):
         assert (is_user[us] != is_user[vs]).all() and (is_user[us].all() or not directed)
 
 
+def test_a_measure_that_keeps_to_a_side_gets_a_notice():
+    graph = gs.as_graph([(u, v) for u in range(9) for v in range(u)], bipartite=True)
+    with pytest.warns(gs.GsimWarning, match="jaccard: it compares nodes only within a side"):
+        found = link_prediction(graph, ["jaccard", "ppr", "katz"])
+    assert found["jaccard"]["auc"] == 0.5 < min(found[x]["auc"] for x in ("ppr", "katz"))
+
+
 def test_every_non_edge_is_as_likely():
     graph = random_graph(0, 8, degree=4)
     free, counts = ~reference.dense(graph)[1] & ~np.eye(8, dtype=bool), np.zeros((8, 8))

@@ -18,7 +18,7 @@ from ._edges import (
 from ._frames import Frame, arrow_frame, cell_text, cell_texts, frame_of, graph_from_frame, is_frame
 from ._layouts import JUDGED_COLUMNS, MatrixLayout, cannot_be_edges, find_matrix
 from ._matrices import Axis, matrix_graph
-from ._table import FIRST_ROWS, SPREAD_ROWS, Table, all_distinct, all_numbers, as_number, is_counter
+from ._table import FIRST_ROWS, SPREAD_ROWS, Table, all_distinct, all_numbers, is_counter
 from ._words import (
     BLANK,
     NUMBER,
@@ -53,7 +53,6 @@ __all__ = [
     "all_distinct",
     "all_numbers",
     "arrow_frame",
-    "as_number",
     "cannot_be_edges",
     "cell_text",
     "cell_texts",

@@ -17,7 +17,6 @@ from ...graph._sides import side_names
 from ...graph._spelling import find_spelled
 from ...graph.tables import (
     NUMBER,
-    as_number,
     column_at,
     is_column_word,
     is_edge_id,
@@ -27,6 +26,7 @@ from ...graph.tables import (
     role_of,
 )
 from ._cells import Cells, opened
+from ._weights import weights_in
 
 _JUDGED_ROWS, _JUDGED_COLUMNS = 5000, 16
 _KEY = re.compile(r"(node|vertex)(id|name|label)?|id|key|source")
@@ -112,12 +112,11 @@ def read_seeds(source: Any, subject: Subject) -> list[tuple[Label, float]]:
             x if node >= 0 else text for x, node, text in zip(labels, nodes, texts, strict=True)
         ]
         roles = [role_of(name) for name in cells.names or ()]
-        if "weight" not in roles:
-            return [(seed, 1.0) for seed in seeds]
-        weights = cells.column(roles.index("weight"))
-        if wrong := [text for text in weights if not NUMBER.fullmatch(text)]:
-            raise InputError(f"the weight {wrong[0]!r} is not a number")
-        return [(seed, as_number(text)) for seed, text in zip(seeds, weights, strict=True)]
+        if "weight" in roles:
+            return list(zip(seeds, weights_in(cells, roles.index("weight")), strict=True))
+        if cells.width > 1 and cells.chosen is None:
+            notice("the seeds have equal weights, since no column is named weight")
+        return [(seed, 1.0) for seed in seeds]
 
 
 @contextmanager

@@ -24,7 +24,7 @@ def read_type_weights(source: Any, memory_limit: int | str | None) -> dict[tuple
         if {"source", "target", "weight"} <= set(roles):
             order = [roles.index(role) for role in ("source", "target", "weight")]
         pairs = zip(cells.column(order[0]), cells.column(order[1]), strict=True)
-        return dict(zip(pairs, _weights(cells, order[2]), strict=True))
+        return dict(zip(pairs, weights_in(cells, order[2]), strict=True))
 
 
 def read_relation_weights(source: Any, memory_limit: int | str | None) -> dict[str, float]:
@@ -38,13 +38,13 @@ def read_relation_weights(source: Any, memory_limit: int | str | None) -> dict[s
         value = roles.index("weight") if "weight" in roles else filled[-1]
         key = roles.index("type") if "type" in roles else [x for x in filled if x != value][-1]
         found: dict[str, float] = {}
-        for name, weight in zip(cells.column(key), _weights(cells, value), strict=True):
+        for name, weight in zip(cells.column(key), weights_in(cells, value), strict=True):
             if found.setdefault(name, weight) != weight:
                 raise InputError(f"the relation {name!r} is listed with two weights")
         # Our CSV puts a quote before a name that a spreadsheet would take for a formula.
         return {name.removeprefix("'"): weight for name, weight in found.items()} | found
 
 
-def _weights(cells: Cells, at: int) -> list[float]:
+def weights_in(cells: Cells, at: int) -> list[float]:
     texts = cells.column(at)
     return as_weights(text_column(texts), np.arange(len(texts)) + 1 + cells.skipped, ";").tolist()
