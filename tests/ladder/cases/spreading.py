@@ -77,6 +77,13 @@ def charge_exactly_at_its_limits(backend):
 
 
 @case()
+def charge_lifted_by_its_remainder(backend):
+    """A sender falls to the threshold, and what does not divide by three takes it over again."""
+    graph = gs.Graph.from_edges([0, 0, 0], [1, 2, 3])
+    return spread(backend, graph, [0], 0.5, 0.5)
+
+
+@case()
 def charge_too_faint_to_divide(backend):
     us, vs = [0, 0, 0, 1, 1, 2, 2, 3, 4], [1, 2, 3, 4, 5, 6, 7, 8, 9]
     graph = gs.Graph.from_edges(us, vs, [2.0**-58, 1, 1e-30, 1, 0, 1, 0, 1, 0])
