@@ -191,7 +191,23 @@ class EstimatedNorms(Crossover):
     least_targets: float = 513
 
 
-class MaskedEdits(Crossover):
-    """Edit a graph's arrays through NumPy's masks, and not by copying the slices between edits."""
+# Graphs that change
 
-    least_edits: float = 1001
+
+class Folding(Crossover):
+    """Fold the edited rows into a new base, and do not copy them into one more version."""
+
+    # The versions since the last fold have copied this many times the base's entries.
+    least_copies: float = 4
+
+
+class SlicedFold(Crossover):
+    """Fold on the host by copying the slices between edited rows, and not by gathering entries."""
+
+    least_entries_per_row: float = 60  # The graph has this many entries for each edited row.
+
+
+class OneIndex(Crossover):
+    """Index an edited graph afresh for a query, and do not search its edited rows apart."""
+
+    least_source_share: float = 1 / 16

@@ -22,6 +22,7 @@ Metric: TypeAlias = Literal[
     "rp3beta",
 ]
 Weighting: TypeAlias = Literal["bm25"]
+Missing: TypeAlias = Literal["error", "ignore"]
 Ids: TypeAlias = Literal["full", "bare"]
 
 FilePath: TypeAlias = str | os.PathLike[str]

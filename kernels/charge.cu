@@ -9,6 +9,7 @@
 // sees a node cross the threshold, and that thread puts the node on the next frontier.
 // A source whose table fills up reports TOO_SMALL, and the host runs it again with a larger one.
 #include "holdings.cuh"
+#include "rows.cuh"
 
 enum Status { SETTLED, SATURATED, MAX_STEPS, TOO_SMALL };
 
@@ -26,10 +27,9 @@ struct Halves {
 };
 
 struct Spread {
-    const i64* ptr;
-    const int* neighbors;
-    const double* weights;  // null if unweighted
-    const double* strengths;
+    Rows rows;
+    const double* strengths;  // this and the next are null if unweighted
+    const double* store_strengths;
     i64 threshold;
     Holdings charge;
     i64* amounts;  // this and the next have an entry for each sender
@@ -37,7 +37,7 @@ struct Spread {
     int* risen;
     Counters* counters;
 
-    __device__ i64 degree(int node) const { return ptr[node + 1] - ptr[node]; }
+    __device__ double strength(int node) const { return rows.value(node, strengths, store_strengths); }
 
     __device__ void give(int slot, i64 share) const {
         const i64 before = charge.add(slot, share);
@@ -48,17 +48,20 @@ struct Spread {
     // A group shares out one sender's amount. False if the table is too crowded.
     template <int KIND>
     __device__ bool share_out(int sender, int node) const {
-        const i64 amount = amounts[sender], count = degree(node);
+        const Row row = rows[node];
+        const double* weights = row.weights;
+        const double total = weights ? strength(node) : 0.0;
+        const i64 amount = amounts[sender], count = row.degree;
         // Shaved by more than rounding can add, so the shares never exceed the amount.
         const i64 shaved = amount - ((amount >> 52) + 1) * (count + 4);
         i64 share = amount / count, sent = 0;
         bool fits = true;
-        for (unsigned edge = (unsigned)ptr[node] + Group<KIND>::rank(); fits && edge < ptr[node + 1]; edge += Group<KIND>::size()) {
-            if (weights) share = (i64)((double)(shaved > 0 ? shaved : 0) * (weights[edge] / strengths[node]));
+        for (unsigned edge = Group<KIND>::rank(); fits && edge < count; edge += Group<KIND>::size()) {
+            if (weights) share = (i64)((double)(shaved > 0 ? shaved : 0) * (weights[edge] / total));
             if (share == 0 && shaved > 0 && weights && weights[edge] > 0) share = 1;  // so its end is charged
             if (share == 0) continue;
             bool fresh;
-            const int slot = charge.claim(neighbors[edge], fresh);
+            const int slot = charge.claim(row.neighbors[edge], fresh);
             fits = slot != EMPTY;
             if (!fits) break;
             if (fresh) atomicAdd(&counters->touched, 1);
@@ -77,7 +80,7 @@ struct Spread {
 // nodes can be over the threshold at once. Its senders fill one list from the front, and the hubs
 // among them from the back.
 extern "C" __global__ void __launch_bounds__(LARGEST_BLOCK, 1) spread_charge(
-        const i64* ptr, const int* neighbors, const double* weights, const double* strengths,
+        ROWS_PARAMETERS, const double* strengths, const double* store_strengths,
         double alpha, i64 threshold, i64 kept, i64 min_excess, i64 max_saturated, int max_steps,
         const i64* start_ptr, const int* start_nodes, const double* start_shares, const i64* rows,
         i64 n_sources, HOLDINGS_PARAMETERS, int most_senders, i64* words, int* lists, i64* sent,
@@ -88,7 +91,7 @@ extern "C" __global__ void __launch_bounds__(LARGEST_BLOCK, 1) spread_charge(
     core += row * capacity, received += row * capacity;
     Halves* const sent_by = (Halves*)sent + row * capacity;
     int *senders = lists + plane, *sender_nodes = lists + 2 * plane;
-    const Spread spread{ptr, neighbors, weights, strengths, threshold, HOLDINGS, words, words + plane, lists, &counters};
+    const Spread spread{ROWS, strengths, store_strengths, threshold, HOLDINGS, words, words + plane, lists, &counters};
     const Holdings& charge = spread.charge;
     const int me = Group<BLOCK>::rank(), threads = Group<BLOCK>::size();
     const i64 first_seed = start_ptr[rows[row]], n_seeds = start_ptr[rows[row] + 1] - first_seed;
@@ -117,11 +120,12 @@ extern "C" __global__ void __launch_bounds__(LARGEST_BLOCK, 1) spread_charge(
         __syncthreads();  // the counters are read
         for (int at = me; at < n_risen; at += threads) {
             const int slot = spread.risen[at], node = charge.node(slot);
-            if (weights ? !(strengths[node] > 0) : spread.degree(node) == 0) continue;
+            const i64 degree = spread.rows[node].degree;
+            if (weights ? !(spread.strength(node) > 0) : degree == 0) continue;
             if (!core[slot]) core[slot] = true, atomicAdd(&counters.core, 1);
             atomic_add(&counters.excess, charge[slot] - threshold);
-            const int place = spread.degree(node) > HUB_DEGREE ? most_senders - 1 - atomicAdd(&counters.hubs, 1)
-                                                               : atomicAdd(&counters.senders, 1);
+            const int place = degree > HUB_DEGREE ? most_senders - 1 - atomicAdd(&counters.hubs, 1)
+                                                  : atomicAdd(&counters.senders, 1);
             senders[place] = slot, sender_nodes[place] = node;
         }
         if (me == 0) counters.risen = 0;

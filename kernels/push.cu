@@ -7,6 +7,7 @@
 // atomic sees it cross its threshold, and that thread lists it for the next round.
 // A vector whose table fills up is reported, and the host runs it again with a larger one.
 #include "holdings.cuh"
+#include "rows.cuh"
 
 constexpr double NEVER = 4611686018427387904.0;  // no node holds this much
 
@@ -22,12 +23,12 @@ struct Vectors {
 };
 
 struct Pushing {
-    const i64* ptr;
-    const int* neighbors;
-    const double* weights;  // this and the next three may be null
-    const double* sender_scales;
+    Rows rows;
+    const double* sender_scales;  // this and the next four may be null
+    const double* store_scales;
     const double* receiver_scales;
     const float* costs;
+    const float* store_costs;
     double factor, threshold;
     bool repeats;
     Holdings held;
@@ -37,7 +38,7 @@ struct Pushing {
     Counters* counters;
 
     __device__ i64 limit(int node) const {
-        const double most = costs ? threshold * costs[node] : threshold;
+        const double most = costs ? threshold * rows.value(node, costs, store_costs) : threshold;
         return (i64)(most < NEVER ? most : NEVER) + 1;
     }
 
@@ -54,7 +55,7 @@ struct Pushing {
     }
 
     __device__ void enlist(int node, i64 amount) const {
-        const bool hub = ptr[node + 1] - ptr[node] > HUB_DEGREE;
+        const bool hub = rows[node].degree > HUB_DEGREE;
         const int place = hub ? held.capacity - 1 - atomicAdd(&counters->hubs, 1) : atomicAdd(&counters->senders, 1);
         senders[place] = node, amounts[place] = amount;
     }
@@ -64,12 +65,13 @@ struct Pushing {
     __device__ bool share_out(int place) const {
         const int node = senders[place];
         const double amount = (double)amounts[place] * factor;
-        double scale = sender_scales ? sender_scales[node] : 1.0;
+        double scale = sender_scales ? rows.value(node, sender_scales, store_scales) : 1.0;
+        const Row row = rows[node];
         bool fits = true;
-        for (i64 edge = ptr[node] + Group<KIND>::rank(); fits && edge < ptr[node + 1]; edge += Group<KIND>::size()) {
-            const int target = neighbors[edge];
+        for (i64 edge = Group<KIND>::rank(); fits && edge < row.degree; edge += Group<KIND>::size()) {
+            const int target = row.neighbors[edge];
             if (receiver_scales) scale = receiver_scales[target];
-            fits = give(target, (i64)(amount * (weights ? weights[edge] * scale : scale)), repeats);
+            fits = give(target, (i64)(amount * (row.weights ? row.weights[edge] * scale : scale)), repeats);
         }
         return fits;
     }
@@ -103,8 +105,8 @@ struct Pushing {
 // Every vector owns `capacity` entries of values, sent (0), amounts and each plane of `lists`.
 // Afterwards the keys hold only the nodes that are kept.
 extern "C" __global__ void __launch_bounds__(LARGEST_BLOCK, 1) push_vectors(
-        const i64* ptr, const int* neighbors, const double* weights, const double* sender_scales,
-        const double* receiver_scales, const float* costs, double factor, bool repeats,
+        ROWS_PARAMETERS, const double* sender_scales, const double* store_scales,
+        const double* receiver_scales, const float* costs, const float* store_costs, double factor, bool repeats,
         bool squares, double unit, double total_unit,
         const i64* start_ptr, const int* start_nodes, const double* start_values,
         const i64* added_ptr, const int* added_nodes, const double* added_values,
@@ -115,7 +117,7 @@ extern "C" __global__ void __launch_bounds__(LARGEST_BLOCK, 1) push_vectors(
     __shared__ Counters counters;
     const i64 item = Group<BLOCK>::first_item(), own = item * capacity, row = rows[item];
     sent += own, lists += own, values += own;
-    const Pushing push{ptr, neighbors, weights, sender_scales, receiver_scales, costs, factor, thresholds[row] * unit,
+    const Pushing push{ROWS, sender_scales, store_scales, receiver_scales, costs, store_costs, factor, thresholds[row] * unit,
                        repeats, HOLDINGS, amounts + own, lists, lists + n_rows * capacity, &counters};
     const Holdings& holds = push.held;
     const int me = Group<BLOCK>::rank(), threads = Group<BLOCK>::size();

@@ -38,6 +38,10 @@ class WholeGraph:
     def largest_degree(self) -> int:
         return int(self._rows.degrees().max()) if self._rows.nnz else 0
 
+    @cached_property
+    def largest_count(self) -> int:
+        return int(self.column_counts.max()) if self._rows.nnz else 0
+
 
 def step_weights(rows: Csr, column_sums: Floats | None, alpha: float, beta: float) -> Floats:
     """Raise the chance of each step to ``alpha``, and divide by its row's sum to ``beta``.

@@ -1,4 +1,4 @@
-"""Picking a backend, and keeping a graph's arrays on it."""
+"""Picking a backend, and leaving a GPU that fills up."""
 
 import math
 from collections.abc import Callable
@@ -7,15 +7,15 @@ from functools import wraps
 from importlib import import_module
 from typing import NamedTuple, ParamSpec, TypeVar
 
-from .._arrays import Floats, on_device
+from .._arrays import on_device
 from .._checks import notice, size_text
 from .._devices import DeviceMemoryError, guarded, is_full, raise_if_full
 from .._gpu_choice import avoiding_gpu, gpu_pays, wanted_backend
-from .._types import BackendName, Direction
+from .._types import BackendName
 from ..errors import BackendError, GsimError, MemoryLimitError
-from ..graph._build import merged_rows
 from ..graph._csr import Csr
 from ..graph._graph import Graph
+from ..graph._patch import AnyRows
 from ._protocol import Backend
 from .cpu._backend import CpuBackend
 
@@ -45,7 +45,7 @@ def suits_gpu(work: float, threads: int | None, n_bytes: float) -> bool:
     return gpu_pays(work / CpuBackend(threads).threads, n_bytes)
 
 
-def solving_work(rows: Csr) -> float:
+def solving_work(rows: AnyRows) -> float:
     return _PRODUCTS * float(rows.nnz + rows.n_rows)
 
 
@@ -152,24 +152,3 @@ def _check_fit(backend: Backend, graph: Graph | Csr) -> None:
             f"the graph does not fit the device: it needs about {size_text(needed)} and "
             f"{size_text(free)} is free"
         )
-
-
-def adjacency(graph: Graph, backend: Backend, direction: Direction = "out") -> Csr:
-    """Get each node's neighbours, which are kept on the backend between queries."""
-    rows = graph.derived.once(("out", backend.key), lambda: graph.rows.moved(backend.array))
-    if direction == "out" or not graph.directed:
-        return rows
-    if direction == "in":
-        return graph.derived.once(("in", backend.key), lambda: backend.transposed(rows))
-    return graph.derived.once(
-        ("both", backend.key),
-        lambda: merged_rows(rows.keys(), rows.weights, rows.n_rows, directed=False),
-    )
-
-
-def strengths(graph: Graph, backend: Backend, direction: Direction) -> Floats:
-    """Get each node's weighted "out" or "in" degree."""
-    by_row = direction == "out" or not graph.directed
-    add_up = backend.row_sums if by_row else backend.column_sums
-    key = ("out strength" if by_row else "in strength", backend.key)
-    return graph.derived.once(key, lambda: add_up(adjacency(graph, backend)))

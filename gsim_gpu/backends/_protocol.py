@@ -1,15 +1,17 @@
 """What a backend provides to every algorithm, and the records that go with that."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from types import ModuleType
 from typing import Literal, Protocol
 
+import numpy as np
 from numpy.typing import NDArray
 
 from .._arrays import AnyArray, Floats, Int64s, Nodes, ScalarT, Scores
-from ..graph._csr import Csr
+from ..graph._csr import Csr, distinct, from_keys, pack
+from ..graph._patch import AnyRows, PatchedRows, whole
 
 
 class Total(IntEnum):
@@ -26,10 +28,25 @@ class Selection:
 
     k: int
     min_score: float = float("-inf")
-    excluded: Csr | None = None  # Row u lists the nodes that source u may not keep.
+    excluded: AnyRows | None = None  # Row u lists the nodes that source u may not keep.
     later_only: bool = False  # If set, a source keeps only the nodes after it.
     smaller_is_closer: bool = False
     skips_self: bool = True  # This is False where the sources are not the nodes that they rank.
+
+    @property
+    def excluded_rows(self) -> Csr | None:
+        return None if self.excluded is None else whole(self.excluded)
+
+    def unpatched(self, sources: Nodes) -> tuple[Nodes, "Selection"]:
+        """Spare a query of an edited graph its fold, by numbering the sources from 0."""
+        if not isinstance(self.excluded, PatchedRows) or self.later_only:
+            return sources, self
+        rows = self.excluded.take(sources)
+        xp, numbers = rows.xp, rows.xp.arange(len(sources), dtype=np.int32)
+        if self.skips_self:
+            keys = distinct(xp.concatenate([rows.keys(), pack(numbers, sources)]))
+            rows = from_keys(keys, None, rows.n_rows, rows.n_cols)
+        return numbers, replace(self, excluded=rows, skips_self=False)
 
 
 @dataclass(frozen=True)

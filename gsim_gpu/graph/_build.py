@@ -67,7 +67,13 @@ def rows_from_keys(keys: Int64s, weights: Floats | None, n: int, directed: bool)
 
 
 def merged_rows(keys: Int64s, weights: Floats | None, n: int, directed: bool) -> Csr:
-    """Apply the rules for repeated and undirected edges."""
+    return from_keys(*merged_keys(keys, weights, directed), n, n)
+
+
+def merged_keys(
+    keys: Int64s, weights: Floats | None, directed: bool
+) -> tuple[Int64s, Floats | None]:
+    """Sort entries, and apply the rules for repeated and undirected edges."""
     if directed or weights is not None:
         keys, weights = coalesce(keys, weights)
     if weights is not None and not bool(array_module(weights).isfinite(weights).all()):
@@ -79,7 +85,7 @@ def merged_rows(keys: Int64s, weights: Floats | None, n: int, directed: bool) ->
                 f"{differing // 2:,} pairs are listed both ways with different weights; "
                 "each keeps the larger"
             )
-    return from_keys(keys, weights, n, n)
+    return keys, weights
 
 
 def with_reverses(

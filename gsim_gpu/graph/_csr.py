@@ -109,12 +109,34 @@ class Csr:
 
     def take(self, rows: Integers) -> "Csr":
         """Copy the given rows, in the given order."""
-        indptr = offsets_of(self.degrees(rows))
-        total = int(indptr[-1])
-        entries = (self.indptr[rows] - indptr[:-1])[segment_ids(indptr, total)]
-        entries += self.xp.arange(total)
-        weights = None if self.weights is None else self.weights[entries]
-        return Csr(indptr, self.indices[entries], weights, self.n_cols)
+        if len(rows) == 1 and type(rows) is np.ndarray:  # One slice takes a tenth of the calls.
+            first, end = self.indptr.item(row := rows.item()), self.indptr.item(row + 1)
+            weights = None if self.weights is None else self.weights[first:end].copy()
+            indptr = np.array([0, end - first], np.int64)
+            return Csr(indptr, self.indices[first:end].copy(), weights, self.n_cols)
+        indptr, entries = ranges(self.indptr.take(rows), self.degrees(rows))
+        weights = None if self.weights is None else self.weights.take(entries)
+        return Csr(indptr, self.indices.take(entries), weights, self.n_cols)
+
+    def appended(self, other: "Csr") -> "Csr":
+        """Put more rows below these. They may have more columns."""
+        join = self.xp.concatenate
+        weights = None if self.weights is None else join([self.weights, other.values()])
+        indptr = join([self.indptr, other.indptr[1:] + self.nnz])
+        return Csr(indptr, join([self.indices, other.indices]), weights, other.n_cols)
+
+    def widened(self, n_cols: int) -> "Csr":
+        return Csr(self.indptr, self.indices, self.weights, n_cols)
+
+    def narrowed(self, n_cols: int) -> "Csr":
+        """Drop the entries of later columns."""
+        if n_cols == self.n_cols:
+            return self
+        kept = self.indices < n_cols
+        if bool(kept.all()):
+            return self.widened(n_cols)
+        weights = None if self.weights is None else self.weights[kept]
+        return Csr(offsets_of(kept)[self.indptr], self.indices[kept], weights, n_cols)
 
     def sum_over_rows(self, column_values: Int64s) -> Int64s:
         """Add up, for each row and exactly, an integer that belongs to each of its columns."""
@@ -148,6 +170,15 @@ def offsets_of(counts: Integers | Mask) -> Int64s:
     offsets = xp.zeros(len(counts) + 1, dtype=np.int64)
     offsets[1:] = xp.cumsum(counts, dtype=np.int64)
     return offsets
+
+
+def ranges(starts: Int64s, lengths: Int64s) -> tuple[Int64s, Int64s]:
+    """List runs of consecutive numbers end to end. Give where each begins, and the numbers."""
+    xp, offsets = array_module(starts), offsets_of(lengths)
+    shifts, total = starts - offsets[:-1], int(offsets[-1])
+    numbers = shifts.repeat(lengths) if xp is np else shifts[segment_ids(offsets, total)]
+    numbers += xp.arange(total)
+    return offsets, numbers
 
 
 def equal_shares(running_work: Numbers, count: int) -> list[int]:

@@ -1,57 +1,130 @@
-"""Edits spliced into sorted rows, so that their cost is a copy and not a sort."""
+"""A caller's edit, from labels to the entries that it sets. Removals come first."""
 
 import re
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._arrays import Floats, Int64s, LabelArray, Mask, Nodes, ScalarT, on_device, to_host
-from .._checks import notice
-from .._crossovers import MaskedEdits
-from .._types import Edge, Label
+from .._arrays import Floats, Int64s, LabelArray, Mask, Nodes, on_device, to_host
+from .._checks import notice, one_of
+from .._types import Edge, Label, LabelsLike, Missing
 from ..errors import InputError, UnknownLabelError
-from ._build import checked_weights, rows_from_keys
-from ._csr import Csr, offsets_of, pack
+from ._build import checked_weights, merged_keys
+from ._csr import Csr, distinct, offsets_of, pack
 from ._factorize import endpoints
 from ._labels import Labels, label_array
+from ._patch import AnyRows, Settings, base_of, entries_at, whole, with_entries
+from ._sides import carry_sides
+
+_NO_KEYS = np.zeros(0, np.int64)
 
 
-def edited(
-    rows: Csr,
-    labels: Labels,
-    directed: bool,
-    weighted: bool,
-    add: Iterable[Edge],
-    remove: Iterable[Edge],
-    add_nodes: Iterable[Label],
-    remove_nodes: Iterable[Label],
-) -> tuple[Csr, Labels]:
-    us, vs, _ = _columns(remove)
-    if len(us):
-        gone = pack(labels.positions(us), labels.positions(vs))
-        rows = _without_edges(rows, labels, rows_from_keys(gone, None, labels.n, directed))
-    dropped = labels.positions(remove_nodes)
-    if len(dropped):
-        rows, labels = _without_nodes(rows, labels, dropped)
+class Edit(NamedTuple):
+    """The arguments of `Graph.with_edges`."""
 
-    us, vs, weights = _columns(add)
-    listed = endpoints([add_nodes] if isinstance(add_nodes, str) else add_nodes)
-    if len(present := listed[labels.find(listed) >= 0].tolist()):
+    add: Iterable[Edge] = ()
+    remove: Iterable[Edge] = ()
+    add_nodes: Iterable[Label] = ()
+    remove_nodes: Iterable[Label] = ()
+    missing: Missing = "error"
+
+    @property
+    def ignores_missing(self) -> bool:
+        return one_of("missing", self.missing, ("error", "ignore")) == "ignore"
+
+
+class Edited(NamedTuple):
+    rows: AnyRows
+    labels: Labels
+    weighted: bool
+    # If nodes were removed, this marks those that stay. The next two leave that step out.
+    stays: Mask | None
+    before: Settings  # This and the next have the same keys, and are on the host.
+    after: Settings
+
+
+def edited(rows: AnyRows, labels: Labels, directed: bool, weighted: bool, edit: Edit) -> Edited:
+    gone, stays = _removed_keys(rows, labels, directed, edit), None
+    if len(dropped := _positions(labels, edit.remove_nodes, edit.ignores_missing)):
+        stays = np.ones(labels.n, dtype=bool)
+        stays[dropped] = False
+        absent = Settings(gone, np.zeros(len(gone), bool), np.zeros(len(gone)))
+        rows = with_entries(rows, absent.moved(rows.xp.asarray), labels.n)
+        rows, gone = without_nodes(whole(rows), stays), _NO_KEYS
+        labels = Labels(rows.n_rows, labels.values[stays], labels.ascending)
+
+    us, vs, weights = _columns(edit.add)
+    labels, keys = _with_new_nodes(labels, us, vs, edit.add_nodes)
+    weighted = weighted or weights is not None or base_of(rows).weights is not None
+    if weighted and weights is None:
+        weights = np.ones(len(us))
+    keys, weights = merged_keys(keys, weights, directed)
+    before = _looked_up(rows, distinct(np.concatenate([keys, gone])) if len(gone) else keys)
+    after = _applied(before, gone, keys, weights)
+    if base_of(rows).weights is None and after.weights is not None:
+        if (after.weights[after.present] == 1).all():
+            after = after._replace(weights=None)
+        else:
+            rows = whole(rows).with_weights(whole(rows).values())
+    rows = with_entries(rows, after.moved(rows.xp.asarray), labels.n)
+    return Edited(rows, labels, weighted, stays, before, after)
+
+
+def _looked_up(rows: AnyRows, keys: Int64s) -> Settings:
+    return entries_at(rows, rows.xp.asarray(keys)).moved(to_host)
+
+
+def _applied(before: Settings, gone: Int64s, added: Int64s, weights: Floats | None) -> Settings:
+    keys, present = before.keys, before.present.copy()
+    present[keys.searchsorted(gone)] = False
+    at, values = keys.searchsorted(added), None
+    if weights is not None:
+        values = np.where(present, 1.0 if before.weights is None else before.weights, 0.0)
+        with np.errstate(over="ignore"):
+            values[at] = checked_weights(np.where(present[at], values[at] + weights, weights))
+    present[at] = True
+    return Settings(keys, present, values)
+
+
+def _positions(labels: Labels, given: LabelsLike, ignores_missing: bool) -> Nodes:
+    if type(given) is tuple and not given:
+        return np.zeros(0, np.int32)
+    if not ignores_missing or given is None:
+        return labels.positions(given)
+    found = labels.find(labels.listed(given))
+    return found[found >= 0].astype(np.int32)
+
+
+def _removed_keys(rows: AnyRows, labels: Labels, directed: bool, edit: Edit) -> Int64s:
+    us, vs, _ = _columns(edit.remove)
+    if not len(us):
+        return _NO_KEYS
+    find = labels.find if edit.ignores_missing else labels.positions
+    first, second = find(us), find(vs)
+    known = (first >= 0) & (second >= 0)
+    keys = merged_keys(pack(first[known], second[known]), None, directed)[0]
+    if not edit.ignores_missing and not (found := _looked_up(rows, keys).present).all():
+        u, v = map(labels.name, divmod(int(keys[~found][0]), 1 << 32))
+        raise UnknownLabelError(f"cannot remove the edge ({u!r}, {v!r}): it is not in the graph")
+    return keys
+
+
+def _with_new_nodes(
+    labels: Labels, us: LabelArray, vs: LabelArray, given: Iterable[Label]
+) -> tuple[Labels, Int64s]:
+    """Add the nodes that are listed, and then the edges' unknown ends. Give the edges' keys too."""
+    listed = endpoints([given] if isinstance(given, str) else given)
+    if len(listed) and len(present := listed[labels.find(listed) >= 0].tolist()):
         raise InputError(f"node {present[0]!r} is already in the graph")
     ends = label_array([x for pair in zip(us.tolist(), vs.tolist(), strict=True) for x in pair])
-    set_apart = set(listed.tolist())
-    new = dict.fromkeys([*listed.tolist(), *ends[labels.find(ends) < 0].tolist()])
-    _doubt_new_nodes([x for x in new if x not in set_apart], labels)
-    labels = labels.extended(label_array(new))
-    if new:
-        rows = Csr(np.pad(rows.indptr, (0, len(new)), "edge"), rows.indices, rows.weights, labels.n)
-    if len(us):
-        if weighted and weights is None:
-            weights = np.ones(len(us))
-        keys = pack(labels.positions(us), labels.positions(vs))
-        rows = _with_edges(rows, rows_from_keys(keys, weights, labels.n, directed))
-    return rows, labels
+    found, set_apart = labels.find(ends), set(listed.tolist())
+    if new := dict.fromkeys([*listed.tolist(), *ends[found < 0].tolist()]):
+        _doubt_new_nodes([x for x in new if x not in set_apart], labels)
+        old, labels = labels, labels.grown(label_array(new))
+        carry_sides(old, labels)
+        found = labels.find(ends)
+    return labels, pack(found[::2], found[1::2])
 
 
 def _doubt_new_nodes(new: list[Label], labels: Labels) -> None:
@@ -75,7 +148,8 @@ def _other_type(label: Label) -> Label:
 
 
 def _columns(edges: Iterable[Edge]) -> tuple[LabelArray, LabelArray, Floats | None]:
-    table = list(to_host(edges) if on_device(edges) else edges)
+    if not (table := list(to_host(edges) if on_device(edges) else edges)):
+        return _NO_KEYS, _NO_KEYS, None
     for row in table:
         if isinstance(row, str) or not hasattr(row, "__len__") or len(row) not in (2, 3):
             raise InputError(f"an edge is (u, v) or (u, v, weight), not {row!r}")
@@ -85,64 +159,12 @@ def _columns(edges: Iterable[Edge]) -> tuple[LabelArray, LabelArray, Floats | No
     return endpoints([row[0] for row in table]), endpoints([row[1] for row in table]), weights
 
 
-def _locate(rows: Csr, edges: Csr) -> tuple[Int64s, Mask]:
-    """Find where each edge is or would go, and whether it is there, by binary searches in step."""
-    us = edges.row_ids()
-    low, end = rows.indptr[us], rows.indptr[us + 1]
-    high = end.copy()
-    while len(open_ := np.flatnonzero(low < high)):
-        middle = (low[open_] + high[open_]) // 2
-        below = rows.indices[middle] < edges.indices[open_]
-        low[open_[below]] = middle[below] + 1
-        high[open_[~below]] = middle[~below]
-    found = low < end
-    found[found] = rows.indices[low[found]] == edges.indices[found]
-    return low, found
-
-
-def _without_edges(rows: Csr, labels: Labels, edges: Csr) -> Csr:
-    at, found = _locate(rows, edges)
-    if not found.all():
-        first = np.flatnonzero(~found)[0]
-        u, v = labels.name(edges.row_ids()[first]), labels.name(edges.indices[first])
-        raise UnknownLabelError(f"cannot remove the edge ({u!r}, {v!r}): it is not in the graph")
-    weights = None if rows.weights is None else _delete(rows.weights, at)
-    return Csr(rows.indptr - edges.indptr, _delete(rows.indices, at), weights, rows.n_cols)
-
-
-def _with_edges(rows: Csr, edges: Csr) -> Csr:
-    at, found = _locate(rows, edges)
-    new = ~found
-    weights = None
-    if edges.weights is not None:
-        weights = _insert(rows.values(), at[new], edges.weights[new])
-        repeated = (at + np.cumsum(new))[found]
-        with np.errstate(over="ignore"):
-            weights[repeated] = checked_weights(weights[repeated] + edges.weights[found])
-    indptr = rows.indptr + offsets_of(new)[edges.indptr]
-    return Csr(indptr, _insert(rows.indices, at[new], edges.indices[new]), weights, rows.n_cols)
-
-
-def _without_nodes(rows: Csr, labels: Labels, dropped: Nodes) -> tuple[Csr, Labels]:
-    stays = np.ones(labels.n, dtype=bool)
-    stays[dropped] = False
-    kept = stays[rows.indices] & np.repeat(stays, rows.degrees())
-    indptr = offsets_of(kept)[rows.indptr[np.append(stays, True)]]
-    indices = (np.cumsum(stays, dtype=np.int32) - 1)[rows.indices[kept]]
-    n = len(indptr) - 1
+def without_nodes(rows: Csr, stays: Mask) -> Csr:
+    """Keep the nodes that a mask on the host marks, and number them afresh."""
+    xp = rows.xp
+    starts, stays = xp.asarray(np.append(stays, True)), xp.asarray(stays)
+    kept = stays[rows.indices] & rows.by_row(stays)
+    indptr = offsets_of(kept)[rows.indptr[starts]]
+    indices = (xp.cumsum(stays, dtype=np.int32) - 1)[rows.indices[kept]]
     weights = None if rows.weights is None else rows.weights[kept]
-    return Csr(indptr, indices, weights, n), Labels(n, labels.values[stays], labels.ascending)
-
-
-def _delete(array: NDArray[ScalarT], at: Int64s) -> NDArray[ScalarT]:
-    if len(at) >= MaskedEdits.least_edits:
-        return np.delete(array, at)
-    head, *rest = np.split(array, at)
-    return np.concatenate([head, *(piece[1:] for piece in rest)])
-
-
-def _insert(array: NDArray[ScalarT], at: Int64s, values: NDArray[ScalarT]) -> NDArray[ScalarT]:
-    if len(at) >= MaskedEdits.least_edits:
-        return np.insert(array, at, values)
-    pieces = np.split(array, at)
-    return np.concatenate([x for i, piece in enumerate(pieces) for x in (piece, values[i : i + 1])])
+    return Csr(indptr, indices, weights, len(indptr) - 1)

@@ -1,24 +1,25 @@
 """The immutable graph that every measure reads."""
 
 from collections.abc import Callable, Hashable, Iterable
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 import gsim_gpu
 
-from .._arrays import LabelArray, array_module, on_device, to_host
-from .._devices import device_of, guarded
+from .._arrays import LabelArray, Mask, array_module, on_device, to_host
+from .._devices import OnDevice, device_of, guarded
 from .._notebook import SHOWN_ROWS, html_table
 from .._transfers import borrowed
-from .._types import Edge, FilePath, Label
+from .._types import Edge, FilePath, Label, Missing
 from ..errors import InputError
 from ._build import check_node_count, checked_weights, rows_from_keys
-from ._csr import Csr, pack
-from ._edits import edited
+from ._csr import Csr, mirrored, pack
+from ._edits import Edit, edited
 from ._factorize import endpoints, factorize
 from ._labels import Labels
+from ._patch import AnyRows, Settings, base_of, whole
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -47,13 +48,13 @@ class Graph:
     (3, 2, [10, 20, 30])
     """
 
-    def __init__(self, rows: Csr, labels: Labels, directed: bool, weighted: bool) -> None:
+    def __init__(self, rows: AnyRows, labels: Labels, directed: bool, weighted: bool) -> None:
         self._rows = rows
         self._labels = labels
         self._directed = bool(directed)
         self._weighted = weighted
         self._derived = Derived()
-        rows.freeze()
+        base_of(rows).freeze()
 
     @classmethod
     @guarded
@@ -135,7 +136,10 @@ class Graph:
 
         The arrays must not be changed. ``weights`` is None if every edge weighs 1.
         """
-        return self._rows
+        if isinstance(rows := self._rows, Csr):
+            return rows
+        with OnDevice(device_of(self)):
+            return whole(rows)
 
     @property
     def label_index(self) -> Labels:
@@ -155,7 +159,7 @@ class Graph:
         >>> gs.Graph.from_edges([0], [1], directed=False).to_scipy().nnz
         2
         """
-        return self._rows.to_scipy()
+        return self.rows.to_scipy()
 
     @guarded
     def with_edges(
@@ -164,16 +168,21 @@ class Graph:
         remove: Iterable[Edge] = (),
         add_nodes: Iterable[Label] = (),
         remove_nodes: Iterable[Label] = (),
+        *,
+        missing: Missing = "error",
     ) -> "Graph":
-        """A new graph with some edits, at the cost of a copy. Removals come first.
+        """A new graph with some edits, which shares the other rows. Removals come first.
 
         Parameters
         ----------
         add, remove : iterable of (u, v) or (u, v, weight)
             Adding an existing edge adds to its weight, if the graph or the rows have weights.
-            Removing an absent edge is an error.
+            So an edge that is in both lists gets just the weight that ``add`` gives it.
         add_nodes, remove_nodes : iterable of labels
-            New nodes, and after them the new labels in ``add``, go at the end.
+            New nodes, and after them the new labels in ``add``, go at the end. Removing a node
+            moves the later ones up, which takes a copy of the graph.
+        missing : {"error", "ignore"}
+            What to do about removing an edge or a node that is not in the graph.
 
         Examples
         --------
@@ -181,12 +190,7 @@ class Graph:
         >>> g.labels.tolist(), g.n_edges
         (['b', 'c', 'a'], 2)
         """
-        host = self._rows.moved(to_host)
-        rows, labels = edited(
-            host, self._labels, self._directed, self._weighted, add, remove, add_nodes, remove_nodes
-        )
-        rows = rows.moved(self._rows.xp.asarray)
-        return _answering_as(self, graph_of(rows, labels, self._directed, self._weighted))
+        return changed(self, Edit(add, remove, add_nodes, remove_nodes, missing)).graph
 
     def save(self, path: FilePath) -> None:
         """Write the graph to a file that `gsim_gpu.load` opens memory-mapped.
@@ -205,7 +209,7 @@ class Graph:
     @guarded
     def _repr_html_(self) -> str:
         """Show the first edges as a table, in a notebook."""
-        rows, total = self._rows, self.n_edges
+        rows, total = self.rows, self.n_edges
         # An undirected edge is stored twice, and first in the row of its earlier node.
         entries = rows.xp.arange(min(rows.nnz, 2 * SHOWN_ROWS))
         us = to_host(rows.xp.searchsorted(rows.indptr, entries, side="right")) - 1
@@ -219,12 +223,17 @@ class Graph:
         return html_table(f"Graph: {summary_of(self)}", shown, total)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Graph, (self._rows.moved(to_host), self._labels, self._directed, self._weighted)
+        return Graph, (self.rows.moved(to_host), self._labels, self._directed, self._weighted)
 
 
 @device_of.register
 def _device_of_graph(graph: Graph) -> int | None:
-    return device_of(graph.rows.indptr)
+    return device_of(base_of(stored_rows(graph)).indptr)
+
+
+def stored_rows(graph: Graph) -> AnyRows:
+    """Give the rows as they are kept, which costs nothing even after an edit."""
+    return graph._rows  # noqa: SLF001 (the class is this module's own)
 
 
 class Derived(dict[Hashable, Any]):
@@ -243,6 +252,48 @@ def graph_of(rows: Csr, labels: Labels, directed: bool, weighted: bool = False) 
     if rows.weights is not None and bool((rows.weights == 1).all()):
         rows = rows.with_weights(None)
     return Graph(rows, labels, directed, weighted)
+
+
+class Change(NamedTuple):
+    """What an edit made of a graph."""
+
+    graph: Graph
+    stays: Mask | None  # If nodes were removed, this marks the old ones that stay.
+    # These are on the host. They are None if the rows were rebuilt: when nodes were removed, or
+    # when the graph gained its first weight other than 1, or lost its last.
+    entries: Settings | None
+
+
+def changed(graph: Graph, edit: Edit) -> Change:
+    """Edit a graph, and carry over the facts that would else take a pass over it."""
+    old, known = stored_rows(graph), graph.derived
+    rows, labels, weighted, stays, before, after = edited(
+        old, graph.label_index, graph.directed, graph.weighted, edit
+    )
+    has_weights, facts = base_of(old).weights is not None, Derived()
+    if stays is not None or has_weights != (base_of(rows).weights is not None):
+        new = graph_of(whole(rows), labels, graph.directed, weighted)
+        return Change(_answering_as(graph, new), stays, None)
+    if has_weights:
+        count = known.once("not 1", lambda: int((graph.rows.values() != 1).sum()))
+        facts["not 1"] = count + _count_not_one(after) - _count_not_one(before)
+        if not facts["not 1"]:
+            new = graph_of(whole(rows), labels, graph.directed, weighted)
+            return Change(_answering_as(graph, new), None, None)
+    if "loops" in known:
+        loops = after.keys == mirrored(after.keys)
+        facts["loops"] = known["loops"] + int(
+            after.present[loops].sum() - before.present[loops].sum()
+        )
+    if known.get("negative") is False:
+        facts["negative"] = after.weights is not None and bool((after.weights < 0).any())
+    new = Graph(rows, labels, graph.directed, weighted)
+    new.derived.update(facts)
+    return Change(_answering_as(graph, new), None, after)
+
+
+def _count_not_one(entries: Settings) -> int:
+    return 0 if entries.weights is None else int((entries.weights[entries.present] != 1).sum())
 
 
 def with_direction(graph: Graph, directed: bool | None) -> Graph:
@@ -289,7 +340,7 @@ def answering_on_host(graph: Graph) -> Graph:
 
 
 def answers_on_device(graph: Graph) -> bool:
-    return on_device(graph.rows.indptr) and _ANSWERS_ON_HOST not in graph.derived
+    return device_of(graph) is not None and _ANSWERS_ON_HOST not in graph.derived
 
 
 def _answering_as(old: Graph, new: Graph) -> Graph:
@@ -304,14 +355,17 @@ def summary_of(graph: Graph) -> str:
 
 @guarded
 def count_loops(graph: Graph) -> int:
-    rows = graph.rows
-    return graph.derived.once("loops", lambda: int((rows.row_ids() == rows.indices).sum()))
+    return graph.derived.once(
+        "loops", lambda: int((graph.rows.row_ids() == graph.rows.indices).sum())
+    )
 
 
 @guarded
 def has_negative(graph: Graph) -> bool:
-    weights = graph.rows.weights
-    return graph.derived.once("negative", lambda: weights is not None and bool((weights < 0).any()))
+    is_plain = base_of(stored_rows(graph)).weights is None
+    return graph.derived.once(
+        "negative", lambda: not is_plain and bool((graph.rows.values() < 0).any())
+    )
 
 
 def refuse_negative(graph: Graph, user: str) -> None:

@@ -187,6 +187,65 @@ class Labels:
             return Labels(len(values), label_array(values))
         return Labels(len(values), values, bool((values[1:] > values[:-1]).all()))
 
+    def grown(self, new: LabelArray) -> "Labels":
+        """Extend the labels at a cost that follows the new ones, on average."""
+        if self.integer and new.dtype == object:
+            return self.extended(new)
+        return GrownLabels(self, Labels(0, new[:0])).grown(new)
+
+
+class GrownLabels(Labels):
+    """Some labels, and a few after them that are looked up apart until they are many."""
+
+    def __init__(self, first: Labels, later: Labels) -> None:
+        self.n, self._first, self._later = first.n + later.n, first, later
+
+    @cached_property
+    def _joined(self) -> Labels:
+        return self._first.extended(self._later.values)
+
+    @cached_property
+    def given(self) -> LabelArray | None:  # type: ignore[override]
+        return self._joined.given
+
+    @cached_property
+    def ascending(self) -> bool:  # type: ignore[override]
+        return self._joined.ascending
+
+    @property
+    def integer(self) -> bool:
+        return self._first.integer
+
+    def at(self, positions: Integers) -> LabelArray:
+        if not (count := self._first.n):
+            return self._later.at(positions)
+        found, is_later = self._first.at(np.minimum(positions, count - 1)), positions >= count
+        found[is_later] = self._later.at(positions[is_later] - count)
+        return found
+
+    def find(self, labels: LabelArray) -> Int64s:
+        found = self._first.find(labels)
+        if len(missing := np.flatnonzero(found < 0)):
+            later = self._later.find(labels[missing])
+            found[missing] = np.where(later < 0, -1, later + self._first.n)
+        return found
+
+    def quick_position(self, label: object) -> int:
+        if (found := self._first.quick_position(label)) >= 0:
+            return found
+        found = self._later.quick_position(label)
+        return found + self._first.n if found >= 0 else -1
+
+    def grown(self, new: LabelArray) -> Labels:
+        if self.integer and new.dtype == object:
+            return self.extended(new)
+        grown = GrownLabels(self._first, self._later.extended(new))
+        # Every version copies the later labels, so by now they have cost as much as all would.
+        return grown if (grown.n - self._first.n) ** 2 < 2 * self.n else self.extended(new)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Labels, (self.n, self.given, self.ascending)
+
 
 def _names_an_integer(value: object) -> bool:
     whole_float = isinstance(value, float) and value.is_integer() and abs(value) <= 2**53

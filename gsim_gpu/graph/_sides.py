@@ -6,6 +6,7 @@ outlast saving, pickling and edits.
 
 import re
 from collections.abc import Sequence
+from typing import cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -64,6 +65,25 @@ def side_nodes(labels: Labels, side: str) -> Nodes:
             raise _no_such_side(labels, side)
         known[side] = nodes.astype(np.int32)
     return known[side]
+
+
+def carry_sides(old: Labels, new: Labels) -> None:
+    """Keep what is known of the sides when labels are added, since finding it reads them all."""
+    if old not in _names and old not in _nodes:
+        return
+    added = Labels(new.n - old.n, new.at(np.arange(old.n, new.n)))
+    texts = [x if isinstance(x, str) else "" for x in added.values.tolist()]
+    if (names := _names.get(old)) and {*map(side_of, texts)} <= {*names}:
+        _names[new] = names
+    nodes, ids = _nodes.setdefault(new, {}), _ids.setdefault(new, {})
+    nodes.update(_nodes.get(old, {}))
+    ids.update(_ids.get(old, {}))
+    for side in nodes:
+        if len(own := np.flatnonzero([x.startswith(f"{side}:") for x in texts])):
+            nodes[side] = np.concatenate([nodes[side], (own + old.n).astype(np.int32)])
+            known, more = ids.pop(side, None), bare_ids(added, own, side)
+            if known is not None and known.dtype == more.dtype:
+                ids[side] = cast("LabelArray", np.append(known, more))
 
 
 def renamed_sides(labels: Labels, names: Sequence[str]) -> Labels:

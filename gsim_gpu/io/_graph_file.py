@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import AnyArray, to_host
 from .._types import Direction
-from ..backends._choose import strengths
+from ..backends._views import strengths
 from ..backends.cpu._backend import CpuBackend
 from ..errors import InputError
 from ..graph._csr import Csr

@@ -15,12 +15,13 @@ from .._wording import argument, by_caller
 from ..backends._protocol import Selection
 from ..errors import InputError
 from ..graph._csr import distinct
+from ..graph._graph import stored_rows
 from ..graph._sides import common_side, positions_on_side
 from ._across_sides import is_hopeless, keeps_to_sides
 from ._context import Context
 from ._pace import Pace
 from ._query import Query, Scope, SetQuery, eligible_nodes, listed_sources
-from ._results import Sides, TopK
+from ._results import Sides, TopK, with_origin
 from ._scorer import Best, MeasureLike, Scorer
 
 T = TypeVar("T")
@@ -95,7 +96,7 @@ def selection_of(
     floor = _ABOVE_ZERO if measure.positive_only and not measure.smaller_is_closer else -np.inf
     if min_score is not None:
         floor = max(floor, real("min_score", min_score, closed=True))
-    excluded = measure.context.adjacency() if exclude_neighbors else None
+    excluded = measure.context.rows() if exclude_neighbors else None
     return Selection(
         whole("k", k),
         floor,
@@ -138,7 +139,7 @@ def run_batches(
 ) -> Iterator[T]:
     """Run ``work`` on slices of the query's sources, and let the scorer warn as it goes."""
     context, total = scorer.measure.context, len(scorer.query.sources)
-    size = context.graph.rows.nnz + context.graph.n_nodes
+    size = stored_rows(context.graph).nnz + context.graph.n_nodes
     timed = warn and scorer.quicker_way and total * size > _SURELY_QUICK
     pace = Pace(total, scorer.quicker_way) if timed else None
 
@@ -203,7 +204,10 @@ def checked_best(scorer: Scorer, sources: Nodes) -> Best:
 
 def _result(context: Context, query: Query, *fields: Any) -> TopK:
     numbered = isinstance(query, SetQuery)
-    return TopK(context.graph.label_index, *fields, numbered=numbered, sides=query.sides)
+    best = TopK(context.graph.label_index, *fields, numbered=numbered, sides=query.sides)
+    if (origin := query.origin) and len(best) < len(listed_sources(query)):
+        origin = origin._replace(has_every_source=False)
+    return with_origin(best, origin)
 
 
 def _padded(rows: NDArray[ScalarT], width: int, filler: float) -> NDArray[ScalarT]:

@@ -12,29 +12,30 @@ import gsim_gpu
 
 from .._arrays import AnyArray, FloatType, Mask, Nodes, Numbers, Scores, to_host
 from .._devices import OnDevice, device_of, guarded
-from .._types import BackendName, FilePath, LabelsLike, Progress, Seeds
+from .._types import BackendName, Edge, FilePath, Label, LabelsLike, Missing, Progress, Seeds
 from .._wording import argument
 from ..backends._choose import solving_work, with_fallback
 from ..errors import InputError
 from ..graph._convert import GraphLike, as_graph
-from ..graph._graph import Graph
+from ..graph._edits import Edit
+from ..graph._graph import Graph, changed
 from . import _answers, _first_release, _parameters
 from ._context import Context
 from ._near import MeanScorer
 from ._neighbor_table import NeighborTable
-from ._placement import Movable
 from ._query import Query, SetQuery, labelled_query, listed_sources
-from ._recommending import Recommender, filled_table, recommending_query, table_width
-from ._results import TopK
+from ._recommending import Recommender, filled_table, table_width
+from ._refreshing import Refreshable, checked_origin, compared, sources_of
+from ._results import Origin, TopK
 from ._scorer import Scorer, checked_scores
-from ._seeds import set_query
+from ._seeds import listed_sets, set_query
 from ._validation import checked_fit, checked_pairs
 
 Fitted: TypeAlias = Mapping[str, AnyArray]
 _SHORTCUTS = ("scorer", "pair_scores", "_set_scorer")
 
 
-class Measure(Movable, ABC):
+class Measure(Refreshable, ABC):
     """A similarity measure on one graph. Subclass it to add your own.
 
     A subclass must write `scores`. It may also write `fit`, for work that is done once and saved,
@@ -283,9 +284,7 @@ class Measure(Movable, ABC):
         >>> gs.Neighborhood(lesmis, "common").top_k("Valjean", k=1)["Valjean"]
         [('Javert', 16.0)]
         """
-        query = _answers.top_k_query(
-            self, sources, k, targets, exclude_neighbors, None, side, include_self
-        )
+        query = self._top_k_query(sources, k, targets, exclude_neighbors, None, side, include_self)
         return self._answer(_answers.whole_top_k, query, k)
 
     @guarded
@@ -306,9 +305,7 @@ class Measure(Movable, ABC):
         >>> [len(batch) for batch in gs.SimRank(lesmis, memory_limit="200kB").iter_top_k(k=3)]
         [56, 21]
         """
-        query = _answers.top_k_query(
-            self, sources, k, targets, exclude_neighbors, None, side, include_self
-        )
+        query = self._top_k_query(sources, k, targets, exclude_neighbors, None, side, include_self)
         return self._answer(_answers.stream_top_k, query, k)
 
     @guarded
@@ -352,8 +349,11 @@ class Measure(Movable, ABC):
         >>> [best[row][0][0] for row in best]
         ['Myriel', 'Valjean']
         """
-        answer = partial(_answers.whole_top_k, make=_scorer_of_sets)
-        return self._answer(answer, set_query(self, sets, k, targets, side), k)
+        copies, targets = listed_sets(self.graph.label_index, sets), self._listed(targets)
+        query = set_query(self, copies, k, targets, side)
+        keywords = {"sets": copies, "k": k, "targets": targets, "side": side}
+        query.origin = Origin(self._settings_shown, "top_k_near_each", keywords)
+        return self._answer(partial(_answers.whole_top_k, make=_scorer_of_sets), query, k)
 
     @guarded
     def recommend(
@@ -391,7 +391,7 @@ class Measure(Movable, ABC):
         1      p     2       4  0.707
         """
         make = partial(_recommender, width=table_width(self, neighbors))
-        query = recommending_query(self, sources, k, side)
+        query = self._recommending_query(sources, k, side, neighbors)
         return self._answer(partial(_answers.whole_top_k, make=make), query, k)
 
     @guarded
@@ -410,12 +410,68 @@ class Measure(Movable, ABC):
         77
         """
         make = partial(_recommender, width=table_width(self, neighbors))
-        query = recommending_query(self, sources, k, side)
+        query = self._recommending_query(sources, k, side, neighbors)
         return self._answer(partial(_answers.stream_top_k, make=make), query, k)
 
     @cached_property
     def _neighbor_tables(self) -> list[NeighborTable]:
         return []  # Only the latest is kept.
+
+    @guarded
+    def update(
+        self,
+        add: Iterable[Edge] = (),
+        remove: Iterable[Edge] = (),
+        add_nodes: Iterable[Label] = (),
+        remove_nodes: Iterable[Label] = (),
+        *,
+        missing: Missing = "error",
+    ) -> Self:
+        """A new measure on the edited graph, which answers as a fresh fit would.
+
+        This one is unchanged, so other threads may go on using it. A built-in measure redoes as
+        little as it can. Any other is fitted again, with the same parameters.
+
+        Parameters
+        ----------
+        add, remove, add_nodes, remove_nodes, missing
+            As for `Graph.with_edges`.
+
+        Examples
+        --------
+        >>> old = gs.Neighborhood(lesmis, "common")
+        >>> new = old.update(add=[("Hugo", "Myriel")], remove=[("Napoleon", "Myriel")])
+        >>> new.top_k("Hugo", k=1)["Hugo"], old.graph.n_nodes
+        ([('Champtercier', 1.0)], 77)
+        """
+        edit = Edit(add, remove, add_nodes, remove_nodes, missing)
+        return self._updated(changed(self.graph, edit))
+
+    @guarded
+    def refresh(self, best: TopK) -> TopK:
+        """Bring a result of an earlier version up to date, as if its query were asked again.
+
+        The new result's ``changed`` lists the sources whose answers differ, and any new ones.
+        `Neighborhood` revisits only the rows that the edits can have changed.
+
+        Parameters
+        ----------
+        best : TopK
+            A result of `top_k`, `top_k_near_each`, `recommend` or `refresh`, or a batch of one.
+            Its measure must have had the same parameters. It is left as it is.
+
+        Examples
+        --------
+        >>> old = gs.Neighborhood(gs.as_graph([("ann", "tea"), ("bo", "tea"), ("cy", "ale")]))
+        >>> best = old.update(add=[("bo", "ale")]).refresh(old.top_k(k=1))
+        >>> best["cy"], best.changed
+        ([('bo', 0.5)], ['ann', 'bo', 'cy'])
+        """
+        origin = checked_origin(best, self._settings_shown)
+        keywords = origin.keywords | sources_of(best, origin)
+        if origin.method == "top_k":
+            return self._refreshed(best, origin, self._top_k_query(**keywords))
+        return compared(best, getattr(Measure, origin.method)(self, **keywords))
 
     # Saving, pickling and Dask all go through `state` and `from_state`.
 

@@ -3,7 +3,9 @@
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
-from .._arrays import Scores
+from numpy.typing import NDArray
+
+from .._arrays import ScalarT, Scores
 from .._types import Progress
 from ..backends._memory_limit import MemoryLimit
 from ..backends._protocol import Backend
@@ -67,12 +69,12 @@ class Batches:
 
     def joined(
         self,
-        title: str,
+        title: str | None,
         total: int,
         item_bytes: float,
-        work: Callable[[slice], Scores],
+        work: Callable[[slice], NDArray[ScalarT]],
         unit: int = 0,
-    ) -> Scores:
+    ) -> NDArray[ScalarT]:
         """Run all the batches, and put their results end to end."""
         parts, xp = self.run(title, total, item_bytes, work, unit), self._backend.xp
         return parts[0] if len(parts) == 1 else xp.concatenate(parts or [xp.zeros(0)])

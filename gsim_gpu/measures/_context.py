@@ -1,23 +1,26 @@
 """A graph on its backend, under the options that every measure takes."""
 
 from collections.abc import Sequence
+from copy import copy
 from functools import partial
 from typing import TYPE_CHECKING, TypedDict, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arrays import AnyArray, Floats, FloatType, ScalarT, on_device, to_host
+from .._arrays import AnyArray, Floats, FloatType, ScalarT, array_module, on_device, to_host
 from .._checks import byte_count
 from .._devices import device_of
 from .._gpu_choice import wanted_backend
 from .._transfers import fetched
 from .._types import BackendName, Direction, Progress
-from ..backends._choose import adjacency, choose_backend, solving_work, strengths
+from ..backends._choose import choose_backend, solving_work
 from ..backends._memory_limit import MemoryLimit
+from ..backends._views import adjacency, follow, strengths, view
 from ..errors import InputError, InputTypeError
 from ..graph._csr import Csr
-from ..graph._graph import Graph, answers_on_device
+from ..graph._graph import Change, Graph, answers_on_device
+from ..graph._patch import AnyRows, ByNode, Settings, by_node
 from ._batches import Batches
 
 if TYPE_CHECKING:
@@ -65,24 +68,46 @@ class Context:
         self.may_move = on_host and wanted == "auto"
         self.memory = MemoryLimit(self.backend, limit, results_on_host=not self.device_results)
         self.batches = Batches(self.backend, self.memory, progress)
+        self._follows = False
+
+    @property
+    def options(self) -> MeasureOptions:
+        return {**self.placement, "dtype": self.dtype, "progress": self.progress}
+
+    def following(self, graph: Graph, entries: Settings) -> "Context":
+        """Make the context of an edited graph, whose queries read its rows through their patch."""
+        follow(self.graph, graph, entries, self.backend)
+        new = copy(self)
+        vars(new).update(graph=graph, _follows=True)
+        return new
+
+    def hand_on(self, change: Change) -> None:
+        """Spare an edited graph its journey to the GPU, if this one is there already."""
+        if change.entries is not None and self.xp is not np:
+            follow(self.graph, change.graph, change.entries, self.backend)
 
     def adjacency(self, direction: Direction = "out") -> Csr:
         return adjacency(self.graph, self.backend, direction)
 
+    def rows(self, direction: Direction = "out") -> AnyRows:
+        """Get the adjacency matrix for reading a few rows, which is quick even after an edit."""
+        return (view if self._follows else adjacency)(self.graph, self.backend, direction)
+
     def strengths(self, direction: Direction) -> Floats:
         return strengths(self.graph, self.backend, direction)
 
+    def row_strengths(self, direction: Direction) -> ByNode[np.float64]:
+        """Get the weighted degrees for reading a few, in the same way."""
+        if not self._follows:
+            return self.strengths(direction)
+        rows, key = self.rows(direction), ("row strengths", direction, self.backend.key)
+        return self.graph.derived.once(key, lambda: by_node(rows, "sums", self.backend.row_sums))
+
     def walkable_strengths(self, direction: Direction) -> Floats:
-        """Get the weighted degrees, and refuse any that are too extreme to divide by."""
-        sums = self.strengths(direction)
-        if not bool((((sums > 1e-300) & (sums < 1e300)) | (sums == 0)).all()):
-            raise InputError("a node's weights add up to outside 1e-300 to 1e300: rescale them")
-        return sums
+        return walkable(self.strengths(direction))
 
     def inverse_strengths(self, direction: Direction) -> Floats:
-        """Get the factors that make each row sum to 1. An empty row gets 0."""
-        sums = self.walkable_strengths(direction)
-        return (sums > 0) / self.xp.where(sums > 0, sums, 1.0)
+        return inverses(self.strengths(direction))
 
     def walk(self, direction: Direction) -> "Sparse":
         """Make the row-normalised matrix of the "out" or the "in" edges."""
@@ -110,6 +135,18 @@ class Context:
         if self.xp is np:
             return arrays
         return fetched(*map(self.backend.array, arrays))
+
+
+def walkable(sums: Floats) -> Floats:
+    """Refuse any weighted degree that is too extreme to divide by."""
+    if not bool((((sums > 1e-300) & (sums < 1e300)) | (sums == 0)).all()):
+        raise InputError("a node's weights add up to outside 1e-300 to 1e300: rescale them")
+    return sums
+
+
+def inverses(sums: Floats) -> Floats:
+    """Give the factors that make each row sum to 1. An empty row gets 0."""
+    return (walkable(sums) > 0) / array_module(sums).where(sums > 0, sums, 1.0)
 
 
 def _float_type(dtype: FloatType) -> np.dtype[np.floating]:

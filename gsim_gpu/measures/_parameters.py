@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from itertools import combinations
 from typing import Any, NamedTuple, TypeVar
+from weakref import WeakKeyDictionary
 
 from .._checks import notice
 from ..errors import GsimError, InputError
@@ -29,6 +30,7 @@ REQUIRED = inspect.Parameter.empty
 _MISMATCH = TypeError, KeyError
 
 _in_dry_run: ContextVar[type | None] = ContextVar("in_dry_run", default=None)
+_names: WeakKeyDictionary[type, list[str]] = WeakKeyDictionary()
 
 
 class Parameter(NamedTuple):
@@ -76,6 +78,14 @@ def values_of(measure: object) -> dict[str, Any]:
     kind, own = type(measure), vars(measure)
     names = [x for x in parameters_of(kind) if x in own or getattr(kind, x, ...) is not None]
     return {name: getattr(measure, name) for name in names if hasattr(measure, name)}
+
+
+def plain_values(measure: object) -> dict[str, Any]:
+    """List the parameters that are single values, which an edit leaves as they are."""
+    if (names := _names.get(kind := type(measure))) is None:
+        names = _names[kind] = list(parameters_of(kind))
+    values = {name: getattr(measure, name, None) for name in names}
+    return {name: x for name, x in values.items() if isinstance(x, str | int | float)}
 
 
 def check_kept(measure: object, strict: bool) -> None:

@@ -16,7 +16,7 @@ from .._crossovers import PrefixFilter
 from .._devices import OnDevice, guarded
 from .._gpu_choice import surely_small
 from ..backends._choose import suits_gpu, with_fallback
-from ..graph._graph import Graph
+from ..graph._graph import Graph, stored_rows
 from ._context import Context
 from ._query import Query, listed_sources, moved_query
 from ._validation import checked_fit
@@ -104,7 +104,8 @@ class Movable:
             return self
         n_bytes = result_bytes + _POSITION_BYTES * (n_sources + 2 * n_pairs)
         if not is_on_gpu and self._elsewhere is None:
-            n_bytes += self.graph.rows.nbytes + sum(x.nbytes for x in self.fitted.values())
+            n_bytes += stored_rows(self.graph).nbytes
+            n_bytes += sum(x.nbytes for x in vars(self).get("fitted", {}).values())
         if suits_gpu(work, context.placement["threads"], n_bytes) != is_on_gpu:
             placed = self._elsewhere or with_fallback(self._copy_elsewhere)
             if placed is not self:
@@ -113,9 +114,8 @@ class Movable:
         return placed
 
     def _copy_elsewhere(self) -> Self:
-        old, options = self.context, self.context.placement.copy()
+        old, options = self.context, self.context.options
         options["backend"] = "auto" if old.xp is np else "cpu"
-        options |= {"dtype": old.dtype, "progress": old.progress}
         context = Context(self.graph, work=np.inf, **options)
         context.may_move = False
         if context.xp is old.xp:  # The GPU is missing or full, so the measure stays for good.
@@ -124,16 +124,17 @@ class Movable:
         copy = object.__new__(type(self))
         vars(copy).update(vars(self), context=context, xp=context.xp, _latest_backend=None)
         with OnDevice(old.device):
-            copy.fitted = checked_fit(context, type(self).__name__, self.fitted)
-        _start_afresh(copy)
+            fitted = checked_fit(context, type(self).__name__, self.fitted)
+        _start_afresh(copy, fitted)
         return copy
 
 
 MovableT = TypeVar("MovableT", bound=Movable)
 
 
-def _start_afresh(copy: Movable) -> None:
+def _start_afresh(copy: Movable, fitted: dict[str, AnyArray]) -> None:
     copy._forget_cached_properties()  # noqa: SLF001 (the class is this module's own)
+    copy.fitted = fitted
     copy._prepare_queries()  # noqa: SLF001
 
 

@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..graph._csr import Csr
 from ..graph._sides import is_on_side, positions_on_side, side_nodes
 from ._context import Context
-from ._results import Sides
+from ._results import Origin, Sides
 from ._validation import checked_positions
 
 
@@ -32,6 +32,8 @@ class Query:
     selection : object or None
         For a top-k query it has ``k``. It is None when every score is wanted.
     """
+
+    origin: Origin | None = None  # A caller's own query has this, for its result to keep.
 
     def __init__(
         self,
@@ -97,10 +99,19 @@ def moved_query(query: Query, context: Context) -> Query:
     selection, targets = query.selection, query._targets  # noqa: SLF001
     if selection and isinstance(query, SetQuery):
         sets = query.sets.moved(to_host)
-        return SetQuery(context, sets, targets, selection, query.scope, query.sides)
-    if selection and selection.excluded:
-        selection = replace(selection, excluded=context.adjacency())
-    return Query(context, listed_sources(query), targets, selection, query.scope, query.sides)
+        moved: Query = SetQuery(context, sets, targets, selection, query.scope, query.sides)
+    else:
+        if selection and selection.excluded:
+            selection = replace(selection, excluded=context.rows())
+        moved = Query(context, listed_sources(query), targets, selection, query.scope, query.sides)
+    moved.origin = query.origin
+    return moved
+
+
+def with_sources(query: Query, context: Context, sources: Nodes) -> Query:
+    """Ask the same of other sources, which are on the host."""
+    targets = query._targets  # noqa: SLF001
+    return Query(context, sources, targets, query.selection, query.scope, query.sides)
 
 
 @singledispatch

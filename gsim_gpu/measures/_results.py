@@ -29,6 +29,16 @@ Sides: TypeAlias = tuple[str | None, str | None]  # These are the sources' and t
 _ENDS = ("source", "target")
 
 
+class Origin(NamedTuple):
+    """The query that a result answers, from which a later version can ask it again."""
+
+    settings: tuple[str, dict[str, Any]]  # These are the measure's class and its plain parameters.
+    method: str
+    keywords: dict[str, Any]  # These leave out the sources, which the result has.
+    has_every_source: bool = False
+    snapshot: object = None  # A measure may keep this to tell what has changed.
+
+
 class _Table:
     _labels: Labels
     _ends: tuple[str, ...] = _ENDS  # These columns hold nodes.
@@ -150,6 +160,8 @@ class TopK(_Table):
         Node positions padded with -1, and their scores padded with NaN.
     status : array of str, or None
         For `ChargeSpreading`, how each source's spread ended.
+    changed : list of labels, or None
+        In a result of `Measure.refresh`, the sources that are new or whose answers differ.
 
     Examples
     --------
@@ -157,6 +169,9 @@ class TopK(_Table):
     >>> best["Valjean"]
     [('Javert', 16.0), ('Thenardier', 10.0)]
     """
+
+    changed: list[Any] | None = None
+    _origin: Origin | None = None
 
     def __init__(
         self,
@@ -171,6 +186,9 @@ class TopK(_Table):
     ) -> None:
         self._labels, self._ends, self._sides = labels, _ENDS[numbered:], sides
         self.sources, self.indices, self.scores, self.status = sources, indices, scores, status
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_origin": self._origin and self._origin._replace(snapshot=None)}
 
     def __len__(self) -> int:
         return len(self.sources)
@@ -265,6 +283,15 @@ class Ends(NamedTuple):
 
 def ends_of(best: TopK) -> Ends:
     return Ends(best._row_labels, best._labels, best._sides)  # noqa: SLF001 (this module's own)
+
+
+def origin_of(best: TopK) -> Origin | None:
+    return best._origin  # noqa: SLF001
+
+
+def with_origin(best: TopK, origin: Origin | None) -> TopK:
+    best._origin = origin  # noqa: SLF001
+    return best
 
 
 class TopPairs(_Table):

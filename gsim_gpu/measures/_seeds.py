@@ -1,6 +1,7 @@
 """Sets of seeds, from the caller's labels and weights to a query."""
 
 from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +20,19 @@ from ._query import Scope, SetQuery, eligible_nodes
 from ._scorer import MeasureLike
 
 
+class SeedList(NamedTuple):
+    """A private copy of one set, as the caller gave it."""
+
+    labels: LabelArray
+    weights: Floats
+
+
 def set_query(
-    measure: MeasureLike, sets: Iterable[Seeds], k: int, targets: LabelsLike, side: str | None
+    measure: MeasureLike,
+    sets: Iterable[Seeds | SeedList],
+    k: int,
+    targets: LabelsLike,
+    side: str | None,
 ) -> SetQuery:
     """Check the arguments of `Measure.top_k_near_each`, and turn them into a query."""
     context, labels = measure.context, measure.graph.label_index
@@ -33,14 +45,12 @@ def set_query(
     return SetQuery(context, rows, columns, selection, kept_scope, (None, side))
 
 
-def seed_rows(labels: Labels, sets: Iterable[Seeds], side: str | None = None) -> Csr:
+def seed_rows(labels: Labels, sets: Iterable[Seeds | SeedList], side: str | None = None) -> Csr:
     """Make a row on the host for each set. Its weights are positive, and add up to 1.
 
     A seed that is listed twice counts twice. Those that are not in the graph are left out.
     """
-    if isinstance(sets, Mapping | str | bytes) or not isinstance(sets, Iterable):
-        raise InputTypeError(f"expected a list of sets of seeds, not {type(sets).__name__}")
-    given = [_labels_and_weights(labels, seeds) for seeds in sets]
+    given = listed_sets(labels, sets)
     if not given:
         return from_keys(np.zeros(0, np.int64), np.zeros(0), 0, labels.n)
     listed, weights = (np.concatenate(x) for x in zip(*given, strict=True))
@@ -62,13 +72,21 @@ def seed_rows(labels: Labels, sets: Iterable[Seeds], side: str | None = None) ->
     )
 
 
+def listed_sets(labels: Labels, sets: Iterable[Seeds | SeedList]) -> list[SeedList]:
+    if isinstance(sets, Mapping | str | bytes) or not isinstance(sets, Iterable):
+        raise InputTypeError(f"expected a list of sets of seeds, not {type(sets).__name__}")
+    return [
+        x if isinstance(x, SeedList) else SeedList(*_labels_and_weights(labels, x)) for x in sets
+    ]
+
+
 def _labels_and_weights(labels: Labels, seeds: Seeds) -> tuple[LabelArray, Floats]:
     if seeds is None:
         raise InputError("give the seeds as labels, or as a mapping from labels to weights")
     if hasattr(seeds, "to_dict") and getattr(getattr(seeds, "dtype", None), "kind", "") == "f":
         seeds = seeds.to_dict()  # A pandas Series of fractions gives weights by label.
     if not isinstance(seeds, Mapping):
-        listed = labels.listed(seeds)
+        listed = labels.listed(seeds).copy()
         return listed, np.ones(len(listed))
     listed, weights = label_array(list(seeds)), to_host(checked_weights(list(seeds.values())))
     if (weights < 0).any():

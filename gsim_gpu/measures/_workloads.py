@@ -12,7 +12,7 @@ from .._crossovers import PrefixFilter
 from .._types import Direction
 from ..algorithms._metrics import SizeBound, best_score
 from ..backends._choose import solving_work
-from ..graph._graph import Graph
+from ..graph._graph import Graph, stored_rows
 
 _SAMPLE = 8  # A sample has this many entries for each in the root of their number.
 _NEARBY = 5e5  # One source of a local method takes this, unless the graph is smaller.
@@ -33,7 +33,7 @@ def solved_queries(graph: Graph) -> QueryWork:
 
 
 def local_queries(graph: Graph) -> QueryWork:
-    work = min(_NEARBY, solving_work(graph.rows))
+    work = min(_NEARBY, solving_work(stored_rows(graph)))
     return QueryWork(work, work)
 
 

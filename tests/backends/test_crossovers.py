@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 import gsim_gpu as gs
 from bench.forcing import METHODS, forced
 from bench.hardware.crossovers import TRIALS
+from gsim_gpu.graph._graph import stored_rows
 
 from .. import shapes
 
@@ -51,7 +52,12 @@ IN_PYTHON = {
         "levels",
     ),
     "estimated-norms": (lambda: gs.Diffusion(skewed(200)).top_k(5).scores, "estimated_norms"),
-    "masked-edits": (lambda: skewed().with_edges(add=[(0, 999)]).rows.indices, "insert"),
+    "sliced-fold": (lambda: skewed().with_edges(add=[(0, 999)]).rows.indices, "splice"),
+    "folding": (lambda: stored_rows(skewed().with_edges(add=[(0, 999)])).nnz, "_spliced"),
+    "one-index": (
+        lambda: gs.Neighborhood(skewed()).update(add=[(0, 999)]).top_k([0, 1]).scores,
+        "_spliced",
+    ),
 }
 # These are chosen inside a compiled kernel.
 IN_KERNELS = {

@@ -41,7 +41,7 @@ def bounds():
 
 def search_of(measure):
     """The index that the measure has built for its top k, if it has."""
-    index = measure._index_of(Scope(), measure._engine.overlap)
+    index = measure._engine.index_of(Scope(), measure._engine.overlap)
     return vars(index._ranker).get("_search")
 
 

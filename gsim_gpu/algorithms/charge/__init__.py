@@ -1,14 +1,19 @@
 """Spreading charge from each source until no node is over a threshold."""
 
-from ..._arrays import Floats
+import numpy as np
+
 from ...backends._protocol import Backend
 from ...backends.cpu._backend import CpuBackend
-from ...graph._csr import Csr
+from ...graph._patch import AnyRows, ByNode
 from .records import ChargeRule, Spreader
 
 
 def spreader_for(
-    backend: Backend, rows: Csr, strengths: Floats | None, rule: ChargeRule, budget: int
+    backend: Backend,
+    rows: AnyRows,
+    strengths: ByNode[np.float64] | None,
+    rule: ChargeRule,
+    budget: int,
 ) -> Spreader:
     if isinstance(backend, CpuBackend):
         from .cpu import CpuSpreader

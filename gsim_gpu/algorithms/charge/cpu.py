@@ -13,10 +13,12 @@ import numpy as np
 
 from ..._arrays import Floats, Int32s, Int64s, Mask, Nodes
 from ...backends.cpu import _pool
-from ...backends.cpu._collector import ROOM, Collector
+from ...backends.cpu._collector import ROOM, collector_for
 from ...backends.cpu._jit import Indices, helper, index, kernel, or_empty, signed, structure
 from ...backends.cpu._memory import untouched
+from ...backends.cpu._patches import Slots, slot_of, slots_of
 from ...graph._csr import Csr, offsets_of
+from ...graph._patch import AnyRows, ByNode, halves, value_halves
 from .records import FULL_CHARGE, ChargeRule, Charges, Status
 
 SETTLED, SATURATED, MAX_STEPS = map(int, Status)
@@ -25,12 +27,18 @@ _TYPICAL_WORK = 50_000  # A source's real work is unknown until it has run.
 
 
 class _Edges(NamedTuple):
-    """The graph. On an unweighted one, the weights and the strengths are empty."""
+    """Some rows. On an unweighted graph, the weights and the strengths are empty."""
 
     ptr: Int64s
     neighbors: Indices
     weights: Floats
     strengths: Floats
+
+
+class _Graph(NamedTuple):
+    base: _Edges
+    store: _Edges
+    patch: Slots
 
 
 class _Starts(NamedTuple):
@@ -70,18 +78,27 @@ class _Outcomes(NamedTuple):
 
 
 class CpuSpreader:
-    def __init__(self, rows: Csr, strengths: Floats | None, rule: ChargeRule, threads: int) -> None:
-        self._edges = _Edges(*structure(rows), or_empty(rows.weights), or_empty(strengths))
-        self._rule, self._threads, n = rule, threads, rows.n_rows
-        self._collector = Collector(lambda: (_new_frontier(n + 1), _new_charged(n + ROOM)), threads)
+    def __init__(
+        self, rows: AnyRows, strengths: ByNode[np.float64] | None, rule: ChargeRule, threads: int
+    ) -> None:
+        base, store = (
+            _Edges(*structure(own), or_empty(own.weights), or_empty(sums))
+            for own, sums in zip(halves(rows), value_halves(strengths), strict=True)
+        )
+        self._graph, self._rule, self._threads = _Graph(base, store, slots_of(rows)), rule, threads
+        self._collector = collector_for(_new_workspace, rows.n_rows, threads)
 
     def __call__(self, starts: Csr) -> Charges:
         outcomes = _Outcomes(*np.empty((3, starts.n_rows), np.int32))
         bounds = _pool.even(starts.n_rows, _TYPICAL_WORK, self._threads, 16)
         seeds = _Starts(*structure(starts), or_empty(starts.weights))
-        given = seeds, self._edges, self._rule, outcomes
+        given = seeds, self._graph, self._rule, outcomes
         found = _Charged._make(self._collector.run(_spread, bounds, *given))
         return Charges(offsets_of(outcomes.counts), *found, outcomes.steps, outcomes.status)
+
+
+def _new_workspace(n: int) -> tuple[_Frontier, _Charged]:
+    return _new_frontier(n + 1), _new_charged(n + ROOM)
 
 
 def _new_frontier(size: int) -> _Frontier:
@@ -108,10 +125,17 @@ def _new_charged(size: int) -> _Charged:
 
 
 @helper
-def _can_send(node: int, edges: _Edges) -> bool:
-    return (
-        edges.strengths[node] > 0 if len(edges.weights) else edges.ptr[node + 1] > edges.ptr[node]
-    )
+def _row_of(node: int, graph: _Graph) -> tuple[_Edges, int]:
+    slot = slot_of(node, graph.patch)
+    return (graph.base, index(node)) if slot < 0 else (graph.store, index(slot))
+
+
+@helper
+def _can_send(node: int, graph: _Graph) -> bool:
+    edges, row = _row_of(node, graph)
+    if len(edges.weights):
+        return edges.strengths[row] > 0
+    return edges.ptr[row + index(1)] > edges.ptr[row]
 
 
 @helper
@@ -121,10 +145,10 @@ def _first_charge(at: int, starts: _Starts) -> int:
 
 @helper
 def _run(
-    row: int, starts: _Starts, edges: _Edges, rule: ChargeRule, frontier: _Frontier
+    row: int, starts: _Starts, graph: _Graph, rule: ChargeRule, frontier: _Frontier
 ) -> tuple[int, int, int]:
     """Spread one source's charge. Return the number of nodes touched, the steps and the status."""
-    ptr, weights, threshold = edges.ptr, edges.weights, rule.threshold
+    threshold = rule.threshold
     charge, core_number, amounts = frontier.charge, frontier.core_number, frontier.amounts
     touched, active, senders = frontier.touched, frontier.active, frontier.senders
     sent_high, sent_low = frontier.sent_high, frontier.sent_low
@@ -138,7 +162,7 @@ def _run(
         n_senders = excess = 0
         for node in active[:n_risen]:
             if core_number[node] == 0:
-                if not _can_send(node, edges):
+                if not _can_send(node, graph):
                     continue
                 n_core += 1
                 core_number[node], sent_high[n_core], sent_low[n_core] = n_core, 0, 0
@@ -163,13 +187,18 @@ def _run(
             n_risen += charge[node] > threshold
         for at in range(n_senders):
             node, amount, sent = senders[at], amounts[at], 0
-            first, end = index(ptr[node]), index(ptr[node + 1])
+            edges, own = _row_of(node, graph)
+            first, end, weights = (
+                index(edges.ptr[own]),
+                index(edges.ptr[own + index(1)]),
+                edges.weights,
+            )
             share = amount // signed(end - first)
             # Shaved by more than rounding can add, so the shares never exceed the amount.
             shaved = float(max(amount - ((amount >> 52) + 1) * (signed(end - first) + 4), 0))
             for edge in range(first, end):
                 if len(weights):
-                    share = signed(shaved * (weights[edge] / edges.strengths[node]))
+                    share = signed(shaved * (weights[edge] / edges.strengths[own]))
                     share += (share == 0) & (weights[edge] > 0) & (shaved > 0)
                 target = edges.neighbors[edge]
                 before = charge[target]
@@ -195,7 +224,7 @@ def _spread(
     start: int,
     stop: int,
     starts: _Starts,
-    edges: _Edges,
+    graph: _Graph,
     rule: ChargeRule,
     outcomes: _Outcomes,
     frontier: _Frontier,
@@ -205,7 +234,7 @@ def _spread(
     charge, core_number = frontier.charge, frontier.core_number
     row, filled = start, 0
     while row < stop and filled < ROOM:
-        n_touched, steps, status = _run(row, starts, edges, rule, frontier)
+        n_touched, steps, status = _run(row, starts, graph, rule, frontier)
         outcomes.counts[row], outcomes.steps[row], outcomes.status[row] = n_touched, steps, status
         at = starts.ptr[row]  # The seeds were touched first.
         for node in frontier.touched[:n_touched]:

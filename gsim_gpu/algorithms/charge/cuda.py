@@ -6,10 +6,12 @@ from types import ModuleType
 
 import numpy as np
 
-from ..._arrays import Floats, Int64s
+from ..._arrays import Int64s
 from ...backends.cuda._kernels import launch
+from ...backends.cuda._patches import row_arguments
 from ...backends.cuda._tables import Filled, HashTables, Room
 from ...graph._csr import Csr
+from ...graph._patch import AnyRows, ByNode, value_halves
 from .records import FULL_CHARGE, ChargeRule, Charges
 
 _TOO_SMALL = 3  # With this status, charge.cu says that a source's table overflowed.
@@ -19,20 +21,25 @@ _SLOTS_EACH = 1  # A table starts with this many slots for each edge that charge
 
 class CudaSpreader:
     def __init__(
-        self, cupy: ModuleType, rows: Csr, strengths: Floats | None, rule: ChargeRule, budget: int
+        self,
+        cupy: ModuleType,
+        rows: AnyRows,
+        strengths: ByNode[np.float64] | None,
+        rule: ChargeRule,
+        budget: int,
     ) -> None:
         # About 1 / epsilon nodes can send, each with the degree that is met at the end of an edge.
-        degree = int(rows.degrees()[rows.indices].sum()) / max(rows.nnz, 1)
+        degree = _met_degree(rows) if isinstance(rows, Csr) else rows.once("met", _met_degree)
         likely = _SLOTS_EACH * (1 + degree) * FULL_CHARGE / max(rule.threshold, 1)
         self._cupy, self._most_senders = cupy, max(FULL_CHARGE // (rule.threshold + 1), 1)
         sending = min(self._most_senders / max(min(likely, rows.n_rows), 1), 1)
         slot_bytes = _SLOT_BYTES + math.ceil(_SENDER_BYTES * sending)
         self._tables = HashTables(cupy, rows.n_rows, slot_bytes, budget, likely)
+        of_base, of_store = value_halves(strengths)
         self._arguments = {
-            "ptr": rows.indptr,
-            "neighbors": rows.indices,
-            "weights": rows.weights,
-            "strengths": strengths,
+            **row_arguments(rows),
+            "strengths": of_base,
+            "store_strengths": of_store,
             **rule._asdict(),
         }
 
@@ -65,3 +72,7 @@ class CudaSpreader:
             status_out=status,
         )
         return Filled((room.keys, room.held, received, core), (steps, status), status != _TOO_SMALL)
+
+
+def _met_degree(rows: Csr) -> float:
+    return int(rows.degrees()[rows.indices].sum()) / max(rows.nnz, 1)

@@ -13,6 +13,7 @@ from ..._arrays import Floats, Int32s, Nodes
 from ...backends._protocol import Backend
 from ...backends.cpu._backend import CpuBackend
 from ...graph._csr import Csr
+from . import direct
 from .records import Overlap, OverlapIndex, PairScorer, Side
 
 
@@ -50,6 +51,4 @@ def scaled_to_norm(backend: Backend, rows: Csr) -> tuple[Floats, Floats, Int32s]
         from .cpu import scale_rows
 
         return scale_rows(rows, backend.threads)
-    from . import cuda
-
-    return cuda.scale_rows(backend, rows)
+    return direct.scale_rows(backend, rows)

@@ -7,11 +7,11 @@ Logarithms and powers are taken on the host, since a device's may differ in the 
 
 import math
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
-from ..._arrays import Int64s, to_host
+from ..._arrays import Floats, Int64s, to_host
 from ...backends._protocol import Backend
 from ...errors import InputError
 from ...graph._csr import Csr
@@ -25,6 +25,16 @@ _SMALL_DIVISORS = math.lcm(*range(1, 23))
 _ROUNDING = 2.0**-49  # This covers a few roundings of float64, those of decimal weights included.
 
 
+def rarity_unit(whole: WholeGraph) -> float:
+    return _SMALL_DIVISORS * 2.0 ** (34 - whole.largest_degree.bit_length())
+
+
+def rarity_amounts(spec: MetricSpec, whole: WholeGraph, counts: Int64s) -> Int64s:
+    """Give, on the host, the amount of a column that so many rows have."""
+    assert spec.rarity
+    return spec.rarity(rarity_unit(whole), np.maximum(counts, 1)).astype(np.int64)
+
+
 class Encoder:
     """Encodes the targets once, and then any rows with the same columns as sources."""
 
@@ -32,7 +42,7 @@ class Encoder:
         self, spec: MetricSpec, backend: Backend, targets: Csr, whole: WholeGraph | None = None
     ) -> None:
         self._spec, self._backend, self._given = spec, backend, targets
-        self._whole = whole or WholeGraph(backend, targets)
+        self.whole = whole or WholeGraph(backend, targets)
         self._targets = self._weighted(targets, spec.target_weights)
         formula, *numbers = spec.normalizer
         self._normalizer = Normalizer(int(formula), *map(float, numbers))  # Kernels take these.
@@ -55,15 +65,37 @@ class Encoder:
         if side.rarities is None:
             return overlap, side
         rarities = self._backend.xp.empty(row.n_cols, np.int64)  # Only the row's own are read.
-        counts = self._whole.column_counts[row.indices].astype(np.int64)
+        counts = self.whole.column_counts[row.indices].astype(np.int64)
         rarities[row.indices] = self._rarity_table[counts + 1]
         return overlap, replace(side, rarities=rarities)
+
+    def sides_of(self, rows: Csr, whole: WholeGraph) -> tuple[Side, Side]:
+        """Encode rows of a later version as sources and as targets, but for the rarities.
+
+        What ``whole`` knows of columns is for the rows' entries, in their order.
+        """
+        spec, term = self._spec, next(iter(self._encoded))
+
+        def side(weighting: "EdgeWeighting | None") -> Side:
+            if weighting is None or weighting is edge_weights:
+                return self._side(term, self._weighted(rows, weighting))
+            apart = replace(rows, indices=rows.xp.arange(rows.nnz, dtype=np.int32), n_cols=rows.nnz)
+            weights = weighting(apart.moved(to_host), whole)
+            return self._side(term, rows.with_weights(self._moved(weights)))
+
+        targets = side(spec.target_weights)
+        sources = (
+            targets if spec.source_weights is spec.target_weights else side(spec.source_weights)
+        )
+        return self._as_sources(sources), self._as_targets(term, targets)
 
     def _weighted(self, rows: Csr, weighting: "EdgeWeighting | None") -> Csr:
         if weighting is None or weighting is edge_weights:
             return rows if weighting else rows.with_weights(None)
-        weights = weighting(rows.moved(to_host), self._whole)
-        return rows.with_weights(None if weights is None else self._backend.array(weights))
+        return rows.with_weights(self._moved(weighting(rows.moved(to_host), self.whole)))
+
+    def _moved(self, weights: Floats | None) -> Floats | None:
+        return None if weights is None else self._backend.array(weights)
 
     def _encode(self, rows: Csr) -> tuple[Overlap, Side]:
         spec, targets = self._spec, self._targets
@@ -76,48 +108,53 @@ class Encoder:
         overlap, side = self._encoded[term]
         side = side if rows is targets else self._side(term, rows)
         if term == Term.RARITY:
-            units = self._backend.xp.full(rows.n_rows, self._rarity_unit)
+            units = self._backend.xp.full(rows.n_rows, rarity_unit(self.whole))
             side = replace(side, units=units, rarities=self._rarities)
-        if self._normalizer.formula == Formula.GEOMETRIC:
-            side = self._raised(side, self._normalizer.of_source)
-        return overlap, side
+        return overlap, self._as_sources(side)
 
-    def _overlap(self, term: Term, side: Side) -> Overlap:
-        normalizer = self._normalizer
-        formula, *numbers = normalizer
+    def _as_sources(self, side: Side) -> Side:
+        is_geometric = self._normalizer.formula == Formula.GEOMETRIC
+        return self._raised(side, self._normalizer.of_source) if is_geometric else side
+
+    def _as_targets(self, term: Term, side: Side) -> Side:
         if term == Term.MINIMUM:  # The smaller weight is counted in the source's units alone.
             side = replace(side, units=None)
-        if formula == Formula.GEOMETRIC:
-            side = self._raised(side, normalizer.of_target)
-        make = partial(Overlap, side, term, normalizer)
-        if term == Term.COUNT:
-            # One division of exact numbers rounds just as the threshold did.
-            exact = formula not in (Formula.COSINE, Formula.GEOMETRIC) and all(
-                x % 0.5 == 0 for x in numbers
-            )
-            return make(normalizer.bound(), relative_error=0.0 if exact else _ROUNDING)
-        if term == Term.RARITY:  # A term is off by under one unit.
-            return make(relative_error=_ROUNDING + 1 / max(float(self._rarity_table[-1]), 1))
-        # Each term is cut to a whole unit, and weights of both signs can cancel their roundings.
-        error = _ROUNDING + self._whole.largest_degree * 2.0**-58
-        is_fraction = formula in (Formula.LINEAR, Formula.COSINE, Formula.SMALLER)
-        return make(absolute_error=error) if is_fraction else make(relative_error=error)
+        is_geometric = self._normalizer.formula == Formula.GEOMETRIC
+        return self._raised(side, self._normalizer.of_target) if is_geometric else side
 
-    @cached_property
-    def _rarity_unit(self) -> float:
-        return _SMALL_DIVISORS * 2.0 ** (34 - self._whole.largest_degree.bit_length())
+    def _overlap(self, term: Term, side: Side) -> Overlap:
+        normalizer, targets = self._normalizer, self._as_targets(term, side)
+        if term != Term.COUNT:
+            return self.with_errors(Overlap(targets, term, normalizer), self.whole)
+        # One division of exact numbers rounds just as the threshold did.
+        formula, *numbers = normalizer
+        exact = formula not in (Formula.COSINE, Formula.GEOMETRIC) and all(
+            x % 0.5 == 0 for x in numbers
+        )
+        return Overlap(targets, term, normalizer, normalizer.bound(), 0.0 if exact else _ROUNDING)
+
+    def with_errors(self, overlap: Overlap, whole: WholeGraph) -> Overlap:
+        """Bound the errors that depend on the graph, which are those of cutting terms to units."""
+        if overlap.term == Term.COUNT:
+            return overlap
+        if overlap.term == Term.RARITY:  # A term is off by under one unit.
+            least = rarity_amounts(self._spec, whole, np.array([whole.largest_count + 1]))
+            return replace(overlap, relative_error=_ROUNDING + 1 / max(float(least[0]), 1))
+        # Weights of both signs can cancel their roundings.
+        error = _ROUNDING + whole.largest_degree * 2.0**-58
+        if overlap.normalizer.formula in (Formula.LINEAR, Formula.COSINE, Formula.SMALLER):
+            return replace(overlap, absolute_error=error)
+        return replace(overlap, relative_error=error)
 
     @cached_property
     def _rarity_table(self) -> Int64s:
         """The amount for each count of a column, up to one more than any has."""
-        assert self._spec.rarity
-        counts = np.arange(1, int(self._whole.column_counts.max()) + 2)
-        amounts = self._spec.rarity(self._rarity_unit, counts).astype(np.int64)
-        return self._backend.array(np.append(0, amounts))
+        counts = np.arange(self.whole.largest_count + 2)
+        return self._backend.array(rarity_amounts(self._spec, self.whole, counts))
 
     @cached_property
     def _rarities(self) -> Int64s:
-        return self._rarity_table.take(self._whole.column_counts.astype(np.int64))
+        return self._rarity_table.take(self.whole.column_counts.astype(np.int64))
 
     def _side(self, term: Term, rows: Csr) -> Side:
         backend, xp = self._backend, self._backend.xp

@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from typing import Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
-from ..._arrays import Floats, Int64s, Nodes, Scores
+from ..._arrays import Floats, Int64s, Integers, Nodes, Scores
 from ...backends._protocol import Selection
 from ...graph._csr import Csr
 from .._metrics import Normalizer, SizeBound
@@ -32,6 +32,23 @@ class Side:
     sizes: Floats  # For a geometric normaliser, these are raised to their power already.
     units: Floats | None = None  # A pair shares its amount divided by the units of both its rows.
     rarities: Int64s | None = None  # For the term RARITY, sources have an amount for each column.
+    is_cut: bool = False  # If so, the sizes count entries that the rows lack.
+
+    def take(self, rows: Integers) -> "Side":
+        units = None if self.units is None else self.units.take(rows)
+        return Side(self.rows.take(rows), self.sizes.take(rows), units, self.rarities, self.is_cut)
+
+    def appended(self, other: "Side") -> "Side":
+        join = self.rows.xp.concatenate
+        units = None if self.units is None else join([self.units, other.units])
+        return Side(self.rows.appended(other.rows), join([self.sizes, other.sizes]), units)
+
+    def narrowed(self, n_cols: int) -> "Side":
+        """Drop later columns, which the other side does not have. They still count in the sizes."""
+        if n_cols == self.rows.n_cols:
+            return self
+        rows = self.rows.narrowed(n_cols)
+        return Side(rows, self.sizes, self.units, self.rarities, rows.nnz < self.rows.nnz)
 
 
 @dataclass(frozen=True)
@@ -64,6 +81,9 @@ class OverlapIndex(Protocol):
         """Choose as `Backend.select` does, among the targets that share a neighbour."""
 
     def matrix(self, side: Side, sources: Nodes, out: Scores) -> None: ...
+
+    def prepare_like(self, other: Any) -> None:
+        """Build now whatever parts another index of this kind has built for its queries."""
 
 
 PairScorer: TypeAlias = Callable[[Nodes, Nodes], Floats]

@@ -7,19 +7,20 @@ node holds 0. push.cu does the same, bit for bit.
 
 from functools import partial
 from typing import NamedTuple
-from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._arrays import Floats, Int32s, Int64s, Nodes
 from ...backends.cpu import _pool
-from ...backends.cpu._collector import ROOM, Collector
+from ...backends.cpu._collector import ROOM, collector_for
 from ...backends.cpu._jit import Indices, frozen, helper, index, kernel, or_empty, signed, structure
 from ...backends.cpu._memory import untouched
+from ...backends.cpu._patches import Slots, slot_of, slots_of
 from ...backends.cpu._transpose import CACHED_LISTS
 from ...backends.cpu.simd import prefetch
 from ...graph._csr import Csr, offsets_of
+from ...graph._patch import halves, value_halves
 from .records import ENTRY_BYTES, Push, Pushed, PushRule
 
 _TYPICAL_WORK = 50_000  # The work of a push that repeats is unknown until it has run.
@@ -30,15 +31,23 @@ _WATCHES, _VARIES = 1, 2  # A round may watch for nodes that rise, and its share
 _ADD, _RAISE = range(2)
 
 
-class _Rule(NamedTuple):
-    """A `PushRule` as the kernel takes it. An array that the rule lacks is empty."""
+class _Edges(NamedTuple):
+    """Some rows, and what follows from each. An array that the rule lacks is empty."""
 
     ptr: Int64s
     neighbors: Indices
     weights: Floats
-    sender_scales: Floats
-    receiver_scales: Floats
+    scales: Floats
     costs: NDArray[np.float32]
+
+
+class _Rule(NamedTuple):
+    """A `PushRule` as the kernel takes it."""
+
+    base: _Edges
+    store: _Edges
+    patch: Slots
+    receiver_scales: Floats
     factor: float
     repeats: bool
     squares: bool
@@ -84,27 +93,28 @@ class _Entries(NamedTuple):
 
 
 _NO_VECTORS = _Vectors(or_empty(None, np.int64), or_empty(None, np.int32), or_empty(None))
-# A measure's pushes take turns, so sharing their workspaces keeps those in the cache.
-_collectors: WeakValueDictionary[tuple[int, int], Collector] = WeakValueDictionary()
 
 
 class CpuPusher:
     def __init__(self, rule: PushRule, budget: int, threads: int) -> None:
-        rows, scales = rule.rows, (rule.scales, None)[:: -1 if rule.scales_receivers else 1]
+        rows, scales = rule.rows, value_halves(rule.scales)
+        of_senders = (None, None) if rule.scales_receivers else scales
+        base, store = (
+            _Edges(*structure(own), or_empty(own.weights), or_empty(x), or_empty(y, np.float32))
+            for own, x, y in zip(halves(rows), of_senders, value_halves(rule.costs), strict=True)
+        )
         self._rule = _Rule(
-            *structure(rows),
-            or_empty(rows.weights),
-            or_empty(scales[0]),
-            or_empty(scales[1]),
-            or_empty(rule.costs, np.float32),
+            base,
+            store,
+            slots_of(rows),
+            or_empty(scales[0] if rule.scales_receivers else None),
             float(rule.factor),
             rule.repeats,
             rule.squares,
             *rule.units(),
         )
         self._n, self._most, self._threads = rows.n_cols, budget // ENTRY_BYTES, threads
-        collector = Collector(partial(_new_workspace, rows.n_cols), threads)
-        self._collector = _collectors.setdefault((rows.n_cols, threads), collector)
+        self._collector = collector_for(_new_workspace, rows.n_cols, threads)
 
     def __call__(self, push: Push) -> Pushed:
         count, threads = push.starts.n_rows, self._threads
@@ -150,8 +160,17 @@ def _new_workspace(n: int) -> tuple[_Scratch, _Entries]:
 @helper
 def _limit(node: int, threshold: float, rule: _Rule) -> int:
     """Find the most that a node holds without sending. ``threshold`` is in units."""
-    limit = threshold * rule.costs[node] if len(rule.costs) else threshold
+    limit = threshold
+    if len(rule.base.costs):
+        slot = slot_of(node, rule.patch)
+        limit *= rule.base.costs[node] if slot < 0 else rule.store.costs[index(slot)]
     return signed(min(limit, _NEVER)) + 1
+
+
+@helper
+def _first_edge(node: int, base: _Edges) -> int:
+    """Say where a row begins in the base. A node that is newer than that has an empty one."""
+    return base.ptr[min(index(node), index(len(base.ptr) - 1))]
 
 
 @helper
@@ -161,13 +180,13 @@ def _ahead(vectors: _Vectors, at: int, end: int) -> int:
 
 @helper
 def _prefetch_neighbors(case: int, node: int, rule: _Rule, held: Int64s) -> None:
-    first = rule.ptr[node]
-    for edge in range(index(first), index(min(rule.ptr[node + index(1)], first + _AHEAD))):
-        prefetch(held, rule.neighbors[edge])
+    base, first = rule.base, _first_edge(node, rule.base)
+    for edge in range(index(first), index(min(_first_edge(node + index(1), base), first + _AHEAD))):
+        prefetch(held, base.neighbors[edge])
         if len(rule.receiver_scales):
-            prefetch(rule.receiver_scales, rule.neighbors[edge])
-        if case & _WATCHES and len(rule.costs):
-            prefetch(rule.costs, rule.neighbors[edge])
+            prefetch(rule.receiver_scales, base.neighbors[edge])
+        if case & _WATCHES and len(base.costs):
+            prefetch(base.costs, base.neighbors[edge])
 
 
 @helper
@@ -183,32 +202,32 @@ def _round(
 
     The case is a constant, so each has a loop of its own.
     """
-    ptr, neighbors, senders, held = rule.ptr, rule.neighbors, scratch.senders, scratch.held
-    n_risen = index(0)
+    base, senders, held, n_risen = rule.base, scratch.senders, scratch.held, index(0)
     for at in range(n_senders):
         if at + 8 < n_senders:
-            prefetch(ptr, senders[at + 8])
-            prefetch(rule.sender_scales, senders[at + 8])
-            prefetch(neighbors, ptr[senders[at + 4]])
-            prefetch(neighbors, ptr[senders[at + 4]] + 16)
+            prefetch(base.ptr, senders[at + 8])
+            prefetch(base.scales, senders[at + 8])
+            prefetch(base.neighbors, _first_edge(senders[at + 4], base))
+            prefetch(base.neighbors, _first_edge(senders[at + 4], base) + 16)
             if len(held) > CACHED_LISTS:
                 _prefetch_neighbors(case, senders[at + 2], rule, held)
-        node, amount = senders[at], scratch.amounts[at] * rule.factor
-        scale = rule.sender_scales[node] if len(rule.sender_scales) else 1.0
+        slot, amount = slot_of(senders[at], rule.patch), scratch.amounts[at] * rule.factor
+        edges, row = (base, index(senders[at])) if slot < 0 else (rule.store, index(slot))
+        scale = edges.scales[row] if len(edges.scales) else 1.0
         share = signed(amount * min(scale, 1.0))
-        for edge in range(index(ptr[node]), index(ptr[node + index(1)])):
-            target = neighbors[edge]
+        for edge in range(index(edges.ptr[row]), index(edges.ptr[row + index(1)])):
+            target = edges.neighbors[edge]
             if case & _VARIES:
                 scale = rule.receiver_scales[target] if len(rule.receiver_scales) else scale
                 share = signed(
-                    amount * (rule.weights[edge] * scale if len(rule.weights) else scale)
+                    amount * (edges.weights[edge] * scale if len(edges.weights) else scale)
                 )
             before = held[target]
             held[target], scratch.touched[n_touched] = before + share, target
             n_touched += index((before == 0) & (share > 0))
             # This tests ``before <= limit < before + share`` in one comparison.
             if case & _WATCHES and index(_limit(target, threshold, rule) - before) < index(share):
-                prefetch(ptr, target)
+                prefetch(base.ptr, target)
                 scratch.risen[n_risen] = target
                 n_risen += index(1)
     return n_touched, signed(n_risen)
@@ -222,7 +241,7 @@ def _repeat(row: int, threshold: float, starts: _Vectors, rule: _Rule, scratch: 
     for at in range(index(starts.ptr[row]), end):
         later = _ahead(starts, at, end)
         prefetch(held, later)
-        prefetch(rule.costs, later)
+        prefetch(rule.base.costs, later)
         node, amount = starts.nodes[at], signed(starts.values[at] * rule.unit)
         held[node], scratch.touched[n_touched], scratch.risen[n_risen] = amount, node, node
         n_touched += index(amount > 0)
@@ -234,7 +253,7 @@ def _repeat(row: int, threshold: float, starts: _Vectors, rule: _Rule, scratch: 
             n_spent += sent[node] == 0
             scratch.amounts[at], held[node] = held[node] - 1, 1
             sent[node] += scratch.amounts[at]
-        if len(rule.weights) or len(rule.receiver_scales):
+        if len(rule.base.weights) or len(rule.receiver_scales):
             n_touched, n_risen = _round(
                 _WATCHES | _VARIES, n_risen, n_touched, threshold, rule, scratch
             )
@@ -249,11 +268,11 @@ def _repeat(row: int, threshold: float, starts: _Vectors, rule: _Rule, scratch: 
 def _step(row: int, threshold: float, starts: _Vectors, rule: _Rule, scratch: _Scratch) -> int:
     n_senders, end = 0, index(starts.ptr[row + 1])
     for at in range(index(starts.ptr[row]), end):
-        prefetch(rule.costs, _ahead(starts, at, end))
+        prefetch(rule.base.costs, _ahead(starts, at, end))
         node, amount = starts.nodes[at], signed(starts.values[at] * rule.unit)
         scratch.senders[index(n_senders)], scratch.amounts[index(n_senders)] = node, amount
         n_senders += amount > _limit(node, threshold, rule)
-    if len(rule.weights) or len(rule.receiver_scales):
+    if len(rule.base.weights) or len(rule.receiver_scales):
         return _round(_VARIES, n_senders, index(0), threshold, rule, scratch)[0]
     return _round(0, n_senders, index(0), threshold, rule, scratch)[0]
 

@@ -7,8 +7,10 @@ import numpy as np
 
 from ..._arrays import AnyArray, Int64s
 from ...backends.cuda._kernels import launch
+from ...backends.cuda._patches import row_arguments
 from ...backends.cuda._tables import Filled, HashTables, Room
 from ...graph._csr import Csr
+from ...graph._patch import value_halves
 from .records import ENTRY_BYTES, Push, Pushed, PushRule
 
 _SLOT_BYTES = 48
@@ -20,13 +22,15 @@ class CudaPusher:
         rows, (unit, total_unit) = rule.rows, rule.units()
         self._cupy, self._n, self._most = cupy, rows.n_cols, budget // ENTRY_BYTES
         self._tables = HashTables(cupy, rows.n_cols, _SLOT_BYTES, budget, _FIRST_CAPACITY)
+        scales, store_scales = value_halves(rule.scales)
+        costs, store_costs = value_halves(rule.costs)
         self._arguments = {
-            "ptr": rows.indptr,
-            "neighbors": rows.indices,
-            "weights": rows.weights,
-            "sender_scales": None if rule.scales_receivers else rule.scales,
-            "receiver_scales": rule.scales if rule.scales_receivers else None,
-            "costs": rule.costs,
+            **row_arguments(rows),
+            "sender_scales": None if rule.scales_receivers else scales,
+            "store_scales": store_scales,
+            "receiver_scales": scales if rule.scales_receivers else None,
+            "costs": costs,
+            "store_costs": store_costs,
             "factor": rule.factor,
             "repeats": rule.repeats,
             "squares": rule.squares,

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._arrays import Floats
 from ...graph._csr import Csr
+from ...graph._patch import AnyRows, ByNode
 
 ENTRY_BYTES = 12  # A sparse vector takes this much for each of its nodes.
 
@@ -20,10 +20,10 @@ class PushRule(NamedTuple):
     in whole units, so that the order of a sum cannot matter.
     """
 
-    rows: Csr
-    scales: Floats | None  # A scale times a weight is at most 1.
-    scales_receivers: bool  # The scale is the sender's, unless this is set.
-    costs: NDArray[np.float32] | None  # A node's threshold is its vector's times this.
+    rows: AnyRows
+    scales: ByNode[np.float64] | None  # A scale times a weight is at most 1.
+    scales_receivers: bool  # The scale is the sender's, unless this is set. Then there is no patch.
+    costs: ByNode[np.float32] | None  # A node's threshold is its vector's times this.
     factor: float
     repeats: bool  # If so, the result is all that each node ever held. If not, it is one step.
     largest: float  # No node ever holds more than this.

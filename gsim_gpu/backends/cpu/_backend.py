@@ -50,7 +50,7 @@ class CpuBackend:
     def select(
         self, candidates: Candidates, sources: Nodes, selection: Selection
     ) -> tuple[Nodes, Floats]:
-        return _best.select(candidates, sources, selection, self.threads)
+        return _best.select(candidates, *selection.unpatched(sources), self.threads)
 
     def sparse_product(self, rows: Csr, left: Floats | None, right: Floats | None) -> SparseProduct:
         from .products import CpuProduct

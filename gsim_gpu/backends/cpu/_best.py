@@ -126,7 +126,8 @@ def allowed(node: int, source: int, rules: Rules) -> bool:
 
 
 def rules_of(selection: Selection) -> Rules:
-    excluded = _NOTHING if selection.excluded is None else structure(selection.excluded)
+    rows = selection.excluded_rows
+    excluded = _NOTHING if rows is None else structure(rows)
     return Rules(float(selection.min_score), selection.later_only, selection.skips_self, *excluded)
 
 

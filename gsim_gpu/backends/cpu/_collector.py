@@ -6,8 +6,10 @@ touched. The arrays are kept between calls, so a query costs nothing for the res
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import chain
 from typing import TypeAlias
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from ...graph._csr import offsets_of
 from . import _pool
 
 ROOM = 1 << 18  # A kernel returns once it has found this many entries.
+_SIZE_BITS = 6
 
 # This is a thread's scratch arrays, and the arrays that receive a value for each entry.
 Workspace: TypeAlias = tuple[object, Sequence[AnyArray]]
@@ -70,3 +73,17 @@ class Collector:
 
         _pool.run(copy, _pool.balanced(offsets, self._threads, 1), self._threads)
         return wholes
+
+
+_shared: WeakValueDictionary[tuple[object, int, int], Collector] = WeakValueDictionary()
+
+
+def collector_for(workspace: Callable[[int], Workspace], n: int, threads: int) -> Collector:
+    """Get the collector of workspaces for at least ``n`` nodes.
+
+    A measure's pushes and its versions take turns, so sharing their workspaces keeps those in the
+    cache. There is room for some more nodes, so that a graph that grows seldom needs new ones.
+    """
+    step = 1 << max(n.bit_length() - _SIZE_BITS, 0)
+    n += -n % step
+    return _shared.setdefault((workspace, n, threads), Collector(partial(workspace, n), threads))

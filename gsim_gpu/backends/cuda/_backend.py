@@ -61,7 +61,7 @@ class CudaBackend:
     def select(
         self, candidates: Candidates, sources: Nodes, selection: Selection
     ) -> tuple[Nodes, Floats]:
-        return _best.select(self.xp, candidates, sources, selection)
+        return _best.select(self.xp, candidates, *selection.unpatched(sources))
 
     def sparse_product(
         self, rows: Csr, left: Floats | None, right: Floats | None

@@ -28,7 +28,7 @@ class RulesArguments(TypedDict):
 
 
 def rules_of(cupy: ModuleType, selection: Selection, n_sources: int) -> RulesArguments:
-    excluded, shape = selection.excluded, (n_sources, selection.k)
+    excluded, shape = selection.excluded_rows, (n_sources, selection.k)
     return RulesArguments(
         k=selection.k,
         min_score=selection.min_score,

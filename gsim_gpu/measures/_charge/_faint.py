@@ -14,6 +14,7 @@ from ..._checks import notice
 from ..._wording import argument
 from ...algorithms.charge.records import FULL_CHARGE, Charges
 from ...graph._csr import Csr, equal_shares, offsets_of, pack, segment_ids
+from ...graph._patch import base_of
 from .._context import Context
 
 # A share is off by up to one unit, and an edge carries one share a step.
@@ -24,8 +25,8 @@ _EDGES_AT_ONCE = 1 << 20
 
 def faint_scores(context: Context, starts: Csr, found: Charges) -> tuple[Int64s, Floats] | None:
     """Find the places in ``found`` whose charge is faint, and their scores, if there are any."""
-    xp, rows = context.xp, context.adjacency()
-    if rows.weights is None:
+    xp, rows = context.xp, context.rows()
+    if base_of(rows).weights is None:
         return None
     places = xp.flatnonzero(found.received < _ACCURATE * found.steps.max())
     owners = xp.searchsorted(found.offsets, places, side="right") - 1
@@ -54,8 +55,8 @@ def faint_scores(context: Context, starts: Csr, found: Charges) -> tuple[Int64s,
         wanted = wanted[xp.argsort(at[wanted], kind="stable")]
         sender, targets = sender[wanted], edges.indices[wanted]
         # Grouped so that neither factor underflows, however far apart the weights are.
-        terms = (sent[sender] / context.strengths("out")[senders[sender]]) * (
-            edges.values()[wanted] / context.strengths("in")[targets]
+        terms = (sent[sender] / context.row_strengths("out")[senders[sender]]) * (
+            edges.values()[wanted] / context.row_strengths("in")[targets]
         )
         offsets = xp.searchsorted(at[wanted], xp.arange(len(keys) + 1)).astype(np.int64)
         scores += context.backend.row_sums(Csr(offsets, targets, terms, rows.n_cols))

@@ -1,7 +1,7 @@
 """The ChargeSpreading measure, and the record of one spread."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ...algorithms.charge.records import FULL_CHARGE
 from ...graph._convert import GraphLike, as_graph
 from ...graph._graph import refuse_negative
 from ...graph._labels import label_array
+from ...graph._patch import Settings
 from .._answers import scores_at_once
 from .._base import Fitted, Measure
 from .._catalog import BUILT_IN
@@ -121,6 +122,14 @@ class ChargeSpreading(Measure):
         )
         self._settings, self._spreader = settings, settings.spreader(self.context)
 
+    def _can_follow(self) -> bool:
+        return True
+
+    def _follow(self, old: Self, entries: Settings) -> None:
+        refuse_negative(self.graph, "ChargeSpreading")
+        self._prepare_queries()
+        self.context.row_strengths("in")  # Every query reads these.
+
     def _query_work(self) -> QueryWork:
         return local_queries(self.graph)
 
@@ -143,7 +152,7 @@ class ChargeSpreading(Measure):
         if faint := faint_scores(self.context, starts, found):
             places, scores = faint
             nodes = found.nodes[places]
-            received[places] = scores * self.context.strengths("in")[nodes]
+            received[places] = scores * self.context.row_strengths("in")[nodes]
             kept_all = ~found.core[places] & (nodes != sources)
             charge[places] = xp.where(kept_all, received[places], charge[places])
         warn_of_blur(self._settings.count_blurred(starts, found), 1)

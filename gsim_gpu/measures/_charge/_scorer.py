@@ -10,6 +10,7 @@ from ..._wording import argument
 from ...algorithms.charge.records import FULL_CHARGE, Spreader, Status
 from ...backends._protocol import Candidates
 from ...graph._csr import Csr
+from ...graph._patch import base_of
 from .._base import Measure
 from .._local import SparseScorer, starts_of
 from .._query import Query, SetQuery
@@ -44,9 +45,9 @@ class ChargeScorer(SparseScorer):
 
     def candidates(self, sources: Nodes) -> Candidates:
         context, starts = self.measure.context, self._starts(sources)
-        found, rows = self._spreader(starts), context.adjacency()
-        if context.graph.directed or rows.weights is not None:
-            degrees: Numbers = context.strengths("in")[found.nodes]
+        found, rows = self._spreader(starts), context.rows()
+        if context.graph.directed or base_of(rows).weights is not None:
+            degrees: Numbers = context.row_strengths("in")[found.nodes]
         else:  # This reads only the charged nodes' part of a memory-mapped graph.
             degrees = rows.degrees(found.nodes)
         scores = found.received / float(FULL_CHARGE) / context.xp.where(degrees > 0, degrees, 1)

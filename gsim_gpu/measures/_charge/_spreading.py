@@ -9,7 +9,8 @@ from ..._arrays import to_host
 from ...algorithms.charge import spreader_for
 from ...algorithms.charge.records import FULL_CHARGE, ChargeRule, Charges, Spreader
 from ...graph._csr import Csr
-from .._context import Context
+from ...graph._patch import PatchedValues, base_of
+from .._context import Context, walkable
 from ._faint import USABLE, count_blurred
 
 _SHARES = 2**53  # Every whole number of these is exact as a fraction.
@@ -36,8 +37,10 @@ class Spreading(NamedTuple):
             max_saturated=largest,
             max_steps=self.max_steps,
         )
-        rows = context.adjacency()
-        strengths = None if rows.weights is None else context.walkable_strengths("out")
+        rows, strengths = context.rows(), None
+        if base_of(rows).weights is not None:
+            strengths = context.row_strengths("out")
+            walkable(strengths.store if isinstance(strengths, PatchedValues) else strengths)
         return spreader_for(context.backend, rows, strengths, rule, context.memory.budget())
 
     def count_blurred(self, starts: Csr, found: Charges) -> int:

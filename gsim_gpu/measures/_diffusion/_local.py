@@ -40,7 +40,7 @@ class LocalDiffusion:
             context, walk.T, None, mu, repeats=True, largest=most, squares=True
         )
         self._forward = pusher_along(
-            context, walk, edge_costs(walk), mu, repeats=True, largest=self.n * most**2
+            context, walk, edge_costs(walk.rows), mu, repeats=True, largest=self.n * most**2
         )
         if epsilon is None:
             epsilon = _EPSILON * min(max(walk.rows.nnz / _LARGE_GRAPH, _LEAST_SCALING), 1)

@@ -7,6 +7,7 @@ from ._pushes import (
     local_advice,
     nodes_per_source,
     pusher_along,
+    pusher_of,
     starts_of,
     unit_vectors,
 )
@@ -23,6 +24,7 @@ __all__ = [
     "local_advice",
     "nodes_per_source",
     "pusher_along",
+    "pusher_of",
     "starts_of",
     "unit_vectors",
 ]

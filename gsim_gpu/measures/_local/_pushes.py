@@ -45,9 +45,9 @@ def starts_of(context: Context, query: Query, sources: Nodes) -> Csr:
     return unit_vectors(sources, context.graph.n_nodes)
 
 
-def edge_costs(walk: Sparse) -> NDArray[np.float32]:
+def edge_costs(rows: Csr) -> NDArray[np.float32]:
     """Make a threshold apply to each edge, so that a hub sends only what is worth its edges."""
-    return walk.backend.xp.maximum(walk.rows.degrees(), 1).astype(np.float32)
+    return rows.xp.maximum(rows.degrees(), 1).astype(np.float32)
 
 
 def nodes_per_source(context: Context) -> int:
@@ -76,4 +76,8 @@ def pusher_along(
     by_receiver = walk.right is not None
     scales: Floats | None = walk.right if by_receiver else walk.left
     rule = PushRule(walk.rows, scales, by_receiver, costs, factor, repeats, largest, squares)
+    return pusher_of(context, rule)
+
+
+def pusher_of(context: Context, rule: PushRule) -> Pusher:
     return pusher_for(context.backend, rule, batch_room(context) // _COPIES)

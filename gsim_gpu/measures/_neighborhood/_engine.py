@@ -1,6 +1,7 @@
 """A metric on some rows, with the indexes of them that are kept between queries."""
 
 from collections.abc import Callable, Hashable
+from typing import Any
 
 from ..._arrays import Mask, Nodes, to_host
 from ..._checks import notice
@@ -9,7 +10,7 @@ from ...algorithms._metrics import ChosenMetric, weighted_metrics
 from ...algorithms._weights import Bm25, bm25_of
 from ...algorithms.overlap import index_for
 from ...algorithms.overlap.encoding import Encoder
-from ...algorithms.overlap.records import Overlap, OverlapIndex, Side
+from ...algorithms.overlap.records import Overlap, OverlapIndex, Side, Term
 from ...errors import UnusedWeightsWarning
 from ...graph._csr import Csr
 from .._context import Context
@@ -30,7 +31,7 @@ class OverlapEngine:
             rows = self.bm25.applied(backend, rows, self.bm25.sides_of(slice(None)))
         self.encoder = Encoder(metric.spec, backend, rows)
         self.overlap, self.side = self.encoder.own()
-        self._indexes: dict[Hashable, OverlapIndex] = {}
+        self.indexes: dict[tuple[Term, Any], OverlapIndex] = {}
 
     def encoded(self, rows: Csr) -> tuple[Overlap, Side]:
         """Make sources of other rows, which change nothing that is known of the columns."""
@@ -45,8 +46,8 @@ class OverlapEngine:
         self, overlap: Overlap, name: Hashable, targets: Callable[[], Nodes]
     ) -> OverlapIndex:
         """Get the index of the targets that go by this name, which are listed only once."""
-        if (index := self._indexes.get((overlap.term, name))) is None:
-            index = self._indexes[overlap.term, name] = self.new_index(overlap, targets())
+        if (index := self.indexes.get((overlap.term, name))) is None:
+            index = self.indexes[overlap.term, name] = self.new_index(overlap, targets())
         return index
 
 

@@ -8,42 +8,47 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..._arrays import FloatType, Mask, Nodes, Scores, to_host
+from ..._arrays import FloatType, Mask, Nodes, Scores
 from ..._checks import one_of, real, whole
 from ..._devices import guarded
 from ..._types import DIRECTIONS, BackendName, Direction, LabelsLike, Metric, Progress, Weighting
 from ...algorithms._metrics import chosen_metric
 from ...algorithms.overlap import pair_scorer_for
-from ...algorithms.overlap.records import Overlap, OverlapIndex, PairScorer
+from ...algorithms.overlap.records import OverlapIndex, PairScorer
 from ...backends._protocol import Selection
 from ...errors import InputError
 from ...graph._convert import GraphLike, as_graph
-from ...graph._graph import refuse_negative
-from ...graph._sides import common_side, joins_sides, second_side, side_names
+from ...graph._graph import refuse_negative, stored_rows
+from ...graph._patch import Settings, base_of
+from ...graph._sides import common_side, side_names
 from .._across_sides import is_hopeless, keeps_to_sides
 from .._answers import (
     answers_among,
     scores_at_once,
     selection_of,
     stream_top_k,
-    top_k_query,
     whole_top_k,
 )
 from .._base import Fitted, Measure
 from .._catalog import BUILT_IN
 from .._query import Query, Scope, SetQuery, checked_query, eligible_nodes
+from .._refreshing import Standing
 from .._registry import register_measure
 from .._results import TopK, TopPairs
 from .._scorer import Scorer
+from .._updating import Refit
 from .._validation import checked_pairs
 from .._workloads import QueryWork, overlap_queries
-from ._engine import OverlapEngine, mention_unused_weights
+from ._engine import mention_unused_weights
 from ._groups import joined_groups
 from ._newcomer import best_for_newcomer, row_of
-from ._scorer import UNIT, OverlapScorer, SharingScorer, TopSearch
+from ._revisiting import Snapshot, doubtful_sources, snapshot_of
+from ._scorer import UNIT, EditedScorer, OverlapScorer, SharingScorer, TopSearch
 from ._top_pairs import best_pairs
+from ._versions import EditedEngine, GraphEngine, base_engine, next_engine
 
 _PAIR_BYTES = 40
+_FEW_SOURCES = 0.01
 
 
 @register_measure
@@ -121,13 +126,43 @@ class Neighborhood(Measure):
             mention_unused_weights(self._chosen_metric, "the graph's")
 
     def _prepare_queries(self) -> None:
-        rows = self.context.adjacency(self.direction)
-        sides = second_side(self.graph.label_index) if self._chosen_metric.weighting else None
-        sides = sides if sides is not None and joins_sides(rows, sides) else None
-        self._engine = OverlapEngine(self.context, self._chosen_metric, rows, sides)
-        self._eligible_nodes = (
-            to_host(rows.degrees()) >= self.min_degree if self.min_degree else None
+        self._version: GraphEngine | EditedEngine = GraphEngine(
+            self.context, self._chosen_metric, self.direction, self.min_degree
         )
+
+    @property
+    def _engine(self) -> GraphEngine:
+        """The index of the whole graph, for the queries that read all of it."""
+        version = self._version
+        return version.made_whole() if isinstance(version, EditedEngine) else version
+
+    def _engine_for(self, n_sources: int) -> GraphEngine | EditedEngine:
+        version = self._version
+        return version.for_query(n_sources) if isinstance(version, EditedEngine) else version
+
+    def _can_follow(self) -> bool:
+        return True
+
+    def _follow(self, old: Self, entries: Settings) -> None:
+        if refuser := self._chosen_metric.refuser:
+            refuse_negative(self.graph, refuser)
+        self._version = next_engine(self._version, self.context, entries.keys)
+
+    def _refit(self) -> Refit | None:
+        # A measure that is handed a fit does not repeat its notice of unused weights.
+        return None if base_of(stored_rows(self.graph)).weights is None else lambda *_: {}
+
+    def _hand_over(self, new: Self) -> None:
+        if new.context.backend.key == self.context.backend.key:
+            new._engine.prepare_like(base_engine(self._version))
+
+    def _snapshot(self, n_sources: int) -> Snapshot | None:
+        # A result with few rows is quickly found again, and need not keep its graph alive.
+        is_large = _FEW_SOURCES * self.graph.n_nodes <= n_sources and self._is_built_in()
+        return snapshot_of(self._version) if is_large else None
+
+    def _doubtful(self, snapshot: Any, standing: Standing, selection: Selection) -> Mask | None:
+        return doubtful_sources(self._engine_for(0), snapshot, standing, selection)
 
     @guarded
     def top_k(
@@ -156,8 +191,8 @@ class Neighborhood(Measure):
         >>> gs.Neighborhood(lesmis, "common").top_k("Valjean", min_score=12)["Valjean"]
         [('Javert', 16.0)]
         """
-        query = top_k_query(
-            self, sources, k, targets, exclude_neighbors, min_score, side, include_self
+        query = self._top_k_query(
+            sources, k, targets, exclude_neighbors, min_score, side, include_self
         )
         return self._answer(whole_top_k, query, k)
 
@@ -181,8 +216,8 @@ class Neighborhood(Measure):
         >>> [batch["Valjean"] for batch in batches]
         [[('Javert', 16.0)]]
         """
-        query = top_k_query(
-            self, sources, k, targets, exclude_neighbors, min_score, side, include_self
+        query = self._top_k_query(
+            sources, k, targets, exclude_neighbors, min_score, side, include_self
         )
         return self._answer(stream_top_k, query, k)
 
@@ -297,9 +332,8 @@ class Neighborhood(Measure):
         selection = replace(
             selection, k=min(selection.k, count), excluded=row if exclude_neighbors else None
         )
-        index = partial(self._index_of, scope) if targets is None else None
-        found = best_for_newcomer(self._engine, self.direction, row, allowed, index, selection)
-        nodes, scores = found
+        kept = scope if targets is None else None
+        nodes, scores = best_for_newcomer(self._engine_for(1), row, allowed, kept, selection)
         return list(zip(labels.at(nodes).tolist(), scores.astype(self.dtype).tolist(), strict=True))
 
     @guarded
@@ -310,18 +344,23 @@ class Neighborhood(Measure):
     @guarded
     def pair_scores(self, us: Nodes, vs: Nodes) -> Scores:
         us, vs = checked_pairs(self.context, us, vs)
-        score = self._pair_scorer
+        engine, pair_bytes = self._engine_for(len(us)), float(_PAIR_BYTES)
+        if isinstance(engine, EditedEngine):
+            pair_bytes *= 4 * (1 + self.context.rows().nnz / self.graph.n_nodes)
+        score = engine.pair_scores if isinstance(engine, EditedEngine) else self._pair_scorer
         return self.context.batches.pair_scores(
-            len(us), _PAIR_BYTES, lambda at: score(us[at], vs[at]), UNIT
+            len(us), pair_bytes, lambda at: score(us[at], vs[at]), UNIT
         )
 
     def scorer(self, query: Query) -> Scorer:
+        if isinstance(engine := self._engine_for(len(query.sources)), EditedEngine):
+            return EditedScorer(self, query, engine)
+
         def index() -> OverlapIndex:
             if query.everyone or query.scope:
-                return self._index_of(query.scope or Scope(), engine.overlap)
+                return engine.index_of(query.scope or Scope(), engine.overlap)
             return engine.new_index(engine.overlap, query.targets)
 
-        engine = self._engine
         return OverlapScorer(self, query, engine.overlap, engine.side, index)
 
     def _set_scorer(self, query: SetQuery) -> Scorer:
@@ -332,7 +371,7 @@ class Neighborhood(Measure):
         return self._placed_for(self.graph.n_nodes, min_score=least)
 
     def _query_work(self) -> QueryWork:
-        return overlap_queries(self.graph, self.direction, self._engine.overlap.bound)
+        return overlap_queries(self.graph, self.direction, self._version.overlap.bound)
 
     def _has_own_scores(self) -> bool:
         return type(self).scores is Neighborhood.scores
@@ -347,19 +386,11 @@ class Neighborhood(Measure):
         return self._engine.overlap.forgiving(self._search(method, min_score))
 
     def _ranking_scope(self, side: str | None) -> Scope:
-        return Scope(side, self._eligible_nodes)
-
-    def _index_of(self, scope: Scope, overlap: Overlap) -> OverlapIndex:
-        """Get the index of a scope's nodes, which is kept for later queries."""
-
-        def targets() -> Nodes:
-            nodes = scope.nodes(self.context)
-            return self.xp.arange(self.graph.n_nodes, dtype=np.int32) if nodes is None else nodes
-
-        return self._engine.kept_index(overlap, (scope.side, scope.eligible is None), targets)
+        return Scope(side, self._version.eligible)
 
     def _top_search(self, scope: Scope) -> TopSearch:
-        return partial(self._index_of(scope, self._engine.overlap).top_k, self._engine.side)
+        engine = self._engine
+        return partial(engine.index_of(scope, engine.overlap).top_k, engine.side)
 
     @cached_property
     def _pair_scorer(self) -> PairScorer:
@@ -373,4 +404,4 @@ def _shares_neighbors(measure: Neighborhood) -> bool:
 
 @eligible_nodes.register
 def _with_enough_neighbors(measure: Neighborhood) -> Mask | None:
-    return measure._eligible_nodes  # noqa: SLF001 (the class is this module's own)
+    return measure._version.eligible  # noqa: SLF001 (the class is this module's own)

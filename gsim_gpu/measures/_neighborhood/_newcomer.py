@@ -5,7 +5,7 @@ index of the graph serves. Where it changes the targets' weights too, the rows t
 neighbour with it are weighed and indexed afresh.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, cast
 
@@ -15,14 +15,15 @@ from ..._arrays import Floats, Nodes, to_host
 from ..._types import OPPOSITE, Direction, LabelsLike
 from ...algorithms._weights import WholeGraph
 from ...algorithms.overlap.encoding import Encoder
-from ...algorithms.overlap.records import Overlap, OverlapIndex, Side
+from ...algorithms.overlap.records import Overlap, Side
 from ...backends._protocol import Selection
 from ...errors import InputError
 from ...graph._build import checked_weights
 from ...graph._csr import Csr, coalesce, distinct, from_keys
 from ...graph._labels import Labels
 from .._context import Context
-from ._engine import OverlapEngine
+from .._query import Scope
+from ._versions import EditedEngine, GraphEngine, base_engine
 
 
 def row_of(labels: Labels, neighbors: Mapping[Any, float] | LabelsLike) -> Csr:
@@ -39,32 +40,48 @@ def row_of(labels: Labels, neighbors: Mapping[Any, float] | LabelsLike) -> Csr:
 
 
 def best_for_newcomer(
-    engine: OverlapEngine,
-    direction: Direction,
+    engine: GraphEngine | EditedEngine,
     row: Csr,
     targets: Nodes | None,
-    kept_index: Callable[[Overlap], OverlapIndex] | None,
+    scope: Scope | None,
     selection: Selection,
 ) -> tuple[Nodes, Floats]:
-    """Rank the ``targets``, which ``kept_index`` has if it is given. None stands for every node."""
-    context, metric = engine.context, engine.metric
-    source = row.moved(context.backend.array)
-    excluded, nodes = source if selection.excluded else None, None
+    """Rank the ``targets``, which are those of the scope if one is given. None means every node."""
+    context, base = engine.context, base_engine(engine)
+    source, metric, first = (
+        row.moved(context.backend.array),
+        base.metric,
+        context.xp.zeros(1, np.int32),
+    )
+    selection = replace(
+        selection, excluded=source if selection.excluded else None, skips_self=False
+    )
+    listed, nodes = None if scope else context.backend.array(cast("Nodes", targets)), None
     if metric.weighting or not metric.spec.weighs_targets_alone:
-        nodes = _sharing(context, direction, source)
-        overlap, side = _reweighed(engine, direction, row, nodes)
+        nodes = _sharing(context, base.direction, source)
+        overlap, side = _reweighed(context, base, row, nodes)
         allowed = np.ones(len(nodes), bool) if targets is None else np.isin(nodes, targets)
-        if excluded:
-            allowed, excluded = allowed & ~np.isin(nodes, row.indices), None
-        index = engine.new_index(overlap, np.flatnonzero(allowed).astype(np.int32))
+        if selection.excluded:
+            allowed, selection = (
+                allowed & ~np.isin(nodes, row.indices),
+                replace(selection, excluded=None),
+            )
+        index = base.new_index(overlap, np.flatnonzero(allowed).astype(np.int32))
+        best = index.top_k(side, first, overlap.forgiving(selection))
+    elif isinstance(engine, EditedEngine):
+        overlap, side = base.encoder.other(source)
+        if overlap.term != engine.overlap.term:  # Its weights need the targets in another form.
+            return best_for_newcomer(engine.made_whole(), row, targets, scope, selection)
+        side = engine.with_rarities(side, newcomers=1)
+        best = engine.index_of(scope, listed).top_k(side, None, engine.overlap.forgiving(selection))
     else:
-        overlap, side = engine.encoder.newcomer(source)
-        if kept_index:
-            index = kept_index(overlap)
-        else:
-            index = engine.new_index(overlap, cast("Nodes", targets))
-    selection = replace(overlap.forgiving(selection), excluded=excluded, skips_self=False)
-    best = index.top_k(side, context.xp.zeros(1, np.int32), selection)
+        overlap, side = base.encoder.newcomer(source)
+        index = (
+            base.index_of(scope, overlap)
+            if scope
+            else base.new_index(overlap, cast("Nodes", listed))
+        )
+        best = index.top_k(side, first, overlap.forgiving(selection))
     places, scores = (to_host(x)[0] for x in best)
     places, scores = places[places >= 0], scores[places >= 0]
     return places if nodes is None else nodes[places], scores
@@ -72,15 +89,15 @@ def best_for_newcomer(
 
 def _sharing(context: Context, direction: Direction, row: Csr) -> Nodes:
     """Find the nodes that share a neighbour with the row, in order and on the host."""
-    return distinct(to_host(context.adjacency(OPPOSITE[direction]).take(row.indices).indices))
+    return distinct(to_host(context.rows(OPPOSITE[direction]).take(row.indices).indices))
 
 
 def _reweighed(
-    engine: OverlapEngine, direction: Direction, row: Csr, nodes: Nodes
+    context: Context, engine: GraphEngine, row: Csr, nodes: Nodes
 ) -> tuple[Overlap, Side]:
     """Encode some nodes' rows afresh. They must be all those that have any of the row's columns."""
-    backend = engine.context.backend
-    known = engine.context.adjacency(direction).take(backend.array(nodes))
+    backend = context.backend
+    known = context.rows(engine.direction).take(backend.array(nodes))
     source = row.moved(backend.array)
     if engine.bm25:
         bm25, own_side = engine.bm25.with_row(row)

@@ -6,27 +6,27 @@ from the fit. So the visits that a push did not reach are known in sum. Most of 
 hubs, which gather many small leftovers, and they are dealt out as long walks would spread them.
 """
 
+from collections.abc import Callable
+from functools import cached_property
+
 import numpy as np
 
 from ..._arrays import Floats, Nodes, to_host
-from ...algorithms.push.records import ENTRY_BYTES, Push
-from ...graph._csr import Csr, pack, run_starts
-from ...linalg._operators import Sparse
-from ...linalg._resolvent import checked, resolve, resolvent_steps
-from .._base import Fitted, Measure
-from .._components import ComponentSums, components_of
-from .._context import Context
+from ...algorithms.push.records import ENTRY_BYTES, Push, PushRule
+from ...graph._csr import Csr, distinct, pack, run_starts
+from ...graph._patch import ByNode, by_node
+from .._base import Measure
+from .._context import Context, inverses
 from .._local import (
     LocalScorer,
     LocalWalk,
     edge_costs,
     nodes_per_source,
-    pusher_along,
+    pusher_of,
     unit_vectors,
 )
-from .._progress import reporter
 from .._query import Query
-from .._validation import fitted_rows
+from ._visits import Visits
 
 # A source's push threshold is this share of the visits to its tenth best node.
 _THRESHOLD_PER_VISIT = 1.3e-4
@@ -41,110 +41,122 @@ _FEW_TIES = 10  # Up to this many neighbours all fit among the answers, so their
 _SHORT_SURVIVAL, _MAX_REFINEMENT = 0.55, 2000
 
 _MOST_GAIN = 4  # Dealing out the missed visits adds at most this many times what the push found.
-_SPREAD_ERROR = 1e-2  # The shares by which they are dealt out are only this accurate.
-
-
-def local_fit(context: Context, damping: float, tol: float) -> Fitted:
-    """Find each node's lifetime, and its share of where its component's long walks go."""
-    xp, walk, strengths = context.xp, context.walk("out"), context.walkable_strengths("out")
-    going_on = max(damping, 1e-300)
-    steps = checked(resolvent_steps(going_on, tol * (1 - damping)), "damping", damping)
-    with reporter(context.progress, "fitting personalised PageRank") as report:
-        if context.graph.directed:
-            lifetimes = resolve(walk, xp.ones(len(strengths)), damping, *steps)
-            report(1, 2)
-            rough = resolvent_steps(going_on, _SPREAD_ERROR)
-            visits = resolve(walk.T, walk.T(walk.rows.degrees().astype(float)), damping, *rough)
-        else:
-            lifetimes, visits = xp.where(strengths > 0, 1 / (1 - damping), 1.0), strengths
-        report(2, 2)
-    sums = ComponentSums(context)(visits)
-    return {"lifetimes": lifetimes, "spread": visits / xp.where(sums > 0, sums, 1.0)}
-
-
-def _tie_breaking(walk: Sparse, survival: Floats) -> Floats:
-    """Say how many times finer each source's threshold must be, since its answers nearly tie.
-
-    A hub's neighbours tie, and so do a leaf's siblings. A walk that soon ends at a sink, and so has
-    a small ``survival``, leaves only faint traces to tell them apart, but is also cheap to follow.
-    """
-    xp = walk.backend.xp
-    degrees = xp.maximum(walk.rows.degrees(), 1).astype(float)
-    siblings = xp.minimum(_SIBLING_WEIGHT * walk(degrees) / degrees**2, _MOST_SIBLINGS)
-    faint = xp.minimum(
-        (degrees / _FEW_TIES) ** 4, xp.minimum((_SHORT_SURVIVAL / survival) ** 13, _MAX_REFINEMENT)
-    )
-    return xp.sqrt(1 + (degrees + siblings) / _TIE_DEGREE) * xp.maximum(faint, 1.0)
+_EDGE_BYTES = 64
 
 
 class PageRankPush:
     """What the pushes of every query share."""
 
-    def __init__(self, context: Context, damping: float, fitted: Fitted) -> None:
-        walk, self.context = context.walk("out"), context
+    def __init__(self, context: Context, damping: float, known: Visits) -> None:
+        self.context, self.known, self._damping = context, known, damping
         self._most_gain = max(_MOST_GAIN, damping / (1 - damping))
-        self.lifetimes = fitted_rows(context, fitted, "lifetimes")
-        self._spread = fitted_rows(context, fitted, "spread")
-        self._push = pusher_along(
-            context, walk, edge_costs(walk), damping, repeats=True, largest=1 / (1 - damping)
+        self._rows = rows = context.rows()
+        self._scales = by_node(rows, "scales", lambda x: inverses(context.backend.row_sums(x)))
+        self._costs = by_node(rows, "costs", edge_costs)
+        rule = PushRule(
+            rows,
+            self._scales,
+            scales_receivers=False,
+            costs=self._costs,
+            factor=damping,
+            repeats=True,
+            largest=1 / (1 - damping),
         )
-        self.finer = _tie_breaking(walk, self.lifetimes * (1 - damping))
+        self._push = pusher_of(context, rule)
+
+    def finer(self, nodes: Nodes) -> Floats:
+        """Say how many times finer each source's threshold must be, since its answers nearly tie.
+
+        A hub's neighbours tie, and so do a leaf's siblings. A walk that soon ends at a sink leaves
+        only faint traces to tell them apart, but is also cheap to follow.
+        """
+        xp, edges = self.context.xp, self._rows.take(nodes)
+        degrees = xp.maximum(edges.degrees(), 1).astype(float)
+        met = edges.values() * edges.by_row(self._scales[nodes]) * self._costs[edges.indices]
+        mean_met = self.context.backend.row_sums(edges.with_weights(met))
+        siblings = xp.minimum(_SIBLING_WEIGHT * mean_met / degrees**2, _MOST_SIBLINGS)
+        survival = self.known.lifetimes(nodes) * (1 - self._damping)
+        faint = xp.minimum((_SHORT_SURVIVAL / survival) ** 13, _MAX_REFINEMENT)
+        faint = xp.minimum((degrees / _FEW_TIES) ** 4, faint)
+        return xp.sqrt(1 + (degrees + siblings) / _TIE_DEGREE) * xp.maximum(faint, 1.0)
 
     def visits(self, starts: Csr, lifetimes: Floats, thresholds: Floats, least: Floats) -> Csr:
         """Count the visits from each start, which must lie within one component."""
         xp = self.context.xp
         found, totals = self._push(Push(starts, thresholds, least / (1 + self._most_gain)))
         visits = found.values()
-        gains = found.by_row(xp.maximum(lifetimes - totals, 0.0)) * self._spread[found.indices]
+        gains = found.by_row(xp.maximum(lifetimes - totals, 0.0)) * self.known.spread(starts, found)
         return found.with_weights(visits + xp.minimum(gains, self._most_gain * visits))
 
 
 class FromSources:
+    """The walks from a query's sources. Their facts are kept in the order of those that rise."""
+
     own_score: float | None = None
 
-    def __init__(self, push: PageRankPush) -> None:
-        self._push, self._xp = push, push.context.xp
-        self._lifetimes, self._finer = push.lifetimes, push.finer
+    def __init__(self, push: PageRankPush, sources: Nodes) -> None:
+        self._push, self._xp, self._sources = push, push.context.xp, distinct(sources.copy())
         self.source_bytes: float = 4 * ENTRY_BYTES * nodes_per_source(push.context)
 
+    @cached_property
+    def _lifetimes(self) -> Floats:
+        return self._by_source(self._push.known.lifetimes)
+
+    @cached_property
+    def _finer(self) -> Floats:
+        return self._by_source(self._finer_of)
+
+    def _finer_of(self, nodes: Nodes) -> Floats:
+        context = self._push.context
+        row_bytes = _EDGE_BYTES * (1 + context.rows().nnz / max(context.graph.n_nodes, 1))
+        return context.batches.joined(
+            None, len(nodes), row_bytes, lambda at: self._push.finer(nodes[at])
+        )
+
+    def _by_source(self, of_nodes: Callable[[Nodes], Floats]) -> Floats:
+        return of_nodes(self._sources)
+
     def thresholds(self, sources: Nodes, cutoffs: Floats) -> Floats:
-        visits = cutoffs * self._xp.minimum(self._lifetimes[sources], _MAX_LIFETIME)
-        return _THRESHOLD_PER_VISIT * visits / self._finer[sources]
+        at = self._xp.searchsorted(self._sources, sources)
+        visits = cutoffs * self._xp.minimum(self._lifetimes[at], _MAX_LIFETIME)
+        return _THRESHOLD_PER_VISIT * visits / self._finer[at]
 
     def vectors(
         self, sources: Nodes, thresholds: Floats, cutoffs: Floats, trial: bool = False
     ) -> Csr:
-        lifetimes = self._lifetimes[sources]
-        visits = self._visits(sources, thresholds, cutoffs * lifetimes)
+        lifetimes = self._lifetimes[self._xp.searchsorted(self._sources, sources)]
+        visits = self._visits(sources, lifetimes, thresholds, cutoffs * lifetimes)
         return visits.with_weights(visits.values() / visits.by_row(lifetimes))
 
-    def _visits(self, sources: Nodes, thresholds: Floats, least: Floats) -> Csr:
-        starts = unit_vectors(sources, len(self._lifetimes))
-        return self._push.visits(starts, self._lifetimes[sources], thresholds, least)
+    def _visits(self, sources: Nodes, lifetimes: Floats, thresholds: Floats, least: Floats) -> Csr:
+        starts = unit_vectors(sources, self._push.context.graph.n_nodes)
+        return self._push.visits(starts, lifetimes, thresholds, least)
 
 
 class FromSets(FromSources):
     """Here a source is the number of a set, whose walk starts at each seed by its weight."""
 
     def __init__(self, push: PageRankPush, sets: Csr) -> None:
-        super().__init__(push)
+        super().__init__(push, sets.xp.arange(sets.n_rows, dtype=np.int32))
         self._sets = sets
-        self._lifetimes, self._finer = (self._sums(sets, x) for x in (push.lifetimes, push.finer))
 
-    def _sums(self, rows: Csr, by_node: Floats) -> Floats:
-        terms = rows.with_weights(rows.values() * by_node[rows.indices])
+    def _by_source(self, of_nodes: Callable[[Nodes], Floats]) -> Floats:
+        return self._sums(self._sets, of_nodes)
+
+    def _sums(self, rows: Csr, of_nodes: Callable[[Nodes], Floats]) -> Floats:
+        terms = rows.with_weights(rows.values() * of_nodes(rows.indices))
         return self._push.context.backend.row_sums(terms)
 
-    def _visits(self, sources: Nodes, thresholds: Floats, least: Floats) -> Csr:
+    def _visits(self, sources: Nodes, lifetimes: Floats, thresholds: Floats, least: Floats) -> Csr:
         context, sets = self._push.context, self._sets.take(sources).moved(to_host)
         # Missed visits are dealt out within a component, so each of those gets its own push.
-        keys = pack(sets.row_ids(), components_of(context.graph)[sets.indices])
+        keys = pack(sets.row_ids(), self._push.known.components(sets.indices))
         order = np.argsort(keys, kind="stable")
         firsts = np.append(np.flatnonzero(run_starts(keys[order])), sets.nnz)
         parts = Csr(firsts, sets.indices[order], sets.values()[order], sets.n_cols)
         parts, owners = parts.moved(context.backend.array), sets.row_ids()[firsts[:-1]]
-        owners, lifetimes = context.backend.array(owners), self._sums(parts, self._push.lifetimes)
-        found = self._push.visits(parts, lifetimes, thresholds[owners], least[owners])
+        owners, own = context.backend.array(owners), self._sums(parts, self._push.known.lifetimes)
+        found = self._push.visits(parts, own, thresholds[owners], least[owners])
         indptr = found.indptr[context.backend.array(firsts.searchsorted(sets.indptr))]
         return Csr(indptr, found.indices, found.weights, found.n_cols)
 
@@ -156,7 +168,12 @@ class PenalizedScorer(LocalScorer):
     """
 
     def __init__(
-        self, measure: Measure, query: Query, walk: LocalWalk, epsilon: float | None, by: Floats
+        self,
+        measure: Measure,
+        query: Query,
+        walk: LocalWalk,
+        epsilon: float | None,
+        by: ByNode[np.float64],
     ) -> None:
         super().__init__(measure, query, walk, epsilon)
         self._divisors = by

@@ -1,11 +1,11 @@
 """The PersonalizedPageRank measure, which chooses between whole solves and local pushes."""
 
 from functools import cached_property
-from typing import Literal
+from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
 
-from ..._arrays import Floats, FloatType, Nodes, Scores, to_host
+from ..._arrays import AnyArray, Floats, FloatType, Nodes, Scores, to_host
 from ..._checks import one_of, real
 from ..._devices import guarded
 from ..._types import BackendName, Progress
@@ -15,16 +15,19 @@ from ...backends._choose import solving_work
 from ...errors import InputError
 from ...graph._convert import GraphLike, as_graph
 from ...graph._graph import refuse_negative
+from ...graph._patch import ByNode, Settings, by_node
 from .._answers import scores_at_once
 from .._base import Fitted, Measure
 from .._catalog import BUILT_IN
+from .._context import walkable
 from .._local import LocalScorer, checked_epsilon, local_advice, starts_of
 from .._pagerank import exact_solver
 from .._query import Query, SetQuery, checked_query, rows_for
 from .._registry import register_measure
 from .._scorer import Scorer
 from .._workloads import QueryWork, local_queries, solved_queries
-from ._local import FromSets, FromSources, PageRankPush, PenalizedScorer, local_fit
+from ._local import FromSets, FromSources, PageRankPush, PenalizedScorer
+from ._visits import FittedVisits, followed_visits, local_fit
 
 _KEPT_BITS = 40  # Scores are rounded to this many bits, so that rounding errors do not break ties.
 
@@ -100,12 +103,37 @@ class PersonalizedPageRank(Measure):
 
     def _prepare_queries(self) -> None:
         if self.method == "local":
-            self._push = PageRankPush(self.context, self.damping, self.fitted)
-        self._divisors = self._penalties() if self.degree_penalty else None
+            known = FittedVisits(self.context, self.fitted)
+            self._push = PageRankPush(self.context, self.damping, known)
+        self._divisors: ByNode[np.float64] | None = (
+            self._penalties(self.context.strengths("in")) if self.degree_penalty else None
+        )
 
-    def _penalties(self) -> Floats:
+    def _can_follow(self) -> bool:
+        # On a directed graph, one edge can change the lifetime of every walk.
+        return self.method == "local" and not self.graph.directed
+
+    def _follow(self, old: Self, entries: Settings) -> None:
+        refuse_negative(self.graph, "PersonalizedPageRank")
+        context, damping = self.context, self.damping
+        known = followed_visits(self._push.known, old.context, context, damping, entries)
+        self._push = PageRankPush(context, damping, known)
+        if self.degree_penalty:
+            name = f"penalties {self.degree_penalty} {self.dtype}"
+            self._divisors = by_node(
+                context.rows(), name, lambda rows: self._penalties(context.backend.row_sums(rows))
+            )
+
+    if not TYPE_CHECKING:  # For a type checker, it stays a plain attribute.
+
+        @cached_property
+        def fitted(self) -> dict[str, AnyArray]:
+            """A version that followed an edit needs these arrays only to be saved or moved."""
+            return self.fit()
+
+    def _penalties(self, strengths: Floats) -> Floats:
         # The powers are taken on the host, since a device's may differ in the last bit.
-        degrees = to_host(self.context.walkable_strengths("in"))
+        degrees = to_host(walkable(strengths))
         with np.errstate(over="ignore", under="ignore"):
             divisors = np.where(degrees > 0, degrees, 1.0) ** self.degree_penalty
         if not (np.finfo(self.dtype).tiny < divisors).all() or np.isinf(divisors).any():
@@ -134,7 +162,11 @@ class PersonalizedPageRank(Measure):
         if self.method == "exact":
             return _ExactScorer(self, query, self._solve, self._divisors)
         push = self._push
-        walk = FromSets(push, query.sets) if isinstance(query, SetQuery) else FromSources(push)
+        walk = (
+            FromSets(push, query.sets)
+            if isinstance(query, SetQuery)
+            else FromSources(push, query.sources)
+        )
         if self._divisors is None:
             return LocalScorer(self, query, walk, self.epsilon)
         return PenalizedScorer(self, query, walk, self.epsilon, self._divisors)
@@ -154,7 +186,11 @@ class PersonalizedPageRank(Measure):
 
 class _ExactScorer(Scorer):
     def __init__(
-        self, measure: PersonalizedPageRank, query: Query, solve: Solver, divisors: Floats | None
+        self,
+        measure: PersonalizedPageRank,
+        query: Query,
+        solve: Solver,
+        divisors: ByNode[np.float64] | None,
     ) -> None:
         super().__init__(measure, query)
         self._divisors = divisors

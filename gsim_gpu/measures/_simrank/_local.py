@@ -80,7 +80,7 @@ class LocalSimRank:
     ) -> None:
         xp, back, most = context.xp, walk.T, 1 / (1 - decay)
         self._xp, self._n, self._diagonal = xp, len(diagonal), diagonal
-        self._own, self._degrees, self._decay = known.own, edge_costs(walk), decay
+        self._own, self._degrees, self._decay = known.own, edge_costs(walk.rows), decay
         dependants = back(xp.ones(self._n))
         leafy = _hubs(walk, dependants) & (dependants >= _LEAFY_SHARE * self._degrees)
         self._costs = xp.where(leafy, _HUB_COST * self._degrees, self._degrees)
@@ -92,7 +92,7 @@ class LocalSimRank:
         self._room = batch_room(context) // 2
         # A node sends back if its mean share reaches the threshold.
         weights = xp.maximum(dependants, _LEAST_WEIGHT)
-        back_costs = (edge_costs(back) / weights).astype(np.float32)
+        back_costs = (edge_costs(back.rows) / weights).astype(np.float32)
         self._out, self._back, self._recall = (
             pusher_along(context, along, costs, factor, repeats=False, largest=most)
             for along, costs, factor in (

@@ -71,7 +71,7 @@ def _same_columns(ptr: Int64s, columns: Indices, u: int, v: int) -> bool:
 def repeats_last(sources: Indices, at: int, side: SideArrays, rules: Rules) -> bool:
     """Tell whether a source has the same shortlist as the one before it."""
     u, v, (ptr, columns) = sources[at - 1], sources[at], side.rows
-    if rules.later_only or not _same_columns(ptr, columns, u, v):
+    if rules.later_only or side.sizes[u] != side.sizes[v] or not _same_columns(ptr, columns, u, v):
         return False
     if len(side.weights):
         if unit_of(side.units, u) != unit_of(side.units, v):

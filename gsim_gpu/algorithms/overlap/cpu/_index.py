@@ -26,3 +26,9 @@ class CpuOverlapIndex:
 
     def matrix(self, side: Side, sources: Nodes, out: Scores) -> None:
         self._matrix.fill(side, sources, out)
+
+    def prepare_like(self, other: "CpuOverlapIndex") -> None:
+        if "_ranker" in vars(other):
+            self._ranker.prepare_like(vars(other)["_ranker"])
+        if "_matrix" in vars(other):
+            _ = self._matrix

@@ -1,4 +1,4 @@
-"""Scaling each row of weights for products, in one pass. The CUDA backend gives the same bits."""
+"""Scaling each row of weights for products, in one pass. `direct.py` gives the same bits."""
 
 import math
 

@@ -74,7 +74,11 @@ class Ranker:
 
     def top_k(self, side: Side, sources: Nodes, selection: Selection) -> Results:
         out = blank_results(len(sources), selection.k)
-        if len(sources) > 1 and self._fill_by_prefix(side, sources, selection, out):
+        if (
+            len(sources) > 1
+            and not side.is_cut
+            and self._fill_by_prefix(side, sources, selection, out)
+        ):
             return out
         search = self._search
         id_of = _NO_IDS if selection.excluded is None else search.id_of
@@ -84,6 +88,13 @@ class Ranker:
         else:
             self._rank_many(search, side.rows, sources, shared, selection.k)
         return out
+
+    def prepare_like(self, other: "Ranker") -> None:
+        if "_search" in vars(other):
+            search = self._search
+            self._spare = {amount: search.scratch(amount) for _, amount in search.amounts}
+            if "id_of" in vars(vars(other)["_search"]):
+                _ = search.id_of
 
     def _fill_by_prefix(
         self, side: Side, sources: Nodes, selection: Selection, out: Results

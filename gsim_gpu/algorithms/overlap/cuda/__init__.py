@@ -1,6 +1,6 @@
 """The launchers of the neighbourhood metrics' CUDA kernels."""
 
 from ._index import CudaOverlapIndex
-from ._scores import pair_scores, scale_rows
+from ._scores import pair_scores
 
-__all__ = ["CudaOverlapIndex", "pair_scores", "scale_rows"]
+__all__ = ["CudaOverlapIndex", "pair_scores"]

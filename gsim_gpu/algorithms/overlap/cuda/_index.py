@@ -83,7 +83,8 @@ class CudaOverlapIndex:
         def build() -> PrefixLists:
             return PrefixLists(self._overlap, self._nodes, self._lists.degrees(), min_score)
 
-        plan, prefixes = self._plans[side], self._prefixes.serving(min_score, n_sources, build)
+        plan = self._plans[side]
+        prefixes = None if side.is_cut else self._prefixes.serving(min_score, n_sources, build)
         return prefixes.replanned(side.rows, plan) if prefixes else (plan, {})
 
     def _shares(
@@ -154,3 +155,6 @@ class CudaOverlapIndex:
             amounts=self._cupy.zeros(blocks * n_ids, np.int64),
             out=out,
         )
+
+    def prepare_like(self, other: "CudaOverlapIndex") -> None:
+        """The constructor has built the lists, which every query shares."""

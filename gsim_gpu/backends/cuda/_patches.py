@@ -1,0 +1,22 @@
+"""An edited matrix as the kernels take it."""
+
+from ...graph._csr import Csr
+from ...graph._patch import AnyRows, halves
+
+
+def row_arguments(rows: AnyRows) -> dict[str, object]:
+    """Give ROWS_PARAMETERS of rows.cuh."""
+    (base, store), patch = halves(rows), None if isinstance(rows, Csr) else rows.patch
+    return {
+        "ptr": base.indptr,
+        "neighbors": base.indices,
+        "weights": base.weights,
+        "store_ptr": store.indptr,
+        "store_neighbors": store.indices,
+        "store_weights": store.weights,
+        "marks": patch and patch.marks,
+        "patch_nodes": patch and patch.nodes,
+        "patch_slots": patch and patch.slots,
+        "n_marks": len(patch.marks) if patch else 0,
+        "n_patched": len(patch.nodes) if patch else 0,
+    }

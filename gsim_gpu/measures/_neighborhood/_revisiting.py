@@ -1,0 +1,118 @@
+"""Finding the sources whose best answers can differ between two versions of a graph.
+
+A source's answers stay as they are unless its own row has changed, or the worth of one of its
+neighbours, or the row of some target. Such a target matters only to the sources that it was an
+answer of, and to those for which it now reaches the k-th best score. A walk backward from it finds
+its scores with all of them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._arrays import Mask, Nodes, to_host
+from ..._types import OPPOSITE
+from ...algorithms.overlap.direct import Lists, parts_of, scores_of, shared_by
+from ...algorithms.overlap.encoding import rarity_unit
+from ...algorithms.overlap.records import Side, Term
+from ...backends._protocol import Selection
+from ...graph._csr import distinct
+from ...graph._differences import differing_keys
+from ...graph._graph import stored_rows
+from ...graph._patch import AnyRows, ByNode, PatchedValues
+from .._refreshing import Standing
+from ._versions import EditedEngine, GraphEngine, base_engine, edited_ends
+
+_PATH_COST = 50  # A path of the walk backward takes as long as this many of a search.
+
+
+class Snapshot(NamedTuple):
+    """What a result keeps of its version, to tell later what has changed. It shares the arrays."""
+
+    rows: AnyRows
+    encoding: tuple[object, ...]  # If this changes, so may every score.
+    units: ByNode[np.float64] | None  # These are the targets', if other rows can change them.
+
+
+def snapshot_of(engine: GraphEngine | EditedEngine) -> Snapshot | None:
+    base = base_engine(engine)
+    if base.bm25:
+        return None
+    context, term = engine.context, base.overlap.term
+    rows, units = stored_rows(context.graph), None
+    if not base.metric.spec.weighs_targets_alone:
+        units = base.overlap.targets.units
+    later = engine.segment if isinstance(engine, EditedEngine) else None
+    unit = rarity_unit(engine.facts) if term == Term.RARITY else 0
+    encoding = term, unit, context.graph.directed, rows.xp, context.backend.key, context.dtype
+    if units is None or later is None or later.targets.units is None:
+        return Snapshot(rows, encoding, units)
+    return Snapshot(rows, encoding, PatchedValues(units, later.targets.units, later.patch))
+
+
+def doubtful_sources(
+    engine: GraphEngine | EditedEngine, old: Snapshot, standing: Standing, selection: Selection
+) -> Mask | None:
+    """Mark the nodes whose answers may differ, on the host. None means any of them."""
+    context, new = engine.context, snapshot_of(engine)
+    if new is None or new.encoding != old.encoding:
+        return None
+    base, n = base_engine(engine), context.graph.n_nodes
+    keys = to_host(differing_keys(old.rows, new.rows))
+    rows, columns = edited_ends(keys, base.direction if context.graph.directed else "out")
+    doubtful, is_changed = np.zeros(n, bool), np.zeros(n + 1, bool)
+    is_changed[rows] = is_changed[old.rows.n_rows : n] = True
+    doubtful[:] = is_changed[:n]
+    if selection.excluded is not None:
+        doubtful[keys >> 32] = True
+    if base.overlap.term == Term.RARITY or not base.metric.spec.weighs_targets_alone:
+        sharing = context.rows(OPPOSITE[base.direction]).take(
+            context.backend.array(distinct(columns.copy()))
+        )
+        doubtful[to_host(sharing.indices)] = True
+        if old.units is not None and new.units is not None:
+            kept = sharing.indices[sharing.indices < old.rows.n_rows]
+            is_changed[to_host(kept[old.units[kept] != new.units[kept]])] = True
+    doubtful[standing.sources_with(is_changed)] = True
+    targets = np.flatnonzero(is_changed).astype(np.int32)
+    if standing.targets is not None:
+        targets = targets[np.isin(targets, standing.targets)]
+    least = engine.overlap.forgiving(selection).min_score
+    return _with_those_reached(engine, targets, standing, least, doubtful)
+
+
+def _with_those_reached(
+    engine: GraphEngine | EditedEngine, nodes: Nodes, standing: Standing, least: float, marks: Mask
+) -> Mask | None:
+    """Mark the sources for which one of these targets is now among the best."""
+    overlap, xp = engine.overlap, engine.context.xp
+    listed = engine.context.backend.array(nodes)
+    stores: list[tuple[Side, Lists, Nodes | None]]
+    if isinstance(engine, EditedEngine):
+        base, targets, segment = engine.base, engine.targets(listed), engine.segment
+        edited = segment.lists._replace(weights=segment.sources.rows.weights)
+        stores = [(base.side, base.source_lists, None), (segment.sources, edited, segment.nodes)]
+    else:
+        base, targets = engine, overlap.targets.take(listed)
+        stores = [(base.side, base.source_lists, None)]
+    counts = base.source_lists.degrees(targets.rows.narrowed(base.side.rows.n_cols).indices)
+    if _PATH_COST * float(counts.sum()) > base.n_paths * standing.share:
+        return None
+    for sources, lists, slot_nodes in stores:
+        if overlap.term == Term.RARITY and isinstance(engine, EditedEngine):
+            units = xp.full(sources.rows.n_rows, rarity_unit(engine.facts))
+            sources = Side(sources.rows, sources.sizes, units, engine.rarities(targets.rows))
+        own = targets.narrowed(sources.rows.n_cols)
+        for part in parts_of(own.rows, lists):
+            some = own.take(xp.arange(part.start, part.stop))
+            found = shared_by(overlap.term, sources, some.rows, lists, backward=True)
+            scores = scores_of(
+                overlap.normalizer, found.amounts, sources, found.ids, some, found.rows
+            )
+            # A row of the base may be outdated, and its source is then only searched in vain.
+            reached = to_host(found.ids if slot_nodes is None else slot_nodes[found.ids])
+            is_better = standing.would_change(
+                reached, nodes[part][to_host(found.rows)], to_host(scores), least
+            )
+            marks[reached[is_better]] = True
+    return marks
