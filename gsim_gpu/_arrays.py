@@ -44,7 +44,7 @@ def on_device(array: object) -> TypeGuard[AnyArray]:
 
 
 def array_module(array: object) -> ModuleType:
-    return sys.modules["cupy"] if on_device(array) else np
+    return np if type(array) is np.ndarray or not on_device(array) else sys.modules["cupy"]
 
 
 def to_host(array: NDArray[ScalarT]) -> NDArray[ScalarT]:

@@ -207,6 +207,12 @@ class SlicedFold(Crossover):
     least_entries_per_row: float = 60  # The graph has this many entries for each edited row.
 
 
+class LocalRefit(Crossover):
+    """Fit local Diffusion or classic SimRank again only near an edit, and not for every node."""
+
+    least_entries: float = 50_000  # A smaller graph takes well under a second to fit.
+
+
 class OneIndex(Crossover):
     """Index an edited graph afresh for a query, and do not search its edited rows apart."""
 

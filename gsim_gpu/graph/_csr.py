@@ -6,6 +6,7 @@ NumPy and CuPy both do fast, and which keeps explicit zeros where sparse librari
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import accumulate
 from types import ModuleType
 from typing import TYPE_CHECKING
 
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 
 MAX_NODES = 2**31 - 2
 _COLUMN = 0xFFFFFFFF
+_FEW = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,11 +111,8 @@ class Csr:
 
     def take(self, rows: Integers) -> "Csr":
         """Copy the given rows, in the given order."""
-        if len(rows) == 1 and type(rows) is np.ndarray:  # One slice takes a tenth of the calls.
-            first, end = self.indptr.item(row := rows.item()), self.indptr.item(row + 1)
-            weights = None if self.weights is None else self.weights[first:end].copy()
-            indptr = np.array([0, end - first], np.int64)
-            return Csr(indptr, self.indices[first:end].copy(), weights, self.n_cols)
+        if are_few(rows):
+            return stacked([(self, row) for row in rows.tolist()], self.n_cols)
         indptr, entries = ranges(self.indptr.take(rows), self.degrees(rows))
         weights = None if self.weights is None else self.weights.take(entries)
         return Csr(indptr, self.indices.take(entries), weights, self.n_cols)
@@ -170,6 +169,21 @@ def offsets_of(counts: Integers | Mask) -> Int64s:
     offsets = xp.zeros(len(counts) + 1, dtype=np.int64)
     offsets[1:] = xp.cumsum(counts, dtype=np.int64)
     return offsets
+
+
+def are_few(rows: Integers) -> bool:
+    """Tell whether a loop over these would be quicker than calls that work on whole arrays."""
+    return 0 < len(rows) <= _FEW and type(rows) is np.ndarray
+
+
+def stacked(rows: list[tuple[Csr, int]], n_cols: int) -> Csr:
+    """Copy one row from each of some matrices on the host."""
+    spans = [(x, slice(x.indptr.item(row), x.indptr.item(row + 1))) for x, row in rows]
+    columns = [x.indices[span] for x, span in spans]
+    indptr, weights = np.array([0, *accumulate(map(len, columns))], np.int64), None
+    if rows[0][0].weights is not None:
+        weights = np.concatenate([x.values()[span] for x, span in spans])
+    return Csr(indptr, np.concatenate(columns), weights, n_cols)
 
 
 def ranges(starts: Int64s, lengths: Int64s) -> tuple[Int64s, Int64s]:

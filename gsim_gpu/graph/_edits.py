@@ -14,7 +14,7 @@ from ._build import checked_weights, merged_keys
 from ._csr import Csr, distinct, offsets_of, pack
 from ._factorize import endpoints
 from ._labels import Labels, label_array
-from ._patch import AnyRows, Settings, base_of, entries_at, whole, with_entries
+from ._patch import AnyRows, Settings, Touched, base_of, entries_at, whole, with_entries
 from ._sides import carry_sides
 
 _NO_KEYS = np.zeros(0, np.int64)
@@ -60,19 +60,17 @@ def edited(rows: AnyRows, labels: Labels, directed: bool, weighted: bool, edit: 
     if weighted and weights is None:
         weights = np.ones(len(us))
     keys, weights = merged_keys(keys, weights, directed)
-    before = _looked_up(rows, distinct(np.concatenate([keys, gone])) if len(gone) else keys)
+    every = rows.xp.asarray(distinct(np.concatenate([keys, gone])) if len(gone) else keys)
+    touched = Touched.of(rows, every, labels.n)
+    before = touched.at(every).moved(to_host)
     after = _applied(before, gone, keys, weights)
-    if base_of(rows).weights is None and after.weights is not None:
+    if touched.weights is None and after.weights is not None:
         if (after.weights[after.present] == 1).all():
             after = after._replace(weights=None)
         else:
-            rows = whole(rows).with_weights(whole(rows).values())
-    rows = with_entries(rows, after.moved(rows.xp.asarray), labels.n)
+            touched = Touched.of(whole(rows).with_weights(whole(rows).values()), every, labels.n)
+    rows = touched.set(after.moved(rows.xp.asarray))
     return Edited(rows, labels, weighted, stays, before, after)
-
-
-def _looked_up(rows: AnyRows, keys: Int64s) -> Settings:
-    return entries_at(rows, rows.xp.asarray(keys)).moved(to_host)
 
 
 def _applied(before: Settings, gone: Int64s, added: Int64s, weights: Floats | None) -> Settings:
@@ -87,8 +85,12 @@ def _applied(before: Settings, gone: Int64s, added: Int64s, weights: Floats | No
     return Settings(keys, present, values)
 
 
+def _is_none(given: object) -> bool:
+    return type(given) in (tuple, list) and not given
+
+
 def _positions(labels: Labels, given: LabelsLike, ignores_missing: bool) -> Nodes:
-    if type(given) is tuple and not given:
+    if _is_none(given):
         return np.zeros(0, np.int32)
     if not ignores_missing or given is None:
         return labels.positions(given)
@@ -104,7 +106,10 @@ def _removed_keys(rows: AnyRows, labels: Labels, directed: bool, edit: Edit) -> 
     first, second = find(us), find(vs)
     known = (first >= 0) & (second >= 0)
     keys = merged_keys(pack(first[known], second[known]), None, directed)[0]
-    if not edit.ignores_missing and not (found := _looked_up(rows, keys).present).all():
+    if (
+        not edit.ignores_missing
+        and not (found := to_host(entries_at(rows, rows.xp.asarray(keys)).present)).all()
+    ):
         u, v = map(labels.name, divmod(int(keys[~found][0]), 1 << 32))
         raise UnknownLabelError(f"cannot remove the edge ({u!r}, {v!r}): it is not in the graph")
     return keys
@@ -114,7 +119,9 @@ def _with_new_nodes(
     labels: Labels, us: LabelArray, vs: LabelArray, given: Iterable[Label]
 ) -> tuple[Labels, Int64s]:
     """Add the nodes that are listed, and then the edges' unknown ends. Give the edges' keys too."""
-    listed = endpoints([given] if isinstance(given, str) else given)
+    listed = (
+        _NO_KEYS if _is_none(given) else endpoints([given] if isinstance(given, str) else given)
+    )
     if len(listed) and len(present := listed[labels.find(listed) >= 0].tolist()):
         raise InputError(f"node {present[0]!r} is already in the graph")
     ends = label_array([x for pair in zip(us.tolist(), vs.tolist(), strict=True) for x in pair])

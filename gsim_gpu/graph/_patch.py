@@ -7,7 +7,7 @@ patch is *folded* in.
 """
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from types import ModuleType
 from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from .._arrays import AnyArray, Floats, Int32s, Int64s, Integers, Mask, Nodes, ScalarT, array_module
 from .._crossovers import Folding, SlicedFold
-from ._csr import Csr, distinct, offsets_of, pack, run_starts
+from ._csr import Csr, are_few, offsets_of, pack, run_starts, stacked
 
 T = TypeVar("T")
 
@@ -67,6 +67,13 @@ class Patch:
         places, found = located(self.nodes, nodes.take(at))
         return at[found], self.slots.take(places[found])
 
+    def slots_of(self, nodes: Integers) -> list[int]:
+        """Do the same for a few nodes on the host. One that is not in the patch gets -1."""
+        known, last = self.nodes, len(self.nodes) - 1
+        places = [min(at, last) for at in known.searchsorted(nodes).tolist()]
+        pairs = zip(places, nodes.tolist(), strict=True)
+        return [self.slots.item(at) if known.item(at) == node else -1 for at, node in pairs]
+
     def extended(self, nodes: Nodes, store: Csr) -> "Patch":
         """Give some nodes, which rise, the last rows of a store."""
         xp = store.xp
@@ -81,10 +88,10 @@ class Patch:
     def is_due(self, base: Csr) -> bool:
         return self.copied >= Folding.least_copies * cost_of(base)
 
-    def is_wasteful(self, store: Csr) -> bool:
+    def is_wasteful(self, before: Csr, store: Csr) -> bool:
         """Tell whether replaced rows are most of the store, as when one hub is edited often."""
-        if self.n_slots == len(self.nodes):
-            return False
+        if cost_of(before).bit_length() == cost_of(store).bit_length():
+            return False  # It is enough to look whenever the store has doubled.
         live = int(store.degrees(self.slots).sum()) + _ROW_COST * len(self.nodes)
         return cost_of(store) > 2 * live
 
@@ -117,10 +124,11 @@ class PatchedValues(Generic[ScalarT]):
     patch: Patch
 
     def __getitem__(self, nodes: Integers) -> NDArray[ScalarT]:
-        return self.picked(nodes, *self.patch.find(nodes))
-
-    def picked(self, nodes: Integers, at: Int64s, slots: Int32s) -> NDArray[ScalarT]:
-        """Get some nodes' values, given what the patch finds of them."""
+        if are_few(nodes):
+            pairs = zip(nodes.tolist(), self.patch.slots_of(nodes), strict=True)
+            found = [self.base.item(x) if slot < 0 else self.store.item(slot) for x, slot in pairs]
+            return np.array(found, self.base.dtype)
+        at, slots = self.patch.find(nodes)
         if not len(at):
             return self.base.take(nodes)
         values = self.base.take(array_module(nodes).minimum(nodes, len(self.base) - 1))
@@ -163,10 +171,11 @@ class PatchedRows:
 
     def take(self, rows: Integers) -> Csr:
         """Copy the given rows, in the given order."""
-        return self.picked(rows, *self.patch.find(rows))
-
-    def picked(self, rows: Integers, at: Int64s, slots: Int32s) -> Csr:
-        """Do the same, given what the patch finds of them."""
+        if are_few(rows):
+            pairs = zip(rows.tolist(), self.patch.slots_of(rows), strict=True)
+            found = [(self.base, row) if slot < 0 else (self.store, slot) for row, slot in pairs]
+            return stacked(found, self.n_cols)
+        at, slots = self.patch.find(rows)
         if not len(at):
             return self.base.take(rows).widened(self.n_cols)
         if len(at) == len(rows):
@@ -198,6 +207,10 @@ def halves(rows: AnyRows) -> tuple[Csr, Csr]:
     return (rows, rows) if isinstance(rows, Csr) else (rows.base, rows.store)
 
 
+def patch_of(rows: AnyRows) -> Patch | None:
+    return None if isinstance(rows, Csr) else rows.patch
+
+
 def value_halves(
     values: ByNode[ScalarT] | None,
 ) -> tuple[NDArray[ScalarT] | None, NDArray[ScalarT] | None]:
@@ -221,48 +234,61 @@ def largest_degree(rows: AnyRows) -> int:
     return int(rows.degrees(xp.concatenate([falling[: len(nodes) + 1], nodes])).max())
 
 
-def entries_at(rows: AnyRows, keys: Int64s) -> Settings:
-    """Look some entries up, by sorted keys. One that is absent weighs 0."""
-    known, weights = _entries_of(rows, _rows_of(keys))
-    places, found = located(known, keys)
-    if weights is not None:
-        weights = (
-            rows.xp.where(found, weights.take(places), 0.0)
-            if len(known)
-            else rows.xp.zeros(len(keys))
+class Touched(NamedTuple):
+    """The rows that some keys fall in, with their entries, which can be read and then set."""
+
+    rows: AnyRows
+    nodes: Nodes  # These rise, and include every node that is new.
+    n: int  # The matrix is to have this many rows.
+    keys: Int64s
+    weights: Floats | None
+
+    @classmethod
+    def of(cls, rows: AnyRows, keys: Int64s, n: int) -> "Touched":
+        xp, owners = rows.xp, (keys >> 32).astype(np.int32)
+        nodes = known = owners[run_starts(owners)]
+        if n > rows.n_rows:
+            known = nodes[nodes < rows.n_rows]
+            nodes = xp.concatenate([known, xp.arange(rows.n_rows, n, dtype=np.int32)])
+        taken = rows.take(known)
+        return cls(rows, nodes, n, pack(taken.by_row(known), taken.indices), taken.weights)
+
+    def at(self, keys: Int64s) -> Settings:
+        """Look some entries up. The weight of one that is absent means nothing."""
+        places, found = located(self.keys, keys)
+        if self.weights is None:
+            return Settings(keys, found, None)
+        is_empty = not len(self.keys)
+        return Settings(
+            keys, found, self.rows.xp.zeros(len(keys)) if is_empty else self.weights[places]
         )
-    return Settings(keys, found, weights)
+
+    def set(self, settings: Settings) -> AnyRows:
+        """Make the next version of the matrix."""
+        xp, nodes, weights = self.rows.xp, self.nodes, self.weights
+        if not len(nodes):
+            return self.rows
+        stays = ~located(settings.keys, self.keys)[1]
+        keys = xp.concatenate([self.keys[stays], settings.keys[settings.present]])
+        if weights is None or settings.weights is None:
+            keys.sort(kind="stable")  # On the host, this only has to merge the two runs.
+        else:
+            order = xp.argsort(keys, kind="stable")
+            weights = xp.concatenate([weights[stays], settings.weights[settings.present]])
+            keys, weights = keys.take(order), weights.take(order)
+        indptr = xp.zeros(len(nodes) + 1, np.int64)
+        indptr[1:] = xp.searchsorted(keys, nodes.astype(np.int64) + 1 << 32)
+        new = Csr(indptr, keys.astype(np.int32), weights, self.n)
+        return _with_rows(self.rows, nodes, new, self.rows.nnz + len(keys) - len(self.keys))
 
 
-def _rows_of(keys: Int64s) -> Nodes:
-    owners = (keys >> 32).astype(np.int32)
-    return owners[run_starts(owners)]
-
-
-def _entries_of(rows: AnyRows, nodes: Nodes) -> tuple[Int64s, Floats | None]:
-    """List the keys and the weights of some rising nodes. One that is too large has none."""
-    nodes = nodes[nodes < rows.n_rows]
-    taken = rows.take(nodes)
-    return pack(taken.by_row(nodes), taken.indices), taken.weights
+def entries_at(rows: AnyRows, keys: Int64s) -> Settings:
+    return Touched.of(rows, keys, rows.n_rows).at(keys)
 
 
 def with_entries(rows: AnyRows, settings: Settings, n: int) -> AnyRows:
     """Set some entries of a square matrix, which may grow to ``n`` rows."""
-    xp, nodes = rows.xp, _rows_of(settings.keys)
-    if n > rows.n_rows:
-        nodes = distinct(xp.concatenate([nodes, xp.arange(rows.n_rows, n, dtype=np.int32)]))
-    if not len(nodes):
-        return rows
-    keys, weights = _entries_of(rows, nodes)
-    nnz, stays = rows.nnz - len(keys), ~located(settings.keys, keys)[1]
-    keys = xp.concatenate([keys[stays], settings.keys[settings.present]])
-    order = xp.argsort(keys, kind="stable")
-    keys = keys.take(order)
-    if weights is not None and settings.weights is not None:
-        weights = xp.concatenate([weights[stays], settings.weights[settings.present]]).take(order)
-    indptr = xp.full(len(nodes) + 1, len(keys), np.int64)
-    indptr[:-1] = xp.searchsorted(keys, nodes.astype(np.int64) << 32)
-    return _with_rows(rows, nodes, Csr(indptr, keys.astype(np.int32), weights, n), nnz + len(keys))
+    return Touched.of(rows, settings.keys, n).set(settings)
 
 
 def _with_rows(rows: AnyRows, nodes: Nodes, new: Csr, nnz: int) -> AnyRows:
@@ -270,15 +296,10 @@ def _with_rows(rows: AnyRows, nodes: Nodes, new: Csr, nnz: int) -> AnyRows:
         patched = PatchedRows(whole(rows), new, Patch.empty(new.xp).extended(nodes, new), nnz)
     else:
         store = rows.store.appended(new)
-        patched = PatchedRows(
-            rows.base, store, rows.patch.extended(nodes, store), nnz, rows.of_base
-        )
-    store, patch = patched.store, patched.patch
-    if patch.is_due(patched.base) or not patched.base.nnz:
-        return whole(patched)
-    if patch.is_wasteful(store):
-        return replace(patched, store=store.take(patch.slots), patch=patch.renumbered())
-    return patched
+        if (patch := rows.patch.extended(nodes, store)).is_wasteful(rows.store, store):
+            store, patch = store.take(patch.slots), patch.renumbered()
+        patched = PatchedRows(rows.base, store, patch, nnz, rows.of_base)
+    return whole(patched) if patched.patch.is_due(patched.base) or not patched.base.nnz else patched
 
 
 def whole(rows: AnyRows) -> Csr:

@@ -1,6 +1,6 @@
 """PageRank, by iteration or from a truncated SVD."""
 
-from collections.abc import Collection, Hashable, Mapping, Sequence, Set
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence, Set
 from numbers import Real
 from typing import Any, TypeAlias, TypeGuard, cast
 
@@ -39,6 +39,7 @@ def pagerank(
     rank: int | None = None,
     tol: float = 1e-9,
     *,
+    start: Mapping[Any, float] | ArrayLike | None = None,
     seed: int = 0,
     backend: BackendName | None = None,
     dtype: FloatType = np.float64,
@@ -63,6 +64,10 @@ def pagerank(
         Replace M by its truncated SVD: a coarse approximation, exact at full rank.
     tol : float
         A bound on the L1 error of each whole vector.
+    start : array or mapping, optional
+        An earlier result, such as that before an edit, which saves some of the steps. It changes
+        nothing beyond ``tol``. An array may lack the nodes that were added at the end, and a
+        mapping from labels may lack any, or have some that were removed.
     seed, backend, dtype, threads, memory_limit, progress
         As for a measure.
 
@@ -73,6 +78,8 @@ def pagerank(
     """
     damping, tol = real("damping", damping, 0, 1, closed=True), real("tol", tol, 0, 2)
     rank, seed = None if rank is None else whole("rank", rank), whole("seed", seed, 0)
+    if rank and start is not None:
+        raise InputError(f"{argument('start')} is for the iteration: leave out {argument('rank')}")
     graph = as_graph(graph)
     work = solving_work(graph.rows) * ((rank or 0) + _count_of(personalization))
     context = Context(graph, backend, dtype, threads, memory_limit, progress, work)
@@ -81,14 +88,15 @@ def pagerank(
     out = context.result_xp.empty((len(restarts), n), context.dtype)
     if not n:
         return out[0] if single else out
+    panels = [restarts] if start is None else [restarts, _starts(context, start, len(restarts))]
     if rank:
-        solve = _low_rank(context, damping, min(rank, n), seed)
+        solve: Callable[..., Floats] = _low_rank(context, damping, min(rank, n), seed)
     else:
         solve = exact_solver(context, damping, tol)
 
     def fill(part: slice) -> None:
-        p = context.xp.ascontiguousarray(context.backend.array(restarts[part]).T)
-        out[part] = context.deliver(solve(p).T)
+        given = (context.xp.ascontiguousarray(context.backend.array(x[part]).T) for x in panels)
+        out[part] = context.deliver(solve(*given).T)
 
     context.batches.run("solving PageRank", len(restarts), 8 * n * VECTOR_COPIES, fill)
     return out[0] if single else out
@@ -132,15 +140,38 @@ def _restarts(context: Context, given: Personalization | None) -> tuple[Floats, 
             )
         single = weights.ndim == 1
         weights = weights[None] if single else weights
+    return _normalized_rows(weights, "personalization"), single
+
+
+def _starts(context: Context, given: Mapping[Any, float] | ArrayLike, count: int) -> Floats:
+    """Turn earlier results into a row for each restart, which sums to 1."""
+    n, labels = context.graph.n_nodes, context.graph.label_index
+    if hasattr(given, "to_dict") and getattr(given, "ndim", 0) == 1:
+        given = given.to_dict()
+    if isinstance(given, Mapping):
+        nodes, values = labels.find(label_array(list(given))), checked_weights(list(given.values()))
+        known = np.zeros(n)
+        known[nodes[nodes >= 0]] = values[nodes >= 0]
+    else:
+        known = checked_weights(given)
+    if known.ndim not in (1, 2) or known.shape[-1] > n or known.shape[:-1] not in ((), (count,)):
+        raise InputError(
+            f"{argument('start')} needs {count:,} row{'s' * (count != 1)} for at most {n:,} nodes, "
+            f"not the shape {known.shape}; after removing nodes, give a mapping from labels"
+        )
+    rows = array_module(known).zeros((count, n))
+    rows[:, : known.shape[-1]] = known
+    return _normalized_rows(rows, "start")
+
+
+def _normalized_rows(weights: Floats, name: str) -> Floats:
     if weights.size:
         peaks = _along_rows(weights, "max")
         if bool((weights < 0).any()) or not bool((peaks > 0).all()):
-            raise InputError(
-                f"{argument('personalization')} weights must be 0 or more, and not all 0"
-            )
+            raise InputError(f"{argument(name)} weights must be 0 or more, and not all 0")
         weights /= peaks
         weights /= _along_rows(weights, "sum")
-    return weights, single
+    return weights
 
 
 def _lists_seeds(given: object, n: int) -> bool:
@@ -175,7 +206,7 @@ def _lists_mappings(given: object) -> TypeGuard[Sequence[Mapping[Label, float]]]
     return isinstance(given, Sequence) and len(given) > 0 and isinstance(given[0], Mapping)
 
 
-def _low_rank(context: Context, damping: float, rank: int, seed: int) -> Solver:
+def _low_rank(context: Context, damping: float, rank: int, seed: int) -> Callable[[Floats], Floats]:
     backend = context.backend
     require_rank(context.memory, context.graph.n_nodes, rank)
     u, values, b = truncated_svd(context.walk("out").T, rank, Settings(seed=seed))

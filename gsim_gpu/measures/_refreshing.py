@@ -30,7 +30,9 @@ class Standing:
 
     def sources_with(self, marks: Mask) -> Nodes:
         """List the sources that have a marked answer. The last mark is that of the padding."""
-        return self.sources[np.flatnonzero(marks[self.indices]) // self.indices.shape[1]]
+        return self.sources[
+            np.flatnonzero(marks.take(self.indices, mode="wrap")) // self.indices.shape[1]
+        ]
 
     @cached_property
     def rows(self) -> Int64s:
@@ -39,15 +41,21 @@ class Standing:
         rows[self.sources] = np.arange(len(self.sources))
         return rows
 
-    def would_change(self, sources: Nodes, targets: Nodes, scores: Floats, least: float) -> Mask:
-        """Tell which scores could enter their source's answers."""
-        rows, rounded = self.rows[sources], scores.astype(self.scores.dtype, copy=False)
-        kth = self.scores[:, -1][rows]
-        found = ~(rounded < kth) & (rows >= 0) & (scores >= least)
+    @cached_property
+    def _kth_scores(self) -> Scores:
+        """For each node, the score that a new answer must reach. That of no source is NaN."""
+        kth, last = np.full(self._n + 1, np.nan, self.scores.dtype), self.scores[:, -1]
+        kth[self.sources] = np.where(np.isnan(last), -np.inf, last)
+        return kth
+
+    def overtaken(self, sources: Nodes, targets: Nodes, scores: Floats, least: float) -> Nodes:
+        """List the sources whose answers one of these scores could enter."""
+        rounded, kth = scores.astype(self.scores.dtype, copy=False), self._kth_scores.take(sources)
+        at = np.flatnonzero((rounded >= kth) & (scores >= least))
         if self.scores.dtype == np.float64:  # Scores that tie in float32 may differ.
-            tied = np.flatnonzero(found & (rounded == kth))
-            found[tied] = targets[tied] < self.indices[rows[tied], -1]
-        return found
+            is_earlier = targets[at] < self.indices[self.rows[sources[at]], -1]
+            at = at[(rounded[at] > kth[at]) | is_earlier]
+        return sources[at]
 
 
 class Refreshable(Updatable):

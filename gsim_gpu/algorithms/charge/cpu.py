@@ -18,7 +18,7 @@ from ...backends.cpu._jit import Indices, helper, index, kernel, or_empty, signe
 from ...backends.cpu._memory import untouched
 from ...backends.cpu._patches import Slots, slot_of, slots_of
 from ...graph._csr import Csr, offsets_of
-from ...graph._patch import AnyRows, ByNode, halves, value_halves
+from ...graph._patch import AnyRows, ByNode, halves, patch_of, value_halves
 from .records import FULL_CHARGE, ChargeRule, Charges, Status
 
 SETTLED, SATURATED, MAX_STEPS = map(int, Status)
@@ -85,7 +85,11 @@ class CpuSpreader:
             _Edges(*structure(own), or_empty(own.weights), or_empty(sums))
             for own, sums in zip(halves(rows), value_halves(strengths), strict=True)
         )
-        self._graph, self._rule, self._threads = _Graph(base, store, slots_of(rows)), rule, threads
+        self._graph, self._rule, self._threads = (
+            _Graph(base, store, slots_of(patch_of(rows))),
+            rule,
+            threads,
+        )
         self._collector = collector_for(_new_workspace, rows.n_rows, threads)
 
     def __call__(self, starts: Csr) -> Charges:

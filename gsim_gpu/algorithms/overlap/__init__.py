@@ -15,6 +15,7 @@ from ...backends.cpu._backend import CpuBackend
 from ...graph._csr import Csr
 from . import direct
 from .records import Overlap, OverlapIndex, PairScorer, Side
+from .segments import DirectMerger, Merger, Segment
 
 
 def index_for(
@@ -39,6 +40,15 @@ def pair_scorer_for(backend: Backend, overlap: Overlap, side: Side) -> PairScore
     from .cuda import pair_scores
 
     return partial(pair_scores, backend.xp, overlap, side)
+
+
+def merger_for(backend: Backend, base: Overlap, segment: Segment, nodes: Nodes) -> Merger:
+    """The ``nodes`` have each slot's node, or -1 if that is no target."""
+    if isinstance(backend, CpuBackend):
+        from .cpu import CpuMerger
+
+        return CpuMerger(base, segment, nodes, backend.threads)
+    return DirectMerger(backend, base, segment, nodes)
 
 
 def scaled_to_norm(backend: Backend, rows: Csr) -> tuple[Floats, Floats, Int32s]:

@@ -18,7 +18,7 @@ from .._metrics import Formula, Normalizer
 from .._weights import finite_sums
 from .records import LARGEST_SUM, NORM_BITS, Overlap, Side, Term
 
-_PATHS_AT_ONCE = 1 << 18
+_HOST_PATHS, _DEVICE_PATHS = 1 << 16, 1 << 22  # So many are sorted at once, within the cache.
 
 
 class Lists(Protocol):
@@ -42,16 +42,18 @@ def parts_of(rows: Csr, lists: Lists, extra: int = 0) -> list[slice]:
     if rows.n_rows <= 1:
         return [slice(0, rows.n_rows)]
     running = to_host(offsets_of(rows.whole_sums(lists.degrees(rows.indices)) + extra))
-    bounds = equal_shares(running, 1 + int(running[-1]) // _PATHS_AT_ONCE)
+    bounds = equal_shares(
+        running, 1 + int(running[-1]) // (_HOST_PATHS if rows.xp is np else _DEVICE_PATHS)
+    )
     return [slice(*ends) for ends in pairwise(bounds)]
 
 
 def shared_by(term: Term, sources: Side, rows: Csr, lists: Lists, backward: bool = False) -> Shared:
     """Walk from the sources' rows to the listed targets, or ``backward`` to listed sources."""
     xp, reached = rows.xp, lists.take(rows.indices)
-    keys = reached.indices.astype(np.int64)
-    if rows.n_rows > 1:
-        keys |= reached.by_row(rows.row_ids().astype(np.int64) << 32)
+    shift = reached.n_cols.bit_length()  # Narrow keys sort twice as fast.
+    owners: Integers = rows.row_ids().astype(np.int32 if rows.n_rows << shift < 2**31 else np.int64)
+    keys = reached.by_row(owners << shift) | reached.indices
     if term == Term.COUNT:
         keys.sort()
     else:
@@ -59,7 +61,7 @@ def shared_by(term: Term, sources: Side, rows: Csr, lists: Lists, backward: bool
             assert sources.rarities is not None
             gains = reached.by_row(sources.rarities[rows.indices])
         else:
-            owners = reached.indices if backward else keys >> 32
+            owners = reached.indices if backward else keys >> shift
             gains = _gains(term, reached.by_row(rows.values()), reached.values(), sources, owners)
         order = xp.argsort(keys)
         keys = keys.take(order)
@@ -68,7 +70,8 @@ def shared_by(term: Term, sources: Side, rows: Csr, lists: Lists, backward: bool
     bounds = xp.flatnonzero(ends)
     running = bounds if term == Term.COUNT else offsets_of(gains.take(order)).take(bounds)
     keys = keys.take(bounds[:-1])
-    return Shared((keys >> 32).astype(np.int32), keys.astype(np.int32), running[1:] - running[:-1])
+    owners, ids = (x.astype(np.int32, copy=False) for x in (keys >> shift, keys & (1 << shift) - 1))
+    return Shared(owners, ids, running[1:] - running[:-1])
 
 
 def _gains(term: Term, a: Floats, b: Floats, sources: Side, owners: Integers) -> Int64s:
@@ -95,7 +98,7 @@ def scores_of(
             shared /= units if targets.units is None else units * targets.units[vs]
         if formula == Formula.PLAIN:
             return shared
-        a, b = sources.sizes[us], targets.sizes[vs]
+        a, b = sources.sizes.take(us), targets.sizes.take(vs)
         if formula == Formula.LINEAR:
             return shared / (of_source * a + of_target * b + of_shared * shared + shrink)
         if formula == Formula.COSINE:

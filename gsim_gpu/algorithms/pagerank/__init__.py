@@ -31,11 +31,11 @@ def solver_for(backend: Backend, walk: Walk, damping: float, tol: float) -> Solv
 
     if damping > 0 and not walk.directed:
         gradients = ConjugateGradients(backend, updates, walk, damping, tol)
-        return lambda p: iterate(gradients.solve(p), p)
+        return lambda p, start=None: iterate(gradients.solve(p, start), p)
     # These methods wait for a result at every step, or take one node after another. Either would
     # leave a GPU idle.
     if damping > 0 and isinstance(backend, CpuBackend):
         from .cpu.directed import directed_solver
 
         return directed_solver(backend, walk, damping, tol, iterate)
-    return lambda p: iterate(p, p)
+    return lambda p, start=None: iterate(p if start is None else start, p)

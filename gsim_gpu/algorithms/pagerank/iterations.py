@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from ..._arrays import Floats, to_host
+from ..._arrays import Floats, Mask, to_host
 from ..._convergence import chebyshev_steps
 from ..._wording import argument
 from ...backends._protocol import Backend, Total
@@ -22,6 +22,11 @@ def normalized(backend: Backend, x: Floats) -> Floats:
     ranks = backend.xp.maximum(x, 0.0)
     ranks /= backend.column_totals(Total.SUM, ranks)
     return ranks
+
+
+def unnormalized(backend: Backend, ranks: Floats, linked: Mask, damping: float) -> Floats:
+    """Scale each column as a solution would be, given which nodes are not sinks."""
+    return ranks / (1 - damping * backend.column_totals(Total.SUM, ranks * linked))
 
 
 def power_steps(
@@ -102,20 +107,26 @@ class ConjugateGradients:
         scaling = 1 / self._roots.ravel()
         self._normalised = backend.sparse_product(walk.rows, scaling, scaling)
 
-    def solve(self, p: Floats) -> Floats:
+    def solve(self, p: Floats, start: Floats | None) -> Floats:
         backend, xp, damping, roots = self._backend, self._backend.xp, self._damping, self._roots
         # From the solution's total, the residual's L1 norm at which the error is under tol.
         linked = to_host(backend.column_totals(Total.SUM, p * self._linked))
         allowed = self._tol * (1 - damping + linked * damping)
         # By Cauchy-Schwarz, a residual with this squared norm is surely within what is allowed.
-        enough, going, residual = allowed**2 / self._volume, np.ones(p.shape[1], bool), p / roots
+        enough, residual = allowed**2 / self._volume, p / roots
         solution, direction, image = xp.zeros((3, *p.shape))
+        if start is not None:
+            solution = unnormalized(backend, start, self._linked, damping) / roots
+            residual = self._normalised(solution, damping, (1.0, residual), (-1.0, solution))
         squares = backend.column_totals(Total.PRODUCTS, residual, residual)
+        going = np.ones(p.shape[1], bool) if start is None else to_host(squares) > enough
+        if start is not None and not going.any():
+            return start
         betas, curvatures = xp.zeros((2, len(going)))
         by_column = squares, betas, curvatures, backend.array(going)
         state = Gradients(solution, residual, direction, image, *by_column, 1 - damping)
         # Chebyshev's bound on the steps that shrink the residual's norm to what is enough.
-        shrinkage = max(float((enough / to_host(squares)).min()) ** 0.5, 1e-100)
+        shrinkage = max(float((enough[going] / to_host(squares)[going]).min()) ** 0.5, 1e-100)
         most = chebyshev_steps(damping, shrinkage, math.sqrt((1 + damping) / (1 - damping)))
         for step in range(1, min(most, MAX_STEPS) + 1):
             self._step(state, self._normalised(residual, -damping))

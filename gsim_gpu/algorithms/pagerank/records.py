@@ -9,9 +9,12 @@ from ...graph._csr import Csr
 VECTOR_COPIES = 10  # A solve holds this many vectors for each restart.
 MAX_STEPS = 100_000
 
-# This turns a panel of restarts, each of which sums to 1, into their PageRanks.
-Solver: TypeAlias = Callable[[Floats], Floats]
 Product: TypeAlias = Callable[..., Floats]  # This is called as a `SparseProduct` is.
+
+
+class Solver(Protocol):
+    def __call__(self, p: Floats, start: Floats | None = None, /) -> Floats:
+        """Turn a panel of restarts into their PageRanks. Every column sums to 1, as a start's do."""
 
 
 class Walk(NamedTuple):

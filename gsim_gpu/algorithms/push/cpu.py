@@ -20,14 +20,15 @@ from ...backends.cpu._patches import Slots, slot_of, slots_of
 from ...backends.cpu._transpose import CACHED_LISTS
 from ...backends.cpu.simd import prefetch
 from ...graph._csr import Csr, offsets_of
-from ...graph._patch import halves, value_halves
+from ...graph._patch import halves, patch_of, value_halves
 from .records import ENTRY_BYTES, Push, Pushed, PushRule
 
 _TYPICAL_WORK = 50_000  # The work of a push that repeats is unknown until it has run.
 _ENTRY_WORK = 30
 _AHEAD = 32  # Nodes are prefetched up to this far ahead.
 _NEVER = 2.0**62  # No node holds this much.
-_WATCHES, _VARIES = 1, 2  # A round may watch for nodes that rise, and its shares may vary by edge.
+# A round may watch for nodes that rise, its shares may vary by edge, and there may be a patch.
+_WATCHES, _VARIES, _PATCHED = 1, 2, 4
 _ADD, _RAISE = range(2)
 
 
@@ -106,7 +107,7 @@ class CpuPusher:
         self._rule = _Rule(
             base,
             store,
-            slots_of(rows),
+            slots_of(patch_of(rows)),
             or_empty(scales[0] if rule.scales_receivers else None),
             float(rule.factor),
             rule.repeats,
@@ -158,11 +159,11 @@ def _new_workspace(n: int) -> tuple[_Scratch, _Entries]:
 
 
 @helper
-def _limit(node: int, threshold: float, rule: _Rule) -> int:
+def _limit(case: int, node: int, threshold: float, rule: _Rule) -> int:
     """Find the most that a node holds without sending. ``threshold`` is in units."""
     limit = threshold
     if len(rule.base.costs):
-        slot = slot_of(node, rule.patch)
+        slot = slot_of(node, rule.patch) if case & _PATCHED else -1
         limit *= rule.base.costs[node] if slot < 0 else rule.store.costs[index(slot)]
     return signed(min(limit, _NEVER)) + 1
 
@@ -226,7 +227,9 @@ def _round(
             held[target], scratch.touched[n_touched] = before + share, target
             n_touched += index((before == 0) & (share > 0))
             # This tests ``before <= limit < before + share`` in one comparison.
-            if case & _WATCHES and index(_limit(target, threshold, rule) - before) < index(share):
+            if case & _WATCHES and index(_limit(case, target, threshold, rule) - before) < index(
+                share
+            ):
                 prefetch(base.ptr, target)
                 scratch.risen[n_risen] = target
                 n_risen += index(1)
@@ -245,7 +248,7 @@ def _repeat(row: int, threshold: float, starts: _Vectors, rule: _Rule, scratch: 
         node, amount = starts.nodes[at], signed(starts.values[at] * rule.unit)
         held[node], scratch.touched[n_touched], scratch.risen[n_risen] = amount, node, node
         n_touched += index(amount > 0)
-        n_risen += amount > _limit(node, threshold, rule)
+        n_risen += amount > _limit(_PATCHED, node, threshold, rule)
     while n_risen:
         for at in range(index(n_risen)):
             prefetch(sent, scratch.risen[min(at + index(_AHEAD), index(n_risen - 1))])
@@ -253,12 +256,16 @@ def _repeat(row: int, threshold: float, starts: _Vectors, rule: _Rule, scratch: 
             n_spent += sent[node] == 0
             scratch.amounts[at], held[node] = held[node] - 1, 1
             sent[node] += scratch.amounts[at]
-        if len(rule.base.weights) or len(rule.receiver_scales):
-            n_touched, n_risen = _round(
-                _WATCHES | _VARIES, n_risen, n_touched, threshold, rule, scratch
-            )
+        given = n_risen, n_touched, threshold, rule, scratch
+        varies = len(rule.base.weights) > 0 or len(rule.receiver_scales) > 0
+        if len(rule.patch.marks) and varies:
+            n_touched, n_risen = _round(_WATCHES | _VARIES | _PATCHED, *given)
+        elif len(rule.patch.marks):
+            n_touched, n_risen = _round(_WATCHES | _PATCHED, *given)
+        elif varies:
+            n_touched, n_risen = _round(_WATCHES | _VARIES, *given)
         else:
-            n_touched, n_risen = _round(_WATCHES, n_risen, n_touched, threshold, rule, scratch)
+            n_touched, n_risen = _round(_WATCHES, *given)
     for node in scratch.spent[:n_spent]:
         held[node], sent[node] = held[node] + sent[node], 0
     return n_touched
@@ -271,7 +278,7 @@ def _step(row: int, threshold: float, starts: _Vectors, rule: _Rule, scratch: _S
         prefetch(rule.base.costs, _ahead(starts, at, end))
         node, amount = starts.nodes[at], signed(starts.values[at] * rule.unit)
         scratch.senders[index(n_senders)], scratch.amounts[index(n_senders)] = node, amount
-        n_senders += amount > _limit(node, threshold, rule)
+        n_senders += amount > _limit(_PATCHED, node, threshold, rule)
     if len(rule.base.weights) or len(rule.receiver_scales):
         return _round(_VARIES, n_senders, index(0), threshold, rule, scratch)[0]
     return _round(0, n_senders, index(0), threshold, rule, scratch)[0]

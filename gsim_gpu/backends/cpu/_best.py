@@ -53,7 +53,7 @@ class _Scored(NamedTuple):
 
 
 @helper
-def _begin(out: Results, row: int, floor: float) -> _Heap:
+def begin_row(out: Results, row: int, floor: float) -> _Heap:
     """Fill a row of the results with placeholders that any score from ``floor`` up beats."""
     nodes, scores = out.nodes[row], out.scores[row]
     for at in range(len(nodes)):
@@ -76,7 +76,7 @@ def _sift(best: _Heap, size: int, node: int, score: float) -> None:
 
 
 @helper
-def _replace_worst(best: _Heap, node: int, score: float) -> None:
+def replace_worst(best: _Heap, node: int, score: float) -> None:
     nodes, scores, size, one = best.nodes, best.scores, index(len(best.nodes)), index(1)
     if size > _SHORT:
         _sift(best, size, node, score)
@@ -89,7 +89,7 @@ def _replace_worst(best: _Heap, node: int, score: float) -> None:
 
 
 @helper
-def _finish(best: _Heap, sign: float) -> None:
+def finish_row(best: _Heap, sign: float) -> None:
     """Put the best entry first, and turn the placeholders that are left into padding."""
     nodes, scores, size = best.nodes, best.scores, len(best.nodes)
     for last in range(size - 1, 0 if size > _SHORT else (size - 1) // 2, -1):
@@ -140,16 +140,16 @@ def _select(
     start: int, stop: int, found: _Scored, sources: Indices, rules: Rules, sign: float, out: Results
 ) -> None:
     for row in range(start, stop):
-        best, worst = _begin(out, row, rules.min_score), rules.min_score
+        best, worst = begin_row(out, row, rules.min_score), rules.min_score
         first = index(found.offsets[row] if found.shared_nodes else 0)
         for at in range(index(found.offsets[row]), index(found.offsets[row + 1])):
             score = sign * found.scores[at]
             if score >= worst:
                 node = found.nodes[at - first]
                 if beats(score, node, worst, best.nodes[0]) and allowed(node, sources[row], rules):
-                    _replace_worst(best, node, score)
+                    replace_worst(best, node, score)
                     worst = best.scores[0]
-        _finish(best, sign)
+        finish_row(best, sign)
 
 
 def select(candidates: Candidates, sources: Nodes, selection: Selection, threads: int) -> Results:

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Mask
-from ...graph._csr import Csr
-from ...graph._patch import AnyRows
+from ...graph._patch import Patch
 from ._jit import Indices, frozen, helper, index, or_empty, signed
 
 
@@ -21,10 +20,10 @@ class Slots(NamedTuple):
 _NO_SLOTS = Slots(or_empty(None, np.bool_), or_empty(None, np.int32), or_empty(None, np.int32))
 
 
-def slots_of(rows: AnyRows) -> Slots:
-    if isinstance(rows, Csr):
+def slots_of(patch: Patch | None) -> Slots:
+    if patch is None:
         return _NO_SLOTS
-    return Slots(*map(frozen, (rows.patch.marks, rows.patch.nodes, rows.patch.slots)))
+    return Slots(frozen(patch.marks), frozen(patch.nodes), frozen(patch.slots))
 
 
 @helper

@@ -1,12 +1,11 @@
 """An edited matrix as the kernels take it."""
 
-from ...graph._csr import Csr
-from ...graph._patch import AnyRows, halves
+from ...graph._patch import AnyRows, halves, patch_of
 
 
 def row_arguments(rows: AnyRows) -> dict[str, object]:
     """Give ROWS_PARAMETERS of rows.cuh."""
-    (base, store), patch = halves(rows), None if isinstance(rows, Csr) else rows.patch
+    (base, store), patch = halves(rows), patch_of(rows)
     return {
         "ptr": base.indptr,
         "neighbors": base.indices,

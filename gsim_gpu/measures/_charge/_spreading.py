@@ -41,7 +41,7 @@ class Spreading(NamedTuple):
         if base_of(rows).weights is not None:
             strengths = context.row_strengths("out")
             walkable(strengths.store if isinstance(strengths, PatchedValues) else strengths)
-        return spreader_for(context.backend, rows, strengths, rule, context.memory.budget())
+        return spreader_for(context.backend, rows, strengths, rule, context.memory.budget)
 
     def count_blurred(self, starts: Csr, found: Charges) -> int:
         """Count the sources whose charge became too faint, which takes a very small epsilon."""

@@ -34,6 +34,7 @@ class LocalDiffusion:
     def __init__(self, context: Context, mu: float, epsilon: float | None) -> None:
         walk, xp, self.n = context.walk("out"), context.xp, context.graph.n_nodes
         self.context, self.source_bytes = context, 4 * ENTRY_BYTES * nodes_per_source(context)
+        self.mu = mu
         checked(resolvent_steps(mu, _LEAST_THRESHOLD), "mu", mu, has_rank=True)
         most = 1 / (1 - mu)
         self._backward = pusher_along(
@@ -48,18 +49,17 @@ class LocalDiffusion:
             faint = xp.minimum(
                 xp.maximum(_THRESHOLD_PER_CHANCE * chances, _LEAST_THRESHOLD), epsilon
             )
-            self._thresholds = xp.where(chances > 0, faint, epsilon)
+            self.thresholds = xp.where(chances > 0, faint, epsilon)
         else:
-            self._thresholds = xp.full(self.n, epsilon)
+            self.thresholds = xp.full(self.n, epsilon)
         self._forward_thresholds = _FORWARD_SHARE * xp.maximum(
-            self._thresholds, _LEAST_FORWARD_BASE * epsilon
+            self.thresholds, _LEAST_FORWARD_BASE * epsilon
         )
 
-    def norms(self) -> Scores:
-        nodes = self.context.xp.arange(self.n, dtype=np.int32)
-        title = f"finding the norms of {self.n:,} nodes"
+    def norms(self, nodes: Nodes) -> Floats:
+        title = f"finding the norms of {len(nodes):,} nodes"
         return self.context.batches.joined(
-            title, self.n, _FIT_BYTES, lambda part: self._columns(nodes[part], np.inf).totals
+            title, len(nodes), _FIT_BYTES, lambda part: self._columns(nodes[part], np.inf).totals
         )
 
     def products(
@@ -72,7 +72,7 @@ class LocalDiffusion:
 
     def _columns(self, nodes: Nodes, least: float) -> Pushed:
         cutoffs = self.context.xp.full(len(nodes), least)
-        return self._backward(Push(unit_vectors(nodes, self.n), self._thresholds[nodes], cutoffs))
+        return self._backward(Push(unit_vectors(nodes, self.n), self.thresholds[nodes], cutoffs))
 
 
 class Targets:

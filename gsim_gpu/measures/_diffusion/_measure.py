@@ -1,7 +1,7 @@
 """The Diffusion measure, which chooses between the exact, the local and the low-rank form."""
 
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -15,21 +15,25 @@ from ...backends._choose import solving_work
 from ...errors import InputError
 from ...graph._convert import GraphLike, as_graph
 from ...graph._csr import count_distinct
-from ...graph._graph import refuse_negative
+from ...graph._graph import Change, refuse_negative
 from ...linalg._solvers import Settings
 from .._answers import pairs_from_rows, scores_at_once
 from .._base import Fitted, Measure
 from .._catalog import BUILT_IN
+from .._context import Context
+from .._influence import suits_local_refit
 from .._local import checked_epsilon
 from .._near import MeanScorer
 from .._query import Query, SetQuery, checked_query
 from .._registry import register_measure
 from .._scorer import Scorer
+from .._updating import Refit
 from .._validation import checked_pairs, fitted_rows
 from .._workloads import QueryWork, local_queries, nearby_fit, solved_queries, stored_queries
 from ._exact import ExactDiffusion
 from ._local import LocalDiffusion, LocalDiffusionScorer, Targets
 from ._low_rank import low_rank_embedding
+from ._refit import refitted
 from ._scorers import EmbeddingScorer, ExactScorer, ExactSetScorer, Points
 
 
@@ -148,11 +152,27 @@ class Diffusion(Measure):
     @guarded
     def fit(self) -> Fitted:
         if self.method == "local":
-            return {"local_norms": self._local.norms()}
+            return {
+                "local_norms": self._local.norms(self.xp.arange(self.graph.n_nodes, dtype=np.int32))
+            }
         if self.rank is None:
             return {}  # Its only fit is the estimated norms, which wait until they are needed.
         settings = Settings(self.tol, self.seed)
         return {"embedding": low_rank_embedding(self.context, self.mu, self.rank, settings)}
+
+    def _refit(self) -> Refit | None:
+        if self.method != "local" or not suits_local_refit(self.graph):
+            return None
+
+        def refit(context: Context, change: Change) -> Fitted:
+            refuse_negative(change.graph, "Diffusion")
+            return refitted(self._local, self.fitted, self.epsilon, context, change)
+
+        return refit
+
+    def _hand_over(self, new: Self) -> None:
+        if self.method == "local":
+            _ = new._local
 
     @guarded
     def state(self) -> tuple[dict[str, Any], dict[str, AnyArray]]:

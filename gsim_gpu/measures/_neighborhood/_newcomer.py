@@ -73,7 +73,8 @@ def best_for_newcomer(
         if overlap.term != engine.overlap.term:  # Its weights need the targets in another form.
             return best_for_newcomer(engine.made_whole(), row, targets, scope, selection)
         side = engine.with_rarities(side, newcomers=1)
-        best = engine.index_of(scope, listed).top_k(side, None, engine.overlap.forgiving(selection))
+        both = engine.index_of(scope) if scope else engine.new_index(cast("Nodes", listed))
+        best = both.top_k(side, None, engine.overlap.forgiving(selection))
     else:
         overlap, side = base.encoder.newcomer(source)
         index = (

@@ -111,8 +111,6 @@ def _with_those_reached(
             )
             # A row of the base may be outdated, and its source is then only searched in vain.
             reached = to_host(found.ids if slot_nodes is None else slot_nodes[found.ids])
-            is_better = standing.would_change(
-                reached, nodes[part][to_host(found.rows)], to_host(scores), least
-            )
-            marks[reached[is_better]] = True
+            which = nodes[part].take(to_host(found.rows))
+            marks[standing.overtaken(reached, which, to_host(scores), least)] = True
     return marks

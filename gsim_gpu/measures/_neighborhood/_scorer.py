@@ -12,6 +12,7 @@ from ...algorithms.overlap.records import Overlap, OverlapIndex, Side
 from ...algorithms.overlap.segments import SegmentedIndex
 from ...backends._protocol import Selection
 from ...graph._csr import Csr, distinct, from_keys, pack
+from ...graph._graph import stored_rows
 from ...graph._patch import AnyRows
 from .._base import Measure
 from .._near import MeanScorer
@@ -70,7 +71,7 @@ class EditedScorer(Scorer):
 
     def __init__(self, measure: Measure, query: Query, engine: EditedEngine) -> None:
         super().__init__(measure, query)
-        degree = engine.context.rows().nnz / measure.graph.n_nodes
+        degree = stored_rows(measure.graph).nnz / measure.graph.n_nodes
         self.source_bytes, self.unit, self._engine = _ENTRY_BYTES * (8 + degree), UNIT, engine
         if query.selection is None:
             self.source_bytes += 8 * query.size
@@ -83,7 +84,7 @@ class EditedScorer(Scorer):
 
     @cached_property
     def _listed_index(self) -> SegmentedIndex:
-        return self._engine.index_of(None, self.query.targets)
+        return self._engine.new_index(self.query.targets)
 
     def scores(self, sources: Nodes) -> Floats:
         out = self.measure.xp.empty((len(sources), self.query.size))

@@ -11,6 +11,7 @@ from ..._crossovers import OneIndex
 from ..._types import OPPOSITE, Direction
 from ...algorithms._metrics import ChosenMetric
 from ...algorithms._weights import WholeGraph
+from ...algorithms.overlap import merger_for
 from ...algorithms.overlap.direct import paired_scores
 from ...algorithms.overlap.encoding import rarity_amounts, rarity_unit
 from ...algorithms.overlap.records import Overlap, OverlapIndex, Side, Term
@@ -122,7 +123,7 @@ class EditedEngine:
         self.facts = _EditedFacts(context, base.direction)
         self.overlap = base.encoder.with_errors(base.overlap, self.facts)
         self.whole: GraphEngine | None = None
-        self._scopes = Derived()
+        self._indexes = Derived()
 
     def made_whole(self) -> GraphEngine:
         """Index the whole graph, for a query that is large enough to gain from that."""
@@ -157,32 +158,32 @@ class EditedEngine:
         rarities[rows.indices] = context.backend.array(amounts)
         return rarities
 
-    def index_of(self, scope: Scope | None, targets: Nodes | None = None) -> SegmentedIndex:
-        """Index a scope's nodes, or else the given ones."""
-        context, base, nodes = self.context, self.base, self.segment.nodes
-        if scope is None:
-            assert targets is not None
-            index = base.new_index(base.overlap, targets[targets < base.side.rows.n_rows])
-            nodes = context.xp.where(
-                located(distinct(targets.copy()), nodes)[1], nodes, np.int32(-1)
-            )
-        else:
-            index = base.index_of(scope, base.overlap, context)
+    def index_of(self, scope: Scope) -> SegmentedIndex:
+        """Get the kept index of a scope's nodes."""
+
+        def build() -> SegmentedIndex:
+            base, nodes = self.base, self.segment.nodes
             if scope.side is not None or scope.eligible is not None:
-                nodes = self._within(scope)
-        return SegmentedIndex(context.backend, base.overlap, index, self.segment, nodes)
+                nodes = to_host(nodes)
+                allowed = (
+                    np.ones(len(nodes), bool) if scope.eligible is None else scope.eligible[nodes]
+                )
+                if scope.side is not None:
+                    allowed &= is_on_side(self.context.graph.label_index, nodes, scope.side)
+                nodes = self.context.backend.array(np.where(allowed, nodes, np.int32(-1)))
+            return self._beside(base.index_of(scope, base.overlap, self.context), nodes)
 
-    def _within(self, scope: Scope) -> Nodes:
-        graph = self.context.graph
+        return self._indexes.once((scope.side, scope.eligible is None), build)
 
-        def find() -> Nodes:
-            nodes = to_host(self.segment.nodes)
-            allowed = np.ones(len(nodes), bool) if scope.eligible is None else scope.eligible[nodes]
-            if scope.side is not None:
-                allowed &= is_on_side(graph.label_index, nodes, scope.side)
-            return self.context.backend.array(np.where(allowed, nodes, np.int32(-1)))
+    def new_index(self, targets: Nodes) -> SegmentedIndex:
+        base, nodes = self.base, self.segment.nodes
+        index = base.new_index(base.overlap, targets[targets < base.side.rows.n_rows])
+        is_target = located(distinct(targets.copy()), nodes)[1]
+        return self._beside(index, self.context.xp.where(is_target, nodes, np.int32(-1)))
 
-        return self._scopes.once((scope.side, scope.eligible is None), find)
+    def _beside(self, index: OverlapIndex, nodes: Nodes) -> SegmentedIndex:
+        merge = merger_for(self.context.backend, self.base.overlap, self.segment, nodes)
+        return SegmentedIndex(self.base.overlap, index, self.segment, merge)
 
     def top_k(self, index: SegmentedIndex, sources: Nodes, selection: Selection) -> Best:
         own, excluded = sources if selection.skips_self else None, selection.excluded

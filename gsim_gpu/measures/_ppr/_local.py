@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._arrays import Floats, Nodes, to_host
 from ...algorithms.push.records import ENTRY_BYTES, Push, PushRule
-from ...graph._csr import Csr, distinct, pack, run_starts
+from ...graph._csr import Csr, are_few, distinct, pack, run_starts
 from ...graph._patch import ByNode, by_node
 from .._base import Measure
 from .._context import Context, inverses
@@ -108,6 +108,8 @@ class FromSources:
 
     def _finer_of(self, nodes: Nodes) -> Floats:
         context = self._push.context
+        if are_few(nodes):
+            return self._push.finer(nodes)
         row_bytes = _EDGE_BYTES * (1 + context.rows().nnz / max(context.graph.n_nodes, 1))
         return context.batches.joined(
             None, len(nodes), row_bytes, lambda at: self._push.finer(nodes[at])

@@ -1,7 +1,7 @@
 """The SimFusion measure, and its update after an edit."""
 
 from collections.abc import Iterable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -9,12 +9,14 @@ import numpy as np
 from ..._arrays import AnyArray, Floats, FloatType, LabelArray, Nodes, Scores
 from ..._checks import one_of, real, whole
 from ..._devices import guarded
-from ..._types import BackendName, Edge, Label, Progress, ValuesByNode, WeightsByPair
+from ..._types import BackendName, Edge, Label, Missing, Progress, ValuesByNode, WeightsByPair
 from ..._wording import argument
 from ...backends._choose import solving_work
 from ...errors import InputError
 from ...graph._convert import GraphLike, as_graph
-from ...graph._graph import Graph, refuse_negative
+from ...graph._csr import distinct
+from ...graph._edits import Edit
+from ...graph._graph import Change, Graph, changed, refuse_negative
 from ...io._graph_file import as_json, from_json
 from ...linalg._perron import perron
 from ...linalg._solvers import workspace_bytes
@@ -22,8 +24,8 @@ from .._answers import pairs_from_rows, scores_at_once
 from .._base import Fitted, Measure
 from .._catalog import BUILT_IN
 from .._column_scorer import ColumnScorer
-from .._context import Context, MeasureOptions
-from .._parameters import construct, values_of
+from .._context import Context
+from .._influence import Versions
 from .._query import Query, checked_query
 from .._registry import register_measure
 from .._scorer import Scorer
@@ -160,12 +162,14 @@ class SimFusion(Measure):
         add_nodes: Iterable[Label] = (),
         remove_nodes: Iterable[Label] = (),
         types: ValuesByNode | None = None,
+        *,
+        missing: Missing = "error",
     ) -> Self:
         """A new measure on the edited graph, restarted from this one's vector, to the same tol.
 
         Parameters
         ----------
-        add, remove, add_nodes, remove_nodes
+        add, remove, add_nodes, remove_nodes, missing
             As for `Graph.with_edges`.
         types : mapping or sequence, optional
             The new nodes' types; needed if there is more than one type.
@@ -175,26 +179,36 @@ class SimFusion(Measure):
         >>> gs.SimFusion([[0, 1], [1, 0]]).update(add=[(1, 2), (2, 0)]).vector.round(4)
         array([0.5774, 0.5774, 0.5774])
         """
-        dropped = self.graph.label_index.positions(remove_nodes)
-        graph = self.graph.with_edges(add, remove, add_nodes, self.graph.label_index.at(dropped))
-        stays = np.delete(np.arange(self.graph.n_nodes), dropped) if len(dropped) else None
-        kinds = self._types.edited(stays, graph.label_index, types)
-        refuse_negative(graph, "SimFusion")
-        options: MeasureOptions = {
-            **self.context.placement,
-            "dtype": self.dtype,
-            "progress": self.context.progress,
-        }
-        fitted = None  # A subclass with a fit of its own cannot be restarted.
-        if type(self).fit is SimFusion.fit and self.form == "plus":
-            xp, old = self.xp, self._vector
-            old = old if stays is None else old[self.context.backend.array(stays)]
-            start = xp.concatenate([old, xp.zeros(graph.n_nodes - len(old))])
-            start = xp.maximum(start, _FLOOR / max(graph.n_nodes, 1) ** 0.5)
-            context = Context(graph, **options)
-            fitted = self._solve(context, kinds, context.backend.array(start))
-        arguments = {**values_of(self), **options, "types": kinds, "fitted": fitted}
-        return construct(type(self), graph, arguments)
+        change = changed(self.graph, Edit(add, remove, add_nodes, remove_nodes, missing))
+        stays = None if change.stays is None else np.flatnonzero(change.stays)
+        kinds = self._types.edited(stays, change.graph.label_index, types)
+        refuse_negative(change.graph, "SimFusion")
+        # A subclass with a fit of its own cannot be restarted.
+        restarts = type(self).fit is SimFusion.fit and self.form == "plus"
+        return self._made_again(
+            change, partial(self._corrected, kinds) if restarts else None, types=kinds
+        )
+
+    def _corrected(self, types: NodeTypes, context: Context, change: Change) -> Fitted:
+        """Solve from the old vector, whose residual is what the edit has changed."""
+        xp, n = context.xp, change.graph.n_nodes
+        start, floor = (
+            Versions(self.context, context, change).carried(self._vector, 0.0),
+            _FLOOR / max(n, 1) ** 0.5,
+        )
+        entries = change.entries
+        # A part that was not edited cannot gain the lead unless the eigenvalue falls. So if nothing
+        # was taken away, it is enough that the start holds some of the edited nodes.
+        if entries is not None and len(entries.keys) and entries.present.all():
+            ends = context.backend.array(
+                distinct(np.append(entries.keys >> 32, entries.keys & 0xFFFFFFFF))
+            )
+            start[ends] = xp.maximum(start[ends], floor)
+            fitted = self._solve(context, types, start)
+            if fitted["summary"][0] >= self.eigenvalue - self.error_estimate - self.tol:
+                return fitted
+            start = fitted["vector"]
+        return self._solve(context, types, xp.maximum(start, floor))
 
     def _fit_work(self) -> float:
         return solving_work(self.graph.rows) if self.form != "original" else 0.0

@@ -16,7 +16,7 @@ from functools import partial
 
 import numpy as np
 
-from ..._arrays import Floats, Int64s, Nodes, to_host
+from ..._arrays import Floats, Int64s, Mask, Nodes, to_host
 from ..._wording import argument
 from ...algorithms.meetings import meetings_for
 from ...algorithms.meetings.records import MeetingRule
@@ -35,6 +35,9 @@ _MAX_ERROR_FACTOR = (
 )
 # A meeting that the samples missed shows in no variance, so it is allowed this many grains squared.
 _MISSED_MEETING = 20
+_DRIFTS = (
+    3  # An equation is outdated once so many times its drift would be more than its allowance.
+)
 _MAX_ROUNDS = 60
 _FIRST_WIDTH = 16  # At first, an equation keeps this many terms.
 # The equations of one round may keep this many terms in all, which spares later rounds.
@@ -52,6 +55,20 @@ def classic_diagonal(context: Context, walk: Sparse, decay: float, tol: float, s
         diagonal = _Search(context, walk, decay, tol).run(seed, report)
         report(_TICKS, _TICKS)
     return diagonal
+
+
+def mended_diagonal(
+    context: Context, walk: Sparse, decay: float, tol: float, seed: int, old: Floats, drift: Floats
+) -> tuple[Floats, Mask]:
+    """Solve again for the entries that may have drifted too far, and mark those."""
+    if not walk.rows.nnz:
+        return context.xp.ones(len(old)), context.xp.ones(len(old), np.bool_)
+    search = _Search(context, walk, decay, tol)
+    is_stale = drift > search.allowed / _DRIFTS
+    with reporter(context.progress, "mending SimRank's diagonal") as report:
+        diagonal = search.run(seed, report, (old, is_stale)) if bool(is_stale.any()) else old
+        report(_TICKS, _TICKS)
+    return diagonal, is_stale
 
 
 class _Search:
@@ -74,13 +91,23 @@ class _Search:
         largest, second = self._meetings.largest_steps()
         # A pair may meet at many nodes. With the root, their errors add up to that of about one.
         self._importance = decay * second * xp.sqrt(largest)
+        self.allowed = tol / xp.maximum(_DEVIATIONS * self._importance, 1 / _MAX_ERROR_FACTOR)
         self._equations = Equations(backend, n, self._meetings.product_of)
 
-    def run(self, seed: int, report: Callable[[int, int], object]) -> Floats:
-        xp, n, tol, equations = self._xp, self._n, self._tol, self._equations
-        allowed = tol / xp.maximum(_DEVIATIONS * self._importance, 1 / _MAX_ERROR_FACTOR)
+    def run(
+        self,
+        seed: int,
+        report: Callable[[int, int], object],
+        earlier: tuple[Floats, Mask] | None = None,
+    ) -> Floats:
+        """Given an earlier diagonal, find only the entries that are marked."""
+        xp, n, tol, equations, allowed = self._xp, self._n, self._tol, self._equations, self.allowed
         grains, widths, drift = xp.full(n, _FIRST_GRAIN), xp.full(n, _FIRST_WIDTH), xp.zeros(n)
-        pending = xp.arange(n, dtype=np.int32)
+        if earlier:
+            old, is_stale = earlier
+            self._diagonal = xp.where(is_stale, self._diagonal, old)
+            equations.constants, grains = 1 - old, grains * is_stale
+        pending = xp.flatnonzero(grains > 0).astype(np.int32)
         for turn in range(_MAX_ROUNDS):
             room = xp.minimum(xp.maximum(widths[pending], _SPARE_TERMS // len(pending)), n)
             key, tell = (seed * _MAX_ROUNDS + turn) % 2**31, partial(_report_round, report, turn)
@@ -100,7 +127,7 @@ class _Search:
                 / tol
             )
             excess = xp.hypot(equations.deviations / allowed, unseen)
-            rough, stale = excess > 1, drift > allowed / 3
+            rough, stale = excess > 1, drift > allowed / _DRIFTS
             pending = xp.flatnonzero(rough | stale).astype(np.int32)
             if not len(pending):
                 return xp.maximum(self._diagonal, 0)

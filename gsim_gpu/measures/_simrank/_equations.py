@@ -23,7 +23,7 @@ class _Batch(NamedTuple):
 
 
 class Equations(Operator):
-    """As an operator, this is the identity plus the terms."""
+    """As an operator, this is the identity plus the terms. A node may have none."""
 
     def __init__(
         self, backend: Backend, n: int, product_of: Callable[[Csr], SparseProduct]
@@ -66,7 +66,7 @@ class Equations(Operator):
         self._batches[number] = _Batch(nodes, terms, self._product_of(terms))
 
     def __call__(self, x: Floats, scale: float = 1.0, *terms: Terms) -> Floats:
-        image = self.backend.xp.empty(len(x))
+        image = self.backend.xp.zeros(len(x))
         for batch in self._batches.values():
             image[batch.nodes] = batch.product(x)
         image += x
@@ -79,7 +79,7 @@ class Equations(Operator):
     def drift(self, change: Floats) -> Floats:
         """Find the standard error that this change of the diagonal adds to each equation."""
         xp, squares = self.backend.xp, change**2
-        sums = xp.empty(len(change))
+        sums = xp.zeros(len(change))
         for nodes, terms, _ in self._batches.values():
             sampled = terms.values() == self._units[nodes][terms.row_ids()]
             sums[nodes] = self._product_of(terms.with_weights(sampled.astype(np.float64)))(squares)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import Floats, Mask, Nodes
+from ..._arrays import Floats, Mask, Nodes, each_array
 from ...algorithms.push.records import ENTRY_BYTES, Push
 from ...backends._protocol import Selection
 from ...errors import InputError
@@ -64,6 +64,12 @@ _LEVELS = 4  # The steps of a walk take about as much memory as this many vector
 class Known(NamedTuple):
     own: Floats  # Each node scores this with itself in the series, which is 1 in the classic form.
     scores: Csr  # This has those, and the hubs' best scores.
+
+
+class HubScores(NamedTuple):
+    hubs: Nodes
+    neighbors: Nodes
+    scores: Floats
 
 
 class LocalSimRank:
@@ -171,11 +177,20 @@ def local_fit(
     form: str,
     tol: float,
     diagonal: Floats,
+    known: HubScores | None = None,
 ) -> Fitted:
-    """Score the hubs that many nodes depend on, with a threshold that suits their own walks."""
+    """Score the hubs that many nodes depend on, with a threshold that suits their own walks.
+
+    Any scores that are ``known`` already are on the host, and need the classic form.
+    """
     xp, n, degrees = context.xp, len(diagonal), walk.rows.degrees()
     own = xp.ones(n) if form == "classic" else diagonal.copy()
-    hubs = xp.flatnonzero(_hubs(walk, walk.T(xp.ones(n)))).astype(np.int32)
+    is_hub, kept = _hubs(walk, walk.T(xp.ones(n))), []
+    if known:
+        known = each_array(context.backend.array, known)
+        is_still = is_hub[known.hubs]
+        kept, is_hub[known.hubs] = [each_array(lambda x: x[is_still], known)], False
+    hubs = xp.flatnonzero(is_hub).astype(np.int32)
     alone = unit_vectors(xp.arange(n, dtype=np.int32), n).with_weights(own.copy())
     local = LocalSimRank(context, walk, decay, tol, diagonal, Known(alone.values(), alone))
     nodes, scores = xp.empty((len(hubs), _HUB_SCORES), np.int32), xp.empty((len(hubs), _HUB_SCORES))
@@ -193,10 +208,7 @@ def local_fit(
 
     context.batches.run("scoring SimRank's hubs", len(hubs), 16 * local.source_bytes, score)
     rows, places = xp.nonzero(nodes >= 0)
-    return {
-        "diagonal": diagonal,
-        "own_scores": own,
-        "hubs": hubs[rows],
-        "hub_neighbors": nodes[rows, places],
-        "hub_scores": scores[rows, places],
-    }
+    new = HubScores(hubs[rows], nodes[rows, places], scores[rows, places])
+    joined = map(xp.concatenate, zip(*kept, new, strict=True))
+    names = "hubs", "hub_neighbors", "hub_scores"
+    return {"diagonal": diagonal, "own_scores": own, **dict(zip(names, joined, strict=True))}

@@ -15,7 +15,7 @@ from ...backends._choose import solving_work
 from ...errors import InputError
 from ...graph._convert import GraphLike, as_graph
 from ...graph._csr import count_distinct
-from ...graph._graph import refuse_negative
+from ...graph._graph import Change, refuse_negative
 from ...linalg._operators import Sparse
 from .._across_sides import keeps_to_sides
 from .._all_pairs import DenseScorer, dense_bytes, dense_scores
@@ -23,10 +23,13 @@ from .._answers import pairs_from_rows, scores_at_once
 from .._base import Fitted, Measure
 from .._catalog import BUILT_IN
 from .._column_scorer import ColumnScorer
+from .._context import Context
+from .._influence import Versions, suits_local_refit
 from .._local import LocalScorer, checked_epsilon, local_advice
 from .._query import Query, checked_query
 from .._registry import register_measure
 from .._scorer import Scorer
+from .._updating import Refit
 from .._validation import checked_pairs, fitted_rows
 from .._workloads import (
     QueryWork,
@@ -38,8 +41,9 @@ from .._workloads import (
 )
 from ._diagonal import classic_diagonal
 from ._forms import recurrence_of
-from ._local import LocalSimRank, known_scores, local_fit
+from ._local import HubScores, LocalSimRank, known_scores, local_fit
 from ._low_rank import LowRank, LowRankScorer, factorise
+from ._refit import current_hub_scores, refitted_diagonal
 from ._series import SimRankSeries
 from ._star import StarSeries
 
@@ -191,15 +195,37 @@ class SimRank(Measure):
             recurrence = recurrence_of(self.context, self.decay, self.form)
             title = "fitting SimRank"
             return {"scores": dense_scores(self.context, recurrence, self.tol, title, self._steps)}
-        diagonal = self._find_diagonal()
+        if self.form == "classic":
+            diagonal = classic_diagonal(self.context, self._walk, *self._diagonal_settings())
+        else:
+            diagonal = self.xp.full(self.graph.n_nodes, 1 - self.decay)
+        return self._fit_from(self.context, self._walk, diagonal)
+
+    def _fit_from(
+        self, context: Context, walk: Sparse, diagonal: Floats, hubs: HubScores | None = None
+    ) -> Fitted:
         if self.method == "local":
-            return local_fit(self.context, self._walk, self.decay, self.form, self.tol, diagonal)
+            return local_fit(context, walk, self.decay, self.form, self.tol, diagonal, hubs)
         if self.rank is None:
             return {"diagonal": diagonal}
-        left, core, _ = factorise(
-            self.context, self._walk, diagonal, self.decay, self.rank, self.seed
-        )
+        left, core, _ = factorise(context, walk, diagonal, self.decay, self.rank, self.seed)
         return {"diagonal": diagonal, "core": core, "left": left}
+
+    def _refit(self) -> Refit | None:
+        is_sampled = self.form == "classic" and self.method != "dense"
+        return self._fit_near_edit if is_sampled and suits_local_refit(self.graph) else None
+
+    def _fit_near_edit(self, context: Context, change: Change) -> Fitted:
+        refuse_negative(change.graph, "SimRank")
+        walk, versions = context.walk("in"), Versions(self.context, context, change)
+        settings = self._diagonal_settings()
+        diagonal, drift, has_moved = refitted_diagonal(
+            context, walk, versions, self.fitted, settings
+        )
+        hubs = (
+            current_hub_scores(versions, self.fitted, has_moved) if self.method == "local" else None
+        )
+        return {**self._fit_from(context, walk, diagonal, hubs), "drift": drift}
 
     @guarded
     def scores(self, sources: Nodes, targets: Nodes) -> Scores:
@@ -239,13 +265,11 @@ class SimRank(Measure):
             least = LinearizedSimRank.least_size_if_classic
         return self.rank is None and self.graph.rows.nnz + 8 * self.graph.n_nodes < least
 
-    def _find_diagonal(self) -> Floats:
-        if self.form != "classic":
-            return self.xp.full(self.graph.n_nodes, 1 - self.decay)
+    def _diagonal_settings(self) -> tuple[float, float, int]:
         tol = self.tol
         if self.method == "local" and self.epsilon is None:
             tol = min(_LOCAL_SLACK * tol, max(tol, 0.1))
-        return classic_diagonal(self.context, self._walk, self.decay, tol, self.seed)
+        return self.decay, tol, self.seed
 
     @cached_property
     def _walk(self) -> Sparse:

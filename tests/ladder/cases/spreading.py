@@ -38,7 +38,7 @@ def spread(backend, graph, sources, alpha, epsilon, excess=0.0, steps=12, satura
         rows,
         strengths,
         ChargeRule(alpha, threshold, kept, least, saturated, steps),
-        1 << 30,
+        lambda: 1 << 30,
     )
     if not isinstance(sources, Csr):
         sources = Csr(np.arange(len(sources) + 1), np.int32(sources), None, graph.n_nodes)

@@ -49,7 +49,7 @@ class ComponentSolver:
         self._plan = _Plan(structure(rows), frozen(walk.scaling), components, inner)
         self._n_inner = _copy_inner(self._plan, *self._weights, np.full(n, n, np.uint32))
 
-    def __call__(self, panel: Floats, goal: Goal) -> Floats | None:
+    def __call__(self, panel: Floats, goal: Goal, start: Floats | None) -> Floats | None:
         """Solve for each column, which has no negative entry. Give None if the sweeps run out."""
         out, n = np.array(panel.T, order="C"), len(panel)
         most = min(goal.most, int(_MOST_WORK // min(self._n_inner + 1, Bicgstab.least_size - 1)))
@@ -61,6 +61,7 @@ class ComponentSolver:
             self._plan,
             *self._weights,
             goal._replace(most=most),
+            np.zeros((len(out), 0)) if start is None else np.array(start.T, order="C"),
             out,
             scratch=lambda: vectors_for(self._largest),
         )
@@ -108,12 +109,14 @@ def _solve(
     weights: Floats | None,
     inner_weights: Floats | None,
     goal: Goal,
+    guesses: Floats,
     out: Floats,
     vectors: Vectors,
 ) -> bool:
-    """Turn each row of ``out`` from b into x."""
+    """Turn each row of ``out`` from b into x. A row of ``guesses`` may be empty."""
     nodes, bounds, cyclic = plan.components
-    for x in out[start:stop]:
+    for row in range(start, stop):
+        x, guess = out[row], guesses[row]
         for component in range(len(cyclic) - 1, -1, -1):
             first, end = bounds[component], bounds[component + 1]
             if not cyclic[component]:
@@ -123,6 +126,7 @@ def _solve(
             own, inner = nodes[first:end], Rows(plan.inner.ptr[first : end + 1], plan.inner.columns)
             for place, node in enumerate(own):
                 vectors.inflow[place] = x[node]
+                vectors.solution[place] = guess[node] if len(guess) else 0.0
                 vectors.scaling[place] = goal.damping * plan.scaling[node]
             if not solve_component(inner, inner_weights, goal, vectors):
                 return False

@@ -95,17 +95,32 @@ def _restep(
 
 
 @helper
+def _begin(inner: Rows, weights: Floats | None, vectors: Vectors) -> None:
+    """Find the residual of the first solution."""
+    (ptr, columns), n = inner, index(len(inner.ptr) - 1)
+    for node in range(n):
+        vectors.residual[node] = vectors.inflow[node] - vectors.solution[node]
+    for node in range(n):
+        amount = vectors.solution[node] * vectors.scaling[node]
+        for at in range(index(ptr[node]), index(ptr[node + index(amount != 0)])):
+            vectors.residual[columns[at]] += amount * weight_at(weights, at)
+    for node in range(n):
+        vectors.last_solution[node] = vectors.solution[node]
+        vectors.last_residual[node] = vectors.residual[node]
+        vectors.solution_step[node] = vectors.residual_step[node] = 0.0
+
+
+@helper
 def solve_component(inner: Rows, weights: Floats | None, goal: Goal, vectors: Vectors) -> bool:
-    """Solve a component for its inflow, and tell whether the residual became small enough."""
+    """Solve a component from the solution as it stands, and tell whether that succeeded."""
     n, square = len(inner.ptr) - 1, 0.0
     solution, residual = vectors.solution[:n], vectors.residual[:n]
-    for at in range(index(n)):
-        solution[at] = vectors.last_solution[at] = vectors.solution_step[at] = 0.0
-        residual[at] = vectors.last_residual[at] = vectors.inflow[at]
-        vectors.residual_step[at] = 0.0
-    entering, size = _sums(residual)
+    entering, size = _sums(vectors.inflow[:n])
     if size == 0:
+        for at in range(index(n)):
+            solution[at] = 0.0
         return True
+    _begin(inner, weights, vectors)
     # An inflow that is only an earlier component's error may cancel out, and cannot set a scale.
     scales = abs(entering) > size / 2
     for sweep in range(goal.most):

@@ -10,7 +10,7 @@ from ...._arrays import Floats
 from ...._crossovers import Bicgstab
 from ....backends._protocol import Total
 from ....backends.cpu._backend import CpuBackend
-from ..iterations import normalized
+from ..iterations import normalized, unnormalized
 from ..records import MAX_STEPS, Product, Solver, Walk
 from ._by_component import ComponentSolver
 from ._components import components_of
@@ -31,25 +31,35 @@ def directed_solver(
     """Choose a method. ``iterate`` runs power iteration from a start, for the given restarts."""
     residual = tol * (1 - damping) / 2.5
     if residual < _LEAST_RESIDUAL:
-        return lambda p: iterate(p, p)
+        return lambda p, start=None: iterate(p if start is None else start, p)
     sweeps = min(2 * math.ceil(math.log(residual * (1 - damping), damping)), MAX_STEPS)
     components = components_of(walk.rows, int(min(Bicgstab.least_size, 2**61)) - 1)
     by_component = components and ComponentSolver(walk, components, backend.threads)
 
-    def solve(p: Floats) -> Floats:
-        if by_component and (x := by_component(p, Goal(damping, residual, sweeps))) is not None:
+    def solve(p: Floats, start: Floats | None = None) -> Floats:
+        if start is not None:
+            start = unnormalized(backend, start, walk.strengths[:, None] > 0, damping)
+        goal = Goal(damping, residual, sweeps)
+        if by_component and (x := by_component(p, goal, start)) is not None:
             return normalized(backend, x)
-        return iterate(_bicgstab(backend, walk.forward(), p, damping, residual), p)
+        return iterate(_bicgstab(backend, walk.forward(), p, start, damping, residual), p)
 
     return solve
 
 
 def _bicgstab(
-    backend: CpuBackend, forward: Product, p: Floats, damping: float, allowed: float
+    backend: CpuBackend,
+    forward: Product,
+    p: Floats,
+    start: Floats | None,
+    damping: float,
+    allowed: float,
 ) -> Floats:
     """Solve a directed graph's system in fewer products (van der Vorst 1992), or get part way."""
     dots, ones = partial(backend.column_totals, Total.PRODUCTS), np.ones(p.shape[1])
-    solution, residual, direction = np.zeros(p.shape), p.copy(), p.copy()
+    solution = np.zeros(p.shape) if start is None else start.copy()
+    residual = p.copy() if start is None else forward(start, damping, (1.0, p), (-1.0, start))
+    direction = residual.copy()
     # The usual shadow, p itself, is at right angles to every later residual on many graphs.
     shadow = np.random.default_rng(0).random((len(p), 1)) * ones
     rho, size = dots(shadow, residual), ones
