@@ -8,6 +8,7 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 import gsim_gpu as gs
+from gsim_gpu._crossovers import Compiling
 from gsim_gpu.measures import _registry
 from tests.needs import needs_packages
 
@@ -15,6 +16,7 @@ pytest_plugins = ["tests.uninstalled", "tests.sorting", "tests.time_limit"]
 
 ROOT = Path(__file__).parent
 os.environ["GSIM_BACKEND"] = "cpu"  # the `backend` fixture chooses the others
+Compiling.least_seconds = 0  # Otherwise an empty cache would leave the kernels untested.
 if "PYTEST_XDIST_WORKER" in os.environ:
     # There is a worker for each core already, and spinning BLAS threads would starve the others.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"

@@ -44,6 +44,7 @@ __all__ = [
     "read_graph",
     "register_measure",
     "save",
+    "warm_up",
 ]
 
 _HOMES = {
@@ -68,6 +69,7 @@ _HOMES = {
     "TopPairs": "measures._results",
     "save": "measures._saving",
     "load": "measures._saving",
+    "warm_up": "measures._warming",
     "evaluate": "evaluation._compare",
     "learn_relation_weights": "evaluation._learning",
     "RelationWeights": "evaluation._learning",
@@ -108,6 +110,7 @@ if TYPE_CHECKING:
     from .measures._scorer import Scorer
     from .measures._simfusion import SimFusion
     from .measures._simrank import SimRank
+    from .measures._warming import warm_up
 else:
 
     def __getattr__(name: str) -> object:

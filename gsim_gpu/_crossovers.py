@@ -23,6 +23,14 @@ class Gpu(Crossover):
     byte_cost = 0.2  # This is for moving one to or from the card.
 
 
+class Compiling(Crossover):
+    """Wait for a kernel that the cache lacks, and do not do its work by NumPy's operations."""
+
+    # Either is enough. The work has this many steps, or such work has taken this long in all.
+    least_steps: float = 4_000_000
+    least_seconds: float = 1
+
+
 # The neighbourhood metrics on the CPU
 
 

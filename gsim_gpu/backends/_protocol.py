@@ -111,3 +111,6 @@ class Backend(Protocol):
 
     def subtract(self, vector: Floats, factors: Floats, basis: Floats) -> Floats:
         """Do ``vector -= factors @ basis``, and return its squared norm as an array of one."""
+
+    def compile_shared(self, with_products: bool) -> None:
+        """Compile the kernels behind these methods. Those for products and vectors may be left."""

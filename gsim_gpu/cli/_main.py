@@ -21,6 +21,7 @@ from ._learn import learn
 from ._output import say
 from ._queries import matrix, pagerank, pairs, top
 from ._recommend import recommend
+from ._warm_up import warm_up
 
 
 class _Commands(click.Group):
@@ -64,6 +65,7 @@ for _command in (
     learn,
     info,
     doctor,
+    warm_up,
 ):
     gsim.add_command(_command)
 

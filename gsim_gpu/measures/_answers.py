@@ -204,10 +204,7 @@ def checked_best(scorer: Scorer, sources: Nodes) -> Best:
 
 def _result(context: Context, query: Query, *fields: Any) -> TopK:
     numbered = isinstance(query, SetQuery)
-    best = TopK(context.graph.label_index, *fields, numbered=numbered, sides=query.sides)
-    if (origin := query.origin) and len(best) < len(listed_sources(query)):
-        origin = origin._replace(has_every_source=False)
-    return with_origin(best, origin)
+    return TopK(context.graph.label_index, *fields, numbered=numbered, sides=query.sides)
 
 
 def _padded(rows: NDArray[ScalarT], width: int, filler: float) -> NDArray[ScalarT]:
@@ -222,7 +219,8 @@ def stream_top_k(
     measure: MeasureLike, query: Query, k: int, make: ScorerMaker = ranking_scorer
 ) -> Iterator[TopK]:
     _require_answers(measure.context, 1, k, f"choose a smaller {argument('k')}")
-    return top_k_batches(make(measure, query), k)
+    origin = query.origin and query.origin._replace(has_every_source=False)
+    return (with_origin(batch, origin) for batch in top_k_batches(make(measure, query), k))
 
 
 def whole_top_k(
@@ -238,13 +236,14 @@ def whole_top_k(
     for batch in batches:
         if batch.indices.shape == shape:  # This is the only batch, so it needs no copy.
             next(batches, None)  # The scorer may still have to warn.
-            return batch
+            return with_origin(batch, query.origin)
         part, width = slice(done, done + len(batch)), batch.indices.shape[1]
         indices[part, :width], scores[part, :width] = batch.indices, batch.scores
         indices[part, width:], scores[part, width:] = -1, np.nan
         done = part.stop
     status = scorer.status(scorer.notes)
-    return _result(context, query, context.deliver(sources), indices, scores, status)
+    best = _result(context, query, context.deliver(sources), indices, scores, status)
+    return with_origin(best, query.origin)
 
 
 def _require_answers(context: Context, n_sources: int, k: int, advice: str) -> None:

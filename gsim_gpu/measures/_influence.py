@@ -71,9 +71,9 @@ class Versions:
     def _step_changes(self, direction: Literal["out", "in"]) -> StepChanges:
         keys = to_host(differing_keys(stored_rows(self._old.graph), self._new_rows_in_union()))
         nodes = distinct((keys >> 32 if direction == "out" else keys).astype(np.int32))
-        versions = (self._old, np.arange(self._old.graph.n_nodes)), (self._new, self._places)
-        before, after = (self._steps(*x, nodes, direction).to_scipy() for x in versions)
-        sizes, leaving = abs(after - before), np.zeros(self._n)
+        before = self._steps(self._old, np.arange(self._old.graph.n_nodes), nodes, direction)
+        after = self._steps(self._new, self._places, nodes, direction)
+        sizes, leaving = abs(after.to_scipy() - before.to_scipy()), np.zeros(self._n)
         leaving[nodes] = sizes.sum(axis=1)
         return StepChanges(leaving, sizes.sum(axis=0))
 

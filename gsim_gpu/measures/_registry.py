@@ -136,6 +136,12 @@ def find_measure(name: str) -> type["Measure"] | None:
     return find_class(_OURS + name if name in _NEWER_NAMES and not _is_taken(name) else name)
 
 
+def built_in_measure(name: str) -> type["Measure"]:
+    """Get a built-in class, even if a user's measure has taken its name."""
+    import_module(f"._{name}", __package__)
+    return _registered[_OURS * (name in _NEWER_NAMES) + name]
+
+
 def _is_taken(name: str) -> bool:
     """Tell whether a user's measure has one of the newer built-in names."""
     if name not in _NEWER_NAMES:

@@ -54,6 +54,12 @@ IN_PYTHON = {
     "estimated-norms": (lambda: gs.Diffusion(skewed(200)).top_k(5).scores, "estimated_norms"),
     "sliced-fold": (lambda: skewed().with_edges(add=[(0, 999)]).rows.indices, "splice"),
     "folding": (lambda: stored_rows(skewed().with_edges(add=[(0, 999)])).nnz, "_spliced"),
+    "local-refit": (
+        lambda: (
+            gs.Diffusion(skewed(200), method="local", epsilon=1e-8).update(add=[(0, 999)]).matrix(5)
+        ),
+        "refitted",
+    ),
     "one-index": (
         lambda: gs.Neighborhood(skewed()).update(add=[(0, 999)]).top_k([0, 1]).scores,
         "_spliced",
@@ -93,7 +99,8 @@ def counting_calls():
 
 
 def test_every_choice_is_tested():
-    assert METHODS.keys() == {*IN_PYTHON, *IN_KERNELS, *ON_DEVICE}
+    in_new_processes = {"compiling"}  # See test_warming_up.py.
+    assert METHODS.keys() - in_new_processes == {*IN_PYTHON, *IN_KERNELS, *ON_DEVICE}
     # The hardware run times the GPU against the CPU in all its other tables.
     assert TRIALS.keys() >= ON_DEVICE.keys() - {"gpu"}
 

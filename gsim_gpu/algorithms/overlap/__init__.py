@@ -7,12 +7,15 @@ this form.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
-from ..._arrays import Floats, Int32s, Nodes
+from ..._arrays import Nodes
 from ...backends._protocol import Backend
 from ...backends.cpu._backend import CpuBackend
+from ...backends.cpu._uncompiled import unless_compiling
 from ...graph._csr import Csr
+from .._metrics import MetricSpec
 from . import direct
 from .records import Overlap, OverlapIndex, PairScorer, Side
 from .segments import DirectMerger, Merger, Segment
@@ -25,7 +28,7 @@ def index_for(
     if isinstance(backend, CpuBackend):
         from .cpu import CpuOverlapIndex
 
-        return CpuOverlapIndex(overlap, targets, backend.threads)
+        return CpuOverlapIndex(backend, overlap, targets)
     from .cuda import CudaOverlapIndex
 
     return CudaOverlapIndex(backend.xp, overlap, targets, budget())
@@ -33,32 +36,38 @@ def index_for(
 
 def pair_scorer_for(backend: Backend, overlap: Overlap, side: Side) -> PairScorer:
     """Make a function that scores each given row of ``side`` with one given target."""
-    if isinstance(backend, CpuBackend):
-        from .cpu import CpuPairScorer
+    if not isinstance(backend, CpuBackend):
+        from .cuda import pair_scores
 
-        return CpuPairScorer(overlap, side, backend.threads)
-    from .cuda import pair_scores
+        return partial(pair_scores, backend.xp, overlap, side)
+    from .cpu import CpuPairScorer
 
-    return partial(pair_scores, backend.xp, overlap, side)
+    by_kernel, targets = CpuPairScorer(overlap, side, backend.threads), overlap.targets
+    return lambda us, vs: unless_compiling(
+        lambda: by_kernel(us, vs),
+        lambda: direct.paired_scores(replace(overlap, targets=targets.take(vs)), side.take(us)),
+        lambda: int(side.rows.degrees(us).sum() + targets.rows.degrees(vs).sum()),
+    )
 
 
 def merger_for(backend: Backend, base: Overlap, segment: Segment, nodes: Nodes) -> Merger:
     """The ``nodes`` have each slot's node, or -1 if that is no target."""
+    by_arrays = DirectMerger(backend, base, segment, nodes)
+    if not isinstance(backend, CpuBackend):
+        return by_arrays
+    from .cpu import CpuMerger
+
+    by_kernel = CpuMerger(base, segment, nodes, backend.threads)
+    return lambda side, *rest: unless_compiling(
+        lambda: by_kernel(side, *rest),
+        lambda: by_arrays(side, *rest),
+        lambda: int(segment.lists.degrees(side.rows.indices).sum()),
+    )
+
+
+def compile_overlap(backend: Backend, spec: MetricSpec, rows: Csr) -> None:
+    """Compile every kernel that the CPU can need for a metric, on graphs of the same kind."""
     if isinstance(backend, CpuBackend):
-        from .cpu import CpuMerger
+        from .cpu import compile_kernels
 
-        return CpuMerger(base, segment, nodes, backend.threads)
-    return DirectMerger(backend, base, segment, nodes)
-
-
-def scaled_to_norm(backend: Backend, rows: Csr) -> tuple[Floats, Floats, Int32s]:
-    """Scale each row by a power of two, which is exact, to a norm just under 2**NORM_BITS.
-
-    Return the weights, each row's sum of their squares cut to whole numbers, and each row's power.
-    Weights that are too large to add up are refused. Every backend gives the same bits.
-    """
-    if isinstance(backend, CpuBackend):
-        from .cpu import scale_rows
-
-        return scale_rows(rows, backend.threads)
-    return direct.scale_rows(backend, rows)
+        compile_kernels(backend, spec, rows)

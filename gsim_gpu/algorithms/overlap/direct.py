@@ -15,8 +15,7 @@ from ...backends._protocol import Backend, Candidates, Selection
 from ...graph._csr import Csr, equal_shares, offsets_of, run_starts
 from ...graph._patch import located
 from .._metrics import Formula, Normalizer
-from .._weights import finite_sums
-from .records import LARGEST_SUM, NORM_BITS, Overlap, Side, Term
+from .records import Overlap, Side, Term
 
 _HOST_PATHS, _DEVICE_PATHS = 1 << 16, 1 << 22  # So many are sorted at once, within the cache.
 
@@ -173,15 +172,3 @@ class DirectIndex:
         for part in parts_of(side.rows.take(sources), self._lists, len(self._targets)):
             own = side.take(sources[part])
             out[part] = dense_scores(self._overlap, own, self._lists, self._targets)
-
-
-def scale_rows(backend: Backend, rows: Csr) -> tuple[Floats, Floats, Int32s]:
-    xp, owner = backend.xp, rows.row_ids()
-    sums = finite_sums(backend.row_sums(rows.with_weights(xp.abs(rows.values()))), LARGEST_SUM)
-    # The first scaling keeps the squares from overflowing or vanishing.
-    first = -xp.frexp(sums)[1]
-    weights = xp.ldexp(rows.values(), first[owner])
-    squares = backend.row_sums(rows.with_weights(weights * weights))
-    second = NORM_BITS - (xp.frexp(squares)[1] + 1) // 2
-    weights = xp.ldexp(weights, second[owner])
-    return weights, rows.whole_sums(weights * weights).astype(np.float64), first + second

@@ -17,7 +17,7 @@ from ...errors import InputError
 from ...graph._csr import Csr
 from .._metrics import EdgeWeighting, Formula, MetricSpec, Normalizer, edge_weights
 from .._weights import WholeGraph, finite_sums
-from . import scaled_to_norm
+from ._scaling import scaled_to_norm
 from .records import LARGEST_SUM, Overlap, Side, Term
 
 # The unit is a multiple of this, so that sums of small fractions 1/k tie exactly.

@@ -14,7 +14,7 @@ Product: TypeAlias = Callable[..., Floats]  # This is called as a `SparseProduct
 
 class Solver(Protocol):
     def __call__(self, p: Floats, start: Floats | None = None, /) -> Floats:
-        """Turn a panel of restarts into their PageRanks. Every column sums to 1, as a start's do."""
+        """Turn a panel of restarts into their PageRanks. Each column of either sums to 1."""
 
 
 class Walk(NamedTuple):

@@ -7,27 +7,50 @@ bits on every backend, whatever else the table holds.
 
 from functools import partial
 
-from ..._arrays import Nodes
-from ...backends._protocol import Backend
+from ..._arrays import Floats, Nodes
+from ...backends._protocol import Backend, Selection
 from ...backends.cpu._backend import CpuBackend
+from ...backends.cpu._uncompiled import unless_compiling
 from ...graph._csr import Csr
+from .direct import most_voted
 from .records import VoteCounter, VoteTable
 
 _VOTE_BYTES = 64
 
 
 def counter_for(backend: Backend, rows: Csr) -> VoteCounter:
+    by_sorting = partial(most_voted, backend, rows)
+    if not isinstance(backend, CpuBackend):
+        return by_sorting
+    from .cpu import CpuCounter
+
+    by_kernel = CpuCounter(rows, backend.threads)
+
+    def count(table: VoteTable, sources: Nodes, selection: Selection) -> tuple[Nodes, Floats]:
+        return unless_compiling(
+            partial(by_kernel, table, sources, selection),
+            partial(by_sorting, table, sources, selection),
+            partial(_count_votes, rows, table, sources),
+        )
+
+    return count
+
+
+def compile_votes(backend: Backend, rows: Csr) -> None:
+    """Run the CPU's kernel on a small graph."""
     if isinstance(backend, CpuBackend):
         from .cpu import CpuCounter
 
-        return CpuCounter(rows, backend.threads)
-    from .cuda import most_voted
+        table = VoteTable(rows.indptr, rows.degrees(), rows.indices, rows.values())
+        CpuCounter(rows, 1)(table, rows.indices[:1], Selection(1, excluded=rows))
 
-    return partial(most_voted, backend, rows)
+
+def _count_votes(rows: Csr, table: VoteTable, sources: Nodes) -> int:
+    return int(table.counts[rows.take(sources).indices].sum())
 
 
 def workspace_bytes(backend: Backend, rows: Csr, table: VoteTable, sources: Nodes) -> float:
     """Say how much a source takes, on average. A GPU lists all the votes of a batch."""
     if isinstance(backend, CpuBackend) or not len(sources):
         return 0
-    return _VOTE_BYTES * int(table.counts[rows.take(sources).indices].sum()) / len(sources)
+    return _VOTE_BYTES * _count_votes(rows, table, sources) / len(sources)

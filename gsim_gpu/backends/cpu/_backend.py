@@ -1,6 +1,7 @@
 """The backend protocol, on NumPy arrays. Kernels load when first used, for a quick start."""
 
 from collections.abc import Hashable
+from functools import partial
 from types import ModuleType
 from typing import Literal
 
@@ -13,6 +14,8 @@ from ..._crossovers import CountingTranspose
 from ...graph._csr import Csr
 from .._protocol import Candidates, Selection, SparseProduct, Total
 from . import _best, _columns, _memory, _pool, _vectors
+from ._sorting import select_by_sorting
+from ._uncompiled import unless_compiling
 from .simd import LANES
 
 
@@ -45,12 +48,18 @@ class CpuBackend:
             return rows.transposed()
         from ._transpose import inverted
 
-        return inverted(rows, np.arange(rows.n_rows, dtype=np.int32), self.threads)
+        counting = partial(inverted, rows, np.arange(rows.n_rows, dtype=np.int32), self.threads)
+        return unless_compiling(counting, rows.transposed, lambda: rows.nnz)
 
     def select(
         self, candidates: Candidates, sources: Nodes, selection: Selection
     ) -> tuple[Nodes, Floats]:
-        return _best.select(candidates, *selection.unpatched(sources), self.threads)
+        given = candidates, *selection.unpatched(sources)
+        return unless_compiling(
+            lambda: _best.select(*given, self.threads),
+            lambda: select_by_sorting(*given),
+            lambda: len(candidates.scores),
+        )
 
     def sparse_product(self, rows: Csr, left: Floats | None, right: Floats | None) -> SparseProduct:
         from .products import CpuProduct
@@ -65,3 +74,8 @@ class CpuBackend:
 
     def subtract(self, vector: Floats, factors: Floats, basis: Floats) -> Floats:
         return _vectors.subtract(vector, factors, basis, self.threads)
+
+    def compile_shared(self, with_products: bool) -> None:
+        from ._warming import compile_shared
+
+        compile_shared(with_products)

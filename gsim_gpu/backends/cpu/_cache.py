@@ -1,26 +1,64 @@
-"""Numba's cache of compiled kernels, with three changes.
+"""Numba's cache of compiled kernels, with some changes.
 
 It notices a change to a helper or a constant in another file. It refuses code that was compiled for
 other types, or for types that no longer exist. And loading from it skips importing everything that
-only compiling needs, which is much of a short run. A Numba whose cache is built otherwise keeps its
-own.
+only compiling needs, which is much of a short run. In a container image, the files' times may have
+changed and the folder may be read-only, and neither stops it. A Numba whose cache is built
+otherwise keeps its own.
 """
 
+import hashlib
+import os
 from collections.abc import Hashable
-from functools import cached_property
+from functools import cache, cached_property
+from pathlib import Path
 
+from numba.core import caching
 from numba.core.base import BaseContext
 from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
 from numba.core.runtime import rtsys
 from numba.core.types import Type
 
+from ..._checks import notice
 from ._fingerprint import field_names, fingerprint
 
 _USED = ("_index_key", "_load_overload", "_guard_against_spurious_io_errors")
 
 
+class _ByContent:
+    _py_file: str
+
+    def get_source_stamp(self) -> bytes:
+        return _digest_of(self._py_file)
+
+
+class _GivenFolder(_ByContent, caching.UserProvidedCacheLocator):
+    def ensure_cache_path(self) -> None:
+        if not os.path.isdir(self.get_cache_path()):
+            super().ensure_cache_path()
+
+
+class _InPackage(_ByContent, caching.InTreeCacheLocator):
+    pass
+
+
+class _InHome(_ByContent, caching.UserWideCacheLocator):
+    pass
+
+
+class _Storage(caching.CompileResultCacheImpl):
+    _locator_classes = [_GivenFolder, _InPackage, _InHome]
+
+
+@cache
+def _digest_of(path: str) -> bytes:
+    return hashlib.sha256(Path(path).read_bytes()).digest()
+
+
 class _KernelCache(FunctionCache):
+    _impl_class = _Storage
+
     def __init__(self, kernel: Dispatcher) -> None:
         super().__init__(kernel.py_func)
         self._kernel = kernel
@@ -47,6 +85,20 @@ class _KernelCache(FunctionCache):
             if loaded is not None and tuple(loaded.signature.args) == tuple(signature):
                 return loaded
         return None
+
+    def save_overload(self, signature: tuple[Type, ...], compiled: object) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except OSError as error:
+            _mention_unsaved(error.strerror)
+
+
+@cache
+def _mention_unsaved(cause: str | None) -> None:
+    notice(
+        f"compiled code cannot be kept ({cause}), so the next process will compile it again: set "
+        "NUMBA_CACHE_DIR to a folder that can be written to"
+    )
 
 
 def enable_cache(dispatcher: Dispatcher) -> None:

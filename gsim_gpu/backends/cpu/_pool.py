@@ -7,6 +7,7 @@ threading layer. This pool is safe in both, and Ctrl-C takes effect between chun
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextvars import copy_context
 from typing import Any, TypeVar
 
 from ..._arrays import Nodes, Numbers
@@ -87,7 +88,9 @@ def run(
                 own = (scratch(),)
             results[at] = task(bounds[at], bounds[at + 1], *arguments, *own)
 
-    helpers = [_executor.submit(work) for _ in range(min(threads, len(results)) - 1)]
+    helpers = [
+        _executor.submit(copy_context().run, work) for _ in range(min(threads, len(results)) - 1)
+    ]
     try:
         work(report)
     finally:

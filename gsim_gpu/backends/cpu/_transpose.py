@@ -1,6 +1,7 @@
 """Transposing a sparse matrix by counting, which needs no sort."""
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..._arrays import Floats, Int64s, Integers, Nodes
 from ...graph._csr import Csr
@@ -11,11 +12,12 @@ from .simd import prefetch
 CACHED_LISTS = 100_000  # An array for more nodes than this outgrows the cache, and is prefetched.
 
 
-def inverted(rows: Csr, nodes: Nodes, threads: int) -> Csr:
+def inverted(rows: Csr, nodes: Nodes, threads: int, counter: DTypeLike | None = None) -> Csr:
     """Transpose the given rows, so that row z lists the places in ``nodes`` that have column z."""
     arguments = frozen(nodes), structure(rows)
     bounds = _pool.by_entries(rows, nodes, min(threads, 8))
-    counters = np.zeros((len(bounds) - 1, rows.n_cols), np.min_scalar_type(max(rows.nnz, 2**31)))
+    counter = counter or np.min_scalar_type(max(rows.nnz, 2**31))
+    counters = np.zeros((len(bounds) - 1, rows.n_cols), counter)
     # Each chunk has a row of counters, which holds its counts and later its cursors.
     own = dict(zip(bounds, counters, strict=False))
     _pool.run(lambda lo, hi: _count(lo, hi, *arguments, own[lo]), bounds, threads)

@@ -10,6 +10,7 @@ from ..._arrays import Floats, Int64s
 from ...graph._csr import Csr
 from . import _pool
 from ._jit import Indices, frozen, index, kernel, or_none, reordering_kernel, structure
+from ._uncompiled import unless_compiling
 
 _SPAN = 2048
 
@@ -25,6 +26,14 @@ def column_sums(rows: Csr) -> Floats:
 
 
 def _sums(rows: Csr, by_row: bool) -> Floats:
+    def by_numpy() -> Floats:
+        bins, count = (rows.row_ids(), rows.n_rows) if by_row else (rows.indices, rows.n_cols)
+        return np.bincount(bins, rows.weights, count).astype(np.float64)
+
+    return unless_compiling(lambda: add_up(rows, by_row), by_numpy, lambda: rows.nnz / 10)
+
+
+def add_up(rows: Csr, by_row: bool) -> Floats:
     out = np.zeros(rows.n_rows if by_row else rows.n_cols)
     _add_up(*structure(rows), or_none(rows.weights), by_row, out)
     return out

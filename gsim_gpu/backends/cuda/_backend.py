@@ -12,7 +12,7 @@ from ...graph._csr import Csr
 from .._protocol import Candidates, Selection, Total
 from . import _best, _device, _products
 from ._columns import ColumnReducer
-from ._kernels import blocks_for, launch
+from ._kernels import blocks_for, compile_every_kernel, launch
 
 
 class CudaBackend:
@@ -80,3 +80,6 @@ class CudaBackend:
         if len(basis):
             vector -= factors @ basis
         return self.dots(vector[None], vector)
+
+    def compile_shared(self, with_products: bool) -> None:
+        compile_every_kernel(self.xp)

@@ -68,6 +68,11 @@ def _function(module: "RawModule", kernel: str, device: int, shared_limit: int) 
     return function
 
 
+def compile_every_kernel(cupy: ModuleType) -> None:
+    for kernel, (file, _) in _catalogue().items():
+        _function(_module(cupy, file), kernel, cupy.cuda.runtime.getDevice(), 0)
+
+
 def most_blocks(card: Card) -> int:
     """Give enough blocks to keep a card busy, for a kernel whose blocks each need a workspace."""
     return min(_BLOCKS_EACH * card.multiprocessors, MAX_BLOCKS)

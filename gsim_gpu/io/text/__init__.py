@@ -1,6 +1,6 @@
 """The parser of delimited text, for edge lists, matrices and the tables that go with them."""
 
-from ._edge_list import read_table
+from ._edge_list import compile_parser, read_table
 from ._fields import (
     SPACES,
     Fields,
@@ -21,6 +21,7 @@ __all__ = [
     "as_integers",
     "as_weights",
     "checked_separator",
+    "compile_parser",
     "find_layout",
     "find_top",
     "lost_rows",

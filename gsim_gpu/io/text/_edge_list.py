@@ -209,3 +209,10 @@ def _shape(label: str) -> str:
     if len(label) == 1 and label.isalpha() and label not in "xyuvij":
         return "a"
     return re.sub(r"\d+", "0", label)
+
+
+def compile_parser() -> None:
+    """Compile the kernels that read a large file of integers."""
+    from ._integers import parse_integers
+
+    parse_integers(b"0 1\n", 0, " ", 2, [0, 1])

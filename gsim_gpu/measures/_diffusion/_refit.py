@@ -1,7 +1,7 @@
 """The local method's norms after an edit, which are found again only near it.
 
-With c a node's column and E the change to the walk, the column moves by ``mu * C @ E @ c``. Its norm
-moves by about twice the product of that with c, and three solves bound this for every node at once.
+With c a node's column and E the change to the walk, the column moves by ``mu * C @ E @ c``. Its
+norm moves by about twice the product of that with c. Three solves bound this for every node.
 """
 
 from functools import partial

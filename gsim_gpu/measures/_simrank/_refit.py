@@ -46,7 +46,7 @@ def _bound(decay: float, context: Context, changes: StepChanges) -> Floats:
 
 
 def current_hub_scores(versions: Versions, fitted: Fitted, has_moved: Mask) -> HubScores:
-    """Keep, on the host, the scores of those hubs that have not moved, and nor have their answers."""
+    """Keep, on the host, the scores of each hub for which neither it nor an answer has moved."""
     hubs, nodes = (versions.positions(fitted[name]) for name in ("hubs", "hub_neighbors"))
     is_outdated = np.append(to_host(has_moved), True)  # A removed node has the last mark.
     kept = ~np.isin(hubs, hubs[is_outdated[hubs] | is_outdated[nodes]])

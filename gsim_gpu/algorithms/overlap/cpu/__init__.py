@@ -2,7 +2,7 @@
 
 from ._index import CpuOverlapIndex
 from ._merging import CpuMerger
-from ._norms import scale_rows
 from ._pairs import CpuPairScorer
+from ._warming import compile_kernels
 
-__all__ = ["CpuMerger", "CpuOverlapIndex", "CpuPairScorer", "scale_rows"]
+__all__ = ["CpuMerger", "CpuOverlapIndex", "CpuPairScorer", "compile_kernels"]

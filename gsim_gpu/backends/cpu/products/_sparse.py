@@ -74,6 +74,14 @@ class CpuProduct(RowProduct):
         return known[self._threads]
 
 
+def compile_products(rows: Csr) -> None:
+    """Run each kernel on a small matrix, which has weights or else none."""
+    product, x = RowProduct(rows, None, None, 1), np.ones(rows.n_cols)
+    product(x), product(np.ones((rows.n_cols, 2)))
+    finish = Finish(or_empty(None), 1.0, *_NO_TERM, *_NO_TERM)
+    Tiles(rows, or_none(rows.weights), 1).multiply(_flat(x), finish, np.empty(rows.n_rows))
+
+
 def _flat(array: Scores) -> Scores:
     return frozen(np.asarray(array, np.float64)).reshape(-1)
 

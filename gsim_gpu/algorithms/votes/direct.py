@@ -1,4 +1,4 @@
-"""Counting votes on the device: list them all, sort them by source and node, and add each run."""
+"""Counting votes without a kernel: list them, sort them by source and node, and add each run."""
 
 import numpy as np
 

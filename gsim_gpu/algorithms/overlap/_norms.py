@@ -1,16 +1,16 @@
-"""Scaling each row of weights for products, in one pass. `direct.py` gives the same bits."""
+"""The CPU's kernel for `_scaling.py`, which scales each row in one pass."""
 
 import math
 
 import numpy as np
 
-from ...._arrays import Floats, Int32s, Int64s
-from ....backends.cpu import _pool
-from ....backends.cpu._jit import frozen, helper, index, kernel, signed
-from ....errors import InputError
-from ....graph._csr import Csr
-from ..._weights import TOO_HEAVY
-from ..records import LARGEST_SUM, NORM_BITS
+from ..._arrays import Floats, Int32s, Int64s
+from ...backends.cpu import _pool
+from ...backends.cpu._jit import frozen, helper, index, kernel, signed
+from ...errors import InputError
+from ...graph._csr import Csr
+from .._weights import TOO_HEAVY
+from .records import LARGEST_SUM, NORM_BITS
 
 _LARGEST_SHIFT = 1000  # A power of two much beyond this does not fit float64.
 
