@@ -74,6 +74,10 @@ class Model:
         self._apply(add, remove, add_nodes, remove_nodes)
         return {"add": add, "remove": remove, "add_nodes": add_nodes, "remove_nodes": remove_nodes}
 
+    def forget(self, node):
+        self._apply([], [], [], [node])
+        return [node]
+
     def _apply(self, add, remove, add_nodes, remove_nodes):
         for u, v in remove:
             for edge in self._both(u, v):

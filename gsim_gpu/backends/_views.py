@@ -8,7 +8,7 @@ from .._types import DIRECTIONS, Direction
 from ..graph._build import merged_rows
 from ..graph._csr import Csr, distinct, mirrored
 from ..graph._graph import Graph, stored_rows
-from ..graph._patch import AnyRows, Settings, entries_at, whole, with_entries
+from ..graph._patch import AnyRows, Entries, entries_at, whole, with_entries
 from ._protocol import Backend
 
 
@@ -40,7 +40,7 @@ def strengths(graph: Graph, backend: Backend, direction: Direction) -> Floats:
     return graph.derived.once(key, lambda: add_up(adjacency(graph, backend)))
 
 
-def follow(old: Graph, new: Graph, entries: Settings, backend: Backend) -> None:
+def follow(old: Graph, new: Graph, entries: Entries, backend: Backend) -> None:
     """Give an edited graph the views that the old one has. Only the entries go to the backend."""
     for direction in DIRECTIONS:
         key = direction, backend.key
@@ -51,7 +51,7 @@ def follow(old: Graph, new: Graph, entries: Settings, backend: Backend) -> None:
             new.derived[key] = with_entries(rows, own, new.n_nodes)
 
 
-def _entries_of(graph: Graph, entries: Settings, direction: Direction) -> Settings:
+def _entries_of(graph: Graph, entries: Entries, direction: Direction) -> Entries:
     if direction == "out":
         return entries
     keys = mirrored(entries.keys)
@@ -64,4 +64,4 @@ def _entries_of(graph: Graph, entries: Settings, direction: Direction) -> Settin
     if weights is not None:  # A pair that is linked both ways has the larger weight.
         weights = np.where(there.present, weights, -np.inf)
         weights = np.maximum(weights, weights[back])
-    return Settings(keys, there.present | there.present[back], weights)
+    return Entries(keys, there.present | there.present[back], weights)

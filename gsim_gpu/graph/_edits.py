@@ -14,7 +14,7 @@ from ._build import checked_weights, merged_keys
 from ._csr import Csr, distinct, offsets_of, pack
 from ._factorize import endpoints
 from ._labels import Labels, label_array
-from ._patch import AnyRows, Settings, Touched, base_of, entries_at, whole, with_entries
+from ._patch import AnyRows, Entries, Touched, base_of, entries_at, whole, with_entries
 from ._sides import carry_sides
 
 _NO_KEYS = np.zeros(0, np.int64)
@@ -40,8 +40,8 @@ class Edited(NamedTuple):
     weighted: bool
     # If nodes were removed, this marks those that stay. The next two leave that step out.
     stays: Mask | None
-    before: Settings  # This and the next have the same keys, and are on the host.
-    after: Settings
+    before: Entries  # This and the next have the same keys, and are on the host.
+    after: Entries
 
 
 def edited(rows: AnyRows, labels: Labels, directed: bool, weighted: bool, edit: Edit) -> Edited:
@@ -49,7 +49,7 @@ def edited(rows: AnyRows, labels: Labels, directed: bool, weighted: bool, edit: 
     if len(dropped := _positions(labels, edit.remove_nodes, edit.ignores_missing)):
         stays = np.ones(labels.n, dtype=bool)
         stays[dropped] = False
-        absent = Settings(gone, np.zeros(len(gone), bool), np.zeros(len(gone)))
+        absent = Entries(gone, np.zeros(len(gone), bool), np.zeros(len(gone)))
         rows = with_entries(rows, absent.moved(rows.xp.asarray), labels.n)
         rows, gone = without_nodes(whole(rows), stays), _NO_KEYS
         labels = Labels(rows.n_rows, labels.values[stays], labels.ascending)
@@ -73,7 +73,7 @@ def edited(rows: AnyRows, labels: Labels, directed: bool, weighted: bool, edit: 
     return Edited(rows, labels, weighted, stays, before, after)
 
 
-def _applied(before: Settings, gone: Int64s, added: Int64s, weights: Floats | None) -> Settings:
+def _applied(before: Entries, gone: Int64s, added: Int64s, weights: Floats | None) -> Entries:
     keys, present = before.keys, before.present.copy()
     present[keys.searchsorted(gone)] = False
     at, values = keys.searchsorted(added), None
@@ -82,7 +82,7 @@ def _applied(before: Settings, gone: Int64s, added: Int64s, weights: Floats | No
         with np.errstate(over="ignore"):
             values[at] = checked_weights(np.where(present[at], values[at] + weights, weights))
     present[at] = True
-    return Settings(keys, present, values)
+    return Entries(keys, present, values)
 
 
 def _is_none(given: object) -> bool:

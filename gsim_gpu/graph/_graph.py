@@ -19,7 +19,7 @@ from ._csr import Csr, mirrored, pack
 from ._edits import Edit, edited
 from ._factorize import endpoints, factorize
 from ._labels import Labels
-from ._patch import AnyRows, Settings, base_of, whole
+from ._patch import AnyRows, Entries, base_of, whole
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -261,7 +261,7 @@ class Change(NamedTuple):
     stays: Mask | None  # If nodes were removed, this marks the old ones that stay.
     # These are on the host. They are None if the rows were rebuilt: when nodes were removed, or
     # when the graph gained its first weight other than 1, or lost its last.
-    entries: Settings | None
+    entries: Entries | None
 
 
 def changed(graph: Graph, edit: Edit) -> Change:
@@ -292,7 +292,7 @@ def changed(graph: Graph, edit: Edit) -> Change:
     return Change(_answering_as(graph, new), None, after)
 
 
-def _count_not_one(entries: Settings) -> int:
+def _count_not_one(entries: Entries) -> int:
     return 0 if entries.weights is None else int((entries.weights[entries.present] != 1).sum())
 
 

@@ -25,16 +25,16 @@ _MARKS_EACH = 32  # About one in this many nodes outside a patch is looked up in
 _ROW_COST = 8  # Even an empty row costs as much as this many entries.
 
 
-class Settings(NamedTuple):
+class Entries(NamedTuple):
     """Some entries of a matrix as an edit leaves them."""
 
     keys: Int64s  # These are sorted and distinct.
     present: Mask
     weights: Floats | None  # This is None if the matrix has none.
 
-    def moved(self, move: Callable[[AnyArray], AnyArray]) -> "Settings":
+    def moved(self, move: Callable[[AnyArray], AnyArray]) -> "Entries":
         weights = None if self.weights is None else move(self.weights)
-        return Settings(move(self.keys), move(self.present), weights)
+        return Entries(move(self.keys), move(self.present), weights)
 
 
 @dataclass(frozen=True, eq=False)
@@ -253,28 +253,28 @@ class Touched(NamedTuple):
         taken = rows.take(known)
         return cls(rows, nodes, n, pack(taken.by_row(known), taken.indices), taken.weights)
 
-    def at(self, keys: Int64s) -> Settings:
+    def at(self, keys: Int64s) -> Entries:
         """Look some entries up. The weight of one that is absent means nothing."""
         places, found = located(self.keys, keys)
         if self.weights is None:
-            return Settings(keys, found, None)
+            return Entries(keys, found, None)
         is_empty = not len(self.keys)
-        return Settings(
+        return Entries(
             keys, found, self.rows.xp.zeros(len(keys)) if is_empty else self.weights[places]
         )
 
-    def set(self, settings: Settings) -> AnyRows:
+    def set(self, entries: Entries) -> AnyRows:
         """Make the next version of the matrix."""
         xp, nodes, weights = self.rows.xp, self.nodes, self.weights
         if not len(nodes):
             return self.rows
-        stays = ~located(settings.keys, self.keys)[1]
-        keys = xp.concatenate([self.keys[stays], settings.keys[settings.present]])
-        if weights is None or settings.weights is None:
+        stays = ~located(entries.keys, self.keys)[1]
+        keys = xp.concatenate([self.keys[stays], entries.keys[entries.present]])
+        if weights is None or entries.weights is None:
             keys.sort(kind="stable")  # On the host, this only has to merge the two runs.
         else:
             order = xp.argsort(keys, kind="stable")
-            weights = xp.concatenate([weights[stays], settings.weights[settings.present]])
+            weights = xp.concatenate([weights[stays], entries.weights[entries.present]])
             keys, weights = keys.take(order), weights.take(order)
         indptr = xp.zeros(len(nodes) + 1, np.int64)
         indptr[1:] = xp.searchsorted(keys, nodes.astype(np.int64) + 1 << 32)
@@ -282,13 +282,13 @@ class Touched(NamedTuple):
         return _with_rows(self.rows, nodes, new, self.rows.nnz + len(keys) - len(self.keys))
 
 
-def entries_at(rows: AnyRows, keys: Int64s) -> Settings:
+def entries_at(rows: AnyRows, keys: Int64s) -> Entries:
     return Touched.of(rows, keys, rows.n_rows).at(keys)
 
 
-def with_entries(rows: AnyRows, settings: Settings, n: int) -> AnyRows:
+def with_entries(rows: AnyRows, entries: Entries, n: int) -> AnyRows:
     """Set some entries of a square matrix, which may grow to ``n`` rows."""
-    return Touched.of(rows, settings.keys, n).set(settings)
+    return Touched.of(rows, entries.keys, n).set(entries)
 
 
 def _with_rows(rows: AnyRows, nodes: Nodes, new: Csr, nnz: int) -> AnyRows:

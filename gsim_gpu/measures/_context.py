@@ -20,7 +20,7 @@ from ..backends._views import adjacency, follow, strengths, view
 from ..errors import InputError, InputTypeError
 from ..graph._csr import Csr
 from ..graph._graph import Change, Graph, answers_on_device
-from ..graph._patch import AnyRows, ByNode, Settings, by_node
+from ..graph._patch import AnyRows, ByNode, Entries, by_node
 from ._batches import Batches
 
 if TYPE_CHECKING:
@@ -74,7 +74,7 @@ class Context:
     def options(self) -> MeasureOptions:
         return {**self.placement, "dtype": self.dtype, "progress": self.progress}
 
-    def following(self, graph: Graph, entries: Settings) -> "Context":
+    def following(self, graph: Graph, entries: Entries) -> "Context":
         """Make the context of an edited graph, whose queries read its rows through their patch."""
         follow(self.graph, graph, entries, self.backend)
         new = copy(self)

@@ -51,14 +51,27 @@ class Versions:
         found[self._kept] = np.arange(len(self._kept))
         return found[to_host(nodes)]
 
-    def drift(
-        self, direction: Literal["out", "in"], bound: Callable[[Context, StepChanges], Floats]
-    ) -> Floats:
+
+class Influence(Versions):
+    """What an edit has done to the walk along the "out" or the "in" edges."""
+
+    def __init__(
+        self, old: Context, new: Context, change: Change, direction: Literal["out", "in"]
+    ) -> None:
+        super().__init__(old, new, change)
+        self._direction = direction
+        self._changes = self._step_changes()
+
+    def largest_edited(self, values: Floats) -> float:
+        """Find the largest value of the old nodes whose steps have changed."""
+        return float(to_host(values)[self._changes.leaving[: len(values)] > 0].max(initial=0))
+
+    def drift(self, bound: Callable[[Context, StepChanges], Floats]) -> Floats:
         """Bound the edit's effect on each node. A new node's is infinite.
 
         The walks through a removed node are only in the old graph, so then that is asked too.
         """
-        changes, n_old = self._step_changes(direction), self._old.graph.n_nodes
+        changes, n_old = self._changes, self._old.graph.n_nodes
         now = StepChanges(*(self._new.backend.array(x[self._places]) for x in changes))
         drift = bound(self._new, now) + self.carried(np.zeros(n_old), np.inf)
         if len(self._kept) < n_old:
@@ -68,11 +81,11 @@ class Versions:
             drift += self.carried(earlier, 0.0)
         return drift
 
-    def _step_changes(self, direction: Literal["out", "in"]) -> StepChanges:
+    def _step_changes(self) -> StepChanges:
         keys = to_host(differing_keys(stored_rows(self._old.graph), self._new_rows_in_union()))
-        nodes = distinct((keys >> 32 if direction == "out" else keys).astype(np.int32))
-        before = self._steps(self._old, np.arange(self._old.graph.n_nodes), nodes, direction)
-        after = self._steps(self._new, self._places, nodes, direction)
+        nodes = distinct((keys >> 32 if self._direction == "out" else keys).astype(np.int32))
+        before = self._steps(self._old, np.arange(self._old.graph.n_nodes), nodes)
+        after = self._steps(self._new, self._places, nodes)
         sizes, leaving = abs(after.to_scipy() - before.to_scipy()), np.zeros(self._n)
         leaving[nodes] = sizes.sum(axis=1)
         return StepChanges(leaving, sizes.sum(axis=0))
@@ -85,13 +98,11 @@ class Versions:
         degrees[places] = rows.degrees()
         return Csr(offsets_of(degrees), places[rows.indices], rows.weights, self._n)
 
-    def _steps(
-        self, context: Context, places: Integers, nodes: Nodes, direction: Literal["out", "in"]
-    ) -> Csr:
+    def _steps(self, context: Context, places: Integers, nodes: Nodes) -> Csr:
         """Give one version's chances of the steps from some nodes, in the union and on the host."""
         (at, is_there), degrees = located(places, nodes), np.zeros(len(nodes), np.int64)
         with OnDevice(context.device):
-            rows = context.adjacency(direction).take(context.backend.array(at[is_there]))
+            rows = context.adjacency(self._direction).take(context.backend.array(at[is_there]))
             rows = rows.scaled(inverses(context.backend.row_sums(rows)), None).moved(to_host)
         degrees[is_there] = rows.degrees()
         return Csr(

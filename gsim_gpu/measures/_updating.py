@@ -12,7 +12,7 @@ from .._devices import OnDevice, is_full
 from ..backends._choose import with_fallback
 from ..errors import InputError
 from ..graph._graph import Change, Graph, stored_rows
-from ..graph._patch import Settings
+from ..graph._patch import Entries
 from ._context import Context
 from ._parameters import construct, parameters_of, values_of
 from ._placement import Movable
@@ -27,7 +27,7 @@ class Updatable(Movable):
     def _can_follow(self) -> bool:
         return False
 
-    def _follow(self, old: Self, entries: Settings) -> None:
+    def _follow(self, old: Self, entries: Entries) -> None:
         """Bring a copy of ``old`` up to date. It already has the new graph and context."""
 
     def _refit(self) -> Refit | None:
@@ -73,7 +73,7 @@ UpdatableT = TypeVar("UpdatableT", bound=Updatable)
 
 
 # ruff: noqa: SLF001 (the class is this module's own)
-def _followed(old: UpdatableT, graph: Graph, entries: Settings) -> UpdatableT:
+def _followed(old: UpdatableT, graph: Graph, entries: Entries) -> UpdatableT:
     new = object.__new__(type(old))
     vars(new).update(vars(old), graph=graph)
     new._forget_cached_properties()

@@ -1,3 +1,5 @@
+import pickle
+
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -177,3 +179,33 @@ def test_one_label_is_found_as_many_are(labels):
     for unknown in (4, np.int32(4), -1, 10, 2**63, -(2**70), "b"):
         with pytest.raises(gs.errors.UnknownLabelError):
             index.positions(unknown)
+
+
+@pytest.mark.parametrize("first", [range(300), range(5, 900, 3), [f"n{x}" for x in range(300)], []])
+def test_labels_that_grow_one_by_one_are_found_saved_and_pickled(first, tmp_path):
+    labels = list(first)
+    graph = gs.Graph.from_edges([], [], nodes=labels)
+    for step in range(60):
+        new = f"m{step}" if step > 55 or isinstance((labels or [0])[0], str) else 5000 - step
+        graph, labels = graph.with_edges(add_nodes=[new]), [*labels, new]
+        index = graph.label_index
+        assert index.positions(labels).tolist() == list(range(len(labels)))
+        assert index.at(np.arange(len(labels))).tolist() == labels
+        assert (index.positions(new)[0], index.find(np.array([-7]))[0]) == (len(labels) - 1, -1)
+        if step % 20 == 3:
+            graph.save(tmp_path / "grown.gsim")
+            for copy in (
+                graph,
+                gs.load(tmp_path / "grown.gsim"),
+                pickle.loads(pickle.dumps(graph)),
+            ):
+                assert copy.labels.tolist() == labels
+
+
+def test_edits_keep_the_count_of_edges_and_drop_weights_that_are_all_one():
+    graph = gs.generators.grid(9, 9)
+    assert graph.n_edges == 144
+    looped = graph.with_edges(add=[(0, 0), (1, 1, 2.0)]).with_edges(add=[(2, 2)], remove=[(0, 0)])
+    assert (looped.n_edges, looped.rows.weights.max()) == (146, 2)
+    plain = looped.with_edges(remove=[(1, 1)])
+    assert (plain.n_edges, plain.weighted, plain.rows.weights) == (145, True, None)

@@ -13,7 +13,7 @@ from ...algorithms.charge.records import FULL_CHARGE
 from ...graph._convert import GraphLike, as_graph
 from ...graph._graph import refuse_negative
 from ...graph._labels import label_array
-from ...graph._patch import Settings
+from ...graph._patch import Entries
 from .._answers import scores_at_once
 from .._base import Fitted, Measure
 from .._catalog import BUILT_IN
@@ -125,7 +125,7 @@ class ChargeSpreading(Measure):
     def _can_follow(self) -> bool:
         return True
 
-    def _follow(self, old: Self, entries: Settings) -> None:
+    def _follow(self, old: Self, entries: Entries) -> None:
         refuse_negative(self.graph, "ChargeSpreading")
         self._prepare_queries()
         self.context.row_strengths("in")  # Every query reads these.

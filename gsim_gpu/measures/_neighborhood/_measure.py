@@ -19,7 +19,7 @@ from ...backends._protocol import Selection
 from ...errors import InputError
 from ...graph._convert import GraphLike, as_graph
 from ...graph._graph import refuse_negative, stored_rows
-from ...graph._patch import Settings, base_of
+from ...graph._patch import Entries, base_of
 from ...graph._sides import common_side, side_names
 from .._across_sides import is_hopeless, keeps_to_sides
 from .._answers import (
@@ -143,7 +143,7 @@ class Neighborhood(Measure):
     def _can_follow(self) -> bool:
         return True
 
-    def _follow(self, old: Self, entries: Settings) -> None:
+    def _follow(self, old: Self, entries: Entries) -> None:
         if refuser := self._chosen_metric.refuser:
             refuse_negative(self.graph, refuser)
         self._version = next_engine(self._version, self.context, entries.keys)

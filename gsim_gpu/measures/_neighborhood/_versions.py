@@ -213,6 +213,8 @@ def next_engine(
     edited = distinct(
         np.concatenate([rows, np.arange(n_old, context.graph.n_nodes, dtype=np.int32)])
     )
+    if not len(edited):
+        return old
     nodes = _outdated(context, base, edited, columns)
     taken = context.rows(base.direction).take(nodes)
     facts = _EditedFacts(context, base.direction, taken.indices)

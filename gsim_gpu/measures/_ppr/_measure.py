@@ -15,7 +15,7 @@ from ...backends._choose import solving_work
 from ...errors import InputError
 from ...graph._convert import GraphLike, as_graph
 from ...graph._graph import refuse_negative
-from ...graph._patch import ByNode, Settings, by_node
+from ...graph._patch import ByNode, Entries, by_node
 from .._answers import scores_at_once
 from .._base import Fitted, Measure
 from .._catalog import BUILT_IN
@@ -113,7 +113,7 @@ class PersonalizedPageRank(Measure):
         # On a directed graph, one edge can change the lifetime of every walk.
         return self.method == "local" and not self.graph.directed
 
-    def _follow(self, old: Self, entries: Settings) -> None:
+    def _follow(self, old: Self, entries: Entries) -> None:
         refuse_negative(self.graph, "PersonalizedPageRank")
         context, damping = self.context, self.damping
         known = followed_visits(self._push.known, old.context, context, damping, entries)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._arrays import Floats, Integers, Nodes, to_host
 from ...graph._csr import Csr
-from ...graph._patch import Settings
+from ...graph._patch import Entries
 from ...linalg._resolvent import checked, resolve, resolvent_steps
 from .._base import Fitted
 from .._components import ComponentSums, components_of
@@ -84,7 +84,7 @@ class UndirectedVisits:
 
 
 def followed_visits(
-    known: Visits, old: Context, new: Context, damping: float, entries: Settings
+    known: Visits, old: Context, new: Context, damping: float, entries: Entries
 ) -> UndirectedVisits:
     before, after = (partial(_strengths_on_host, context) for context in (old, new))
     if isinstance(known, UndirectedVisits):

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._arrays import Floats, Int32s, Int64s, Nodes, to_host
 from ...graph._graph import Graph, stored_rows
-from ...graph._patch import AnyRows, Settings
+from ...graph._patch import AnyRows, Entries
 from .._components import components_of
 
 Strengths: TypeAlias = Callable[[Nodes], Floats]  # Both arrays are on the host.
@@ -59,7 +59,7 @@ class Volumes:
         return self.volumes.get(label) or (self.first_volumes.item(label),) * 2
 
     def edited(
-        self, graph: Graph, entries: Settings, before: Strengths, after: Strengths
+        self, graph: Graph, entries: Entries, before: Strengths, after: Strengths
     ) -> "Volumes":
         """Give the components of the edited graph, from its strengths before the edit and after."""
         rows = stored_rows(graph)
@@ -81,7 +81,7 @@ class _Editor:
     def __init__(self, parts: Volumes, rows: AnyRows, strengths: Strengths, room: int) -> None:
         self._parts, self._rows, self._strengths, self._room = parts, rows, strengths, room
 
-    def apply(self, entries: Settings, before: Strengths) -> None:
+    def apply(self, entries: Entries, before: Strengths) -> None:
         parts, n_old = self._parts, self._parts.n_nodes
         self._spend(_STEP_COST // 10 * (len(entries.keys) + self._rows.n_rows - n_old))
         for node in range(n_old, self._rows.n_rows):

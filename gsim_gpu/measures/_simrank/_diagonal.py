@@ -13,6 +13,7 @@ gets the same care as it would alone.
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -57,18 +58,37 @@ def classic_diagonal(context: Context, walk: Sparse, decay: float, tol: float, s
     return diagonal
 
 
-def mended_diagonal(
-    context: Context, walk: Sparse, decay: float, tol: float, seed: int, old: Floats, drift: Floats
-) -> tuple[Floats, Mask]:
-    """Solve again for the entries that may have drifted too far, and mark those."""
+def allowances(context: Context, walk: Sparse, decay: float, tol: float) -> Floats:
+    """Say how far each node's equation may err."""
     if not walk.rows.nnz:
-        return context.xp.ones(len(old)), context.xp.ones(len(old), np.bool_)
-    search = _Search(context, walk, decay, tol)
+        return context.xp.zeros(walk.shape[0])
+    return _Search(context, walk, decay, tol).allowed
+
+
+class OldDiagonal(NamedTuple):
+    """A diagonal from before an edit, by the nodes that are there now."""
+
+    values: Floats
+    allowed: Floats
+    drift: Floats  # The edits since each entry was found have moved it by at most this.
+
+
+def mended_diagonal(
+    context: Context, walk: Sparse, decay: float, tol: float, seed: int, old: OldDiagonal
+) -> tuple[Floats, Floats, Mask]:
+    """Solve again for the entries that may be too far off. Give the drift too, and mark those."""
+    xp, n = context.xp, walk.shape[0]
+    if not walk.rows.nnz:
+        return xp.ones(n), xp.zeros(n), xp.ones(n, np.bool_)
+    search, diagonal = _Search(context, walk, decay, tol), old.values
+    # An entry that was accurate enough is no longer so, if more now depends on it.
+    drift = old.drift + xp.maximum(old.allowed - search.allowed, 0.0)
     is_stale = drift > search.allowed / _DRIFTS
     with reporter(context.progress, "mending SimRank's diagonal") as report:
-        diagonal = search.run(seed, report, (old, is_stale)) if bool(is_stale.any()) else old
+        if bool(is_stale.any()):
+            diagonal = search.run(seed, report, (diagonal, is_stale))
         report(_TICKS, _TICKS)
-    return diagonal, is_stale
+    return diagonal, xp.where(is_stale, 0.0, drift), is_stale
 
 
 class _Search:

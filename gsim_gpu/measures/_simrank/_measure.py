@@ -5,10 +5,10 @@ from typing import Literal
 
 import numpy as np
 
-from ..._arrays import Floats, FloatType, Nodes, Scores
+from ..._arrays import Floats, FloatType, Nodes, Scores, to_host
 from ..._checks import one_of, real, whole
 from ..._crossovers import LinearizedSimRank
-from ..._devices import guarded
+from ..._devices import OnDevice, guarded
 from ..._types import BackendName, Progress
 from ..._wording import argument
 from ...backends._choose import solving_work
@@ -24,7 +24,7 @@ from .._base import Fitted, Measure
 from .._catalog import BUILT_IN
 from .._column_scorer import ColumnScorer
 from .._context import Context
-from .._influence import Versions, suits_local_refit
+from .._influence import Influence, suits_local_refit
 from .._local import LocalScorer, checked_epsilon, local_advice
 from .._query import Query, checked_query
 from .._registry import register_measure
@@ -39,11 +39,11 @@ from .._workloads import (
     solved_queries,
     stored_queries,
 )
-from ._diagonal import classic_diagonal
+from ._diagonal import allowances, classic_diagonal, mended_diagonal
 from ._forms import recurrence_of
 from ._local import HubScores, LocalSimRank, known_scores, local_fit
 from ._low_rank import LowRank, LowRankScorer, factorise
-from ._refit import current_hub_scores, refitted_diagonal
+from ._refit import current_hub_scores, old_diagonal
 from ._series import SimRankSeries
 from ._star import StarSeries
 
@@ -217,13 +217,16 @@ class SimRank(Measure):
 
     def _fit_near_edit(self, context: Context, change: Change) -> Fitted:
         refuse_negative(change.graph, "SimRank")
-        walk, versions = context.walk("in"), Versions(self.context, context, change)
-        settings = self._diagonal_settings()
-        diagonal, drift, has_moved = refitted_diagonal(
-            context, walk, versions, self.fitted, settings
-        )
+        walk, influence = context.walk("in"), Influence(self.context, context, change, "in")
+        decay, tol, seed = self._diagonal_settings()
+        with OnDevice(self.context.device):
+            allowed = to_host(allowances(self.context, self._walk, decay, tol))
+        old = old_diagonal(influence, self.fitted, allowed, decay)
+        diagonal, drift, has_moved = mended_diagonal(context, walk, decay, tol, seed, old)
         hubs = (
-            current_hub_scores(versions, self.fitted, has_moved) if self.method == "local" else None
+            current_hub_scores(influence, self.fitted, has_moved)
+            if self.method == "local"
+            else None
         )
         return {**self._fit_from(context, walk, diagonal, hubs), "drift": drift}
 

@@ -10,34 +10,25 @@ from functools import partial
 import numpy as np
 
 from ..._arrays import Floats, Mask, to_host
-from ...linalg._operators import Sparse
 from ...linalg._resolvent import resolve, resolvent_steps
 from .._base import Fitted
 from .._context import Context
-from .._influence import StepChanges, Versions
-from ._diagonal import mended_diagonal
+from .._influence import Influence, StepChanges
+from ._diagonal import OldDiagonal
 from ._local import HubScores
 
 _SOLVE_ERROR = 0.02
 
 
-def refitted_diagonal(
-    context: Context,
-    walk: Sparse,
-    versions: Versions,
-    fitted: Fitted,
-    settings: tuple[float, float, int],
-) -> tuple[Floats, Floats, Mask]:
-    """Give the diagonal, its drift, and the nodes that were fitted again.
-
-    The settings are the decay, the tolerance and the seed.
-    """
-    drift = versions.drift("in", partial(_bound, settings[0]))
+def old_diagonal(
+    influence: Influence, fitted: Fitted, allowed: Floats, decay: float
+) -> OldDiagonal:
+    drift = influence.drift(partial(_bound, decay))
     if "drift" in fitted:
-        drift += versions.carried(fitted["drift"], 0)
-    old = versions.carried(fitted["diagonal"], 1 - settings[0])
-    diagonal, is_new = mended_diagonal(context, walk, *settings, old, drift)
-    return diagonal, context.xp.where(is_new, 0.0, drift), is_new
+        drift += influence.carried(fitted["drift"], 0)
+    return OldDiagonal(
+        influence.carried(fitted["diagonal"], 1), influence.carried(allowed, 0), drift
+    )
 
 
 def _bound(decay: float, context: Context, changes: StepChanges) -> Floats:
@@ -45,9 +36,9 @@ def _bound(decay: float, context: Context, changes: StepChanges) -> Floats:
     return resolve(context.walk("in"), decay * changes.leaving, decay, *plan)
 
 
-def current_hub_scores(versions: Versions, fitted: Fitted, has_moved: Mask) -> HubScores:
+def current_hub_scores(influence: Influence, fitted: Fitted, has_moved: Mask) -> HubScores:
     """Keep, on the host, the scores of each hub for which neither it nor an answer has moved."""
-    hubs, nodes = (versions.positions(fitted[name]) for name in ("hubs", "hub_neighbors"))
+    hubs, nodes = (influence.positions(fitted[name]) for name in ("hubs", "hub_neighbors"))
     is_outdated = np.append(to_host(has_moved), True)  # A removed node has the last mark.
     kept = ~np.isin(hubs, hubs[is_outdated[hubs] | is_outdated[nodes]])
     return HubScores(hubs[kept], nodes[kept], to_host(fitted["hub_scores"])[kept])

@@ -9,6 +9,7 @@ from gsim_gpu.algorithms.charge.records import FULL_CHARGE, ChargeRule
 from gsim_gpu.algorithms.push import pusher_for
 from gsim_gpu.algorithms.push.records import Push, PushRule
 from gsim_gpu.graph._csr import Csr
+from gsim_gpu.graph._patch import Entries, PatchedRows, by_node, with_entries
 
 from ...support import on_backend
 from .registry import case, limits
@@ -132,3 +133,38 @@ def a_push_from_every_node(backend):
         Csr(np.array([0, 4]), np.arange(4, dtype=np.int32), None, 4), np.zeros(1), np.zeros(1)
     )
     return pushed(backend, rule, push)
+
+
+def patched_rows(backend, weighted):
+    """Both ends of the patch, a row that is edited twice, and a hub that is newer than the base."""
+    rows, edits = (
+        hubs_graph(weighted).rows.moved(backend.array),
+        [(0, 5), (6, 1200), (21, 3), (6, 21)],
+    )
+    for pairs in (edits[:3], [*edits[3:], *((1200, node) for node in range(1030))]):
+        keys = np.sort([u << 32 | v for u, v in pairs])
+        entries = Entries(keys, np.ones(len(keys), bool), 1.5 + keys % 3 if weighted else None)
+        rows = with_entries(rows, entries.moved(backend.array), 1201)
+    assert isinstance(rows, PatchedRows)
+    return rows
+
+
+@case(False, True)
+def charge_through_a_patch(backend, weighted):
+    rows = patched_rows(backend, weighted)
+    strengths = by_node(rows, "sums", backend.row_sums) if weighted else None
+    spreader = spreader_for(
+        backend, rows, strengths, ChargeRule(0.6, 1 << 52, 0, 0, 0, 3), lambda: 1 << 30
+    )
+    found = spreader(Csr(np.arange(4), np.int32([5, 6, 21]), None, 1201).moved(backend.array))
+    return by_source(found.offsets, found.nodes, found.charge, found.received)
+
+
+@case(False, True)
+def pushes_through_a_patch(backend, weighted):
+    rows = patched_rows(backend, weighted)
+    scales = by_node(rows, "scales", lambda x: 1 / backend.xp.maximum(backend.row_sums(x), 1.0))
+    costs = by_node(rows, "costs", lambda x: (1 + x.degrees()).astype(np.float32))
+    starts = Csr(np.arange(4), np.int32([5, 6, 21]), None, 1201)
+    push = Push(starts, np.full(3, 2e-5), np.zeros(3))
+    return pushed(backend, PushRule(rows, scales, False, costs, 0.5, True, 2.0), push)
