@@ -116,6 +116,30 @@ class TopHundred(TopTen):
     families, has_sources, k = ("power-law", "uniform"), False, 100
 
 
+class Updating(TopTen):
+    title = "Jaccard, 20 updates of three edges that are then undone, and a top 10 after each"
+    families, has_sources = ("uniform", "power-law"), False
+
+    def work(
+        self, subject: Subject, graph: gs.Graph, options: Options, count: None
+    ) -> Callable[[], Result]:
+        first, sources = self.fit(graph, options), self.sources(subject)
+        first.top_k(sources)
+        edits = [[(int(u), subject.n + step) for u in sources[:3]] for step in range(10)]
+
+        def run() -> Result:
+            measure = first
+            for edit in [*({"add": x} for x in edits), *({"remove": x} for x in edits)]:
+                measure = measure.update(**edit)
+                found = self.query(measure, sources)
+            return found
+
+        return run
+
+    def sources(self, subject: Subject) -> Int64s:
+        return subject.sample(4)
+
+
 class TopSums(TopTen):
     title = "Adamic-Adar, which sums in 64 bits, top 10 of every node"
     families, has_sources = ("power-law", "uniform"), False
@@ -415,6 +439,7 @@ OPERATIONS: dict[str, Operation] = {
     "top 100": TopHundred(),
     "top sums": TopSums(),
     "recommending": Recommending(),
+    "updating": Updating(),
     "building": Building(),
     "Lanczos": Lanczos(),
     "low-rank SimRank": LowRankSimRank(),

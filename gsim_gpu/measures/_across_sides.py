@@ -2,11 +2,14 @@
 
 from functools import singledispatch
 
+import numpy as np
+
 from .._arrays import Nodes
 from .._checks import notice
 from .._wording import by_caller
 from ..graph._graph import Graph
-from ..graph._sides import common_side, joins_sides, second_side, side_names
+from ..graph._patch import Entries
+from ..graph._sides import common_side, is_on_side, joins_sides, second_side, side_names, side_nodes
 
 
 @singledispatch
@@ -24,6 +27,16 @@ def bipartite_sides(graph: Graph) -> list[str]:
         return side_names(graph.label_index) if is_bipartite else []
 
     return graph.derived.once("sides", find)
+
+
+def carry_bipartite_sides(old: Graph, new: Graph, entries: Entries) -> None:
+    """Spare an edited graph the look at every edge, if it has plainly kept its two sides."""
+    if not (names := old.derived.get("sides")) or side_names(labels := new.label_index) != names:
+        return
+    keys = entries.keys[entries.present]
+    first, second = (is_on_side(labels, x, names[0]) for x in np.divmod(keys, 1 << 32))
+    if sum(len(side_nodes(labels, x)) for x in names) == labels.n and (first != second).all():
+        new.derived["sides"] = names
 
 
 def is_hopeless(measure: object, graph: Graph, side: str | None, targets: Nodes | None) -> bool:

@@ -74,7 +74,7 @@ class NeighborTable:
     def __init__(self, context: Context, width: int) -> None:
         xp, n = context.xp, context.graph.n_nodes
         self._context, self.width, self._lock = context, width, threading.Lock()
-        self.count = counter_for(context.backend, context.adjacency())  # It keeps its workspaces.
+        self.count = counter_for(context.backend, context.rows())  # It keeps its workspaces.
         self._known, self._used = np.zeros(n, bool), 0
         starts, counts = xp.zeros(n, np.int64), xp.zeros(n, np.int64)
         self.table = VoteTable(starts, counts, xp.zeros(0, np.int32), xp.zeros(0))

@@ -42,7 +42,7 @@ def table_width(measure: MeasureLike, neighbors: int | None) -> int:
 
 def _voters_of(measure: MeasureLike, sources: Nodes) -> Nodes:
     """List the sources' neighbours that may have answers, in order and on the host."""
-    rows, eligible = measure.context.adjacency().with_weights(None), eligible_nodes(measure)
+    rows, eligible = measure.context.rows(), eligible_nodes(measure)
     nodes = to_host(distinct(rows.take(measure.context.backend.array(sources)).indices))
     return nodes if eligible is None else nodes[eligible[nodes]]
 
@@ -67,7 +67,7 @@ def filled_table(
 
 def voting_work(measure: MeasureLike, sources: Nodes) -> Numbers:
     context = measure.context
-    return to_host(context.adjacency().degrees(context.backend.array(sources))) + 1
+    return to_host(context.rows().degrees(context.backend.array(sources))) + 1
 
 
 class Recommender(Scorer):
@@ -75,7 +75,7 @@ class Recommender(Scorer):
         self, measure: MeasureLike, query: Query, table: VoteTable, count: VoteCounter | None = None
     ) -> None:
         super().__init__(measure, query)
-        backend, rows = measure.context.backend, measure.context.adjacency()
+        backend, rows = measure.context.backend, measure.context.rows()
         self._table, self._count = table, count or counter_for(backend, rows)
         self.source_bytes, self.unit = workspace_bytes(backend, rows, table, query.sources), 1
 

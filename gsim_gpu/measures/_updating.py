@@ -13,6 +13,7 @@ from ..backends._choose import with_fallback
 from ..errors import InputError
 from ..graph._graph import Change, Graph, stored_rows
 from ..graph._patch import Entries
+from ._across_sides import carry_bipartite_sides
 from ._context import Context
 from ._parameters import construct, parameters_of, values_of
 from ._placement import Movable
@@ -77,6 +78,7 @@ def _followed(old: UpdatableT, graph: Graph, entries: Entries) -> UpdatableT:
     new = object.__new__(type(old))
     vars(new).update(vars(old), graph=graph)
     new._forget_cached_properties()
+    carry_bipartite_sides(old.graph, graph, entries)
     with OnDevice(old.context.device):
         new.context = old.context.following(graph, entries)
         new._follow(old, entries)

@@ -16,6 +16,7 @@ from bench.forcing import forced
 from gsim_gpu._arrays import to_host
 from gsim_gpu.algorithms.overlap.cpu import _ranker
 from gsim_gpu.graph import _patch
+from gsim_gpu.measures._across_sides import bipartite_sides
 from gsim_gpu.measures._neighborhood._versions import EditedEngine
 
 from .. import shapes
@@ -225,6 +226,7 @@ def test_refresh_searches_only_a_few_rows(metric):
 def ask_a_little(measure, node):
     measure.top_k(node, exclude_neighbors=True), measure.top_k([0, node], targets=range(50))
     measure.pairs([node], [0]), measure.top_k_near([0, node])
+    measure.recommend([1], neighbors=3)
     assert measure.graph.n_edges
 
 
@@ -244,6 +246,20 @@ def test_updates_fold_seldom_and_queries_never(kind):
             ask_a_little(measure, n + step)
             assert spliced.call_count + gathered.call_count == folds
     assert 1 <= folds <= 12
+
+
+def test_a_new_user_gets_recommendations_until_an_edge_breaks_the_sides():
+    graph = gs.as_graph(
+        [(u, (u + step) % 400) for u in range(400) for step in (0, 1)], bipartite=True
+    )
+    measure = gs.Neighborhood(graph)
+    measure.recommend(0, side="source").to_arrow(ids="bare")
+    measure = measure.update(add=[("source:1000", "target:7")])
+    with mock.patch.object(_patch, "_spliced", side_effect=AssertionError):
+        best = measure.recommend(1000, side="source").to_arrow(ids="bare")
+    assert (best["source"].to_pylist(), best["target"].to_pylist()) == ([1000, 1000], [6, 8])
+    for edge in [("source:1000", "source:3"), ("source:1000", "shop:1"), ("source:3", "loose")]:
+        assert not bipartite_sides(measure.update(add=[edge]).graph)
 
 
 def test_no_query_builds_an_index_after_a_fold_or_a_removal():

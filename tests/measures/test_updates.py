@@ -71,6 +71,7 @@ def questions(model, is_neighborhood):
         lambda m: answers(m.top_k(sources, include_self=itself, **filters)),
         lambda m: answers(m.top_k(on_side, 3, side=side)),
         lambda m: [m.matrix(sources[-2:]), m.matrix(sources, targets), m.pairs(sources, targets)],
+        lambda m: answers(m.recommend(on_side[:2], 3, side, 4)),
         lambda m: answers(m.top_k_near_each([sources[:2], targets], 3)),
     ]
     if is_neighborhood:

@@ -5,11 +5,12 @@ import numpy as np
 from ..._arrays import Floats, Nodes
 from ...backends._protocol import Backend, Candidates, Selection
 from ...graph._csr import Csr, from_keys, offsets_of, pack, run_starts, segment_ids
+from ...graph._patch import AnyRows
 from .records import VoteTable
 
 
 def most_voted(
-    backend: Backend, rows: Csr, table: VoteTable, sources: Nodes, selection: Selection
+    backend: Backend, rows: AnyRows, table: VoteTable, sources: Nodes, selection: Selection
 ) -> tuple[Nodes, Floats]:
     xp, voters = backend.xp, rows.take(sources)
     offsets = offsets_of(table.counts[voters.indices])

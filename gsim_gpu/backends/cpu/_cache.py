@@ -22,6 +22,7 @@ from numba.core.types import Type
 
 from ..._checks import notice
 from ._fingerprint import field_names, fingerprint
+from ._uncompiled import before_compiling
 
 _USED = ("_index_key", "_load_overload", "_guard_against_spurious_io_errors")
 
@@ -79,11 +80,12 @@ class _KernelCache(FunctionCache):
                 loaded = self._load_overload(signature, context)
             except (ImportError, AttributeError):  # An older version's types no longer exist.
                 self.flush()
-                return None
+                loaded = None
             # Two processes that compile one kernel for different types at once, as Dask's workers
             # may, can pick the same file. Compiling again then overwrites the wrong code.
             if loaded is not None and tuple(loaded.signature.args) == tuple(signature):
                 return loaded
+        before_compiling()
         return None
 
     def save_overload(self, signature: tuple[Type, ...], compiled: object) -> None:
@@ -101,10 +103,16 @@ def _mention_unsaved(cause: str | None) -> None:
     )
 
 
+class _NoCache(caching.NullCache):
+    def load_overload(self, *_: object) -> None:
+        before_compiling()
+
+
 def enable_cache(dispatcher: Dispatcher) -> None:
     """Cache a kernel on disk, or raise RuntimeError if there is nowhere to write."""
     if hasattr(dispatcher, "_cache") and all(hasattr(FunctionCache, name) for name in _USED):
         # Numba has no public way to give a function another kind of cache.
+        vars(dispatcher)["_cache"] = _NoCache()  # This stays if the next fails.
         vars(dispatcher)["_cache"] = _KernelCache(dispatcher)
     elif hasattr(dispatcher, "enable_caching"):
         dispatcher.enable_caching()

@@ -6,8 +6,6 @@ from contextlib import suppress
 from contextvars import ContextVar
 from typing import TypeVar
 
-from numba.core import event
-
 from ..._crossovers import Compiling
 
 T = TypeVar("T")
@@ -20,18 +18,10 @@ class _Refused(BaseException):
     """Numba would turn an ordinary exception into a report of its own."""
 
 
-class _Watcher(event.Listener):
-    """Numba announces a compilation only once it has looked in its cache."""
-
-    def on_start(self, _: event.Event) -> None:
-        if _is_refusing.get():
-            raise _Refused
-
-    def on_end(self, _: event.Event) -> None:
-        pass
-
-
-event.register("numba:compile", _Watcher())
+def before_compiling() -> None:
+    """A kernel's cache calls this when it lacks the code."""
+    if _is_refusing.get():
+        raise _Refused
 
 
 def unless_compiling(

@@ -135,7 +135,7 @@ class EditedEngine:
 
     def for_query(self, n_sources: int) -> "GraphEngine | EditedEngine":
         is_large = n_sources / self.context.graph.n_nodes >= OneIndex.least_source_share
-        return self.made_whole() if is_large or self.whole else self
+        return self.made_whole() if is_large else self
 
     def sources(self, nodes: Nodes) -> Side:
         return self.with_rarities(self.segment.side_of(nodes, self.base.side, self.segment.sources))
