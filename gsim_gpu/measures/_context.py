@@ -1,7 +1,6 @@
 """A graph on its backend, under the options that every measure takes."""
 
 from collections.abc import Sequence
-from copy import copy
 from functools import partial
 from typing import TYPE_CHECKING, TypedDict, cast
 
@@ -77,8 +76,8 @@ class Context:
     def following(self, graph: Graph, entries: Entries) -> "Context":
         """Make the context of an edited graph, whose queries read its rows through their patch."""
         follow(self.graph, graph, entries, self.backend)
-        new = copy(self)
-        vars(new).update(graph=graph, _follows=True)
+        new = object.__new__(Context)
+        vars(new).update(vars(self), graph=graph, _follows=True)
         return new
 
     def hand_on(self, change: Change) -> None:

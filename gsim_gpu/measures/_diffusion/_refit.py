@@ -17,7 +17,7 @@ from .._context import Context
 from .._influence import Influence, StepChanges
 from ._local import LocalDiffusion
 
-_ALLOWED = 0.3  # A norm may drift by this share of its threshold, which is about its own error.
+_ALLOWED = 0.1  # A norm may drift by this share of its threshold, which is about its own error.
 _SOLVE_ERROR = 1e-3
 
 

@@ -1,6 +1,6 @@
 """The SimFusion measure, and its update after an edit."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, partial
 from typing import Any, Literal, Self
 
@@ -18,6 +18,7 @@ from ...graph._csr import distinct
 from ...graph._edits import Edit
 from ...graph._graph import Change, Graph, changed, refuse_negative
 from ...io._graph_file import as_json, from_json
+from ...linalg._operators import Operator
 from ...linalg._perron import perron
 from ...linalg._solvers import workspace_bytes
 from .._answers import pairs_from_rows, scores_at_once
@@ -191,24 +192,23 @@ class SimFusion(Measure):
 
     def _corrected(self, types: NodeTypes, context: Context, change: Change) -> Fitted:
         """Solve from the old vector, whose residual is what the edit has changed."""
-        xp, n = context.xp, change.graph.n_nodes
-        start, floor = (
-            Versions(self.context, context, change).carried(self._vector, 0.0),
-            _FLOOR / max(n, 1) ** 0.5,
-        )
-        entries = change.entries
-        # A part that was not edited cannot gain the lead unless the eigenvalue falls. So if nothing
-        # was taken away, it is enough that the start holds some of the edited nodes.
-        if entries is not None and len(entries.keys) and entries.present.all():
-            ends = context.backend.array(
-                distinct(np.append(entries.keys >> 32, entries.keys & 0xFFFFFFFF))
-            )
-            start[ends] = xp.maximum(start[ends], floor)
-            fitted = self._solve(context, types, start)
-            if fitted["summary"][0] >= self.eigenvalue - self.error_estimate - self.tol:
-                return fitted
-            start = fitted["vector"]
-        return self._solve(context, types, xp.maximum(start, floor))
+        start = Versions(self.context, context, change).carried(self._vector, 0.0)
+        return self._solve(context, types, start, partial(self._with_floor, change))
+
+    def _with_floor(self, change: Change, matrix: Operator, start: Floats) -> Floats:
+        """Give some of the start to every part that may now have the largest eigenvalue.
+
+        If no entry of the old vector's image has fallen, the eigenvalue has not either (Collatz and
+        Wielandt). Then a part that was not edited cannot have gained the lead.
+        """
+        backend, xp, floor = matrix.backend, matrix.backend.xp, _FLOOR / len(start) ** 0.5
+        falls = xp.minimum(matrix(start, 1.0, (-self.eigenvalue, start)), 0.0)
+        has_fallen = not float(backend.dots(falls[None], falls)[0]) <= self.error_estimate**2
+        if has_fallen or change.entries is None or len(start) > self.graph.n_nodes:
+            return xp.maximum(start, floor)
+        ends = backend.array(distinct(np.concatenate(np.divmod(change.entries.keys, 1 << 32))))
+        start[ends] = xp.maximum(start[ends], floor)
+        return start
 
     def _fit_work(self) -> float:
         return solving_work(self.graph.rows) if self.form != "original" else 0.0
@@ -224,7 +224,13 @@ class SimFusion(Measure):
             return {}
         return self._solve(self.context, self._types, self.xp.ones(self.graph.n_nodes))
 
-    def _solve(self, context: Context, types: NodeTypes, start: Floats) -> Fitted:
+    def _solve(
+        self,
+        context: Context,
+        types: NodeTypes,
+        start: Floats,
+        mend: Callable[[Operator, Floats], Floats] | None = None,
+    ) -> Fitted:
         n, count = context.graph.n_nodes, len(types.names)
         vector, value, residual = start, 0.0, 0.0
         if n:
@@ -238,6 +244,7 @@ class SimFusion(Measure):
                 smoothing, rows = self.smoothing, context.adjacency()
                 smoothing = 1 / n**2 if smoothing is None else smoothing
                 matrix = unified_matrix(context.backend, rows, codes, weights, smoothing)
+                start = mend(matrix, start) if mend else start
                 vector, value, residual = perron(matrix, start, self.tol, _MAX_STEPS, smoothing > 0)
         return {"summary": np.array([value, 2 * residual]), "vector": vector}
 
