@@ -116,21 +116,3 @@ def test_simfusion(race):
         leading_vector(operator),
         {"SciPy": scipy},
     )
-
-
-@pytest.mark.on(uniform3500k=1, twitter=1)
-def test_simfusion_update(race):
-    added = race.graph.labels[race.sample(20)].reshape(-1, 2).tolist()
-    edited = race.graph.with_edges(add=added)
-    race.run(
-        "SimFusion update, 10 edges",
-        lambda measure: measure.update(add=added).vector,
-        leading_vector(unified(edited.to_scipy())),
-        {
-            "a fresh fit": lambda: (
-                lambda: gs.SimFusion(edited, threads=race.threads).vector,
-                unchanged,
-            )
-        },
-        prepare=lambda graph, options: (gs.SimFusion(graph, **options),),
-    )

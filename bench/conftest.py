@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 from threadpoolctl import threadpool_limits
 
+import gsim_gpu as gs
 from gsim_gpu.backends.cpu._pool import default_threads
 
 from . import forcing, graphs, manual, pages, report
@@ -36,6 +37,10 @@ def pytest_configure(config):
     partial = [x for x in ("tiny", "graph", "force", "keyword") if config.getoption(x)]
     if config.getoption("publish") and partial:
         raise pytest.UsageError(f"{pages.FLAG} needs a whole run at the default settings")
+
+
+def pytest_sessionstart(session):
+    gs.warm_up(backend="cpu")  # Otherwise a small graph could be timed without its kernels.
 
 
 def pytest_collection_modifyitems(config, items):

@@ -205,8 +205,10 @@ class EstimatedNorms(Crossover):
 class Folding(Crossover):
     """Fold the edited rows into a new base, and do not copy them into one more version."""
 
-    # The versions since the last fold have copied this many times the base's entries.
+    # Either is enough. The versions since the last fold have copied this many times the base's
+    # entries, or the edited rows are this share of those, which would slow the queries.
     least_copies: float = 4
+    least_share: float = 1 / 4
 
 
 class SlicedFold(Crossover):

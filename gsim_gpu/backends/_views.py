@@ -7,8 +7,9 @@ from .._devices import device_of
 from .._types import DIRECTIONS, Direction
 from ..graph._build import merged_rows
 from ..graph._csr import Csr, distinct, mirrored
+from ..graph._entries import Entries, entries_at, with_entries
 from ..graph._graph import Graph, stored_rows
-from ..graph._patch import AnyRows, Entries, entries_at, whole, with_entries
+from ..graph._patch import AnyRows, whole
 from ._protocol import Backend
 
 

@@ -12,9 +12,10 @@ from .._types import Edge, Label, LabelsLike, Missing
 from ..errors import InputError, UnknownLabelError
 from ._build import checked_weights, merged_keys
 from ._csr import Csr, distinct, offsets_of, pack
+from ._entries import Entries, Touched, entries_at, with_entries
 from ._factorize import endpoints
 from ._labels import Labels, label_array
-from ._patch import AnyRows, Entries, Touched, base_of, entries_at, whole, with_entries
+from ._patch import AnyRows, base_of, whole
 from ._sides import carry_sides
 
 _NO_KEYS = np.zeros(0, np.int64)

@@ -17,9 +17,10 @@ from ..errors import InputError
 from ._build import check_node_count, checked_weights, rows_from_keys
 from ._csr import Csr, mirrored, pack
 from ._edits import Edit, edited
+from ._entries import Entries
 from ._factorize import endpoints, factorize
 from ._labels import Labels
-from ._patch import AnyRows, Entries, base_of, whole
+from ._patch import AnyRows, base_of, whole
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

@@ -10,31 +10,19 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
 from types import ModuleType
-from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
+from typing import Any, Generic, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arrays import AnyArray, Floats, Int32s, Int64s, Integers, Mask, Nodes, ScalarT, array_module
+from .._arrays import AnyArray, Int32s, Int64s, Integers, Mask, Nodes, ScalarT, array_module
 from .._crossovers import Folding, SlicedFold
-from ._csr import Csr, are_few, offsets_of, pack, run_starts, stacked
+from ._csr import Csr, are_few, offsets_of, run_starts, stacked
 
 T = TypeVar("T")
 
 _MARKS_EACH = 32  # About one in this many nodes outside a patch is looked up in vain.
 _ROW_COST = 8  # Even an empty row costs as much as this many entries.
-
-
-class Entries(NamedTuple):
-    """Some entries of a matrix as an edit leaves them."""
-
-    keys: Int64s  # These are sorted and distinct.
-    present: Mask
-    weights: Floats | None  # This is None if the matrix has none.
-
-    def moved(self, move: Callable[[AnyArray], AnyArray]) -> "Entries":
-        weights = None if self.weights is None else move(self.weights)
-        return Entries(move(self.keys), move(self.present), weights)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,8 +73,12 @@ class Patch:
             nodes.take(order), slots.take(order), store.n_rows, self.copied + cost_of(store)
         )
 
-    def is_due(self, base: Csr) -> bool:
-        return self.copied >= Folding.least_copies * cost_of(base)
+    def is_due(self, base: Csr, store: Csr) -> bool:
+        """Tell whether it is time to fold. A base without entries does not show their kind."""
+        if not base.nnz:
+            return True
+        copies, share = self.copied / cost_of(base), cost_of(store) / cost_of(base)
+        return copies >= Folding.least_copies or share >= Folding.least_share
 
     def is_wasteful(self, before: Csr, store: Csr) -> bool:
         """Tell whether replaced rows are most of the store, as when one hub is edited often."""
@@ -138,7 +130,7 @@ class PatchedValues(Generic[ScalarT]):
 
 @dataclass(frozen=True, eq=False)
 class PatchedRows:
-    """A square matrix, read as a `Csr` is. The base has a row, and later nodes are in the patch."""
+    """A square matrix, read as a `Csr` is. Every node that the base lacks is in the patch."""
 
     base: Csr
     store: Csr
@@ -232,74 +224,6 @@ def largest_degree(rows: AnyRows) -> int:
     xp, nodes = rows.xp, rows.patch.nodes
     falling = rows.once("by degree", lambda base: xp.argsort(-base.degrees()).astype(np.int32))
     return int(rows.degrees(xp.concatenate([falling[: len(nodes) + 1], nodes])).max())
-
-
-class Touched(NamedTuple):
-    """The rows that some keys fall in, with their entries, which can be read and then set."""
-
-    rows: AnyRows
-    nodes: Nodes  # These rise, and include every node that is new.
-    n: int  # The matrix is to have this many rows.
-    keys: Int64s
-    weights: Floats | None
-
-    @classmethod
-    def of(cls, rows: AnyRows, keys: Int64s, n: int) -> "Touched":
-        xp, owners = rows.xp, (keys >> 32).astype(np.int32)
-        nodes = known = owners[run_starts(owners)]
-        if n > rows.n_rows:
-            known = nodes[nodes < rows.n_rows]
-            nodes = xp.concatenate([known, xp.arange(rows.n_rows, n, dtype=np.int32)])
-        taken = rows.take(known)
-        return cls(rows, nodes, n, pack(taken.by_row(known), taken.indices), taken.weights)
-
-    def at(self, keys: Int64s) -> Entries:
-        """Look some entries up. The weight of one that is absent means nothing."""
-        places, found = located(self.keys, keys)
-        if self.weights is None:
-            return Entries(keys, found, None)
-        is_empty = not len(self.keys)
-        return Entries(
-            keys, found, self.rows.xp.zeros(len(keys)) if is_empty else self.weights[places]
-        )
-
-    def set(self, entries: Entries) -> AnyRows:
-        """Make the next version of the matrix."""
-        xp, nodes, weights = self.rows.xp, self.nodes, self.weights
-        if not len(nodes):
-            return self.rows
-        stays = ~located(entries.keys, self.keys)[1]
-        keys = xp.concatenate([self.keys[stays], entries.keys[entries.present]])
-        if weights is None or entries.weights is None:
-            keys.sort(kind="stable")  # On the host, this only has to merge the two runs.
-        else:
-            order = xp.argsort(keys, kind="stable")
-            weights = xp.concatenate([weights[stays], entries.weights[entries.present]])
-            keys, weights = keys.take(order), weights.take(order)
-        indptr = xp.zeros(len(nodes) + 1, np.int64)
-        indptr[1:] = xp.searchsorted(keys, nodes.astype(np.int64) + 1 << 32)
-        new = Csr(indptr, keys.astype(np.int32), weights, self.n)
-        return _with_rows(self.rows, nodes, new, self.rows.nnz + len(keys) - len(self.keys))
-
-
-def entries_at(rows: AnyRows, keys: Int64s) -> Entries:
-    return Touched.of(rows, keys, rows.n_rows).at(keys)
-
-
-def with_entries(rows: AnyRows, entries: Entries, n: int) -> AnyRows:
-    """Set some entries of a square matrix, which may grow to ``n`` rows."""
-    return Touched.of(rows, entries.keys, n).set(entries)
-
-
-def _with_rows(rows: AnyRows, nodes: Nodes, new: Csr, nnz: int) -> AnyRows:
-    if isinstance(rows, Csr) or rows.folded:
-        patched = PatchedRows(whole(rows), new, Patch.empty(new.xp).extended(nodes, new), nnz)
-    else:
-        store = rows.store.appended(new)
-        if (patch := rows.patch.extended(nodes, store)).is_wasteful(rows.store, store):
-            store, patch = store.take(patch.slots), patch.renumbered()
-        patched = PatchedRows(rows.base, store, patch, nnz, rows.of_base)
-    return whole(patched) if patched.patch.is_due(patched.base) or not patched.base.nnz else patched
 
 
 def whole(rows: AnyRows) -> Csr:

@@ -7,8 +7,8 @@ import numpy as np
 from .._arrays import Nodes
 from .._checks import notice
 from .._wording import by_caller
+from ..graph._entries import Entries
 from ..graph._graph import Graph
-from ..graph._patch import Entries
 from ..graph._sides import common_side, is_on_side, joins_sides, second_side, side_names, side_nodes
 
 

@@ -349,7 +349,7 @@ class Measure(Refreshable, ABC):
         >>> [best[row][0][0] for row in best]
         ['Myriel', 'Valjean']
         """
-        copies, targets = listed_sets(self.graph.label_index, sets), self._listed(targets)
+        copies, targets = listed_sets(self.graph.label_index, sets), self._copied_labels(targets)
         query = set_query(self, copies, k, targets, side)
         keywords = {"sets": copies, "k": k, "targets": targets, "side": side}
         query.origin = Origin(self._settings_shown, "top_k_near_each", keywords)

@@ -18,8 +18,9 @@ from ..backends._memory_limit import MemoryLimit
 from ..backends._views import adjacency, follow, strengths, view
 from ..errors import InputError, InputTypeError
 from ..graph._csr import Csr
+from ..graph._entries import Entries
 from ..graph._graph import Change, Graph, answers_on_device
-from ..graph._patch import AnyRows, ByNode, Entries, by_node
+from ..graph._patch import AnyRows, ByNode, by_node
 from ._batches import Batches
 
 if TYPE_CHECKING:
@@ -81,7 +82,7 @@ class Context:
         return new
 
     def hand_on(self, change: Change) -> None:
-        """Spare an edited graph its journey to the GPU, if this one is there already."""
+        """Edit the copy on the GPU too, so that the new graph need not be sent there."""
         if change.entries is not None and self.xp is not np:
             follow(self.graph, change.graph, change.entries, self.backend)
 

@@ -48,6 +48,13 @@ class Standing:
         kth[self.sources] = np.where(np.isnan(last), -np.inf, last)
         return kth
 
+    @cached_property
+    def floors(self) -> Floats:
+        """For each node, a score in float64 under which `overtaken` lists nothing."""
+        kth = self._kth_scores
+        is_exact = kth.dtype == np.float64
+        return (kth if is_exact else np.nextafter(kth, -np.inf)).astype(np.float64, copy=False)
+
     def overtaken(self, sources: Nodes, targets: Nodes, scores: Floats, least: float) -> Nodes:
         """List the sources whose answers one of these scores could enter."""
         rounded, kth = scores.astype(self.scores.dtype, copy=False), self._kth_scores.take(sources)
@@ -61,7 +68,7 @@ class Standing:
 class Refreshable(Updatable):
     """The part of `Measure` that records each query with its result, and asks it again."""
 
-    def _snapshot(self, n_sources: int) -> object:
+    def _version_snapshot(self, n_sources: int) -> object:
         """Give whatever a later version's `_doubtful` needs to know of this one."""
         return None
 
@@ -73,7 +80,7 @@ class Refreshable(Updatable):
     def _settings_shown(self) -> tuple[str, dict[str, Any]]:
         return type(self).__name__, plain_values(self)
 
-    def _listed(self, labels: LabelsLike) -> LabelsLike:
+    def _copied_labels(self, labels: LabelsLike) -> LabelsLike:
         return None if labels is None else self.graph.label_index.listed(labels).copy()
 
     def _top_k_query(
@@ -88,14 +95,14 @@ class Refreshable(Updatable):
     ) -> Query:
         keywords: dict[str, Any] = {
             "k": k,
-            "targets": self._listed(targets),
+            "targets": self._copied_labels(targets),
             "exclude_neighbors": exclude_neighbors,
             "min_score": min_score,
             "side": side,
             "include_self": include_self,
         }
         query = top_k_query(cast("MeasureLike", self), sources, **keywords)
-        snapshot = self._snapshot(len(listed_sources(query)))
+        snapshot = self._version_snapshot(len(listed_sources(query)))
         query.origin = Origin(self._settings_shown, "top_k", keywords, sources is None, snapshot)
         return query
 

@@ -11,8 +11,8 @@ from .._arrays import AnyArray
 from .._devices import OnDevice, is_full
 from ..backends._choose import with_fallback
 from ..errors import InputError
+from ..graph._entries import Entries
 from ..graph._graph import Change, Graph, stored_rows
-from ..graph._patch import Entries
 from ._across_sides import carry_bipartite_sides
 from ._context import Context
 from ._parameters import construct, parameters_of, values_of
@@ -40,6 +40,11 @@ class Updatable(Movable):
     def _updated(self, change: Change) -> Self:
         # A subclass from elsewhere may keep more that depends on the graph.
         if not self._is_built_in():
+            if lost := [name for name in parameters_of(type(self)) if not hasattr(self, name)]:
+                raise InputError(
+                    f"{type(self).__name__} must keep its parameter in self.{lost[0]}, or it "
+                    "cannot be updated"
+                )
             return self._made_again(change)
         if change.entries is not None and self._can_follow():
             try:
@@ -54,10 +59,6 @@ class Updatable(Movable):
 
     def _made_again(self, change: Change, refit: Refit | None = None, **replaced: object) -> Self:
         kind, options = type(self), self.context.options
-        if lost := [name for name in parameters_of(kind) if not hasattr(self, name)]:
-            raise InputError(
-                f"{kind.__name__} must keep its parameter in self.{lost[0]}, or it is not updated"
-            )
         self.context.hand_on(change)
 
         def make() -> Any:

@@ -248,6 +248,12 @@ def test_updates_fold_seldom_and_queries_never(kind):
     assert 1 <= folds <= 12
 
 
+def test_one_large_edit_is_folded_at_once():
+    measure = gs.Neighborhood(shapes.uniform(2000, 0))
+    edited = measure.update(add=random_edges(np.random.default_rng(0), 2000, 1000))
+    assert not isinstance(edited._version, EditedEngine)
+
+
 def test_a_new_user_gets_recommendations_until_an_edge_breaks_the_sides():
     graph = gs.as_graph(
         [(u, (u + step) % 400) for u in range(400) for step in (0, 1)], bipartite=True

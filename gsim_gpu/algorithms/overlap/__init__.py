@@ -6,11 +6,11 @@ The sums are then normalised, and a top k keeps only the best. ``encoding.py`` t
 this form.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 
-from ..._arrays import Nodes
+from ..._arrays import Floats, Nodes
 from ...backends._protocol import Backend
 from ...backends.cpu._backend import CpuBackend
 from ...backends.cpu._uncompiled import unless_compiling
@@ -62,6 +62,30 @@ def merger_for(backend: Backend, base: Overlap, segment: Segment, nodes: Nodes) 
         lambda: by_kernel(side, *rest),
         lambda: by_arrays(side, *rest),
         lambda: int(segment.lists.degrees(side.rows.indices).sum()),
+    )
+
+
+def reached_sources(
+    backend: Backend,
+    overlap: Overlap,
+    sources: Side,
+    targets: Side,
+    lists: direct.Lists,
+    floors: Floats,
+) -> Iterable[direct.Reached]:
+    """Score some targets with the sources that share a neighbour, which the lists lead back to.
+
+    A pair may be left out if it is under its source's floor. The floors are on the host.
+    """
+    by_arrays = partial(direct.reached, overlap, sources, targets, lists)
+    if not isinstance(backend, CpuBackend) or not isinstance(lists, Csr) or not targets.rows.nnz:
+        return by_arrays()
+    from .cpu import reached
+
+    return unless_compiling(
+        lambda: [reached(overlap, sources, targets, lists, floors, backend.threads)],
+        lambda: list(by_arrays()),
+        lambda: int(lists.degrees(targets.rows.indices).sum()),
     )
 
 

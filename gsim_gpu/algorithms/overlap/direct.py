@@ -5,6 +5,7 @@ nothing compiled. It serves the few edited rows of a graph, and small work on a 
 The arithmetic is that of the kernels, operation for operation.
 """
 
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple, Protocol
 
@@ -34,6 +35,14 @@ class Shared(NamedTuple):
     rows: Int32s
     ids: Int32s
     amounts: Int64s
+
+
+class Reached(NamedTuple):
+    """Some pairs of a target's row and a source's, with their scores."""
+
+    targets: Int32s
+    sources: Int32s
+    scores: Floats
 
 
 def parts_of(rows: Csr, lists: Lists, extra: int = 0) -> list[slice]:
@@ -109,6 +118,15 @@ def scores_of(
         return (
             shared / (xp.minimum(a, b) + shrink) if formula == Formula.SMALLER else a + b - shared
         )
+
+
+def reached(overlap: Overlap, sources: Side, targets: Side, lists: Lists) -> Iterator[Reached]:
+    """Score some targets with every source that the lists lead back to, a part at a time."""
+    for part in parts_of(targets.rows, lists):
+        some = targets.take(targets.rows.xp.arange(part.start, part.stop))
+        found = shared_by(overlap.term, sources, some.rows, lists, backward=True)
+        scores = scores_of(overlap.normalizer, found.amounts, sources, found.ids, some, found.rows)
+        yield Reached(found.rows + part.start, found.ids, scores)
 
 
 def dense_scores(overlap: Overlap, sources: Side, lists: Lists, rows: Integers) -> Floats:

@@ -11,9 +11,9 @@ from ..._devices import guarded
 from ..._types import BackendName, Label, Progress
 from ...algorithms.charge.records import FULL_CHARGE
 from ...graph._convert import GraphLike, as_graph
+from ...graph._entries import Entries
 from ...graph._graph import refuse_negative
 from ...graph._labels import label_array
-from ...graph._patch import Entries
 from .._answers import scores_at_once
 from .._base import Fitted, Measure
 from .._catalog import BUILT_IN

@@ -18,8 +18,9 @@ from ...algorithms.overlap.records import OverlapIndex, PairScorer
 from ...backends._protocol import Selection
 from ...errors import InputError
 from ...graph._convert import GraphLike, as_graph
+from ...graph._entries import Entries
 from ...graph._graph import refuse_negative, stored_rows
-from ...graph._patch import Entries, base_of
+from ...graph._patch import base_of
 from ...graph._sides import common_side, side_names
 from .._across_sides import is_hopeless, keeps_to_sides
 from .._answers import (
@@ -156,7 +157,7 @@ class Neighborhood(Measure):
         if new.context.backend.key == self.context.backend.key:
             new._engine.prepare_like(base_engine(self._version))
 
-    def _snapshot(self, n_sources: int) -> Snapshot | None:
+    def _version_snapshot(self, n_sources: int) -> Snapshot | None:
         # A result with few rows is quickly found again, and need not keep its graph alive.
         is_large = _FEW_SOURCES * self.graph.n_nodes <= n_sources and self._is_built_in()
         return snapshot_of(self._version) if is_large else None

@@ -12,7 +12,8 @@ import numpy as np
 
 from ..._arrays import Mask, Nodes, to_host
 from ..._types import OPPOSITE
-from ...algorithms.overlap.direct import Lists, parts_of, scores_of, shared_by
+from ...algorithms.overlap import reached_sources
+from ...algorithms.overlap.direct import Lists
 from ...algorithms.overlap.encoding import rarity_unit
 from ...algorithms.overlap.records import Side, Term
 from ...backends._protocol import Selection
@@ -23,7 +24,7 @@ from ...graph._patch import AnyRows, ByNode, PatchedValues
 from .._refreshing import Standing
 from ._versions import EditedEngine, GraphEngine, base_engine, edited_ends
 
-_PATH_COST = 50  # A path of the walk backward takes as long as this many of a search.
+_PATH_COST = 10  # A path of the walk backward takes as long as this many of a search.
 
 
 class Snapshot(NamedTuple):
@@ -102,15 +103,10 @@ def _with_those_reached(
         if overlap.term == Term.RARITY and isinstance(engine, EditedEngine):
             units = xp.full(sources.rows.n_rows, rarity_unit(engine.facts))
             sources = Side(sources.rows, sources.sizes, units, engine.rarities(targets.rows))
-        own = targets.narrowed(sources.rows.n_cols)
-        for part in parts_of(own.rows, lists):
-            some = own.take(xp.arange(part.start, part.stop))
-            found = shared_by(overlap.term, sources, some.rows, lists, backward=True)
-            scores = scores_of(
-                overlap.normalizer, found.amounts, sources, found.ids, some, found.rows
-            )
+        own, floors = targets.narrowed(sources.rows.n_cols), standing.floors
+        for found in reached_sources(engine.context.backend, overlap, sources, own, lists, floors):
             # A row of the base may be outdated, and its source is then only searched in vain.
-            reached = to_host(found.ids if slot_nodes is None else slot_nodes[found.ids])
-            which = nodes[part].take(to_host(found.rows))
-            marks[standing.overtaken(reached, which, to_host(scores), least)] = True
+            reached = to_host(found.sources if slot_nodes is None else slot_nodes[found.sources])
+            which = nodes.take(to_host(found.targets))
+            marks[standing.overtaken(reached, which, to_host(found.scores), least)] = True
     return marks

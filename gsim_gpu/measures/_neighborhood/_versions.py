@@ -221,7 +221,7 @@ def next_engine(
     if base.side.rows.nnz and not base.bm25:
         sides = base.encoder.sides_of(taken, facts)
         segment = segment.extended(nodes, *sides) if segment else Segment.of(nodes, *sides)
-    if segment is None or segment.patch.is_due(base.side.rows):
+    if segment is None or segment.patch.is_due(base.side.rows, segment.targets.rows):
         whole = GraphEngine(context, base.metric, base.direction, base.min_degree)
         whole.prepare_like(known)
         return whole

@@ -14,8 +14,9 @@ from ...algorithms.pagerank.records import VECTOR_COPIES, Solver
 from ...backends._choose import solving_work
 from ...errors import InputError
 from ...graph._convert import GraphLike, as_graph
+from ...graph._entries import Entries
 from ...graph._graph import refuse_negative
-from ...graph._patch import ByNode, Entries, by_node
+from ...graph._patch import ByNode, by_node
 from .._answers import scores_at_once
 from .._base import Fitted, Measure
 from .._catalog import BUILT_IN

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._arrays import Floats, Integers, Nodes, to_host
 from ...graph._csr import Csr
-from ...graph._patch import Entries
+from ...graph._entries import Entries
 from ...linalg._resolvent import checked, resolve, resolvent_steps
 from .._base import Fitted
 from .._components import ComponentSums, components_of

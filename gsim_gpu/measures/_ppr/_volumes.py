@@ -13,8 +13,9 @@ from typing import TypeAlias
 import numpy as np
 
 from ..._arrays import Floats, Int32s, Int64s, Nodes, to_host
+from ...graph._entries import Entries
 from ...graph._graph import Graph, stored_rows
-from ...graph._patch import AnyRows, Entries
+from ...graph._patch import AnyRows
 from .._components import components_of
 
 Strengths: TypeAlias = Callable[[Nodes], Floats]  # Both arrays are on the host.

@@ -9,7 +9,8 @@ from gsim_gpu.algorithms.charge.records import FULL_CHARGE, ChargeRule
 from gsim_gpu.algorithms.push import pusher_for
 from gsim_gpu.algorithms.push.records import Push, PushRule
 from gsim_gpu.graph._csr import Csr
-from gsim_gpu.graph._patch import Entries, PatchedRows, by_node, with_entries
+from gsim_gpu.graph._entries import Entries, with_entries
+from gsim_gpu.graph._patch import PatchedRows, by_node
 
 from ...support import on_backend
 from .registry import case, limits

@@ -15,6 +15,7 @@ from ..encoding import Encoder
 from ..records import Overlap, Side, Term
 from ..segments import Segment
 from ._answers import Sources
+from ._backward import reached
 from ._by_prefix import PrefixSearch
 from ._matrix import MatrixFiller
 from ._merging import CpuMerger
@@ -31,6 +32,7 @@ def compile_kernels(backend: CpuBackend, spec: MetricSpec, rows: Csr) -> None:
     _compile_searches(overlap, side)
     nodes = np.arange(rows.n_rows, dtype=np.int32)
     CpuPairScorer(overlap, side, 1)(nodes, nodes)
+    reached(overlap, side, overlap.targets, side.rows.transposed(), np.zeros(rows.n_rows), 1)
     merge = CpuMerger(overlap, Segment.of(nodes, side, overlap.targets), nodes, 1)
     merge(
         side,
