@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from contextvars import ContextVar
 from typing import TypeVar
 
@@ -34,9 +33,11 @@ def unless_compiling(
     global _seconds_spent
     if _seconds_spent >= Compiling.least_seconds:
         return compiled()
-    with suppress(_Refused):
+    try:
         return _attempt(compiled)
-    if steps() >= Compiling.least_steps:
+    except _Refused:
+        is_large = steps() >= Compiling.least_steps
+    if is_large:
         return compiled()
     spent, began = _seconds_spent, time.perf_counter()
     try:
