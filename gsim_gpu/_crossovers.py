@@ -27,7 +27,7 @@ class Compiling(Crossover):
     """Wait for a kernel that the cache lacks, and do not do its work by NumPy's operations."""
 
     # Either is enough. The work has this many steps, or such work has taken this long in all.
-    least_steps: float = 4_000_000
+    least_steps: float = 1_000_000
     least_seconds: float = 1
 
 

@@ -96,6 +96,7 @@ def every_query(measure):
         measure.top_k(some, 1000, some, True, 0.1, include_self=True),
         measure.recommend(some, 3, neighbors=5),
         edited.top_k([0, 1], exclude_neighbors=True),
+        edited.refresh(measure.top_k(k=2)),
     ]
     pairs = measure.top_pairs(20)
     return [
@@ -120,6 +121,7 @@ def test_work_without_kernels_has_the_same_bits(shape, monkeypatch):
         settings = [x for x in settings if x["metric"] not in ("weighted_jaccard", "rp3beta")]
     expected = [every_query(gs.Neighborhood(graph, **x)) for x in settings]
     monkeypatch.setattr(Compiling, "least_seconds", np.inf)
+    monkeypatch.setattr(_uncompiled, "_seconds_spent", 0.0)
     monkeypatch.setattr(_uncompiled, "_attempt", mock.Mock(side_effect=_uncompiled._Refused))
     for options, right in zip(settings, expected, strict=True):
         for found, wanted in zip(

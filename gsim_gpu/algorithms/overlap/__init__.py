@@ -61,7 +61,7 @@ def merger_for(backend: Backend, base: Overlap, segment: Segment, nodes: Nodes) 
     return lambda side, *rest: unless_compiling(
         lambda: by_kernel(side, *rest),
         lambda: by_arrays(side, *rest),
-        lambda: int(segment.lists.degrees(side.rows.indices).sum()),
+        lambda: base.targets.rows.nnz + int(segment.lists.degrees(side.rows.indices).sum()),
     )
 
 
@@ -85,7 +85,7 @@ def reached_sources(
     return unless_compiling(
         lambda: [reached(overlap, sources, targets, lists, floors, backend.threads)],
         lambda: list(by_arrays()),
-        lambda: int(lists.degrees(targets.rows.indices).sum()),
+        lambda: lists.nnz + int(lists.degrees(targets.rows.indices).sum()),
     )
 
 

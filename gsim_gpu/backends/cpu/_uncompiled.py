@@ -1,5 +1,6 @@
 """Doing small work without a kernel, where that would first have to be compiled."""
 
+import math
 import time
 from collections.abc import Callable
 from contextvars import ContextVar
@@ -19,8 +20,10 @@ class _Refused(BaseException):
 
 def before_compiling() -> None:
     """A kernel's cache calls this when it lacks the code."""
+    global _seconds_spent
     if _is_refusing.get():
         raise _Refused
+    _seconds_spent = math.inf  # A process that waits for one kernel is past its small work.
 
 
 def unless_compiling(
@@ -33,17 +36,17 @@ def unless_compiling(
     global _seconds_spent
     if _seconds_spent >= Compiling.least_seconds:
         return compiled()
+    spent, began = _seconds_spent, time.perf_counter()
     try:
         return _attempt(compiled)
     except _Refused:
         is_large = steps() >= Compiling.least_steps
     if is_large:
         return compiled()
-    spent, began = _seconds_spent, time.perf_counter()
     try:
         return plain()
     finally:
-        _seconds_spent = spent + time.perf_counter() - began
+        _seconds_spent = max(_seconds_spent, spent + time.perf_counter() - began)
 
 
 def _attempt(compiled: Callable[[], T]) -> T:

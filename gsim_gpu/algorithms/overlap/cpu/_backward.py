@@ -1,12 +1,13 @@
 """Walking backward from a few targets, to the sources for which they score well enough."""
 
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ...._arrays import Floats, Int32s, Int64s, Mask
 from ....backends.cpu import _pool
-from ....backends.cpu._collector import ROOM, collector_for
+from ....backends.cpu._collector import ROOM, Collector, collector_for
 from ....backends.cpu._jit import Indices, frozen, helper, index, kernel, or_empty, structure
 from ....backends.cpu._memory import untouched
 from ....graph._csr import Csr, offsets_of
@@ -48,6 +49,10 @@ class _Found(NamedTuple):
     scores: Floats
 
 
+# Fresh workspaces would be much of the time, so they last as long as the lists do.
+_collectors: WeakKeyDictionary[Csr, Collector] = WeakKeyDictionary()
+
+
 def reached(
     overlap: Overlap, sources: Side, targets: Side, lists: Csr, floors: Floats, threads: int
 ) -> Reached:
@@ -56,7 +61,7 @@ def reached(
         scoring_of(overlap), arrays_of(sources), arrays_of(targets), postings, frozen(floors)
     )
     work = offsets_of(targets.rows.whole_sums(lists.degrees(targets.rows.indices)))
-    collector = collector_for(_new_workspace, sources.rows.n_rows, threads)
+    collector = _collectors[lists] = collector_for(_new_workspace, sources.rows.n_rows, threads)
     return Reached(*collector.run(_walk_back, _pool.balanced(work, threads, 2), walk))
 
 

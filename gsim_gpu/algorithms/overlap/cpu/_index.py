@@ -14,6 +14,8 @@ from ..records import Overlap, Side
 from ._matrix import MatrixFiller
 from ._ranker import Ranker
 
+_ENTRIES_PER_PATH = 4  # Transposing so many entries takes as long as scoring one path.
+
 
 class CpuOverlapIndex:
     def __init__(self, backend: CpuBackend, overlap: Overlap, targets: Nodes) -> None:
@@ -49,10 +51,10 @@ class CpuOverlapIndex:
     def _steps(self, side: Side, sources: Nodes) -> int:
         """Count the entries to sort and the two-hop paths to list, for doing without a kernel."""
         rows = self._overlap.targets.rows
-        if rows.nnz >= Compiling.least_steps:
-            return rows.nnz
+        if (sorting := rows.nnz // _ENTRIES_PER_PATH) >= Compiling.least_steps:
+            return sorting
         counts = np.bincount(rows.indices, minlength=rows.n_cols)
-        return rows.nnz + int(side.rows.sum_over_rows(counts)[sources].sum())
+        return sorting + int(side.rows.sum_over_rows(counts)[sources].sum())
 
     def prepare_like(self, other: "CpuOverlapIndex") -> None:
         if "_ranker" in vars(other):
