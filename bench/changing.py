@@ -177,7 +177,6 @@ def memory(name, count=1_000_000):
     """Each update adds three edges, and removes those of a thousand updates before."""
     graph, rng, sizes = graphs.load(name), np.random.default_rng(0), []
     first = measure = gs.Neighborhood(graph)
-    before = psutil.Process().memory_info().rss
     best, recent = first.top_k(), [[]] * 1000
     for step in range(count):
         edit = random_edges(graph, 3, rng)
@@ -185,14 +184,14 @@ def memory(name, count=1_000_000):
         recent[step % 1000] = edit
         if step % 100 == 0:
             measure.top_k(edit[0][0])
-            sizes.append(psutil.Process().memory_info().rss - before)
+            sizes.append(psutil.Process().memory_info().rss)
     expected = gs.Neighborhood(graphs.fresh(measure.graph)).top_k()
     assert_array_equal(measure.refresh(best).scores, expected.scores)
-    peaks = [size_text(max(part.max(), 0)) for part in np.array_split(np.array(sizes), 10)]
+    peaks = [size_text(part.max()) for part in np.array_split(np.array(sizes), 10)]
     return pages.paragraph(
         f"Over {count:,} updates of Jaccard on {name}, with the first version and its top 10 kept, "
-        f"the process was at most {peaks[0]} larger than at the start in the first tenth of them, "
-        f"{peaks[4]} in the fifth and {peaks[9]} in the last."
+        f"the process peaked at {peaks[0]} in the first tenth, {peaks[4]} in the fifth and "
+        f"{peaks[9]} in the last."
     )
 
 

@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+from functools import partial
 
 import pyarrow.parquet as pq
 import pytest
@@ -56,7 +57,9 @@ def test_an_installed_copy_runs_the_main_job(tmp_path, lesmis, origin):
     environment = {**os.environ, "PYTHONPATH": str(site), "XDG_CACHE_HOME": os.devnull}
     environment.pop("NUMBA_CACHE_DIR", None)
     outside = {"cwd": tmp_path, "env": environment}
-    assert "compiling" in run(site / "bin" / "gsim", "top", EXAMPLE, "-o", "out.parquet", **outside)
+    top = partial(run, site / "bin" / "gsim", "top", EXAMPLE, **outside)
+    assert "compiling" not in top("-o", "out.parquet")
+    assert "compiling" in top("-m", "charge", "--epsilon", 0.05)
     assert pq.read_table(tmp_path / "out.parquet") == gs.Neighborhood(lesmis).top_k().to_arrow()
     with exploring(EXAMPLE, command=[site / "bin" / "gsim"], **outside) as explorer:
         assert "<title>gsim" in explorer.request(f"/?token={explorer.token}").text
@@ -65,8 +68,8 @@ def test_an_installed_copy_runs_the_main_job(tmp_path, lesmis, origin):
         assert explorer.request("/static/page.js").status == 200
         assert explorer.get("top", node="Valjean")["results"][0]["label"] == "Javert"
     if origin != "git":
-        assert not any("charge" in path.name for path in site.rglob("*.nbi"))
-        assert "compiling" not in run(site / "bin" / "gsim", "top", EXAMPLE, **outside)
-        run(site / "bin" / "gsim", "top", EXAMPLE, "--workers", 1, "-o", "parts", **outside)
+        assert not any("_by_" in path.name for path in site.rglob("*.nbi"))
+        assert "compiling" not in top("-m", "charge", "--epsilon", 0.05)
+        top("--workers", 1, "-o", "parts")
         assert pq.read_table(tmp_path / "parts") == pq.read_table(tmp_path / "out.parquet")
         run(sys.executable, "-c", EXTRAS, site, **outside)

@@ -50,6 +50,7 @@ def test_warming_up_a_gpu_runs_its_kernels(emulated):
     assert {"spread_charge", "pair_scores", "select_by_warp"} <= emulated.launches.keys()
 
 
+@pytest.mark.slow
 def test_names_are_checked_and_a_measure_of_ones_own_is_known(capsys):
     with pytest.raises(gs.GsimError, match="did you mean 'jaccard'"):
         gs.warm_up("jacard")

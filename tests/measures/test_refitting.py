@@ -70,6 +70,7 @@ def test_local_simrank_keeps_its_hubs_scores_current(shape):
     assert_allclose(measure.matrix(), fresh.matrix(), atol=0.02)
 
 
+@pytest.mark.slow
 def test_only_the_nodes_near_an_edit_are_fitted_again_and_small_changes_add_up(tmp_path):
     grid = gs.generators.grid(120, 120)
     gs.Diffusion(grid, method="local").save(tmp_path / "fit.gsim")
@@ -99,7 +100,7 @@ def test_only_the_nodes_near_an_edit_are_fitted_again_and_small_changes_add_up(t
     assert_allclose(measure.fitted["local_norms"], fresh.fitted["local_norms"], atol=1e-3)
 
 
-@by_shape("periodic", "wide_weights")
+@by_shape("periodic")
 def test_components_and_their_volumes_follow_edits(shape, monkeypatch):
     from scipy.sparse.csgraph import connected_components
 
@@ -176,6 +177,7 @@ def clique(n):
 @pytest.mark.parametrize(
     "edit", [{"add": [(10, 11, 9.0)]}, {"remove": [(0, x) for x in range(1, 6)] + [(1, 2), (3, 4)]}]
 )
+@pytest.mark.slow
 def test_simfusion_sees_another_part_take_the_lead(edit, smoothing):
     graph = shapes.side_by_side(clique(10), clique(9), shapes.grid(40_000, 0))
     updated = gs.SimFusion(graph, smoothing=smoothing).update(**edit)

@@ -212,7 +212,7 @@ def test_branches_and_loaded_copies_refresh_one_anothers_results(tmp_path):
         assert_array_equal(other.refresh(best).scores, gs.Neighborhood(other.graph).top_k().scores)
 
 
-@pytest.mark.parametrize("metric", ["jaccard", "adamic_adar", "cosine", "rp3beta"])
+@pytest.mark.parametrize("metric", ["jaccard", *map(slow, ("adamic_adar", "cosine", "rp3beta"))])
 def test_refresh_searches_only_a_few_rows(metric):
     measure = gs.Neighborhood(shapes.uniform(20_000, 0), metric)
     best, newer = measure.top_k(), measure.update(add=[(0, 1)])
@@ -230,7 +230,7 @@ def ask_a_little(measure, node):
     assert measure.graph.n_edges
 
 
-@pytest.mark.parametrize("kind", FOLLOWERS)
+@pytest.mark.parametrize("kind", [x if x == "jaccard" else slow(x) for x in FOLLOWERS])
 def test_updates_fold_seldom_and_queries_never(kind):
     n, rng = 5000, np.random.default_rng(0)
     measure = FOLLOWERS[kind](shapes.uniform(n, 0))
@@ -282,7 +282,8 @@ def test_no_query_builds_an_index_after_a_fold_or_a_removal():
     assert built > 2
 
 
-@pytest.mark.parametrize("kind", [x if x == "jaccard" else slow(x) for x in FOLLOWERS])
+@pytest.mark.parametrize("kind", FOLLOWERS)
+@pytest.mark.slow
 def test_memory_stays_flat_though_the_first_version_and_its_result_are_kept(kind):
     first = measure = FOLLOWERS[kind](shapes.large_hub(500, 0))
     best, rng, peaks = first.top_k(), np.random.default_rng(0), []
@@ -306,6 +307,7 @@ def test_memory_stays_flat_though_the_first_version_and_its_result_are_kept(kind
 
 
 @pytest.mark.parametrize("kind", FOLLOWERS)
+@pytest.mark.slow
 def test_readers_need_no_lock(kind):
     make, rng = FOLLOWERS[kind], np.random.default_rng(0)
     measure, asked = make(shapes.power_law(500, 0)), []

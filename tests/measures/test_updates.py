@@ -105,7 +105,7 @@ def by_shape(quick):
     return pytest.mark.parametrize("shape", [x if x in quick else slow(x) for x in GRAPHS])
 
 
-@by_shape({"rated", "two_sides", "no nodes"})
+@by_shape({"two_sides"})
 def test_neighborhoods_follow_edits_to_the_bit(backend, shape):
     first = list(GRAPHS).index(shape)
     for seed, options in list(enumerate(NEIGHBORHOODS, first))[
@@ -123,7 +123,7 @@ def test_neighborhoods_follow_edits_to_the_bit(backend, shape):
             )
 
 
-@by_shape({"wide_weights_directed", "large_hub"})
+@by_shape({"wide_weights_directed"})
 def test_charge_follows_edits_to_the_bit(backend, shape):
     make = partial(gs.ChargeSpreading, epsilon=0.03, max_steps=30)
     run_edits(
@@ -136,7 +136,7 @@ def test_charge_follows_edits_to_the_bit(backend, shape):
     )
 
 
-@by_shape({"users_and_items", "small_parts"})
+@by_shape({"small_parts"})
 def test_local_pagerank_follows_edits(backend, shape):
     for seed, options in enumerate(
         [{"epsilon": 1e-3, "degree_penalty": 0.5}, {}][: sized(backend, 2, 1)]
@@ -152,7 +152,7 @@ def differing(old, new):
     return [x for x in new if x not in set(old) or old[x] != new[x]]
 
 
-@by_shape({"power_law", "two_sides", "one edge"})
+@by_shape({"one edge"})
 def test_a_refreshed_result_is_that_of_a_fresh_fit(backend, shape, monkeypatch):
     monkeypatch.setattr("gsim_gpu.measures._neighborhood._revisiting._PATH_COST", 0)
     first = list(GRAPHS).index(shape)
