@@ -12,7 +12,7 @@ from typing import Any, cast
 import numpy as np
 
 from ..._arrays import Floats, Nodes, to_host
-from ..._types import OPPOSITE, Direction, LabelsLike
+from ..._types import LabelsLike
 from ...algorithms._weights import WholeGraph
 from ...algorithms.overlap.encoding import Encoder
 from ...algorithms.overlap.records import Overlap, Side
@@ -23,7 +23,7 @@ from ...graph._csr import Csr, coalesce, distinct, from_keys
 from ...graph._labels import Labels
 from .._context import Context
 from .._query import Scope
-from ._versions import EditedEngine, GraphEngine, base_engine
+from ._versions import EditedEngine, GraphEngine, base_engine, rows_with
 
 
 def row_of(labels: Labels, neighbors: Mapping[Any, float] | LabelsLike) -> Csr:
@@ -58,7 +58,7 @@ def best_for_newcomer(
     )
     listed, nodes = None if scope else context.backend.array(cast("Nodes", targets)), None
     if metric.weighting or not metric.spec.weighs_targets_alone:
-        nodes = _sharing(context, base.direction, source)
+        nodes = distinct(to_host(rows_with(context, base.direction, source.indices)))
         overlap, side = _reweighed(context, base, row, nodes)
         allowed = np.ones(len(nodes), bool) if targets is None else np.isin(nodes, targets)
         if selection.excluded:
@@ -86,11 +86,6 @@ def best_for_newcomer(
     places, scores = (to_host(x)[0] for x in best)
     places, scores = places[places >= 0], scores[places >= 0]
     return places if nodes is None else nodes[places], scores
-
-
-def _sharing(context: Context, direction: Direction, row: Csr) -> Nodes:
-    """Find the nodes that share a neighbour with the row, in order and on the host."""
-    return distinct(to_host(context.rows(OPPOSITE[direction]).take(row.indices).indices))
 
 
 def _reweighed(

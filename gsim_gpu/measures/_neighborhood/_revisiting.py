@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Mask, Nodes, to_host
-from ..._types import OPPOSITE
 from ...algorithms.overlap import reached_sources
 from ...algorithms.overlap.direct import Lists
 from ...algorithms.overlap.encoding import rarity_unit
@@ -22,7 +21,7 @@ from ...graph._differences import differing_keys
 from ...graph._graph import stored_rows
 from ...graph._patch import AnyRows, ByNode, PatchedValues
 from .._refreshing import Standing
-from ._versions import EditedEngine, GraphEngine, base_engine, edited_ends
+from ._versions import EditedEngine, GraphEngine, base_engine, edited_ends, rows_with
 
 _PATH_COST = 10  # A path of the walk backward takes as long as this many of a search.
 
@@ -67,12 +66,12 @@ def doubtful_sources(
     if selection.excluded is not None:
         doubtful[keys >> 32] = True
     if base.overlap.term == Term.RARITY or not base.metric.spec.weighs_targets_alone:
-        sharing = context.rows(OPPOSITE[base.direction]).take(
-            context.backend.array(distinct(columns.copy()))
+        sharing = rows_with(
+            context, base.direction, context.backend.array(distinct(columns.copy()))
         )
-        doubtful[to_host(sharing.indices)] = True
+        doubtful[to_host(sharing)] = True
         if old.units is not None and new.units is not None:
-            kept = sharing.indices[sharing.indices < old.rows.n_rows]
+            kept = sharing[sharing < old.rows.n_rows]
             is_changed[to_host(kept[old.units[kept] != new.units[kept]])] = True
     doubtful[standing.sources_with(is_changed)] = True
     targets = np.flatnonzero(is_changed).astype(np.int32)
@@ -86,8 +85,7 @@ def _with_those_reached(
     engine: GraphEngine | EditedEngine, nodes: Nodes, standing: Standing, least: float, marks: Mask
 ) -> Mask | None:
     """Mark the sources for which one of these targets is now among the best."""
-    overlap, xp = engine.overlap, engine.context.xp
-    listed = engine.context.backend.array(nodes)
+    overlap, listed = engine.overlap, engine.context.backend.array(nodes)
     stores: list[tuple[Side, Lists, Nodes | None]]
     if isinstance(engine, EditedEngine):
         base, targets, segment = engine.base, engine.targets(listed), engine.segment
@@ -100,9 +98,8 @@ def _with_those_reached(
     if _PATH_COST * float(counts.sum()) > base.n_paths * standing.share:
         return None
     for sources, lists, slot_nodes in stores:
-        if overlap.term == Term.RARITY and isinstance(engine, EditedEngine):
-            units = xp.full(sources.rows.n_rows, rarity_unit(engine.facts))
-            sources = Side(sources.rows, sources.sizes, units, engine.rarities(targets.rows))
+        if isinstance(engine, EditedEngine):
+            sources = engine.with_rarities(sources, read=targets.rows)
         own, floors = targets.narrowed(sources.rows.n_cols), standing.floors
         for found in reached_sources(engine.context.backend, overlap, sources, own, lists, floors):
             # A row of the base may be outdated, and its source is then only searched in vain.

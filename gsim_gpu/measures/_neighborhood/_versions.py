@@ -143,14 +143,15 @@ class EditedEngine:
     def targets(self, nodes: Nodes) -> Side:
         return self.segment.side_of(nodes, self.base.overlap.targets, self.segment.targets)
 
-    def with_rarities(self, side: Side, newcomers: int = 0) -> Side:
+    def with_rarities(self, side: Side, newcomers: int = 0, read: Csr | None = None) -> Side:
+        """Give sources the amounts of their own columns, or of those that will be ``read``."""
         if self.overlap.term != Term.RARITY:
             return side
         rows = side.rows
         units = rows.xp.full(rows.n_rows, rarity_unit(self.facts))
-        return Side(rows, side.sizes, units, self.rarities(rows, newcomers))
+        return Side(rows, side.sizes, units, self._rarities(read or rows, newcomers))
 
-    def rarities(self, rows: Csr, newcomers: int = 0) -> Int64s:
+    def _rarities(self, rows: Csr, newcomers: int) -> Int64s:
         """Find the amounts of some rows' columns. The others' are never read, and are not set."""
         context, rarities = self.context, rows.xp.empty(rows.n_cols, np.int64)
         counts = context.rows(OPPOSITE[self.base.direction]).degrees(rows.indices)
@@ -241,10 +242,15 @@ def edited_ends(keys: Int64s, direction: Direction) -> tuple[Nodes, Nodes]:
     return (us, vs) if direction == "out" else (vs, us)
 
 
+def rows_with(context: Context, direction: Direction, columns: Nodes) -> Nodes:
+    """List the rows that have some columns, once for each of those that they have."""
+    return context.rows(OPPOSITE[direction]).take(columns).indices
+
+
 def _outdated(context: Context, base: GraphEngine, edited: Nodes, columns: Nodes) -> Nodes:
     """List the rows to encode anew. Some metrics weigh an entry by the sum of its column."""
     backend = context.backend
     if base.metric.spec.weighs_targets_alone:
         return backend.array(edited)
-    sharing = context.rows(OPPOSITE[base.direction]).take(backend.array(columns)).indices
+    sharing = rows_with(context, base.direction, backend.array(columns))
     return distinct(backend.xp.concatenate([backend.array(edited), sharing]))

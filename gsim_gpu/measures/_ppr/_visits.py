@@ -87,12 +87,10 @@ def followed_visits(
     known: Visits, old: Context, new: Context, damping: float, entries: Entries
 ) -> UndirectedVisits:
     before, after = (partial(_strengths_on_host, context) for context in (old, new))
-    if isinstance(known, UndirectedVisits):
-        return UndirectedVisits(
-            new, damping, known.volumes.edited(new.graph, entries, before, after)
-        )
-    volumes = Volumes.of(old.graph, before).edited(new.graph, entries, before, after)
-    return UndirectedVisits(new, damping, volumes)
+    volumes = (
+        known.volumes if isinstance(known, UndirectedVisits) else Volumes.of(old.graph, before)
+    )
+    return UndirectedVisits(new, damping, volumes.edited(new.graph, entries, before, after))
 
 
 def _strengths_on_host(context: Context, nodes: Nodes) -> Floats:
