@@ -5,7 +5,8 @@ from typing import Any
 import click
 
 from .._checks import printable
-from ._inputs import open_graph, open_measure
+from ._explaining import explained
+from ._inputs import open_graph, open_measure, parse_input
 from ._measure_options import MeasureCommand, given_parameters
 from ._options import limiting, reading, running
 from ._output import say
@@ -33,14 +34,15 @@ def fit(**options: Any) -> None:
 @reading
 @limiting
 def info(**options: Any) -> None:
-    """Say how a file is read: counts, direction, weights and degrees."""
+    """Say how a file is read: counts, direction, weights, and what each column is for."""
     import numpy as np
 
     from ..graph._graph import count_loops
     from ..graph._sides import side_names, side_nodes
     from ..io._container import is_container, open_container
 
-    graph = open_graph(options, quiet=True)
+    parsed = parse_input(options)
+    graph = parsed.graph
     rows, degrees = graph.rows, graph.rows.degrees()
     linked = degrees > 0
     linked[rows.indices] = True
@@ -54,7 +56,7 @@ def info(**options: Any) -> None:
         "largest out-degree" if graph.directed else "largest degree": degrees.max(initial=0),
         "first labels": ", ".join(map(str, graph.label_index.at(np.arange(min(graph.n_nodes, 5))))),
     }
-    if sides := side_names(graph.label_index):
+    if len(sides := side_names(graph.label_index)) > 1:
         counts = (f"{side} ({len(side_nodes(graph.label_index, side)):,})" for side in sides[:10])
         facts["sides"] = ", ".join(counts)
     if graph.weighted and rows.nnz:
@@ -64,3 +66,6 @@ def info(**options: Any) -> None:
         facts.update({"saved measure": saved.get("measure", "none"), **saved.get("parameters", {})})
     for name, value in facts.items():
         click.echo(printable(f"{name}: {value}"))
+    if parsed.reading:
+        for line in explained(parsed.reading):
+            click.echo(printable(line))

@@ -33,6 +33,7 @@ from ._output import announce_compiling, say
 
 if TYPE_CHECKING:
     from ..graph._graph import Graph
+    from ..graph.tables import Parsed
     from ..measures._base import Measure
 
 _INPUTS = ("file", "pairs_file", "labels", "sources_file", "relation_weights", "test")
@@ -75,9 +76,21 @@ def _same_file(path: str, other: str | int) -> bool:
         return False
 
 
-def open_graph(
-    options: Options, quiet: bool = False, relation_weights: Mapping[Any, float] | None = None
-) -> "Graph":
+def open_graph(options: Options, relation_weights: Mapping[Any, float] | None = None) -> "Graph":
+    from ..graph._graph import summary_of
+
+    graph = parse_input(options, relation_weights).graph
+    origin = graph.derived.get("weight origin")
+    say(f"read {summary_of(graph)}" + (f" by {origin}" if origin else ""))
+    return graph
+
+
+def parse_input(options: Options, relation_weights: Mapping[Any, float] | None = None) -> "Parsed":
+    from ..io._limits import Allowance
+    from ..io._read import parse_file
+    from ..io._reading import ReadOptions
+    from ..io.text import checked_separator
+
     check_outputs(options)
     announce_compiling()
     if options["weight"] is not None and options["no_weight"]:
@@ -88,27 +101,20 @@ def open_graph(
             options.get, ("weight", "source_column", "target_column", "relation_column")
         )
     )
+    reading = ReadOptions(
+        weight=False if options["no_weight"] else weight,
+        source=source,
+        target=target,
+        relation=relation,
+        relation_weights=_relation_weights(options)
+        if relation_weights is None
+        else relation_weights,
+        separator=checked_separator(options["separator"]),
+        allowance=Allowance(options.get("memory_limit")),
+        **given(options, ("directed", "bipartite", "header", "part")),
+    )
     with avoiding_gpu() if options.get("backend") == "cpu" else nullcontext():
-        graph = gs.read_graph(
-            options["file"],
-            weight=False if options["no_weight"] else weight,
-            source=source,
-            target=target,
-            relation=relation,
-            relation_weights=_relation_weights(options)
-            if relation_weights is None
-            else relation_weights,
-            **given(
-                options,
-                ("directed", "bipartite", "format", "separator", "header", "part", "memory_limit"),
-            ),
-        )
-    if not quiet:
-        from ..graph._graph import summary_of
-
-        origin = graph.derived.get("weight origin")
-        say(f"read {summary_of(graph)}" + (f" by {origin}" if origin else ""))
-    return graph
+        return parse_file(options["file"], options["format"], reading)
 
 
 def _relation_weights(options: Options) -> dict[str, float] | None:

@@ -1,5 +1,6 @@
 """Graphs from other libraries' objects, each of which is told by its methods and not imported."""
 
+from collections import UserDict
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, cast, get_args
 
@@ -14,22 +15,21 @@ from .._wording import did_you_mean
 from ..errors import InputError, InputTypeError
 from ._build import checked_weights, is_sparse, rows_from_links, rows_from_matrix
 from ._csr import MAX_NODES
-from ._from_arrays import graph_from_array, graph_from_list
+from ._from_arrays import graph_from_array, graph_from_list, graph_from_mapping
 from ._graph import (
     Graph,
     answering_on_host,
     graph_of,
     with_direction,
     with_nodes,
-    without_any_weights,
 )
 from ._labels import Labels, plain_scalar
 from ._networkx import from_networkx
 from ._tensors import from_tensor, is_sparse_tensor, is_tensor
 from .tables import (
-    ColumnChoice,
-    EdgeOptions,
     Form,
+    Parsed,
+    TableOptions,
     frame_of,
     graph_from_frame,
     is_frame,
@@ -53,7 +53,12 @@ class IgraphLike(Protocol):
 
 
 GraphLike: TypeAlias = (
-    Graph | NetworkXLike | IgraphLike | MatrixLike | Iterable[tuple[Label, ...] | list[Any]]
+    Graph
+    | NetworkXLike
+    | IgraphLike
+    | MatrixLike
+    | Iterable[tuple[Label, ...] | list[Any]]
+    | Mapping[Any, Any]
 )
 
 
@@ -62,7 +67,7 @@ def as_graph(
     x: GraphLike,
     directed: bool | None = None,
     *,
-    weight: int | str | bool | None = None,
+    weight: int | str | bool | MatrixLike | Iterable[float] | None = None,
     bipartite: bool = False,
     source: int | str | None = None,
     target: int | str | None = None,
@@ -75,16 +80,18 @@ def as_graph(
 
     Parameters
     ----------
-    x : Graph, table, matrix, list of edges, edge_index, NetworkX graph or igraph graph
+    x : Graph, table, matrix, list of edges, edge_index, dict, NetworkX graph or igraph graph
         A table is from pandas, polars or Arrow, and holds edges or a labelled matrix. A matrix is
         dense or sparse, from NumPy, SciPy, CuPy or PyTorch. An array on a GPU stays there, whether
         it is from CuPy, PyTorch, JAX or another library. An edge is
-        ``(u, v)`` or ``(u, v, weight)``. An edge_index is a 2 x m array of integers.
+        ``(u, v)`` or ``(u, v, weight)``. An edge_index is a 2 x m array of integers. A dict gives
+        each node its neighbours, as a list or with their weights.
     directed : bool, optional
         By default a matrix is directed unless it is symmetric, and edges are directed unless a
         Type column says otherwise.
     weight, source, target, relation, relation_weights
         As for `read_graph`. For NetworkX and igraph, ``weight`` names an attribute of the edges.
+        For a list of edges or an edge_index, it may be an array with a weight for each.
     bipartite : bool
         Keep the two columns' ids apart, or a matrix's rows and columns. Undirected by default.
     format : {"edgelist", "matrix", "edge_index"}, optional
@@ -101,17 +108,23 @@ def as_graph(
     ['source:ann', 'source:bo', 'target:tea']
     """
     form = None if format is None else one_of("format", format, get_args(Form))
-    choice = ColumnChoice(source, target, weight, relation)
     if nodes is not None and bipartite:
         raise InputError("nodes cannot list the two sides of a bipartite graph")
     if nodes is not None and form is None and _has_two_rows_of_integers(x):
         form = "edge_index"
+    weights, column = None, plain_scalar(weight)
+    if not isinstance(column, int | str | None):
+        given = from_tensor(weight) if is_tensor(weight) else borrowed(weight)
+        weights, column = checked_weights(weight if given is None else given), False
+    options = TableOptions(
+        directed, bipartite, form, source, target, column, relation, relation_weights, None, weights
+    )
     with one_notice():
-        graph = _converted(x, choice, EdgeOptions(directed, bipartite, relation_weights, form))
+        graph = _converted(x, options).as_weighted(options)
     if nodes is not None:
         # An edge_index gives a node to every number, whether or not the caller has one.
         graph = with_nodes(graph, _listed(nodes), drops_isolated=form == "edge_index")
-    return without_any_weights(graph) if weight is False and relation_weights is None else graph
+    return graph
 
 
 def _has_two_rows_of_integers(x: Any) -> bool:
@@ -126,39 +139,37 @@ def _listed(nodes: int | Iterable[Label]) -> Labels:
     return Labels.of(cast("Iterable[Label]", nodes))
 
 
-def _converted(x: Any, choice: ColumnChoice, options: EdgeOptions) -> Graph:
+def _converted(x: Any, options: TableOptions) -> Parsed:
     is_networkx = hasattr(type(x), "adj") and hasattr(x, "is_directed")
-    named_weight = not isinstance(choice.weight, bool | None)
-    if isinstance(x, Graph) or is_networkx or hasattr(x, "get_edgelist"):
-        refused = choice.picks_columns or (named_weight and isinstance(x, Graph))
-        if refused or options != EdgeOptions(options.directed):
-            raise InputError(f"a {type(x).__name__} has no columns to choose or keep apart")
-        if not isinstance(x, Graph):
-            x = _from_networkx(x, choice.weight) if is_networkx else _from_igraph(x, choice.weight)
-        return with_direction(x, options.directed)
+    if isinstance(x, Graph):
+        options.admit("a Graph")
+        return Parsed(with_direction(x, options.directed))
+    if is_networkx or hasattr(x, "get_edgelist"):
+        options.admit(f"a {type(x).__name__}", "weight")
+        graph = (_from_networkx if is_networkx else _from_igraph)(x, options.weight)
+        return Parsed(with_direction(graph, options.directed))
     if is_frame(x):
-        return graph_from_frame(frame_of(x), choice, options).graph
+        return graph_from_frame(frame_of(x), options)
     if is_tensor(x):
-        graph = guarded(_converted)(from_tensor(x), choice, options)
-        return answering_on_host(graph) if on_device(graph.rows.indptr) else graph
+        parsed = guarded(_converted)(from_tensor(x), options)
+        return _on_host(parsed) if on_device(parsed.graph.rows.indptr) else parsed
     if is_sparse(x):
-        if choice.picks_columns or named_weight or options.form not in (None, "matrix"):
-            raise InputError("a sparse matrix has no columns to choose")
-        return matrix_graph(rows_from_matrix(x), options).graph
+        return matrix_graph(rows_from_matrix(x), options)
     if (view := borrowed(x)) is not None:
-        return answering_on_host(guarded(graph_from_array)(view, choice, options).graph)
+        return _on_host(guarded(graph_from_array)(view, options))
     if on_device(x) or hasattr(x, "__array__"):
-        return graph_from_array(x if on_device(x) else np.asarray(x), choice, options).graph
-    is_edge_view = hasattr(x, "data") and isinstance(x, Mapping)  # This is NetworkX's G.edges.
-    if (
-        is_edge_view
-        or isinstance(x, Iterable)
-        and not isinstance(x, str | bytes | Mapping)
-        and not hasattr(x, "read")
-    ):
-        return graph_from_list(list(x), choice, options).graph
+        return graph_from_array(x if on_device(x) else np.asarray(x), options)
+    is_edge_view = hasattr(x, "data") and not isinstance(x, UserDict)  # This is NetworkX's G.edges.
+    if isinstance(x, Mapping) and not is_edge_view:
+        return graph_from_mapping(x, options)
+    if isinstance(x, Iterable) and not isinstance(x, str | bytes) and not hasattr(x, "read"):
+        return graph_from_list(list(x), options)
     hint = "; to open a file use read_graph" if hasattr(x, "__fspath__") or type(x) is str else ""
     raise InputTypeError(f"cannot make a graph from {type(x).__name__}{hint}")
+
+
+def _on_host(parsed: Parsed) -> Parsed:
+    return parsed._replace(graph=answering_on_host(parsed.graph))
 
 
 def _attribute(weight: int | str | bool | None, present: Iterable[object]) -> int | str | None:

@@ -6,10 +6,8 @@ Each block becomes a file of rows, and meets every other block in turn.
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
-import pyarrow.parquet as pq
 from numpy.typing import DTypeLike
 
 from .._arrays import AnyArray, Floats, Int32s, Int64s, Integers, LabelArray, Nodes, to_host
@@ -23,27 +21,21 @@ from ..backends._memory_limit import MemoryLimit
 from ..backends._protocol import Selection
 from ..backends.cpu._backend import CpuBackend
 from ..errors import InputError
-from ..graph._build import checked_weights
 from ..graph._csr import Csr, coalesce, from_keys, pack, union_by_max
-from ..graph._factorize import factorize
 from ..graph._labels import Labels
 from ..graph._sides import joins_sides, second_side
 from ..io._atomic import replacing
 from ..io._container import open_container, write_container
 from ..io._graph_file import graph_from_saved, rows_to_saved
 from ._parts import digest, label_bytes
+from ._pieces import EdgeTable, Piece
 
 _INDEXING_COST = 20  # Indexing an edge costs the CPU as much as this many two-hop paths.
 
 
-class Piece(NamedTuple):
-    path: str
-    row_group: int
-
-
 @dataclass(frozen=True)
 class BlockJob:
-    columns: tuple[str, ...]  # These are the source, the target and perhaps the weight.
+    edges: EdgeTable
     # For each way that an edge is stored, this says whether it is reversed.
     orientations: tuple[bool, ...]
     metric: ChosenMetric
@@ -53,15 +45,11 @@ class BlockJob:
 
 
 def _read(job: BlockJob, piece: Piece) -> tuple[Labels, list[Integers], Floats | None]:
-    file = pq.ParquetFile(piece.path)
-    table = file.read_row_group(piece.row_group, list(job.columns), use_threads=False)
-    try:
-        weights = checked_weights(table[job.columns[2]]) if len(job.columns) > 2 else None
-        if (refuser := job.metric.refuser) and weights is not None and (weights < 0).any():
-            raise InputError(f"{refuser} needs weights of 0 or more, not {weights.min():g}")
-        return *factorize(table[job.columns[0]], table[job.columns[1]]), weights
-    except InputError as error:
-        raise InputError(f"{piece.path}: {error}") from None
+    labels, ends, weights = job.edges.read(piece)
+    if (refuser := job.metric.refuser) and weights is not None and (weights < 0).any():
+        problem = f"{refuser} needs weights of 0 or more, not {weights.min():g}"
+        raise InputError(f"{piece.part.path}: {problem}")
+    return labels, ends, weights
 
 
 def scan(piece: Piece, job: BlockJob) -> tuple[LabelArray, Int64s, str]:
@@ -82,7 +70,7 @@ def deal(numbered: tuple[int, Piece], job: BlockJob, bounds: list[int]) -> None:
     labels, ends, weights = _read(job, piece)
     positions, arrays = _labels_of(job).find(labels.values), dict[str, AnyArray]()
     if (positions < 0).any():
-        raise InputError(f"{piece.path} changed while it was being read")
+        raise InputError(f"{piece.part.path} changed while it was being read")
     for way, flipped in enumerate(job.orientations):
         keys, summed = coalesce(
             pack(positions[ends[flipped]], positions[ends[not flipped]]), weights
@@ -107,7 +95,7 @@ def _dealt(job: BlockJob, n_pieces: int, way: int, block: int) -> tuple[Int64s, 
 
     return coalesce(
         gathered("keys", np.int64),
-        gathered("weights", np.float64) if len(job.columns) > 2 else None,
+        gathered("weights", np.float64) if job.edges.weight is not None else None,
     )
 
 

@@ -6,13 +6,14 @@
 import os
 import shutil
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from .._arrays import Names
-from .._checks import one_notice, one_of, optional, real, whole
+from .._checks import notice, one_notice, one_of, optional, real, whole
 from .._devices import guarded
 from .._types import (
     DIRECTIONS,
@@ -32,10 +33,9 @@ from ..graph._csr import Csr
 from ..graph._factorize import factorize
 from ..graph._graph import Graph
 from ..graph._labels import Labels
-from ..graph.tables import SPREAD_ROWS, ColumnChoice, find_columns, frame_of
+from ..graph.tables import TableOptions, mention_endless, stated_direction
 from ..io._container import write_container
 from ..io._names import NameSource, node_names
-from ..io._source import file_error
 from ..measures._answers import top_k_query
 from ..measures._base import Measure, refuse_min_score
 from ..measures._neighborhood import SparseIndex
@@ -46,6 +46,7 @@ from ..measures._saving import load
 from . import _blocks
 from ._cluster import results_of
 from ._parts import Parts, digest, split_by_work
+from ._pieces import Piece, find_pieces
 from ._worker_gpus import OnWorkerGpu
 
 if TYPE_CHECKING:
@@ -220,7 +221,8 @@ def top_k_blocks(
     folder : path
         For the parts, and a temporary copy of the edges. Every worker must be able to write it.
     k, metric, direction, min_score, backend, alpha, beta, shrink, weighting
-        As for `Neighborhood`; ``direction="both"`` reads the edges as undirected.
+        As for `Neighborhood`; ``direction="both"`` reads the edges as undirected, as a Type
+        column can.
     blocks : int
         Memory falls as this rises, and the number of block pairs rises with its square.
     source, target, weight
@@ -238,16 +240,24 @@ def top_k_blocks(
     optional("distributed", "dask")
     ways = _ORIENTATIONS[one_of("direction", direction, DIRECTIONS)]
     floor = -np.inf if min_score is None else real("min_score", min_score, closed=True)
-    pieces, columns = _pieces(edges, ColumnChoice(source, target, weight))
     selection, scratch = Selection(whole("k", k), floor), Path(folder).absolute() / "_blocks"
     chosen = chosen_metric(metric, alpha, beta, shrink, weighting)
-    job = _blocks.BlockJob(columns, ways, chosen, selection, backend, scratch)
-
-    labels, entries, digests = Labels(0), np.zeros(0, np.int64), []
-    for _, (names, counts, piece_digest) in results_of(client, _blocks.scan, pieces, job=job):
-        labels, (old, new) = factorize(labels.values, names)
-        entries = np.bincount(np.append(old, new), np.append(entries, counts), labels.n)
-        digests.append(piece_digest)
+    options = TableOptions(format="edgelist", source=source, target=target, weight=weight)
+    with one_notice():
+        pieces, table, n_rows = find_pieces(edges, options)
+        surveys = results_of(client, table.kinds, pieces) if table.relation else ()
+        directed, is_mixed = stated_direction({x for _, kinds in surveys for x in kinds})
+        if directed is False:
+            ways, direction = _ORIENTATIONS["both"], "both"
+        table = replace(table, is_mixed=is_mixed)
+        job = _blocks.BlockJob(table, ways, chosen, selection, backend, scratch)
+        labels, entries, digests = Labels(0), np.zeros(0, np.int64), []
+        for _, (names, counts, piece_digest) in results_of(client, _blocks.scan, pieces, job=job):
+            labels, (old, new) = factorize(labels.values, names)
+            entries = np.bincount(np.append(old, new), np.append(entries, counts), labels.n)
+            digests.append(piece_digest)
+        if (skipped := n_rows - int(entries.sum()) // len(ways)) > 0:
+            notice(mention_endless(skipped))
     usual = {"metric": metric, "direction": direction, "k": k, "min_score": min_score}
     parameters = {**usual, **chosen.parameters}
     bounds = split_by_work(entries + 2 * k, whole("blocks", blocks))
@@ -264,37 +274,10 @@ def top_k_blocks(
     return out.paths
 
 
-def _pieces(
-    edges: FilePath | Sequence[FilePath], choice: ColumnChoice
-) -> tuple[list[_blocks.Piece], tuple[str, ...]]:
-    import pyarrow.dataset as ds
-    import pyarrow.parquet as pq
-
-    try:
-        if isinstance(edges, str | os.PathLike):
-            dataset = ds.dataset(os.path.abspath(edges))
-        else:
-            dataset = ds.dataset([os.path.abspath(path) for path in edges])
-        files = [(x.path, x.num_row_groups) for x in dataset.get_fragments()]
-    except OSError as error:
-        raise file_error(error, "read", edges) from None
-    except ValueError as error:
-        raise InputError(f"{edges} is not a Parquet edge list: {error}") from None
-    pieces = [_blocks.Piece(path, group) for path, count in files for group in range(count)]
-    if not pieces:
-        raise InputError(f"{edges} holds no Parquet edges")
-    names = dataset.schema.names
-    batches = (x for path, _ in files for x in pq.ParquetFile(path).iter_batches(SPREAD_ROWS))
-    with one_notice():
-        found = find_columns(frame_of(next(batches, None) or dataset.schema.empty_table()), choice)
-    wanted = found.source, found.target, found.weight
-    return pieces, tuple(names[at] for at in wanted if at is not None)
-
-
 def _build_blocks(
     client: "Client",
     job: _blocks.BlockJob,
-    pieces: list[_blocks.Piece],
+    pieces: list[Piece],
     labels: Labels,
     bounds: list[int],
 ) -> None:

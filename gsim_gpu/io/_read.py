@@ -3,16 +3,17 @@
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache
-from typing import Any
+from typing import Any, cast
 
 from .._checks import notice, one_notice
-from .._wording import argument
 from ..errors import InputError, MemoryLimitError, UnknownLabelError
-from ..graph._graph import Graph, with_direction, without_any_weights
-from ..graph.tables import ColumnChoice, EdgeOptions, Form, Parsed, graph_from_frame
+from ..graph._graph import Graph, with_direction
+from ..graph.tables import Form, Parsed, graph_from_frame
 from ._container import MAGIC, is_container, open_container
 from ._decode import as_text
+from ._folders import Part, parts_of
 from ._graph_file import graph_from_saved
 from ._limits import Allowance
 from ._reading import ReadOptions
@@ -27,9 +28,10 @@ from .formats import (
     named_format,
     signed_format,
 )
-from .text import checked_separator
+from .text import by_part, checked_separator, joined
 
 _FORMS: dict[str | None, Form] = {"edgelist": "edgelist", "konect": "edgelist", "matrix": "matrix"}
+_BY_LINES = ("json", "ntriples", "sif", "adjlist", "baskets")
 
 
 def read_graph(
@@ -53,7 +55,7 @@ def read_graph(
     Parameters
     ----------
     path : path, open file, or "-" for standard input
-        A folder is read as the parts of one Parquet table.
+        A folder is read as the parts of one table, in Parquet or in text.
     directed : bool, optional
         By default what the file says; otherwise edges are directed as written.
     weight : str, int or bool, optional
@@ -62,8 +64,9 @@ def read_graph(
     bipartite : bool
         Keep the two columns' ids apart, as ``userId:1`` and ``movieId:1``. Undirected by default.
     format : str, optional
-        "edgelist" or "matrix" says what a table holds. The others are sif, adjlist, mtx, metis,
-        dimacs, pajek, gml, graphml, gexf, dot, json, parquet, feather, xlsx, npz, npy and mat.
+        "edgelist" or "matrix" says what a table holds. The others are sif, adjlist, baskets,
+        ntriples, mtx, metis, dimacs, pajek, dl, gml, graphml, gexf, dot, json, parquet, feather,
+        xlsx, npz, npy and mat.
     source, target, relation : str or int, optional
         The columns of the two ends and of the relation type.
     relation_weights : mapping, optional
@@ -73,7 +76,7 @@ def read_graph(
     header : bool, optional
         Whether the first row names the columns.
     part : str, optional
-        The sheet of a workbook, or the variable of a .mat or .npz file.
+        The sheet of a workbook, the variable of a .mat or .npz file, or the matrix of a DL file.
     memory_limit : int or str, optional
         A file is refused if it would take more than this and far more than its own size, as an
         archive that swells does. By default 60% of what is free.
@@ -86,30 +89,39 @@ def read_graph(
            [0. , 0. ]])
     """
     options = ReadOptions(
-        EdgeOptions(directed, bipartite, relation_weights, _FORMS.get(format)),
-        ColumnChoice(source, target, weight, relation),
-        checked_separator(separator),
-        header,
-        part,
-        Allowance(memory_limit),
+        directed=directed,
+        bipartite=bipartite,
+        source=source,
+        target=target,
+        weight=weight,
+        relation=relation,
+        relation_weights=relation_weights,
+        header=header,
+        separator=checked_separator(separator),
+        part=part,
+        allowance=Allowance(memory_limit),
     )
+    return parse_file(path, format, options).graph
+
+
+def parse_file(path: Source, format: FormatName | None, options: ReadOptions) -> Parsed:
+    """Read a graph, and keep the record of how a table was understood."""
     chosen = None if format is None else named_format(format)
-    if isinstance(path, str | os.PathLike) and is_container(path):
-        chooses_columns = any(type(x) in (int, str) for x in vars(options.columns).values())
-        if bipartite or relation_weights or chooses_columns:
-            raise InputError(
-                f"{os.fspath(path)}: a saved graph has no columns to choose or keep apart"
-            )
-        parsed = Parsed(with_direction(graph_from_saved(open_container(path)), directed))
-    else:
-        with one_notice(), naming(path):
-            parsed = _parse(path, chosen, options)
-    graph = parsed.graph
-    if weight is False and relation_weights is None:
-        graph = without_any_weights(graph)
+    options = replace(options, format=_FORMS.get(format))
+    with one_notice(), naming(path):
+        if isinstance(path, str | os.PathLike) and is_container(path):
+            replace(options, format=cast("Form | None", format)).admit("a saved graph")
+            graph = with_direction(graph_from_saved(open_container(path)), options.directed)
+            parsed = Parsed(graph)
+        elif is_folder(path):
+            parsed = _parse_folder(str(path), chosen, options)
+        else:
+            chosen, data = content_of(path, chosen, options.allowance)
+            parsed = chosen.read(data, options)
+        graph = parsed.as_weighted(options)
     if graph.weighted and parsed.weight_origin:
         graph.derived["weight origin"] = parsed.weight_origin
-    return graph
+    return parsed._replace(graph=graph)
 
 
 @contextmanager
@@ -144,7 +156,7 @@ def content_of(path: Source, format: Format | None, allowance: Allowance) -> tup
     if format is None:
         format = find_format(raw, text, name)
     elif format.sign is None and (signed := signed_format(raw, text)):
-        if format.module == TEXT_TABLE.module and signed.holds == "table":
+        if format.module == TEXT_TABLE.module and "source" in signed.takes:
             format = signed  # The format that was given says what the table holds.
         else:
             notice(
@@ -155,19 +167,42 @@ def content_of(path: Source, format: Format | None, allowance: Allowance) -> tup
     return format, text() if format.content == "text" else raw
 
 
-def _parse(path: Source, format: Format | None, options: ReadOptions) -> Parsed:
-    edges, columns = options.edges, options.columns
-    if is_folder(path):
-        frame = FORMATS["parquet"].code.folder_frame(str(path), options.allowance)
-        return graph_from_frame(frame, columns, edges)
-    format, data = content_of(path, format, options.allowance)
-    if format.holds != "table" and (columns.picks_columns or edges.relation_weights is not None):
-        raise InputError(f"a file in {format.name} format has no columns to choose")
-    if edges.bipartite and format.holds == "graph" and format.name != "adjlist":
-        raise InputError(
-            f"{argument('bipartite')} applies to edge lists, adjacency lists and matrices, not to "
-            + format.name
+def _parse_folder(folder: str, format: Format | None, options: ReadOptions) -> Parsed:
+    parts, are_parquet = parts_of(folder)
+    if are_parquet:
+        if format and format.module not in (TEXT_TABLE.module, FORMATS["parquet"].module):
+            raise InputError(f"its parts are Parquet, and not {format.name}")
+        options.admit("a folder of Parquet files", *FORMATS["parquet"].takes)
+        return graph_from_frame(
+            FORMATS["parquet"].code.parts_frame(parts, options.allowance), options
         )
-    if options.part is not None and not format.has_parts:
-        raise InputError(f"a file in {format.name} format has no {argument('part')} to choose")
-    return format.read(data, options)
+    format, texts = part_texts(parts, format, options.allowance)
+    with by_part(texts, parts):
+        if format.module == TEXT_TABLE.module:
+            data, header = joined(texts, parts, options)
+            return format.read(data, replace(options, header=header))
+        return format.read(b"".join(texts), options)
+
+
+def part_texts(
+    parts: list[Part], format: Format | None, allowance: Allowance
+) -> tuple[Format, list[bytes]]:
+    """Decode the parts of a table, which must be of one format whose files can be joined."""
+    found: dict[Format, str] = {}
+    texts: list[bytes] = []
+    for part in parts:
+        with naming(part.name):
+            own, text = content_of(part.path, format or _if_empty(part), allowance)
+        found |= {own: part.name} if text.strip() else {}
+        texts.append(text)
+        allowance.require_room(size := sum(map(len, texts)))
+        allowance.require(size, "its parts, unpacked,")
+    for own, name in found.items():
+        is_table = own.module == TEXT_TABLE.module
+        if len(found) > 1 or not (is_table or own.name in _BY_LINES and not parts[0].keys):
+            raise InputError(f"{name} is in {own.name} format, and cannot be joined to the others")
+    return next(iter(found), TEXT_TABLE), texts
+
+
+def _if_empty(part: Part) -> Format | None:
+    return None if os.path.getsize(part.path) else TEXT_TABLE

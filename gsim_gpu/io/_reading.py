@@ -6,18 +6,15 @@ from dataclasses import dataclass, field
 from .._checks import notice
 from .._wording import argument, did_you_mean, listing
 from ..errors import InputError
-from ..graph.tables import ColumnChoice, EdgeOptions
+from ..graph.tables import TableOptions
 from ._limits import Allowance
 
 
-@dataclass(frozen=True)
-class ReadOptions:
-    edges: EdgeOptions = EdgeOptions()
-    columns: ColumnChoice = ColumnChoice()
+@dataclass(frozen=True, eq=False)
+class ReadOptions(TableOptions):
     separator: str | None = None
-    header: bool | None = None
     part: str | None = None
-    allowance: Allowance = field(default_factory=Allowance)
+    allowance: Allowance = field(default_factory=Allowance, compare=False)
 
 
 def chosen_part(

@@ -10,6 +10,7 @@ import zlib
 from typing import IO
 
 from ..errors import GsimError, InputError
+from ._foreign import PYTORCH
 from ._limits import Allowance
 from ._source import drained
 
@@ -71,6 +72,8 @@ def _opened(data: bytes, name: str) -> tuple[IO[bytes] | io.BufferedIOBase | Non
         return None, name  # These are formats of their own.
     if {"[Content_Types].xml", "mimetype"} & set(members):
         raise InputError(_OTHER_SPREADSHEET)
+    if any(member.endswith("/data.pkl") for member in members):
+        raise InputError(f"it is {PYTORCH}")
     if len(members) != 1:
         raise InputError(f"a zip archive must hold one file, but this holds {len(members)}")
     return archive.open(members[0]), members[0]

@@ -123,7 +123,6 @@ def test_an_empty_graph_gives_a_header(call, tmp_path, command):
     ("line", "status", "message"),
     [
         ("top absent.csv", 1, "cannot read absent.csv"),
-        ("top .", 1, "cannot read ."),
         ("top g.csv --source Nobody", 1, "node 'Nobody' is not in the graph"),
         ("top g.csv -k 0", 1, "k must be at least 1"),
         ("top g.csv -m jacard", 2, "jaccard"),

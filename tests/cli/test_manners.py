@@ -94,7 +94,7 @@ def test_a_huge_matrix_says_its_size_first(call, monkeypatch):
     ("text", "line", "status", "message"),
     [
         ("protein1 protein2 score\na b 900", "", 0, "give --weight score"),
-        ("userId,movieId\n1,1", "", 0, "--bipartite keeps"),
+        ("userId,movieId\n1,1", "", 0, "give --bipartite"),
         ("boss,minion\nann,bo\nann,cy", "", 0, "give --header"),
         ("a r b\nb r c", "", 0, "--source-column 0 and --target-column 1"),
         ("1 2 5\n3 2 4", "", 0, "jaccard counts neighbours and ignores"),

@@ -52,6 +52,8 @@ NAME_FILES = {
     "title": ("Our people\n\nid,name\n1,Ann Lee\n2,Bo\n", "title"),
     "reversed": (NAMES.to_csv(), ""),
     "reversed without a header": ("Ann Lee,1\nBo,2\n", "column 1"),
+    "stray quotes": ('id\tname\n1\tAnn Lee\n7\t"Odd" Bo Lee\n2\tBo\n', "1 of its 3 rows"),
+    "commented header": ("#name,node,item\nAnn Lee,1,x\nBo,2,y\n", ""),
     "floats": ("1.0,Ann Lee\n2.0,Bo\n", ""),
     "unknown first": ("zed,Zed\n1,Ann Lee\n2,Bo\n", "'zed' is not a node"),
     "unknown first like a heading": ("user2,Zed\n1,Ann Lee\n2,Bo\n", "'user2' is not a node"),
@@ -73,6 +75,33 @@ def test_names_come_from_any_table(call, kind):
     out, err = call("top e.csv --names n")
     assert names_in(out) == {"1": "Ann Lee", "2": "Bo"}
     assert_notice(notices(err), pattern)
+
+
+def test_a_quote_in_tab_separated_names_is_text(call):
+    Path("n").write_text('id\tname\n2\t"Odd" Bo Lee\n')
+    assert names_in(call("top e.csv --names n")[0]) == {"2": '"Odd" Bo Lee'}
+
+
+def test_the_side_that_is_shown_works(call):
+    Path("i").write_text("user_id:token\titem_id:token\n1\t1\n2\t1\n2\t2\n")
+    assert "sides: user_id (2), item_id (2)" in call("info i --bipartite")[0]
+    out = call("top i --bipartite --side item_id --ids bare")[0]
+    assert [(x["source"], x["target"]) for x in rows_of(out)] == [("1", "2"), ("2", "1")]
+
+
+def test_info_gives_each_column_its_role_and_the_reason(call):
+    Path("t").write_text("Sales\ndate,n,film,user\n2021-03-14,4,x,ann\n2021-03-15,3,y,ann\n")
+    lines = [" ".join(x.split()) for x in call("info t --weight n")[0].splitlines()]
+    assert lines[-8:] == [
+        "layout: a list of edges (given)",
+        "header: line 2 (given)",
+        "",
+        "column name role reason first rows",
+        "0 date unused 2021-03-14 | 2021-03-15",
+        "1 n weight given 4 | 3",
+        "2 film source named x | y",
+        "3 user target named ann | ann",
+    ]
 
 
 def test_a_graphs_own_file_gives_its_names(call):
@@ -105,7 +134,7 @@ def test_classes_that_match_nothing_are_counted(call):
     [
         "target,source\n2,1\n3,2",
         "1 2\n2 3",
-        "id,first,second\n2,1,2\n3,2,3",
+        "id,node A,node B\n2,1,2\n3,2,3",
         ",u,v\n0,1.0,2.0\n1,2.0,3.0",
         "note,to,from\nx,2,1\ny,3,2",
     ],

@@ -31,6 +31,7 @@ TABLES = {
     "records": lambda columns: pd.DataFrame(columns).to_dict("records"),
 }
 LIKES = pd.DataFrame({"who": list("aabb"), "what": list("xzyz")})
+RATED = pd.DataFrame({"user": [1, 2], "item": [7, 7], "rating": [4, 5]})
 INCIDENCE = "who:a-what:x who:a-what:z who:b-what:y who:b-what:z"
 BIPARTITE = {"bipartite": True}
 PATH = np.array([[0, 1, 2, 3], [1, 2, 3, 5]])
@@ -62,7 +63,7 @@ CASES = {
     "numbers": ([(0, 1), (1, 2), (2, 0)], "0>1 1>2 2>0", ""),
     "two weighted": ([(0, 1, 5), (1, 2, 3)], "0>1=5 1>2=3", ""),
     "with times": ([(1, 1, 4.5, 900), (2, 1, 3, 901)], "source:1-target:1=4.5 source:2-target:1=3", "not used", BIPARTITE),
-    "tuples of cells": ([(1, 0, 0), (0, 0, 1)], "row:0-column:0 row:1-column:2", "", BIPARTITE),
+    "tuples of cells": ([(1, 0, 0), (0, 0, 1)], "row:0-column:0 row:1-column:2", "edge_index", BIPARTITE),
     "zip": (lambda: zip("ab", "bc", strict=True), "a>b b>c", ""),
     "edge view": (nx.path_graph("abc").edges, "a>b b>c", ""),
     "edge data": (nx.DiGraph([("a", "b", {"weight": 2}), ("b", "c")]).edges(data=True), "a>b=2 b>c", ""),
@@ -77,13 +78,26 @@ CASES = {
     "short edge_index": (PATH[:, :3], "0>1 1>2 2>3", "edge_index"),
     "rows of edges": (PATH.T, "0>1 1>2 2>3 3>5", ""),
     "two-mode edge_index": (PATH[:, :1], "source:0-target:1", "", {**BIPARTITE, "format": "edge_index"}),
-    "rectangle": (np.array([[4, 0, 0], [0, 0, 5]]), "row:0-column:0=4 row:1-column:2=5", "", BIPARTITE),
+    "rectangle": (np.array([[4, 0, 0], [0, 0, 5]]), "row:0-column:0=4 row:1-column:2=5", "edge_index", BIPARTITE),
     "sparse rectangle": (sp.eye_array(1, 2), "row:0-column:0", "", BIPARTITE),
     "crosstab": (pd.crosstab(LIKES.who, LIKES.what), INCIDENCE, "", BIPARTITE),
     "crosstab unasked": (pd.crosstab(LIKES.who, LIKES.what), INCIDENCE, "bipartite=True"),
     "pivot": (LIKES.assign(n=1.0).pivot(index="who", columns="what"), INCIDENCE, "", BIPARTITE),
     "groupby": (LIKES.groupby(["who", "what"]).size(), "a>x a>z b>y b>z", "not used"),
     "index of sources": (LIKES.set_index("who"), "a>x a>z b>y b>z", ""),
+    "named index": (RATED.set_index("user"), "1>7 2>7", "'rating'"),
+    "unknown index": (RATED.set_axis(["who", "what", "n"], axis=1).iloc[[0, 0, 1]].set_index("who"), "1>7 2>7", "left out"),
+    "index of ids": (pd.DataFrame({"a": list("xy"), "b": list("zz")}, pd.Index([7, 9], name="eid")), "x>z y>z", "rows' ids"),
+    "numbered beside an index": (RATED.set_index("rating"), "1>7 2>7", "", {"source": 0, "target": 1, "weight": False}),
+    "no ends": (pd.DataFrame({"start": [None, 1], "end": [None, 2]}), "1>2", "neither"),
+    "neighbours": ({"a": ["b", "c"], "d": ["b"]}, "a>b a>c d>b", ""),
+    "weighted neighbours": ({"a": {"b": 2, "c": {"weight": 3}}, "d": {}}, "a>b=2 a>c=3", ""),
+    "items": ({1: {1, 2}, 2: (1,)}, "source:1-target:1 source:1-target:2 source:2-target:1", "", BIPARTITE),
+    "columns": ({"source": [1, 2], "target": [2, 3]}, "1>2 2>3", ""),
+    "perhaps columns": ({"x": list("abc"), "y": list("bcd")}, "x>a x>b x>c y>b y>c y>d", "format='edgelist'"),
+    "given columns": ({"x": list("abc"), "y": list("bcd")}, "a>b b>c c>d", "", {"format": "edgelist"}),
+    "edge_index with weights": (PATH, "0>1=2 1>2=3 2>3=4 3>5=5", "", {"weight": np.arange(2, 6)}),
+    "pairs with weights": ([("a", "b"), ("c", "b")], "a>b=2 c>b=3", "", {"weight": [2, 3]}),
     "filtered": (pd.DataFrame({"a": [1, 2, 5], "b": [2, 3, 1]}, [4, 7, 9]), "1>2 2>3 5>1", ""),
     "named rows": (pd.DataFrame({"a": [1, 2, 5], "b": [2, 3, 1]}, list("xyz")), "1>2 2>3 5>1", "matrix"),
     "unnamed": (pd.DataFrame([[0, 1], [1, 2]]), "0>1 1>2", ""),
@@ -107,6 +121,20 @@ def test_a_long_array_of_ids_is_edges_even_if_bipartite():
     for x in (ids, ids.T):
         graph, notice = noticing(gs.as_graph, x, bipartite=True)
         assert (graph.n_nodes, graph.n_edges) == (600, 300) and "format='matrix'" in notice
+
+
+@pytest.mark.parametrize("size", [3, 5, 11, 199, 1000])
+def test_an_array_that_reads_two_ways_says_so_at_every_size(size):
+    ids = np.stack([np.arange(size) // 2, np.arange(size)])
+    for x, form in ((ids, "edge_index"), (ids.T, "edges")):
+        notice = noticing(gs.as_graph, x, bipartite=True)[1]
+        assert "matrix" in notice and form in notice
+
+
+def test_the_weights_of_an_edge_index_stay_on_its_device(backend):
+    xp = gs.Neighborhood(gs.as_graph(PATH)).xp
+    graph = gs.as_graph(xp.asarray(PATH), weight=xp.asarray([2.0, 3, 4, 5]))
+    assert edge_dict(graph) == edges_of("0>1=2 1>2=3 2>3=4 3>5=5") and graph.rows.xp is xp
 
 
 def test_an_edge_index_keeps_the_numbers_of_its_nodes(backend):
@@ -137,6 +165,16 @@ def test_an_adjacency_frame(network):
         (nx.path_graph(2), {"weight": "cost"}, "no edge has an attribute"),
         (nx.path_graph(2), BIPARTITE, "no columns"),
         (sp.eye_array(2), {"source": 0}, "no columns"),
+        (sp.eye_array(2), {"weight": [1, 2]}, "an array of weights does not apply"),
+        (np.eye(4), {"weight": "nope"}, "no column named 'nope'"),
+        (PATH, {"weight": "nope"}, "nope"),
+        (PATH, {"weight": True}, "have none"),
+        (PATH, {"weight": [1, 2]}, "4 edges need a weight each"),
+        (PATH, {"relation_weights": {"a": 1}}, "relation_weights does not apply"),
+        (nx.path_graph(2), {"weight": True}, "have none"),
+        (RATED, {"format": "matrix", "source": "user"}, "source does not apply to a matrix"),
+        (RATED, {"format": "edge_index"}, "array of two rows"),
+        ({"a": 1}, {}, "list of neighbours"),
     ],
 )
 def test_a_fault_is_named(x, options, message):

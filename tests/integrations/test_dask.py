@@ -2,6 +2,7 @@ import os
 import signal
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -12,7 +13,7 @@ from gsim_gpu.integrations.dask import recommend, top_k, top_k_blocks
 
 from ..measures.test_queries import every_measure
 from ..measures.test_sides import GRAPH as RATED
-from ..support import edges, quietly
+from ..support import edges, noticing, quietly
 
 
 @pytest.mark.slow
@@ -169,6 +170,47 @@ def test_blocks_equal_one_process(client, tmp_path, case, metric):
             pq.read_table(tmp_path / "out")
             == gs.Neighborhood(table, metric, direction).top_k(k=6).to_arrow()
         )
+
+
+def by(*columns):
+    return lambda frame, path: frame.to_parquet(path, partition_cols=list(columns))
+
+
+def typed(*kinds):
+    return lambda frame, path: frame.assign(Type=np.resize(kinds, len(frame))).to_parquet(path)
+
+
+def counted(frame, path):
+    frame = frame.drop(columns="user").rename_axis("user")
+    frame.to_parquet(path, row_group_size=7)
+
+
+def with_empty_rows(frame, path):
+    frame.astype({"user": str, "item": str}).reindex(range(len(frame) + 2)).to_parquet(path)
+
+
+FOLDERS = {
+    "by source": by("user"),
+    "by target and weight": by("item", "weight"),
+    "by a hidden name": lambda frame, path: by("_day")(frame.assign(_day=frame.user % 2), path),
+    "index": lambda frame, path: frame.set_index("user").to_parquet(path),
+    "index that counts": counted,
+    "undirected": typed("Undirected"),
+    "mixed": typed("Undirected", "Directed", "Directed"),
+    "empty rows": with_empty_rows,
+}
+
+
+@pytest.mark.parametrize("name", FOLDERS)
+def test_blocks_read_what_read_graph_reads(client, tmp_path, name):
+    ends = np.random.default_rng(0).integers(6, size=(3, 20))
+    frame = pd.DataFrame({"user": ends[0], "item": ends[1], "weight": ends[2] % 2 + 0.5})
+    FOLDERS[name](frame, tmp_path / "edges")
+    graph, notice = noticing(gs.read_graph, tmp_path / "edges")
+    arguments = tmp_path / "edges", client, tmp_path / "out"
+    own = noticing(top_k_blocks, *arguments, metric="cosine", blocks=2)[1]
+    assert pq.read_table(tmp_path / "out") == gs.Neighborhood(graph, "cosine").top_k().to_arrow()
+    assert graph.weighted and all((x in own) == (x in notice) for x in ("mixes", "2 in all"))
 
 
 def test_blocks_resume_and_refuse_other_edges(client, tmp_path):

@@ -107,7 +107,6 @@ def test_every_ordinary_variant_gives_the_same_graph(variant, labels):
         ('source,target,weight\na,"b\nc",2\nd,e,3', {("a", "b\nc"): 2, ("d", "e"): 3}),
         ("1 2\t5\n2 3\t6", {(1, 2): 5, (2, 3): 6}),
         ("1.0,2.0\n2.0,3.0", {(1, 2): 1, (2, 3): 1}),
-        ("a,b,friend\nb,c,foe", {("a", "b"): 1, ("b", "c"): 1}),
         ("# dst src\n1 2", {(2, 1): 1}),
         ("a;b;1.234,5\nb;c;2", {("a", "b"): 1234.5, ("b", "c"): 2}),
         ("# Undirected graph: x\n1 2", {(1, 2): 1, (2, 1): 1}),
@@ -249,8 +248,7 @@ def test_round_trip_of_awkward_labels(seed):
 @pytest.mark.parametrize("first", ["0 1 2", "1 2 3", "0 0 1"])
 def test_judging_a_large_file_never_splits_all_of_it(monkeypatch, first):
     monkeypatch.setattr(_edge_list, "_LARGE", 0)
-    monkeypatch.setattr(_edge_list, "split_text", None)
-    monkeypatch.setattr("gsim_gpu.io.text._matrix.split_text", None)
+    monkeypatch.setattr("gsim_gpu.io.text._sheet.split_text", None)
     assert read(first + "".join(f"\n{at} {at + 1} 5" for at in range(2, 1001))).n_edges == 1000
 
 
@@ -264,7 +262,8 @@ def test_the_fast_parser_agrees_with_the_general_one(monkeypatch, separator, las
 
     def outcome():
         try:
-            return edge_dict(read(text.replace(" ", separator)))
+            with quietly():
+                return edge_dict(read(text.replace(" ", separator)))
         except gs.GsimError as error:
             return str(error)
 

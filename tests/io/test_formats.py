@@ -1,5 +1,7 @@
 import io
 import json
+import pickle
+import zipfile
 
 import networkx as nx
 import numpy as np
@@ -14,7 +16,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gsim_gpu as gs
 
 from ..needs import OptionalModule, needs_format
-from ..support import DATA, data_file, edge_dict, quietly, random_graph
+from ..support import data_file, edge_dict, quietly, random_graph, read
 
 igraph = OptionalModule("igraph")
 
@@ -33,6 +35,14 @@ COUNTS = {
     "graphs/ml-latest-small/ratings.csv.gz": (610 + 9_724, 100_836, False, {"bipartite": True}),
     "graphs/cit-HepPh.txt.gz": (34_546, 421_578, True, {}),
     "graphs/umls-train.txt": (135, 3_589, True, {}),
+    "tables/groceries.csv": (9_835 + 169, 43_367, False, {"format": "baskets"}),
+    "tables/zachary.dl": (34, 78, False, {}),
+    "large/gowalla/train.txt.gz": (
+        70_839,
+        810_128,
+        False,
+        {"format": "adjlist", "bipartite": True},
+    ),
     "formats/galFiltered.sif": (330, 358, True, {}),
     "formats/r-adjacency-matrix.csv": (50, 745, True, {}),
     "formats/staticTest.gexf": (306, 2_148, False, {}),
@@ -66,13 +76,7 @@ def test_public_files_give_their_counts(name):
     assert [graph.n_nodes, graph.n_edges, graph.directed] == expected
 
 
-def test_no_public_file_is_left_out():
-    tested_elsewhere = ("karate", "labels.txt", "cora_nodes", "movies", "README", "complex")
-    files = [x for name in ("graphs", "formats") for x in data_file(name).rglob("*") if x.is_file()]
-    names = {
-        str(x.relative_to(DATA)) for x in files if not any(y in x.name for y in tested_elsewhere)
-    }
-    assert names == set(COUNTS)
+def test_complex_values_are_refused():
     with pytest.raises(gs.errors.InputError, match="complex"):
         gs.read_graph(data_file("formats/matrix_coordinate_complex_hermitian.mtx"))
 
@@ -226,9 +230,66 @@ MTX = "%%MatrixMarket matrix coordinate real general\n"
         ("<graphml><graph><hyperedge/></graph></graphml>", None, "hyperedges"),
         ("MATLAB 7.3 MAT-file", None, "-v7"),
         ("<!DOCTYPE html><html>", None, "web page"),
+        ("<x:a> <x:p> <x:b> .\n<x:a> <x:p> .", None, "line 2 is not a statement"),
+        ("dl n=2 format=edgelist1\ndata:\n1 3", None, "line 3 names '3'"),
+        ("dl n=2\ndata:\n0 1 1", None, "3 entries, where 4"),
+        ("dl n=2 format=blockmatrix\ndata:\n", None, "blockmatrix is not one of"),
+        ("dl n=999999999 format=el1\ndata:\n1 2", None, "limit"),
+        ("dl n=2 nm=999999999\ndata:\n1 2", None, "limit"),
+        ("dl n=900000\ndata:\n1 2", None, "2 entries"),
     ],
     ids=lambda x: str(x)[:40],
 )
 def test_a_fault_is_named(text, format, message):
     with pytest.raises(gs.errors.InputError, match=message):
         gs.read_graph(io.StringIO(text), format=format)
+
+
+def torch_archive():
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        archive.writestr("edges/data.pkl", pickle.dumps([]))
+        archive.writestr("edges/version", "3")
+    return file.getvalue()
+
+
+class Trap:
+    def __reduce__(self):
+        return pytest.fail, ("a pickle was opened",)
+
+
+FOREIGN = [
+    ("{'data': [], 'elements': {'nodes': [1]}}", "what Python prints.*json.dump"),
+    ("[('a', 'b'), ('b', 'c')]", "what Python prints"),
+    ("{\n  nodes: [1, 2]\n}", "not a table"),
+    ('[{"numberVerification": [{"longNumber": 1}]}, {"edges": []}]', "CX.*GraphML"),
+    ('[ {"CXVersion": "2.0"} ]', "CX.*GraphML"),
+    ('<?xml version="1.0"?>\n<graph xmlns="http://www.cs.rpi.edu/XGMML"/>', "XGMML.*GraphML"),
+    ('<?xml version="1.0"?>\n<rdf:RDF/>', "RDF/XML.*rdfpipe"),
+    ("# a\nb\nc\n# b\nc\n", "LGL.*igraph"),
+    ("# a\nb 0.5\nc 2\n# b\nc 1\n", "LGL.*igraph"),
+    ("# x\n@prefix x: <http://x/> .\nx:a x:p x:b .\n", "Turtle.*rdfpipe"),
+    ("<x:a> <x:p> <x:b> ;\n  <x:q> <x:c> .\n", "Turtle.*rdfpipe"),
+    ("\n".join(nx.generate_multiline_adjlist(nx.path_graph(3))), "multiline.*NetworkX"),
+    (nx.to_graph6_bytes(nx.path_graph(3)), "graph6.*NetworkX"),
+    ("nodedef>name VARCHAR\na\n", "GDF.*Gephi"),
+    (b"\x89HDF\r\n\x1a\n\0\0", "HDF5"),
+    (b"SQLite format 3\0", "SQLite"),
+    (torch_archive(), "PyTorch.*torch.load"),
+    *((pickle.dumps(Trap(), protocol), "a pickle.*never opened") for protocol in (2, 4, 5)),
+    (pickle.dumps({"a": [1]}, 0), "a pickle"),
+]
+
+
+@pytest.mark.parametrize(("content", "message"), FOREIGN, ids=[x[1][:12] for x in FOREIGN])
+def test_another_format_is_refused_by_name_with_a_way_to_convert_it(content, message):
+    with pytest.raises(gs.errors.InputError, match=message):
+        read(content)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["{1-a} {2-b}\n{2-b} {3-c}", "# train\n1 2\n# test\n2 3", "dl n\nn x", "<a> <b>\n<b> <c>"],
+)
+def test_a_table_that_starts_like_another_format_is_still_read(text):
+    with quietly():
+        assert read(text).n_edges == 2

@@ -40,6 +40,17 @@ SEEDS = [
     ("csv", "0 1 1 0\n1 0 0 1\n1 0 0 1\n0 1 1 0\n"),
     ("matrix", '"x" "y"\n"a" 1 0\n"b" 2 1\n'),
     ("sif", "a pp b\na pd c d\ne\n"),
+    ("csv", '#id\tGene A\tGene B\n7\t"a" b\tc\n8\tc\td\n'),
+    ("baskets", "tea,milk,,\njam,,,\ntea,jam,rice,\n"),
+    ("ntriples", '<x:a> <x:p> _:b .\n_:b <x:n> "A \\" b"@en <x:g> . # c\n'),
+    ("dl", "DL n=3\nformat = edgelist1\nlabels:\nann, bo, cy\ndata:\n1 2 7\n2 3\n"),
+    ("dl", "dl nr=2 nc=2 nm=2\nrow labels embedded\ndata:\na 0 1\nb 7 0\na 1 1\nb 0 0\n"),
+    ("dl", "dl n=3 format=upperhalf diagonal absent\ndata:\n1 0\n7\n"),
+    ("dl", 'dl n=3 format=nodelist1\nlabels embedded:\ndata:\na "b c" d\nd a\n'),
+    ("json", '{"columns":["u","v"],"index":[7,0],"data":[[7,0],[0,70]]}'),
+    ("json", '{"nodes":[{"id":7},{"id":0}],"adjacency":[[{"id":0,"weight":7}],[]]}'),
+    ("json", '{"7":{"0":7,"70":{"weight":7}},"0":[7]}'),
+    ("json", '{"u":{"0":7,"1":0},"v":{"0":0,"1":70}}'),
     ("mtx", "%%MatrixMarket matrix coordinate real general\n3 3 2\n1 2 1.5\n3 1 2\n"),
     ("mtx", "%%MatrixMarket matrix array real symmetric\n2 2\n1\n2\n3\n"),
     ("metis", "3 2 1\n2 5\n1 5 3 1\n2 1\n"),
@@ -139,3 +150,14 @@ def test_side_tables(reader, content):
     subject = side.Subject(gs.Graph.from_edges([0], [7]).label_index)
     found = [outcome(reader, data, subject) for data in damaged_copies(content)]
     assert len(found[0]) == 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("content", ['source,target\n"a, b",c\nc,d\n', "1 2\n2 3\n"])
+def test_a_folder_of_text(tmp_path, content):
+    for key in ("1", "x"):
+        (tmp_path / f"day={key}").mkdir()
+        (tmp_path / f"day={key}" / "part.csv").write_text(content)
+    for at, data in enumerate(damaged_copies(content)):
+        (tmp_path / f"day={'1x'[at % 2]}" / "part.csv").write_bytes(data)
+        assert outcome(lambda _: gs.read_graph(tmp_path), data) is not None or at

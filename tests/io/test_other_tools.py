@@ -2,6 +2,7 @@
 
 # ruff: noqa: E501  (a case is easier to read on one line)
 
+import gzip
 import io
 import json
 
@@ -79,6 +80,28 @@ CASES = [
     ('[{"source": "a", "target": "b", "weight": 2}]', "a>b=2", ""),
     ('{"src": 1, "dst": 2}\n{"src": 2, "dst": 3}\n', "1>2 2>3", ""),
     ('[["a", "b"], ["b", "c"]]', "a>b b>c", ""),
+    ('{"src": 1, "dst": 2}\n', "1>2", ""),
+    ('{"1": [2, 3], "2": []}', "1>2 1>3", ""),
+    ('{"elements": {"nodes": [{"data": {"id": "1"}}, {"data": {"id": "2"}}, {"data": {"id": "0"}}], "edges": [{"data": {"source": 1, "target": 2}}, {"data": {"source": 2, "target": 0}}]}}', "1>2 2>0", ""),
+    ('digraph { a -> b [weight=""]; b -> c [weight=2] }', "a>b b>c=2", ""),
+    ("digraph { a -> b [weight=2, Weight=3] }", "a>b=2", "", {"weight": "weight"}),
+    ("digraph { a -> b [weight=2, Weight=3] }", "a>b=3", "", {"weight": "Weight"}),
+    (GRAPHML.format("directed", '<node id="g"><graph edgedefault="undirected"><edge source="x" target="y"/></graph></node>'), "n0>n1=3 x-y=3", "1 of the 2"),
+    ('<x:a> <x:knows> <x:b> .\n<x:a> <x:name> "Ann Lee"@en .', {("<x:a>", "<x:b>"): 1}, "1 of its 2 triples end in a literal"),
+    ('# c\n_:a <x:p> _:b.\n<x:c>\t<x:q>\t_:b <x:g> . # d\n_:a <x:p> "<x:y> \\" ."^^<x:t> .', {("_:a", "_:b"): 2, ("<x:c>", "_:b"): 3}, "literal", {"relation_weights": {"<x:p>": 2, "<x:q>": 3}}),
+    ("DL n=3\nformat = edgelist1\nlabels:\nann, bo, cy\ndata:\n1 2", "ann>bo", ""),
+    ('dl n = 3, format=el1\nlabels embedded:\ndata:\nann bo 2\nbo cy', "ann>bo=2 bo>cy", ""),
+    ("DL N=3 FORMAT=NODELIST1\nDATA:\n1 2 3\n3 1", "1>2 1-3", ""),
+    ("dl n=3\nlabels:\na,b\nc\ndata:\n0 1 0 1\n0 2 0 2 0", "a-b b-c=2", ""),
+    ("dl n=2 format=fullmatrix labels embedded\ndata:\nb a\na 3 0\nb 0 0", "a>b=3", ""),
+    ("dl n=3 format=lowerhalf diagonal=absent\ndata:\n1\n0 4", "1-2 2-3=4", ""),
+    ("dl n=2 format=upperhalf\ndata:\n5 1\n0", "1-1=5 1-2", ""),
+    ("dl nr=1 nc=2\nrow labels:\na\ncolumn labels:\nx y\ndata:\n0 2", "row:a-column:y=2", ""),
+    ("dl nr=2 nc=2 format=edgelist2\nlabels embedded\ndata:\na x\nb a", "row:a-column:x row:b-column:a", ""),
+    ("dl n=2 nm=2 format=edgelist1\nmatrix labels:\nlike hate\ndata:\n1 2\n!\n2 1", "1>2", "'like' was read"),
+    ("dl n=2 nm=2\nlevel labels:\nlike\nhate\ndata:\n0 1 0 0\n0 0 4 0", "2>1=4", "", {"part": "hate"}),
+    ("0 1 2 3\n1 2 3\n2 0", "source:0-target:1 source:0-target:2 source:0-target:3 source:1-target:2 source:1-target:3 source:2-target:0", "", {"format": "adjlist", "bipartite": True}),
+    ("first,second\nwhole milk\njam,tea", {(f"basket:{u}", f"item:{v}")[::way]: 1 for u, v in ((0, "whole milk"), (1, "jam"), (1, "tea")) for way in (1, -1)}, "", {"format": "baskets", "header": True}),
 ]  # fmt: skip
 
 
@@ -87,7 +110,8 @@ def test_is_read_rightly(case):
     text, expected, pattern, *options = case
     graph, notice = noticing(read, text, **dict(*options))
     assert edge_dict(graph) == (edges_of(expected) if isinstance(expected, str) else expected)
-    assert graph.directed == (not isinstance(expected, str) or ">" in expected)
+    is_directed = ">" in expected if isinstance(expected, str) else "basket" not in str(expected)
+    assert graph.directed == is_directed
     assert_notice(notice, pattern)
 
 
@@ -168,6 +192,34 @@ def test_a_folder_of_parts(tmp_path):
     pq.write_table(pa.table({"x": [1]}), tmp_path / "part-9.parquet")
     with pytest.raises(gs.errors.InputError, match="other columns"):
         gs.read_graph(tmp_path)
+
+
+def test_a_folder_of_text_parts(tmp_path):
+    (tmp_path / "_SUCCESS").touch()
+    with pytest.raises(gs.errors.FileError, match="no Parquet or text files"):
+        gs.read_graph(tmp_path)
+    (tmp_path / "part-0.csv").write_text("who,whom\nann,bo\n")
+    (tmp_path / "part-1.csv").touch()
+    (tmp_path / "part-2.csv.gz").write_bytes(gzip.compress(b"who,whom\r\nbo,cy"))
+    assert edge_dict(gs.read_graph(tmp_path)) == edges_of("ann>bo bo>cy")
+    (tmp_path / "other.csv").write_text("who,whom\n")
+    assert "as one table (other.csv, part-0.csv" in noticing(gs.read_graph, tmp_path)[1]
+    (tmp_path / "other.csv").unlink()
+    (tmp_path / "part-3.csv").write_text("who,whom\ncy,di\ndi,\n")
+    with pytest.raises(gs.errors.InputError, match="line 3 of part-3.csv has a missing"):
+        gs.read_graph(tmp_path)
+    (tmp_path / "part-1.csv").write_text("source,target\n1,2\n")
+    (tmp_path / "part-0.csv").write_text("target,source\n1,2\n")
+    with pytest.raises(gs.errors.InputError, match="part-1.csv has other columns"):
+        gs.read_graph(tmp_path)
+
+
+def test_text_parts_get_a_column_from_their_folders(tmp_path):
+    for kind, row in (("a%20b", "1,2"), ("c", "2,3")):
+        (tmp_path / f"relation={kind}").mkdir()
+        (tmp_path / f"relation={kind}" / "0.csv").write_text(f"src,dst\n{row}\n")
+    graph = gs.read_graph(tmp_path, relation_weights={"a b": 5, "c": 2})
+    assert edge_dict(graph) == edges_of("1>2=5 2>3=2")
 
 
 def test_the_sheet_is_found_or_chosen():

@@ -19,6 +19,10 @@ pl = OptionalModule("polars")
 BIPARTITE = {"bipartite": True}
 INCIDENCE = "row:a-column:x row:a-column:z row:b-column:y row:b-column:z"
 TRIPLES = "source, relation and target; if"
+LEFT_OUT = "column 2 .* was left out"
+GENES = "#Pair ID\tGene A\tGene B\tSymbol A\tSymbol B / 901\t11\t12\tAAA\tBBB / 902\t13\t12\tCCC\tBBB / 903\t11\t14\tAAA\tDDD / 904\t13\t14\tCCC\tDDD"
+UNNAMED = ",0,1,2 / 0,1,7,50.0 / 1,1,8,20.0 / 2,2,7,90.0 / 3,2,9,20.0 / 4,3,8,5.0"
+REVIEW = '{{"overall": 5.0, "verified": true, "reviewerID": "{}", "asin": "{}"}}'.format
 
 # Each case is the input, its edges, a pattern for its notice, and perhaps options.
 CASES = [
@@ -26,7 +30,7 @@ CASES = [
     ("ann\tlikes\ttea / bo\tlikes\ttea / bo\tknows\tann / cy\tknows\tbo", "ann>tea bo>tea bo>ann cy>bo", TRIPLES),
     ("1 likes 4 / 2 likes 4 / 2 knows 1 / 3 knows 2", "1>4 2>4 2>1 3>2", TRIPLES),
     ("ann likes tea / bo likes ale", "ann>tea bo>ale", TRIPLES),
-    ("a pp b / b pd c / c pp a", "a>b=2 b>c=3 c>a=2", TRIPLES, {"relation_weights": {"pp": 2, "pd": 3}}),
+    ("a pp b / b pd c / c pp a", "a>b=2 b>c=3 c>a=2", "relation and target$", {"relation_weights": {"pp": 2, "pd": 3}}),
     ("0 r5 1 / 1 r7 2 / 2 r9 0", "0>1 1>2 2>0", TRIPLES),
     ("h r t / a x b / b y c", "a>b b>c", "read as a header"),
     ("drug,effect,disease / a,treats,x / b,treats,y", "a>x b>y", TRIPLES),
@@ -34,14 +38,60 @@ CASES = [
     ("subject,predicate,object / a,likes,b / c,knows,d", "a>b c>d", "read as a header"),
     ("entity1,relation,entity2 / a,likes,b / c,knows,d", "a>b c>d", "read as a header"),
     ("a likes b / c knows d", "a>b c>d", "", {"relation": 1}),
-    ("a,b,friend / b,c,foe / c,a,rival", "a>b b>c c>a", ""),
-    ("ann,tea,2020-01-05 / bo,tea,2020-02-07", "ann>tea bo>tea", ""),
-    ("ann,tea,likes / bo,ale,likes", "ann>tea bo>ale", ""),
+    ("a,b,friend / b,c,foe / c,a,rival", "a>b b>c c>a", LEFT_OUT),
+    ("ann,tea,2020-01-05 / bo,tea,2020-02-07", "ann>tea bo>tea", LEFT_OUT),
+    ("ann,tea,likes / bo,ale,likes", "ann>tea bo>ale", LEFT_OUT),
     ("ann,tea,likes / bo,ale,hates", "ann>tea bo>ale", "source=0 and target=2"),
-    ("bo,ann,friend / cy,ann,foe", "bo>ann cy>ann", "source=0 and target=2"),
-    ("ann likes tea / bo likes ale / cy hates gin", "ann>tea bo>ale cy>gin", TRIPLES),
-    ("a b c / b c a / c a b", "a>b b>c c>a", "was read as the targets"),
+    # No guess rests on spelling, so these two are read alike.
+    ("ann,james,red / bo,thomas,blue / cy,james,green", "ann>james bo>thomas cy>james", "source=0 and target=2"),
+    ("ann likes tea / bo hates ale / cy likes gin", "ann>likes bo>hates cy>likes", "source=0 and target=2"),
+    ("a b c / b c a / c a b", "a>b b>c c>a", LEFT_OUT),
     ("1,tea,4.5 / 2,tea,3", {("1", "tea"): 4.5, ("2", "tea"): 3}, ""),
+    # What the user gave holds.
+    (GENES, "11>12 13>12 11>14 13>14", "rows' ids", {"header": True}),
+    (GENES, "AAA>BBB CCC>BBB AAA>DDD CCC>DDD", "not used", {"source": 3, "target": 4}),
+    (GENES.split(" / ", 1)[1], "AAA>BBB CCC>BBB AAA>DDD CCC>DDD", "not used", {"source": 3, "target": 4}),
+    ("1 2 5 / 2 3 6", "2>1=5 3>2=6", "", {"source": 1, "target": 0}),
+    ("#boss minion / ann bo / cy di", "ann>bo cy>di", "", {"header": True}),
+    ("# big small / 1 2 / 2 3", "1>2 2>3", "", {"header": True}),
+    ("# my graph / boss minion / ann bo", "ann>bo", "", {"header": True}),
+    ("# big small w / 1 2 7", "1>2=7", "", {"weight": "w"}),
+    ("x,y / source,target / a,b", "source>target a>b", "", {"header": True}),
+    ("x,y,z / p,q,r / 1,2,3", {("x", "y"): 1, ("p", "q"): 1, ("1", "2"): 1}, LEFT_OUT, {"header": False, "weight": False}),
+    (UNNAMED, "1>7 1>8 2>7 2>9 3>8", "give weight=3"),
+    (UNNAMED, "1>7=50 1>8=20 2>7=90 2>9=20 3>8=5", "", {"weight": 3}),
+    (UNNAMED, "1>50=7 1>20=8 2>90=7 2>20=9 3>5=8", "taken for a place.*weight=3", {"weight": 2}),
+    # Then names, wherever they stand.
+    (GENES, "11>12 13>12 11>14 13>14", "rows' ids"),
+    ("# user item rating / 1 7 4 / 1 8 2", "source:1-target:7=4 source:1-target:8=2", "", BIPARTITE),
+    ("# user item rating / 1 7 4", "user:1-item:7=4", "", {**BIPARTITE, "header": True}),
+    ("# rating user item / 4 1 7", "user:1-item:7", "names suggest", BIPARTITE),
+    ("visitorid,event,itemid / 1,view,7 / 2,view,7", "1>7 2>7", TRIPLES),
+    ("# my nice graph / 1 2 0.5", "1>2=0.5", ""),
+    ("date,rating,film,user / 2021-03-14,4,x,ann / 2021-03-15,3,y,ann", "film:x-user:ann film:y-user:ann", "names suggest", BIPARTITE),
+    ("genre,item,shop,user / pop,x,s,ann / pop,y,s,ann", "x>ann y>ann", "names suggest"),
+    ("line,to_station,from_station / red,a,b / red,c,b", "b>a b>c", "names suggest"),
+    ("db,protein2,protein1 / x,a,b / x,c,b", "a>b c>b", "names suggest"),
+    ("gene,disease,source / g,d,db / h,d,db", "g>d h>d", "read as a header"),
+    ("start,end,a,b / 2020-01-01,2020-01-02,x,y", "x>y", "left out"),
+    ("order_id,product_id,user_id / 1,7,5 / 1,8,5", "1>7 1>8", ""),
+    ("account,device / 1,7 / 2,7", "1>7 2>7", ""),
+    ("who,whom,user,item / a,b,u,i / b,a,u,j", "a-b", "left out", {"header": True}),
+    (f"{REVIEW('U1', 'B01')} / {REVIEW('U2', 'B01')}", "U1>B01 U2>B01", "'reviewerID' to column 'asin'"),
+    (REVIEW("U1", "B01"), "U1>B01", "'reviewerID' to column 'asin'"),
+    ("user_id:token\titem_id:token / 1\t1 / 2\t1", "user_id:1-item_id:1 user_id:2-item_id:1", "", BIPARTITE),
+    # Then places, of which a date, a truth value or a fraction takes none.
+    ("2021-03-14,ann,bo / 2021-03-15,cy,bo", "ann>bo cy>bo", "left out"),
+    ("true,0.5,ann,bo / false,0.7,cy,bo", "ann>bo cy>bo", "left out"),
+    ("1.5 2.5 3 / 2.5 3.5 4", {("1.5", "2.5"): 3, ("2.5", "3.5"): 4}, ""),
+    ("4 / 0 1 0 / 2 1 0 / 0 3 1 / 2 3 2", "0>1=0 2>1=0 0>3=1 2>3=2", "only a count|0 is among them"),
+    ("0 1 0 / 2 1 0 / 0 3 1 / 2 3 2", "0>1=0 2>1=0 0>3=1 2>3=2", "0 is among them.*weight=False"),
+    ("1 1 / 1 2 / 2 3 / 2 4", "1>1 1>2 2>3 2>4", "bipartite=True"),
+    # Untidy rows.
+    ('"_id","name","_start","_end" / "0","Ann",, / "1","Bo",, / ,,"0","1"', "0>1", "neither.*2 in all, from line 2", {"source": "_start", "target": "_end"}),
+    ('"Odd" Bo\tx / "open\ty / z"\ty', {('"Odd" Bo', "x"): 1, ('"open', "y"): 1, ('z"', "y"): 1}, "", {"header": False}),
+    ('a\t"x / b\ty" / c\ty', {("a", '"x'): 1, ("b", 'y"'): 1, ("c", "y"): 1}, ""),
+    ('a\t"x / y" / c\t"d ""e"""', {("a", "x\ny"): 1, ("c", 'd "e"'): 1}, ""),
     # Matrices.
     (",a,b,c / a,0,1,1 / b,1,0,0 / c,1,0,0", "a-b a-c", ""),
     ("name;c;a;b / a;1,5;; / b;;; / c;;;2", "a>c=1.5 c>b=2", ""),
@@ -150,7 +200,7 @@ def test_a_symmetric_matrix_is_undirected_and_keeps_its_isolated_nodes():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("ann x tea / bo x ale / cy y gin / di y rum", "target=1 for the first.*target=2"),
+        ("ann x tea / bo x ale / cy y gin / di y rum", "first reading.*target=1.*second.*target=2"),
         ("1,0,0,1 / 0,1,1,0", "bipartite=True.*format='edgelist'"),
         (",b,c / a,1,0 / b,0,1", "bipartite=True.*format='matrix'"),
         (",a,b / a,0,1 / b,1,x", "line 3.*'x'"),
@@ -161,6 +211,12 @@ def test_a_symmetric_matrix_is_undirected_and_keeps_its_isolated_nodes():
         ("source,target,weight / a,b,n/a / b,c,1", "line 2.*'n/a'.*weight=False"),
         ("source,target,weight / a,b, / b,c,1", "line 2.*weight=False"),
         ("a,b,heavy / b,a,2", "line 1.*'heavy'"),
+        ("user,film,weight / ann,x, / ann,y,3 / bo,x,5 / bo,z,2", "line 2: the weight ''"),
+        (
+            "user,rating / 1,5 / 2,3",
+            "no two ends among user, rating.*source='user' and target='rating'",
+        ),
+        ("ann,2021-03-14 / bo,2021-03-15", "no two ends.*source=0 and target=1"),
         ("1 / 5 6 / 6 7 / 7 8", "line 1 has one field"),
         ("3, / 0,1 / 1,2", "line 1 has a missing endpoint"),
     ],
@@ -177,6 +233,10 @@ def test_a_table_that_cannot_be_judged_is_refused(text, message):
         ("1 2 3 / 2 3 / 3", "1>2 1>3 2>3"),
         ("a;b;c / b;c / c", "a>b a>c b>c"),
         ("a,pp,b / a,pd,c,d / e", "a>b a>c a>d"),
+        (
+            "tea,milk,, / jam,,, / tea,jam,rice,",
+            "basket:0-item:tea basket:0-item:milk basket:1-item:jam basket:2-item:tea basket:2-item:jam basket:2-item:rice",
+        ),
         ("3 2 / 2 / 1 3 / 2", "1-2 2-3"),
         ("3 3 / 2 3 / 1 3 / 1 2 / ", None),
         ("1 2 0.5 / 2 3 / 3 4 0.5", None),
@@ -194,6 +254,11 @@ def test_following_an_errors_advice_gives_the_right_graph(text, expected):
     assert bool(advised) == bool(expected)
     if advised:
         assert edge_dict(read(lines(text), **advised)) == edges_of(expected)
+
+
+def test_a_header_above_an_empty_weight_is_no_title():
+    with pytest.raises(gs.errors.InputError, match="line 2: the weight ''"):
+        read(lines("user,film,rating / ann,x, / ann,y,3 / bo,x,5 / bo,z,2"), weight="rating")
 
 
 def test_a_format_that_contradicts_the_content_is_announced():

@@ -1,24 +1,15 @@
 """Tables with typed columns, from pandas, polars, Arrow and the formats that Arrow reads."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from ..._arrays import AnyArray, Floats, Integers
+from ..._arrays import AnyArray, Integers
 from ..._types import Label
-from ...errors import InputError
-from .._build import checked_weights
-from .._csr import Csr, coalesce, from_keys, pack
-from .._factorize import endpoints
-from .._labels import Labels
-from ._columns import ColumnChoice, find_columns
-from ._edges import EdgeOptions, Parsed, graph_from_columns
-from ._layouts import JUDGED_COLUMNS, MatrixLayout, find_matrix
-from ._matrices import Axis, matrix_graph
 from ._table import FIRST_ROWS, SPREAD_ROWS, Table
-from ._words import is_row_number, names_ends, role_of
+from ._words import names_ends, role_of, tags_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,28 +21,43 @@ Column: TypeAlias = "pa.Array | pa.ChunkedArray | pd.Series | AnyArray"
 class Frame(Table):
     """Typed columns, each of which is fetched only when it is first needed."""
 
+    keys: Sequence[Label]
+
     def __init__(
         self,
         keys: Sequence[Label],
         n_rows: int,
         fetch: Callable[[int], Column],
         is_numeric: Callable[[int], bool],
+        index: Sequence[int] = (),
     ) -> None:
-        self.keys, self.width, self.n_rows = list(keys), len(keys), n_rows
-        headed = any(isinstance(key, str) for key in keys)
+        self.keys, self.width, self.n_rows, self.index = list(keys), len(keys), n_rows, index
+        headed = any(isinstance(key, str) and key for key in keys)
         self.names = [str(key) for key in keys] if headed else None
+        self.order = [*index, *(at for at in range(self.width) if at not in index)]
         self.column, self._is_numeric = cache(fetch), is_numeric
-        # pandas keeps the rows' labels apart, and may name both ways. Saved, they are a column.
-        self.index: Column | None = None
-        self.index_at: int | None = None
-        self.axis_names = "", ""
+        self.columns_name = ""  # A pivot says what its columns are.
+        self.peek: Callable[[int], Column] | None = None  # A large file reads just a column's top.
+        self._first: dict[int, list[str]] = {}
+        self._spread: dict[int, list[str]] = {}
 
     def first(self, column: int) -> list[str]:
-        return cell_texts(self.column(column), np.arange(min(self.n_rows, FIRST_ROWS)))
+        if column not in self._first:
+            rows = np.arange(min(self.n_rows, FIRST_ROWS))
+            self._first[column] = cell_texts((self.peek or self.column)(column), rows)
+        return self._first[column]
 
     def spread(self, column: int) -> list[str]:
-        rows = np.linspace(0, self.n_rows - 1, min(self.n_rows, SPREAD_ROWS)).astype(np.int64)
-        return cell_texts(self.column(column), rows)
+        if column not in self._spread:
+            rows = np.linspace(0, self.n_rows - 1, min(self.n_rows, SPREAD_ROWS)).round()
+            self._spread[column] = cell_texts(self.column(column), rows.astype(np.int64))
+        return self._spread[column]
+
+    def sample(self, column: int) -> set[str]:
+        return set(self.first(column)) if self.peek else super().sample(column)
+
+    def has_rows(self, count: int) -> bool:
+        return self.n_rows == count
 
     def has_numbers(self, column: int) -> bool:
         return self._is_numeric(column)
@@ -62,10 +68,25 @@ class Frame(Table):
 
 def cell_texts(column: Column, rows: Integers | None = None) -> list[str]:
     """Write cells as a text file would have them."""
-    if rows is not None:
-        column = column.take(rows)
-    values = column.to_pylist() if hasattr(column, "to_pylist") else column.tolist()
-    return [cell_text(value) for value in values]
+    if not hasattr(column, "to_pylist"):
+        return list(map(cell_text, (column if rows is None else column.take(rows)).tolist()))
+    import pyarrow as pa
+
+    texts, start = [], 0
+    for chunk in getattr(column, "chunks", [column]):  # Arrow would join the chunks to take rows.
+        own = None if rows is None else rows[(rows >= start) & (rows < start + len(chunk))] - start
+        start += len(chunk)
+        if own is not None:  # ``pyarrow.array`` would import pandas, which is slow.
+            chunk = chunk.take(
+                pa.Array.from_buffers(pa.int64(), len(own), [None, pa.py_buffer(own)])
+            )
+        if hasattr(chunk, "dictionary"):  # A long text that repeats is written only once.
+            codes = chunk.indices.to_pylist()
+            known = {x: cell_text(chunk.dictionary[x].as_py()) for x in set(codes) - {None}}
+            texts += [known.get(x, "") for x in codes]
+        else:
+            texts += map(cell_text, chunk.to_pylist())
+    return texts
 
 
 def cell_text(value: object) -> str:
@@ -95,122 +116,83 @@ def frame_of(x: Any) -> Frame:
 def arrow_frame(
     schema: "pa.Schema", n_rows: int, fetch: Callable[[int], "pa.ChunkedArray"]
 ) -> Frame:
+    """Wrap Arrow's columns. pandas notes which are its index."""
     import pyarrow as pa
 
+    keys, stored, noted = list(schema.names), len(schema.names), _noted(schema)
+    index = [keys.index(x) for x in _listed(noted.get("index_columns")) if x in keys]
+    name, rows = range_index(schema) or ("", None)
+    if rows is not None and name not in keys and len(rows) == n_rows:
+        keys.append(name)
+    index += [keys.index(name)] if rows is not None and name in keys else []
+
     def column(at: int) -> Column:
+        if rows is not None and at == stored:
+            return np.arange(rows.start, rows.stop, rows.step)
         found = fetch(at)
         return found.cast(pa.large_string()) if str(found.type) == "string_view" else found
 
     def is_numeric(at: int) -> bool:
         tests = pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal
-        return any(test(schema.field(at).type) for test in tests)
+        return at >= stored or any(test(schema.field(at).type) for test in tests)
 
-    frame = Frame(schema.names, n_rows, column, is_numeric)
-    match schema.pandas_metadata:
-        case {"index_columns": [str(name)]} if name in schema.names:
-            frame.index_at = schema.names.index(name)
-            frame.axis_names = "" if is_row_number(name) else name, ""
+    frame = Frame(keys, n_rows, column, is_numeric, list(dict.fromkeys(index)))
+    axes = _listed(noted.get("column_indexes"))
+    frame.is_pivot = any(isinstance(x, Mapping) and x.get("name") for x in axes[-1:])
     return frame
+
+
+def range_index(schema: "pa.Schema") -> tuple[str, range] | None:
+    """Find an index that pandas stored as just three numbers, unless it only counts the rows."""
+    match _noted(schema).get("index_columns"):
+        case [{"name": name, "start": int(start), "stop": int(stop), "step": int(step)}]:
+            is_plain = name is None and (start, step) == (0, 1)
+            if step and not is_plain and max(map(abs, (start, stop, step))) < 2**62:
+                return "" if name is None else str(name), range(start, stop, step)
+    return None
+
+
+def _noted(schema: "pa.Schema") -> Mapping[str, Any]:
+    noted = schema.pandas_metadata
+    return noted if isinstance(noted, Mapping) else {}
+
+
+def _listed(value: object) -> list[Any]:
+    return value if isinstance(value, list) else []
 
 
 def _from_pandas(table: "pd.DataFrame") -> Frame:
     table = table.to_frame() if table.ndim == 1 else table
-    named = [name for name in table.index.names if name is not None and name not in table.columns]
     if table.columns.nlevels == 2 and len(table.columns.levels[0]) == 1:
         table = table.droplevel(0, axis=1)  # A pivot puts the name of its values on top.
-    ends_in_columns = names_ends(map(str, table.columns[:JUDGED_COLUMNS]))
-    if len(named) == table.index.nlevels and not ends_in_columns and table.columns.name is None:
-        # The index holds ends of the edges, as it does after groupby.
-        only_values = all(dtype.kind in "iuf" for dtype in table.dtypes)
-        holds_ends = table.shape[1] < 2 or (len(named) > 1 and only_values)
-        table = table.reset_index() if holds_ends or any(map(role_of, named)) else table
-    kinds = [dtype.kind for dtype in table.dtypes]
+    keys, index = list(table.columns), table.index
+    levels = {at: "" if x is None else x for at, x in enumerate(index.names) if x not in keys}
+    is_headed = any(isinstance(key, str) for key in keys)
+    if is_headed and list(levels.values()) == [""] and np.array_equal(index, np.arange(len(index))):
+        levels = {}
+    columns: list[Callable[[], Any]] = [
+        *(lambda at=at: table.iloc[:, at] for at in range(len(keys))),
+        *(lambda at=at: index.get_level_values(at).to_series() for at in levels),
+    ]
+    kinds = [x.kind for x in (*table.dtypes, *(index.get_level_values(at).dtype for at in levels))]
+    places, names = list(range(len(columns))), [*keys, *levels.values()]
+    if _is_counted_first(list(levels.values()), keys, kinds[: len(keys)]):
+        places = places[len(keys) :] + places[: len(keys)]
     frame = Frame(
-        table.columns, len(table), lambda at: table.iloc[:, at], lambda at: kinds[at] in "iuf"
+        [names[at] for at in places],
+        len(table),
+        lambda at: columns[places[at]](),
+        lambda at: kinds[places[at]] in "iuf",
+        [at for at, place in enumerate(places) if place >= len(keys)],
     )
-    frame.index = table.index.to_series() if table.index.nlevels == 1 else None
-    frame.axis_names = str(table.index.name or ""), str(table.columns.name or "")
+    frame.columns_name = str(table.columns.name or "")
+    frame.is_pivot = bool(frame.columns_name)
     return frame
 
 
-def graph_from_frame(frame: Frame, choice: ColumnChoice, options: EdgeOptions) -> Parsed:
-    is_edge_list = choice.picks_columns or not isinstance(choice.weight, bool | None)
-    if options.form == "matrix" or not (options.form or is_edge_list):
-        parsed = _as_matrix(frame, options)
-        if parsed:
-            return parsed
-    found = find_columns(frame, choice, options.relation_weights is not None)
-    return graph_from_columns({at: frame.column(at) for at in found.used}, frame, found, options)
-
-
-def _as_matrix(frame: Frame, options: EdgeOptions) -> Parsed | None:
-    places = [at for at in range(frame.width) if at != frame.index_at]
-    names, forced = [str(frame.keys[at]) for at in places], options.form == "matrix"
-    if not (frame.n_rows and places) or not forced and _surely_edges(frame, places, names):
-        return None
-    labels = frame.index if frame.index_at is None else frame.column(frame.index_at)
-    top, row_name = np.arange(min(frame.n_rows, FIRST_ROWS)), frame.axis_names[0]
-    counted = labels is None or np.array_equal(np.asarray(labels), np.arange(frame.n_rows))
-    if labels is None or (counted and frame.names and not row_name):
-        # With no index of its own, the first column may hold the labels.
-        labels, layout = (
-            None,
-            _judged(names, list(map(frame.first, places[:JUDGED_COLUMNS])), frame, options),
-        )
-        if layout and layout.labelled:
-            labels, row_name = frame.column(places[0]), "" if is_row_number(names[0]) else names[0]
-            del places[0]
-    elif frame.axis_names[1] and all(_holds_values(frame, at) for at in places):
-        layout = MatrixLayout(labelled=True, guessed=False)  # Only a pivot names its columns' axis.
-    else:
-        cells = [cell_texts(labels, top), *map(frame.first, places[: JUDGED_COLUMNS - 1])]
-        layout = _judged(["", *names], cells, frame, options)
-    if layout is None:
-        return None
-    rows = None if labels is None else Labels.of(endpoints(labels))
-    columns = Axis(Labels.of([frame.keys[at] for at in places]), frame.axis_names[1])
-    return matrix_graph(
-        _values(frame, places), options, Axis(rows, row_name), columns, layout.guessed
-    )
-
-
-def _surely_edges(frame: Frame, places: list[int], names: list[str]) -> bool:
-    """Settle the usual cases without fetching a column."""
-    tall_or_wide = abs(frame.n_rows - len(places)) > 1
-    return tall_or_wide and names_ends(names[:4]) and len(names[0]) > 1
-
-
-def _holds_values(frame: Frame, at: int) -> bool:
-    return frame.is_numeric(at) or np.asarray(frame.column(at)).dtype == bool
-
-
-def _judged(
-    names: list[str], cells: list[list[str]], frame: Frame, options: EdgeOptions
-) -> MatrixLayout | None:
-    rows = [list(row) for row in zip(*cells, strict=True)]
-    return find_matrix(names, rows, len(names), lambda: frame.n_rows, options)
-
-
-def _values(frame: Frame, places: list[int]) -> Csr:
-    """Gather the columns one at a time, since the whole may be too large to hold densely."""
-    keys, weights = [], []
-    for number, at in enumerate(places):
-        values = _floats(frame, at)
-        rows = np.flatnonzero((values != 0) & ~np.isnan(values))
-        keys.append(pack(rows, np.full(len(rows), number)))
-        weights.append(values[rows])
-    found = coalesce(np.concatenate(keys), checked_weights(np.concatenate(weights)))
-    matrix = from_keys(*found, frame.n_rows, len(places))
-    return matrix.with_weights(None) if (matrix.values() == 1).all() else matrix
-
-
-def _floats(frame: Frame, at: int) -> Floats:
-    column: Any = frame.column(at)
-    try:
-        if hasattr(column, "iloc"):
-            return column.to_numpy(float, na_value=np.nan)
-        return np.asarray(column).astype(float)
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            f"a matrix holds numbers, but {frame.title(at)} has others: {error}"
-        ) from None
+def _is_counted_first(levels: list[Label], keys: list[Label], kinds: Iterable[str]) -> bool:
+    """An index gets the last of the columns' numbers, unless it must hold an end of the edges."""
+    if any("row number" in tags_of(str(x)) for x in levels) or names_ends(map(str, keys[:64])):
+        return False
+    has_only_values = len(levels) > 1 and all(kind in "iuf" for kind in kinds)
+    return len(keys) < 2 or has_only_values or any(role_of(str(x)) for x in levels)

@@ -13,8 +13,12 @@ from .._csr import Csr, pack
 from .._graph import Graph, graph_of, with_direction
 from .._labels import Labels, label_array
 from .._sides import two_sides
-from ._edges import EdgeOptions, Parsed
+from ._advice import advice
+from ._edges import Parsed
 from ._layouts import r_name
+from ._options import TableOptions
+from ._record import Reading, Reason
+from ._words import side_name
 
 
 class Axis(NamedTuple):
@@ -29,28 +33,27 @@ _NUMBERED = Axis()
 
 def matrix_graph(
     matrix: Csr,
-    options: EdgeOptions,
+    options: TableOptions,
     rows: Axis = _NUMBERED,
     columns: Axis = _NUMBERED,
-    guessed: bool = False,
+    reading: Reading | None = None,
 ) -> Parsed:
     """Link each row to its columns. They are the same nodes if they have the same labels."""
-    if options.relation_weights is not None:
-        raise InputError(f"a matrix has no relation types for {argument('relation_weights')}")
+    if options.lists_edges or options.format not in (None, "matrix"):
+        options.admit("a matrix", "bipartite", "part")
     graph = None if options.bipartite else _one_mode(matrix, options, rows, columns)
-    if guessed or not (graph or options.bipartite):
+    if reading and (reading.reason == Reason.GUESSED or not (graph or options.bipartite)):
         kind = "an adjacency matrix" if graph else "a matrix that links its rows to its columns"
         same = f", as {argument('bipartite', True)} does" * (not graph and not options.bipartite)
-        notice(
-            f"the table was read as {kind}{same}; if its rows are edges, give "
-            + argument("format", "edgelist")
-        )
-    return Parsed(graph or _two_mode(matrix, options, rows, columns), "the matrix's values")
+        other = advice(reading, "if its rows are edges", format="edgelist")
+        notice(f"the table was read as {kind}{same}{other}")
+    graph = graph or _two_mode(matrix, options, rows, columns)
+    return Parsed(graph, "the matrix's values", reading=reading)
 
 
-def _two_mode(matrix: Csr, options: EdgeOptions, rows: Axis, columns: Axis) -> Graph:
+def _two_mode(matrix: Csr, options: TableOptions, rows: Axis, columns: Axis) -> Graph:
     check_node_count(matrix.n_rows + matrix.n_cols)
-    names = rows.name or "row", columns.name or "column"
+    names = side_name(rows.name) or "row", side_name(columns.name) or "column"
     labels = two_sides(
         names if names[0] != names[1] else ("row", "column"),
         rows.labels or Labels(matrix.n_rows),
@@ -60,7 +63,7 @@ def _two_mode(matrix: Csr, options: EdgeOptions, rows: Axis, columns: Axis) -> G
     return graph_of(rows_from_keys(keys, matrix.weights, labels.n, directed), labels, directed)
 
 
-def _one_mode(matrix: Csr, options: EdgeOptions, rows: Axis, columns: Axis) -> Graph | None:
+def _one_mode(matrix: Csr, options: TableOptions, rows: Axis, columns: Axis) -> Graph | None:
     """Make a graph in which a row and a column can be one node, unless the labels rule it out."""
     labels = rows.labels or columns.labels or Labels(matrix.n_rows)
     if rows.labels is not None and columns.labels is not None:
@@ -70,7 +73,7 @@ def _one_mode(matrix: Csr, options: EdgeOptions, rows: Axis, columns: Axis) -> G
             # Two sets of numbers overlap by chance, but two sets of names do not.
             if labels.integer or 2 * shared < min(matrix.n_rows, matrix.n_cols):
                 return None
-            if options.form != "matrix":
+            if options.format != "matrix":
                 raise InputError(
                     f"only {shared:,} labels are both a row's and a column's: give "
                     f"{argument('bipartite', True)} to keep rows and columns apart, or "

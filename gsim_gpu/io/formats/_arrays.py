@@ -23,33 +23,29 @@ def array_graph(array: Any, options: ReadOptions, base: int) -> Parsed:
     """Make a graph from a matrix, whose rows count from ``base``, or from an array of edges."""
     try:
         if is_sparse(array):
-            if options.columns.picks_columns:
-                raise InputError("a sparse matrix has no columns to choose")
             check_shape(array.shape, options)
             options.allowance.require(array.nnz * _ENTRY_BYTES, "its entries")
             return numbered_graph(rows_from_matrix(array), options, base)
-        check_shape(array.shape[:2] if options.edges.bipartite else (), options)
+        check_shape(array.shape[:2] if options.bipartite else (), options)
         entries = array.size if min(array.shape, default=0) < 4 else int(np.count_nonzero(array))
         options.allowance.require(entries * _ENTRY_BYTES, "its entries")
-        return graph_from_array(
-            array, options.columns, options.edges, lambda x: numbered_graph(x, options, base)
-        )
+        return graph_from_array(array, options, lambda x: numbered_graph(x, options, base))
     except InputTypeError as error:
         raise InputError(str(error)) from None
 
 
 def check_shape(shape: tuple[int, ...], options: ReadOptions) -> None:
     options.allowance.require_nodes(max(shape, default=0))
-    if options.edges.bipartite:
+    if options.bipartite:
         options.allowance.require(sum(shape) * _LABEL_BYTES, "the labels of its rows and columns")
 
 
 def numbered_graph(matrix: Csr, options: ReadOptions, base: int) -> Parsed:
-    if not base or matrix.n_rows != matrix.n_cols and not options.edges.bipartite:
-        return matrix_graph(matrix, options.edges)
+    if not base or matrix.n_rows != matrix.n_cols and not options.bipartite:
+        return matrix_graph(matrix, options)
     rows = Axis(Labels(matrix.n_rows, np.arange(base, matrix.n_rows + base), ascending=True))
     columns = Axis(Labels(matrix.n_cols, np.arange(base, matrix.n_cols + base), ascending=True))
-    return matrix_graph(matrix, options.edges, rows, columns if options.edges.bipartite else Axis())
+    return matrix_graph(matrix, options, rows, columns if options.bipartite else Axis())
 
 
 def chosen_array(arrays: Mapping[str, Any], options: ReadOptions) -> Any:

@@ -57,11 +57,11 @@ def read(data: bytes, options: ReadOptions) -> Parsed:
         if not valid.all():
             raise InputError(f"line {lines[~valid][0]} names a node that is not from 1 to {n}")
     weights = None
-    if width > 2 and options.columns.weight is not False:
+    if width > 2 and options.weight is not False:
         weights = as_weights(fields.take(starts + width - 1), lines, SPACES, without_weights())
         if width > 3:
             notice(f"each edge has {width - 2} values, and the last was read as its weight")
-    directed = bool(is_arc.any()) if options.edges.directed is None else options.edges.directed
+    directed = bool(is_arc.any()) if options.directed is None else options.directed
     labels = Labels(n, np.arange(1, n + 1), ascending=True)
     rows = rows_from_keys(pack(*ends), weights, n, directed)
     return Parsed(graph_of(rows, labels, directed), "the edges' values")

@@ -14,7 +14,7 @@ _MOST_SWELLING = 40_000
 
 
 def read(data: bytes, options: ReadOptions) -> Parsed:
-    return graph_from_frame(frame(data, options), options.columns, options.edges)
+    return graph_from_frame(frame(data, options), options)
 
 
 def frame(data: bytes, options: ReadOptions) -> Frame:

@@ -8,6 +8,8 @@ from .._reading import ReadOptions
 from ._network import Network
 from ._xml import first_graph, required
 
+_EDGE_TYPES = ("directed", "undirected", "mutual")
+
 
 def read(data: bytes, options: ReadOptions) -> Parsed:
     graph = first_graph(data, "gexf", "GEXF")[1]
@@ -23,7 +25,9 @@ def read(data: bytes, options: ReadOptions) -> Parsed:
         network.add_node(next(required(node, "id")), _values(node, titles["node"], "label"))
     for edge in graph.iter("edge"):
         u, v = required(edge, "source", "target")
-        directed = edge.get("type", default_type) == "directed"
+        # NetworkX writes an edge's own attribute "type" here, whatever that says.
+        kind = edge.get("type") if edge.get("type") in _EDGE_TYPES else default_type
+        directed = kind == "directed"
         network.add_edge(u, v, directed, _values(edge, titles["edge"], "weight"))
     network.directed = default_type == "directed" and not network.n_edges
     if graph.get("mode") == "dynamic":

@@ -22,12 +22,17 @@ def read(data: bytes, options: ReadOptions) -> Parsed:
             network.edge_defaults[names[name]] = default
     for node in graph.iter("node"):
         network.add_node(next(required(node, "id")), _values(node, names))
+    defaults: dict[
+        Element, bool
+    ] = {}  # An inner graph comes later, and so has the last word on its own edges.
+    for inner in graph.iter("graph"):
+        if inner is not graph and (default := inner.get("edgedefault")):
+            defaults |= dict.fromkeys(inner.iter("edge"), default == "directed")
     for edge in graph.iter("edge"):
         u, v = required(edge, "source", "target")
         own = edge.get("directed")
-        network.add_edge(
-            u, v, directed if own is None else own in ("true", "1"), _values(edge, names)
-        )
+        is_directed = defaults.get(edge, directed) if own is None else own in ("true", "1")
+        network.add_edge(u, v, is_directed, _values(edge, names))
     network.directed = directed and not network.n_edges
     return network.parsed(options, "label")
 

@@ -14,7 +14,9 @@ from ._arrays import check_shape, numbered_graph
 
 _BANNER = re.compile(rb"\s*%{1,2}MatrixMarket\b(.*)", re.I)
 _SYMMETRIES = ("general", "symmetric", "skew-symmetric")
-_FIELDS = {"pattern": "pattern", "real": "real", "double": "real", "integer": "real"}
+_FIELDS = {"pattern": "pattern"} | dict.fromkeys(
+    ("real", "double", "integer", "unsigned-integer"), "real"
+)
 
 
 def read(data: bytes, options: ReadOptions) -> Parsed:

@@ -46,7 +46,7 @@ def is_valid(data: bytes) -> bool:
 
 
 def read(data: bytes, options: ReadOptions) -> Parsed:
-    return Parsed(_parse(data, options.allowance, bool(options.edges.directed)), "the edge weights")
+    return Parsed(_parse(data, options.allowance, bool(options.directed)), "the edge weights")
 
 
 def _parse(data: bytes, allowance: Allowance, directed: bool) -> Graph:

@@ -4,7 +4,6 @@ import math
 import re
 from array import array
 from collections.abc import Mapping
-from itertools import islice
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -73,16 +72,16 @@ class Network:
         us, vs = np.array(self._ends, np.int32).reshape(-1, 2).T
         both = np.array(self._both, bool)
         directed = self.directed or not both.all()
-        if directed and both.any() and options.edges.directed is None:
+        if directed and both.any() and options.directed is None:
             notice(
                 f"{both.sum():,} of the {len(both):,} edges are undirected, and go both ways in "
                 f"this directed graph; {argument('directed', False)} makes all of them so"
             )
-        key = self._weight_key(options.columns.weight)
+        key = self._weight_key(options.weight)
         rows = rows_from_links(us, vs, self._weights(key), self.n_nodes, both)
         graph = graph_of(rows, self._labels(label_key, typed), directed)
         origin = f"attribute {key!r}" if key else ""
-        return Parsed(with_direction(graph, options.edges.directed), origin, self._node_values)
+        return Parsed(with_direction(graph, options.directed), origin, self._node_values)
 
     def _labels(self, key: str | None, typed: bool) -> Labels:
         labels, named = list(self._positions), self._node_values.get(key or "", {})
@@ -97,14 +96,22 @@ class Network:
         if asked is False or not self._edge_values:
             return None
         distinct = {id(values): values for values in self._edge_values}.values()
-        present = {x.lower(): x for values in (self.edge_defaults, *distinct) for x in values}
-        if isinstance(asked, str):
-            if asked.lower() not in present:
-                hint = did_you_mean(asked, present.values())
+        present = list(dict.fromkeys(x for own in (self.edge_defaults, *distinct) for x in own))
+
+        def named(name: str) -> str | None:
+            return (
+                name
+                if name in present
+                else next((x for x in present if x.lower() == name.lower()), None)
+            )
+
+        if not isinstance(asked, bool | None):
+            if (key := named(str(asked))) is None:
+                hint = did_you_mean(asked, present)
                 raise InputError(f"no edge has an attribute named {asked!r}{hint}")
-            return present[asked.lower()]
-        key = present.get("weight") or present.get("value")
-        unused = [x for x in islice(present.values(), 50) if x != key and self._is_numeric(x)]
+            return key
+        key = named("weight") or named("value")
+        unused = [x for x in present[:50] if x != key and self._is_numeric(x)]
         if unused and asked is True and key is None:
             return unused[0]
         if unused and asked is None:
@@ -127,7 +134,7 @@ class Network:
         for at, values in enumerate(self._edge_values):
             value = values.get(key)
             try:
-                weights[at] = weight = float(default if value is None else value)
+                weights[at] = weight = float(default if value in (None, "") else value)
             except (TypeError, ValueError, OverflowError):
                 weight = math.nan
             if not math.isfinite(weight):

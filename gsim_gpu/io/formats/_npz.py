@@ -19,6 +19,7 @@ def read(data: bytes, options: ReadOptions) -> Parsed:
         options.allowance.require(2 * size, "its arrays, unpacked,")
         with np.load(io.BytesIO(data), allow_pickle=False) as archive:
             if {"format", "shape", "data"} <= set(archive):
+                options.admit("a sparse matrix", "bipartite", "format")
                 check_shape(tuple(archive["shape"].tolist()), options)
                 array = load_npz(io.BytesIO(data))
             else:

@@ -11,7 +11,10 @@ from .._reading import ReadOptions
 from ._network import ITEM_BYTES, Network
 
 _MOST_UNLISTED = 1_000_000
-_WORD = re.compile(r""""((?:[^"\\]|\\.)*)"|'([^']*)'(?!\S)|(\S+)""")
+# igraph escapes a quote within a label. NetworkX escapes nothing, not even a last backslash.
+_WORD = re.compile(
+    r""""((?:[^"\\]|\\.)*)"(?!\S)|'([^']*)'(?!\S)|"((?:[^"]|"[^"]*")*?)"(?!\S)|(\S+)"""
+)
 _LINKS = ("arcs", "edges", "arcslist", "edgeslist", "matrix")
 _BESIDES = ("network", "partition", "vector", "permutation", "cluster", "hierarchy")
 
@@ -45,7 +48,7 @@ def read(data: bytes, options: ReadOptions) -> Parsed:
         else:
             _add_links(network, section, ids)
     parsed = network.parsed(options, "label")
-    if options.edges.directed is None and {x.name for x in links if x.rows} == {"matrix"}:
+    if options.directed is None and {x.name for x in links if x.rows} == {"matrix"}:
         rows = parsed.graph.rows
         return parsed._replace(
             graph=with_direction(parsed.graph, not rows.equals(rows.transposed()))
@@ -71,11 +74,15 @@ def _sections(text: str) -> list[_Section]:
         elif line and not line.startswith("%"):
             if not sections:
                 raise InputError(f"line {number} comes before *Vertices")
-            words = [c or b or re.sub(r'\\(["\\])', r"\1", a) for a, b, c in _WORD.findall(line)]
+            words = ["".join(plain) or _unescaped(x) for x, *plain in _WORD.findall(line)]
             sections[-1].rows.append((number, words))
     if not sections:
         raise InputError("a Pajek file starts with *Vertices")
     return sections
+
+
+def _unescaped(label: str) -> str:
+    return re.sub(r'\\(["\\])', r"\1", label).replace("&#34;", '"')
 
 
 def _vertex(word: str, ids: dict[str, int], line: int) -> int:

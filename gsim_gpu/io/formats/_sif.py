@@ -3,16 +3,19 @@
 import numpy as np
 
 from ...errors import InputError
-from ...graph.tables import Columns, Frame, Parsed, graph_from_columns
+from ...graph.tables import NUMBER, Parsed, graph_from_roles
 from .._reading import ReadOptions
 from ..text import SPACES, as_integers, matches, split_text
 
-_COLUMNS = ("source", "relation", "target")
+
+def suits(rows: list[list[str]]) -> bool:
+    relations = {row[1] for row in rows if len(row) > 1}
+    nodes = {field for row in rows for field in (row[0], *row[2:])}
+    has_weights = any(NUMBER.fullmatch(x) and not x.lstrip("-").isdecimal() for x in nodes)
+    return not (relations & nodes or has_weights or any(map(NUMBER.fullmatch, relations)))
 
 
 def read(data: bytes, options: ReadOptions) -> Parsed:
-    if options.columns.picks_columns:
-        raise InputError("a file in sif format has no columns to choose")
     # By the format's rule, a tab anywhere means that names may hold spaces.
     fields = split_text(data, options.separator or ("\t" if b"\t" in data else SPACES))
     starts, filled = fields.offsets[:-1], ~matches(fields.values, "^$")
@@ -28,7 +31,6 @@ def read(data: bytes, options: ReadOptions) -> Parsed:
     heads, count = starts[row[is_target]], int(is_target.sum())
     names = fields.take(np.concatenate([heads, np.flatnonzero(is_target), starts[~has_targets]]))
     names = names if (integers := as_integers(names)) is None else integers
-    columns = {0: names[:count], 1: fields.take(heads + 1), 2: names[count : 2 * count]}
-    table = Frame(_COLUMNS, count, columns.__getitem__, lambda _: False)
-    found = Columns(source=0, target=2, weight=None, relation=1)
-    return graph_from_columns(columns, table, found, options.edges, lone=names[2 * count :])
+    columns = {"source": names[:count], "relation": fields.take(heads + 1)}
+    columns["target"] = names[count : 2 * count]
+    return graph_from_roles(columns, options, lone=names[2 * count :])

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import warnings
 from dataclasses import replace
 from itertools import islice
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 _MOST_ROWS = 1 << 20
 _JUDGED_ROWS = 20
 _CELL_BYTES = 40
+_MERGED = re.compile(rb'mergeCell ref="([A-Z]+[1-9][0-9]*:[A-Z]+[0-9]+)"')
 
 
 def recognises(data: bytes) -> bool:
@@ -49,15 +51,18 @@ def _as_csv(data: bytes, options: ReadOptions, edges: bool) -> bytes:
             warnings.filterwarnings(
                 "ignore", module="openpyxl"
             )  # It warns of styles that it drops.
-            book = openpyxl.load_workbook(
+            reader = openpyxl.reader.excel.ExcelReader(
                 io.BytesIO(data), read_only=True, data_only=True, keep_links=False
             )
+            reader.read()
+            book, paths = reader.wb, {x.name: y.target for x, y in reader.parser.find_sheets()}
             tops = {x.title: _rows(x, options.allowance, _JUDGED_ROWS) for x in book.worksheets}
             filled = [title for title in tops if any(tops[title])] or list(tops)
             likely = [x for x in filled if _holds_edges(x, tops[x]) == edges] or filled[:1]
             likely, how = (likely, "") if edges else (likely[:1], "FILE:SHEET:COLUMN")
             sheet = book[chosen_part("sheet", filled, options.part, likely, how)]
             rows = _rows(sheet, options.allowance)
+            _fill_merged(rows, reader.archive.read(paths[sheet.title]), options.allowance)
     except (GsimError, MemoryError):
         raise
     except Exception as error:  # openpyxl lets many kinds of error out of its parser.
@@ -71,6 +76,21 @@ def _as_csv(data: bytes, options: ReadOptions, edges: bool) -> bytes:
         writer = quoting if row and row[0].startswith(("#", "%")) else plain
         writer.writerow(row and row + [""] * (width - len(row)))
     return out.getvalue().replace("\r", "").encode(errors="replace") + b"\n"
+
+
+def _fill_merged(rows: list[list[str]], sheet: bytes, allowance: Allowance) -> None:
+    """Repeat a cell down the rows that it spans, as in the index that pandas writes."""
+    from openpyxl.utils import range_boundaries
+
+    cells = 0
+    for span in _MERGED.findall(sheet):
+        column, top, _, bottom = range_boundaries(span.decode())
+        if top <= len(rows) and column <= len(rows[top - 1]):
+            cells += column * (min(bottom, len(rows)) - top)
+            allowance.require(cells * _CELL_BYTES, "its merged cells")
+            for row in filter(None, rows[top:bottom]):
+                row += [""] * (column - len(row))
+                row[column - 1] = rows[top - 1][column - 1]
 
 
 def _check_members(data: bytes, allowance: Allowance) -> None:

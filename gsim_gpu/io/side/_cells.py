@@ -11,22 +11,35 @@ import numpy as np
 
 from ..._checks import notice, one_notice
 from ...errors import InputError
-from ...graph.tables import ColumnChoice, Frame, Parsed, cell_text, cell_texts, frame_of, is_frame
+from ...graph.tables import (
+    FIRST_ROWS,
+    SPREAD_ROWS,
+    Frame,
+    Parsed,
+    Table,
+    TableOptions,
+    cell_text,
+    cell_texts,
+    find_header,
+    frame_of,
+    is_frame,
+)
 from .._container import is_container
+from .._folders import parts_of
 from .._limits import Allowance
-from .._read import content_of, is_folder, naming
+from .._read import content_of, is_folder, naming, part_texts
 from .._reading import ReadOptions
 from .._source import source_name
 from .._suffixes import split_choice
 from ..formats import FORMATS, TEXT_TABLE
-from ..text import SPACES, find_layout, find_top, lost_rows, split_line, split_text
+from ..text import SPACES, TextSheet, find_top, joined, lost_rows, split_line, split_text
 
 _NO_SEPARATOR = "\x1e"
 _COMMENT = re.compile(rb"(?m)^[#%].*")
 
 
 @dataclass
-class Cells:
+class Cells(Table):
     width: int
     fetch: Callable[[int], list[str]]
     names: list[str] | None = None
@@ -34,10 +47,21 @@ class Cells:
     comments: list[str] = field(default_factory=list)  # These are the comments' first fields.
     spaced: bool = False  # The fields are split at spaces, which a name may hold too.
     chosen: str | None = None  # The user named this column.
+    has_header: bool = False  # The rules for any table would take that first row for a header.
     skipped: int = 0
 
     def __post_init__(self) -> None:
-        self.fetch = cache(self.fetch)
+        self.fetch, self.keys, self.order = cache(self.fetch), self.names, range(self.width)
+
+    def first(self, column: int) -> list[str]:
+        return self.column(column, FIRST_ROWS)
+
+    def spread(self, column: int) -> list[str]:
+        cells = self.column(column)
+        return cells[:: len(cells) // SPREAD_ROWS + 1]
+
+    def has_rows(self, count: int) -> bool:
+        return len(self.column(0)) == count
 
     def column(self, at: int, most: int | None = None) -> list[str]:
         return self.fetch(at)[self.skipped : most]
@@ -46,7 +70,8 @@ class Cells:
         return [cell for at in range(min(self.width, 64)) for cell in self.fetch(at)[:1]]
 
     def take_header(self) -> None:
-        self.names, self.skipped, self.first_line = self.first_row(), 1, None
+        self.names = self.keys = self.first_row()
+        self.skipped, self.first_line = 1, None
 
 
 @contextmanager
@@ -69,9 +94,7 @@ def opened(
             split_choice(source) if isinstance(source, str) else (source, None, None)
         )
         with one_notice(source_name(path)), naming(path):
-            options = ReadOptions(
-                columns=ColumnChoice(weight=False), part=sheet, allowance=Allowance(memory_limit)
-            )
+            options = ReadOptions(weight=False, part=sheet, allowance=Allowance(memory_limit))
             cells = _from_file(path, options, are_labels)
             cells.chosen = column
             yield cells
@@ -81,7 +104,11 @@ def _from_file(
     path: Any, options: ReadOptions, are_labels: Callable[[list[str]], bool] | None
 ) -> Cells:
     if is_folder(path):
-        return _from_frame(FORMATS["parquet"].code.folder_frame(str(path), options.allowance))
+        parts, are_parquet = parts_of(str(path))
+        if are_parquet:
+            return _from_frame(FORMATS["parquet"].code.parts_frame(parts, options.allowance))
+        texts = part_texts(parts, TEXT_TABLE, options.allowance)[1]
+        return _from_text(joined(texts, parts, options)[0], None, are_labels)
     if not hasattr(path, "read") and is_container(path):
         raise InputError("a saved graph or measure is not a table")
     format, data = content_of(path, None, options.allowance)
@@ -95,16 +122,17 @@ def _from_file(
 
 
 def _from_frame(frame: Frame) -> Cells:
-    names = frame.names
-    if frame.index is not None and not np.array_equal(frame.index, np.arange(frame.n_rows)):
-        # The index may be the nodes, or only what is left of the rows' numbers.
-        index, names = frame.index, [frame.axis_names[0], *map(str, frame.keys)]
-        return Cells(
-            frame.width + 1, lambda at: cell_texts(frame.column(at - 1) if at else index), names
-        )
-    if names and all(map(str.isdecimal, names)):
-        names = None
-    return Cells(frame.width, lambda at: cell_texts(frame.column(at)), names)
+    """An index may be the nodes, or only what is left of the rows' numbers."""
+    order = [at for at in frame.order if frame.names or not _counts_rows(frame, at)]
+    names = [frame.name(at) for at in order]
+    is_named = any(name and not name.isdecimal() for name in names)
+    return Cells(
+        len(order), lambda at: cell_texts(frame.column(order[at])), names if is_named else None
+    )
+
+
+def _counts_rows(frame: Frame, at: int) -> bool:
+    return at in frame.index and np.array_equal(frame.column(at), np.arange(frame.n_rows))
 
 
 def _from_graph(parsed: Parsed) -> Cells:
@@ -129,7 +157,10 @@ def _from_text(
     if not top.rows:
         return Cells(0, lambda _: [])
     is_list = sum(sum(map(bool, row)) == 1 for row in top.rows) * 2 > len(top.rows)
-    start = top.lines[0] if is_list else find_layout(top, header=False).start
+    heading = find_header(TextSheet(top), TableOptions())
+    start = top.lines[0 if is_list else heading.titles]
+    if start is not top.lines[0]:
+        notice(f"line {top.lines[0].number} was skipped as a title: {top.lines[0].text[:60]!r}")
     fields = split_text(top.data, top.separator, start.start, start.number)
     starts, widths = fields.offsets[:-1], fields.widths
     width = int(np.bincount(widths).argmax()) if len(widths) > 2 else int(widths.max(initial=0))
@@ -149,7 +180,9 @@ def _from_text(
             cells[row] = top.mark.join(filter(None, more.to_pylist()))
         return cells
 
-    names = top.commented_header(width)
+    names = heading.names if heading.is_comment else None
     comments = _COMMENT.findall(top.data) if b"#" in data or b"%" in data else []
     firsts = [split_line(line.decode(), top.separator)[0] for line in comments]
-    return Cells(width, fetch, names, start.number, firsts, top.separator == SPACES)
+    is_spaced, has_header = top.separator == SPACES, heading.names is not None and not names
+    line = None if names else start.number
+    return Cells(width, fetch, names, line, firsts, is_spaced, has_header=has_header)

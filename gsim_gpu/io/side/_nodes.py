@@ -17,13 +17,15 @@ from ...graph._sides import side_names
 from ...graph._spelling import find_spelled
 from ...graph.tables import (
     NUMBER,
+    Reason,
+    TableOptions,
+    Unclear,
     column_at,
-    is_column_word,
-    is_edge_id,
-    is_row_number,
+    decide,
     names_ends,
     plain_name,
     role_of,
+    tags_of,
 )
 from ._cells import Cells, opened
 from ._weights import weights_in
@@ -140,25 +142,22 @@ def read_pairs(source: Any, subject: Subject) -> tuple[Nodes, Nodes]:
             return np.zeros(0, np.int32), np.zeros(0, np.int32)
         if cells.width < 2:
             raise InputError("a pair needs two fields, but its rows have one")
-        head = cells.names or cells.first_row()
-        roles = [role_of(name) for name in head]
-        if names_ends(head) and (
-            cells.names or len(head[roles.index("source")]) > 1 or not _has_node(head, subject)
+        row = cells.first_row()
+        if cells.has_header and (
+            names_ends(x for x in row if len(x) > 1) or not _has_node(row, subject)
         ):
-            ends = [roles.index("source"), roles.index("target")]
-            if cells.first_line and names_ends(cells.first_row()):
-                cells.take_header()
+            cells.take_header()
+        try:
+            reading = decide(cells, TableOptions(format="edgelist", weight=False))
+        except Unclear:  # These are the graph's own labels, so even dates will do.
+            ends = [0, 1]
         else:
-            ends = [
-                at for at in range(cells.width) if at >= len(head) or not is_row_number(head[at])
-            ]
-            if len(ends) > 2 and is_edge_id(head[ends[0]]):
-                del ends[0]
-            if len(ends) > 2:
-                notice(
-                    "the pairs were read from its first two columns; name others source and target"
-                )
-        keys = [_key(cells, at, subject) for at in (ends if len(ends) > 1 else [0, 1])[:2]]
+            ends = list(reading.ends)
+            is_plain = sum(not cells.numbers_rows(at) for at in cells.order) < 3
+            if not is_plain and reading.roles["source"].reason != Reason.NAMED:
+                titles = " and ".join(map(cells.title, ends))
+                notice(f"the pairs were read from {titles}; name others source and target")
+        keys = [_key(cells, at, subject) for at in ends]
         _settle_header(cells, subject, keys)
         return _known_nodes(cells, keys[0], subject), _known_nodes(cells, keys[1], subject)
 
@@ -202,7 +201,7 @@ def _node_column(cells: Cells, subject: Subject) -> _Key:
     is_index = (
         bool(cells.names or cells.first_line)
         and cells.width > 2
-        and is_row_number(_heading(cells, 0))
+        and "row number" in tags_of(_heading(cells, 0))
     )
     keys = [_key(cells, at, subject) for at in (*columns[is_index:], *columns[:is_index])]
     best = max(keys, key=lambda key: key.matches)
@@ -229,7 +228,7 @@ def _settle_header(cells: Cells, subject: Subject, keys: list[_Key], guesses: bo
         known = (
             _side_named(text, subject.labels) or _KEY.fullmatch(name) or _HEADING.fullmatch(name)
         )
-        return bool(known or role_of(text) or is_column_word(text))
+        return bool(known or role_of(text) or "usual" in tags_of(text))
 
     if is_node or any(map(NUMBER.fullmatch, heads)):
         return
@@ -249,7 +248,7 @@ def _chosen_column(cells: Cells) -> int:
     chosen = cells.chosen or ""
     if not chosen.isdecimal() and cells.first_line:
         cells.take_header()
-    return column_at(int(chosen) if chosen.isdecimal() else chosen, cells.names, cells.width)
+    return column_at(int(chosen) if chosen.isdecimal() else chosen, cells)
 
 
 def _value_column(cells: Cells, key: int, kind: str) -> int:
@@ -257,7 +256,7 @@ def _value_column(cells: Cells, key: int, kind: str) -> int:
         return _chosen_column(cells)
     names = cells.names or []
     others = [at for at in range(cells.width) if at != key]
-    others = [at for at in others if at >= len(names) or not is_row_number(names[at])] or others
+    others = [at for at in others if not (names and cells.numbers_rows(at))] or others
     if len(others) == 1:
         return others[0]
     for pattern in _VALUES[kind]:

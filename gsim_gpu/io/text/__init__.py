@@ -6,24 +6,29 @@ from ._fields import (
     Fields,
     as_integers,
     as_weights,
+    lines_of,
     lost_rows,
     matches,
     split_line,
     split_text,
     to_numpy,
 )
-from ._layout import find_layout
+from ._joining import by_part, joined
+from ._sheet import TextSheet
 from ._top import checked_separator, find_top
 
 __all__ = [
     "SPACES",
     "Fields",
+    "TextSheet",
     "as_integers",
     "as_weights",
+    "by_part",
     "checked_separator",
     "compile_parser",
-    "find_layout",
     "find_top",
+    "joined",
+    "lines_of",
     "lost_rows",
     "matches",
     "read_table",

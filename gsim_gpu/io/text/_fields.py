@@ -71,10 +71,20 @@ def is_comment(line: str) -> bool:
 
 
 def split_line(line: str, separator: str) -> list[str]:
+    if '"' not in line:
+        parts = (
+            filter(None, line.strip().replace("\t", " ").split(" "))
+            if separator == SPACES
+            else line.split(separator)
+        )
+        return list(map(str.strip, parts if line else ()))
     if separator == SPACES:
         return [(b or a.replace('""', '"')).strip() for a, b in _WORD.findall(line.strip())]
     try:
-        fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+        reader = csv.reader(
+            [line], delimiter=separator, skipinitialspace=True, strict=separator == "\t"
+        )
+        fields = next(reader, [])
     except csv.Error:
         fields = line.split(separator)
     return [field.strip() for field in fields]
@@ -84,11 +94,10 @@ def split_text(
     data: bytes, separator: str, start: int = 0, first_line: int = 1, keep_empty: bool = False
 ) -> Fields:
     """Split the rows from byte ``start`` on, leaving out comments and by default empty rows."""
-    if data.find(b'"', start) >= 0 and not keep_empty:
-        return _split_quoted(data[start:].decode(), separator, first_line)
-    ends = np.flatnonzero(np.frombuffer(data, np.uint8)[start:] == 10) + (start + 1)
-    buffers = [None, pa.py_buffer(np.append(start, ends)), pa.py_buffer(data)]
-    lines = pa.Array.from_buffers(pa.large_string(), len(ends), buffers)
+    has_quotes = data.find(b'"', start) >= 0 and not keep_empty
+    if has_quotes and (fields := _split_if_quoted(data[start:], separator, first_line)):
+        return fields
+    lines = lines_of(data, start)
     skipped = r"^\s*[#%]" if keep_empty else rf"^\s*[#%]|^[\s\x{{a0}}{re.escape(separator)}]*$"
     kept = np.flatnonzero(~matches(lines, skipped.replace("\\ ", " ").replace("\\\t", "\t")))
     if len(kept) < len(lines):
@@ -99,6 +108,31 @@ def split_text(
         rows = pc.split_pattern(lines, separator)
     offsets = to_numpy(rows.offsets).astype(np.int64)
     return Fields(pc.utf8_trim_whitespace(rows.flatten()), offsets, kept + first_line)
+
+
+def lines_of(data: bytes, start: int = 0) -> pa.Array:
+    ends = np.flatnonzero(np.frombuffer(data, np.uint8)[start:] == 10) + (start + 1)
+    buffers = [None, pa.py_buffer(np.append(start, ends)), pa.py_buffer(data)]
+    return pa.Array.from_buffers(pa.large_string(), len(ends), buffers)
+
+
+def has_even_tabs(data: bytes) -> bool:
+    """Tell whether all lines have as many tabs, so that none continues a quoted field."""
+    lines = lines_of(data)
+    counts = to_numpy(pc.count_substring(lines, "\t"))[~matches(lines, r"^\s*([#%]|$)")]
+    return len(np.unique(counts)) == 1
+
+
+def _split_if_quoted(data: bytes, separator: str, first_line: int) -> Fields | None:
+    """Many programs write tabs between fields and quote nothing. Then a quote is just text."""
+    try:
+        fields = _split_quoted(data.decode(), separator, first_line)
+    except InputError:
+        if separator != "\t":
+            raise
+        return None
+    has_breaks = separator == "\t" and matches(fields.values, "\n").any()
+    return None if has_breaks and has_even_tabs(data) else fields
 
 
 def lost_rows(data: bytes) -> str:

@@ -5,13 +5,12 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..._checks import notice, size_text
+from ..._checks import size_text
 from ..._wording import argument
 from ...errors import InputError
-from ...graph.tables import FIRST_ROWS, NUMBER, names_ends
+from ...graph.tables import FIRST_ROWS, MAX_TITLE_ROWS, NUMBER
 from .._limits import long_line
-from ._fields import SPACES, is_comment, split_line
-from ._top_rows import MAX_TITLE_ROWS
+from ._fields import SPACES, has_even_tabs, is_comment, split_line
 
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)  # The earlier one wins a tie.
 _OPEN_QUOTE = re.compile(r'(^|[,;|\t] ?)"[^"]*$')
@@ -44,16 +43,6 @@ class Top:
         """The separator as the file has it."""
         return _DOUBLE_COLON if self.separator == _STAND_IN else self.separator
 
-    def commented_header(self, width: int) -> list[str] | None:
-        """Find a header of this width in the last comment above the rows, as SNAP writes it."""
-        names = (
-            split_line(self.comments[-1].lstrip("#% \t"), self.separator) if self.comments else []
-        )
-        return names if len(names) == width and names_ends(names) else None
-
-    def mention_title(self) -> None:
-        notice(f"line {self.lines[0].number} was skipped as a title: {self.lines[0].text[:60]!r}")
-
 
 def find_top(data: bytes, separator: str | None) -> Top:
     if (line := long_line(data, _LONGEST_ROW)) is not None:
@@ -85,7 +74,8 @@ def _sample(data: bytes) -> tuple[list[Line], list[str], bool]:
             continue
         end = data.index(b"\n", start)
         text = data[start:end].decode()
-        if text.count('"') % 2 and _OPEN_QUOTE.search(text) and not is_comment(text):
+        is_open = text.count('"') % 2 and _OPEN_QUOTE.search(text) and not is_comment(text)
+        if is_open and not (b"\t" in data[start:end] and has_even_tabs(data[: end + 4096])):
             closing = data.find(b'"', end, end + 4096)  # A quoted label may hold line breaks.
             end = data.index(b"\n", max(closing, end))
             text = data[start:end].decode()
