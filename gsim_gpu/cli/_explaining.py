@@ -10,16 +10,20 @@ _ROWS, _COLUMNS, _CELL = 3, 12, 24
 _LAYOUTS = {"edgelist": "a list of edges", "matrix": "a matrix"}
 
 
+def _of_whole(reason: str) -> str:
+    return reason.replace("position", "structure")
+
+
 def explained(reading: "Reading") -> Iterator[str]:
     """Give the layout and the header, and then a line for each column with its first cells."""
     table, heading = reading.table, reading.heading
-    yield f"layout: {_LAYOUTS[reading.layout]} ({reading.reason})"
+    yield f"layout: {_LAYOUTS[reading.layout]} ({_of_whole(reading.reason)})"
     if heading.names is None:
-        yield f"header: none ({heading.reason})"
+        yield f"header: none ({_of_whole(heading.reason)})"
     elif heading.is_comment:
-        yield f"header: the last comment above the rows ({heading.reason})"
+        yield f"header: the last comment above the rows ({_of_whole(heading.reason)})"
     elif reading.origin is not table:
-        yield f"header: line {reading.line(heading.titles)} ({heading.reason})"
+        yield f"header: line {reading.line(heading.titles)} ({_of_whole(heading.reason)})"
     roles = dict.fromkeys(reading.cells, ("values", str(reading.reason)))
     roles |= {x.column: (role, str(x.reason)) for role, x in reading.roles.items()}
     shown = [at for place, at in enumerate(table.order) if place < _COLUMNS or at in reading.used]

@@ -15,7 +15,7 @@ from ._container import MAGIC, is_container, open_container
 from ._decode import as_text
 from ._folders import Part, parts_of
 from ._graph_file import graph_from_saved
-from ._limits import Allowance
+from ._limits import Allowance, parsing_cost
 from ._reading import ReadOptions
 from ._source import Source, read_bytes, source_name
 from ._unpack import unpacked
@@ -190,13 +190,17 @@ def part_texts(
     """Decode the parts of a table, which must be of one format whose files can be joined."""
     found: dict[Format, str] = {}
     texts: list[bytes] = []
+    size = cost = costed = 0
     for part in parts:
         with naming(part.name):
             own, text = content_of(part.path, format or _if_empty(part), allowance)
         found |= {own: part.name} if text.strip() else {}
         texts.append(text)
-        allowance.require_room(size := sum(map(len, texts)))
-        allowance.require(size, "its parts, unpacked,")
+        allowance.require_room(size := size + len(text))
+        if not allowance.is_ordinary(size):  # The parts swell, as one archive might.
+            cost += sum(map(parsing_cost, texts[costed:]))
+            allowance.require_unpacked(size, cost)
+            costed = len(texts)
     for own, name in found.items():
         is_table = own.module == TEXT_TABLE.module
         if len(found) > 1 or not (is_table or own.name in _BY_LINES and not parts[0].keys):

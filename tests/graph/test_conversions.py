@@ -93,6 +93,8 @@ CASES = {
     "neighbours": ({"a": ["b", "c"], "d": ["b"]}, "a>b a>c d>b", ""),
     "weighted neighbours": ({"a": {"b": 2, "c": {"weight": 3}}, "d": {}}, "a>b=2 a>c=3", ""),
     "items": ({1: {1, 2}, 2: (1,)}, "source:1-target:1 source:1-target:2 source:2-target:1", "", BIPARTITE),
+    "series of lists": (pd.Series({1: [7, 8], 2: []}, name="item").rename_axis("user"), "user:1-item:7 user:1-item:8", "", BIPARTITE),
+    "column of lists": (pa.table({"a": ["x", "y", "z"], "b": [["y", "z"], None, ["x"]], "weight": [2, 3, 4]}), "x>y=2 x>z=2 z>x=4", ""),
     "columns": ({"source": [1, 2], "target": [2, 3]}, "1>2 2>3", ""),
     "perhaps columns": ({"x": list("abc"), "y": list("bcd")}, "x>a x>b x>c y>b y>c y>d", "format='edgelist'"),
     "given columns": ({"x": list("abc"), "y": list("bcd")}, "a>b b>c c>d", "", {"format": "edgelist"}),

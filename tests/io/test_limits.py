@@ -68,6 +68,9 @@ SWELLING = {
     "mtx": lambda: b"%%MatrixMarket matrix coordinate pattern general\n40000000 40000000 0\n",
     "dimacs": lambda: b"p edge 40000000 0\n",
     "pajek": lambda: b"*Vertices 1000000\n",
+    "dl": lambda: b"dl n=1000000 format=edgelist1\ndata:\n",
+    "triples": lambda: gzip.compress(b"<a> <b> <c> .\n" * 1_000_000) * 40,
+    "x.baskets.gz": lambda: gzip.compress(b"a,b,c\nd\n" * 1_000_000) * 40,
     "dot": lambda: clique(5000),
     "parquet": lambda: written(lambda file: pq.write_table(zeros(5_000_000), file)),
     "feather": lambda: written(lambda file: pyarrow.feather.write_feather(zeros(40_000_000), file, "zstd")),
@@ -84,6 +87,9 @@ SWELLING = {
 def test_a_file_that_swells_is_refused_within_the_limit(tmp_path):
     for name, make in SWELLING.items():
         (tmp_path / name).write_bytes(make())
+    (tmp_path / "folder").mkdir()  # No one of its parts is over the limit.
+    for at in range(400):
+        (tmp_path / "folder" / f"{at}.csv.gz").write_bytes(gzip.compress(ROWS[:400_000]))
     setup = "import pathlib, openpyxl, scipy.io, pyarrow.parquet, pyarrow.feather, pyarrow.compute"
     setup += f"\ngs.read_graph({str(EXAMPLE)!r})"
     work = f"""

@@ -81,6 +81,8 @@ CASES = [
     ('{"src": 1, "dst": 2}\n{"src": 2, "dst": 3}\n', "1>2 2>3", ""),
     ('[["a", "b"], ["b", "c"]]', "a>b b>c", ""),
     ('{"src": 1, "dst": 2}\n', "1>2", ""),
+    ('{"a": "x", "b": "y"}\n', "x>y", ""),
+    ('{"user": 1, "items": [7, 8]}\n{"user": 2, "items": [7]}', "1>7 1>8 2>7", ""),
     ('{"1": [2, 3], "2": []}', "1>2 1>3", ""),
     ('{"elements": {"nodes": [{"data": {"id": "1"}}, {"data": {"id": "2"}}, {"data": {"id": "0"}}], "edges": [{"data": {"source": 1, "target": 2}}, {"data": {"source": 2, "target": 0}}]}}', "1>2 2>0", ""),
     ('digraph { a -> b [weight=""]; b -> c [weight=2] }', "a>b b>c=2", ""),
@@ -192,6 +194,13 @@ def test_a_folder_of_parts(tmp_path):
     pq.write_table(pa.table({"x": [1]}), tmp_path / "part-9.parquet")
     with pytest.raises(gs.errors.InputError, match="other columns"):
         gs.read_graph(tmp_path)
+
+
+def test_lists_in_parquet_are_read_as_its_refusal_advises(tmp_path):
+    pq.write_table(pa.table({"user": [1, 2], "items": [[7, 8], [7]]}), tmp_path / "a")
+    with pytest.raises(gs.errors.InputError, match="'items' holds lists.*read_table"):
+        gs.read_graph(tmp_path / "a")
+    assert edge_dict(gs.as_graph(pq.read_table(tmp_path / "a"))) == edges_of("1>7 1>8 2>7")
 
 
 def test_a_folder_of_text_parts(tmp_path):

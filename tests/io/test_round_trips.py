@@ -183,6 +183,9 @@ TABLES = {
     "quoted.csv": lambda frame, path: frame.to_csv(path, quoting=1, lineterminator="\r\n"),
     "spaces.txt": lambda frame, path: frame.to_csv(path, sep=" ", index=False),
     "a.tsv": lambda frame, path: frame.to_csv(path, sep="\t", encoding="utf-16"),
+    "cornerless.csv": lambda frame, path: frame.reset_index(drop=not frame.index.names[0]).to_csv(
+        path, index_label=False
+    ),
     "a.parquet": lambda frame, path: frame.to_parquet(path),
     "index.parquet": lambda frame, path: frame.to_parquet(path, index=True, compression="zstd"),
     "a.feather": lambda frame, path: frame.to_feather(path),

@@ -1,6 +1,6 @@
 """Tables with typed columns, from pandas, polars, Arrow and the formats that Arrow reads."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -38,6 +38,7 @@ class Frame(Table):
         self.column, self._is_numeric = cache(fetch), is_numeric
         self.columns_name = ""  # A pivot says what its columns are.
         self.peek: Callable[[int], Column] | None = None  # A large file reads just a column's top.
+        self.unread: Collection[int] = ()  # These columns of a file are too deep to decode safely.
         self._first: dict[int, list[str]] = {}
         self._spread: dict[int, list[str]] = {}
 

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import Floats
+from ..._arrays import Floats, Int64s
 from ..._checks import notice
 from ..._types import Label
 from ...errors import InputError
 from .._build import checked_weights
 from .._csr import Csr, coalesce, from_keys, pack
 from .._factorize import endpoints
-from .._labels import Labels
+from .._labels import Labels, label_array
 from ._edges import Parsed, graph_from_columns, mention_endless
 from ._frames import Column, Frame, cell_texts
 from ._matrices import Axis, matrix_graph
@@ -31,7 +31,17 @@ def graph_from_frame(frame: Frame, options: TableOptions) -> Parsed:
             rows = Axis(Labels.of(endpoints(frame.column(at))), name)
         columns = Axis(Labels.of([frame.keys[at] for at in reading.cells]), frame.columns_name)
         return matrix_graph(_values(frame, reading.cells), options, rows, columns, reading)
+    for at in set(reading.used) & set(frame.unread):
+        raise InputError(
+            f"{frame.title(at)} holds lists, which could be of any size: if the file is sound, "
+            "open it with pyarrow.parquet.read_table and pass that to as_graph"
+        )
     used = {at: frame.column(at) for at in reading.used}
+    if listed := _flattened(used[reading.ends[1]]):
+        counts, targets = listed
+        rows = np.repeat(np.arange(frame.n_rows), counts)
+        edges = {at: targets if at == reading.ends[1] else x.take(rows) for at, x in used.items()}
+        return graph_from_columns(edges, reading, lone=used[reading.ends[0]])
     try:
         return graph_from_columns(used, reading)
     except InputError:  # Looking for gaps is slow, so it waits until there is a fault.
@@ -40,6 +50,21 @@ def graph_from_frame(frame: Frame, options: TableOptions) -> Parsed:
             raise
     notice(mention_endless(int((~us).sum()), f"row {np.argmin(us)}"))
     return graph_from_columns({at: x.take(np.flatnonzero(us)) for at, x in used.items()}, reading)
+
+
+def _flattened(column: Any) -> tuple[Int64s, Column] | None:
+    """Join the cells of a column of lists, and give the length of each. A tuple is one label."""
+    if hasattr(column, "to_pylist"):
+        import pyarrow.compute as pc
+
+        if not str(column.type).startswith(("list", "large_list", "fixed_size_list")):
+            return None
+        return np.asarray(pc.list_value_length(column).fill_null(0)), pc.list_flatten(column)
+    kinds = list, set, np.ndarray
+    if not any(isinstance(x, kinds) for x in column.take(np.arange(min(len(column), 9))).tolist()):
+        return None
+    cells = [x if isinstance(x, kinds) else [x] for x in column.tolist()]
+    return np.array(list(map(len, cells))), label_array(x for cell in cells for x in cell)
 
 
 def graph_from_roles(

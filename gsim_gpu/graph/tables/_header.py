@@ -21,9 +21,10 @@ def find_header(sheet: Sheet, options: TableOptions) -> Heading:
         return Heading(["source", "target"], Reason.STRUCTURE)
     (first, *body), given = sheet.rows, options.header
     # R gives the rows' numbers no name, and so writes a header that is too short.
-    is_quoted = (given or sheet.text(0)[0] == '"') and _counts(body) and len(first) > 1
+    is_cut = given or sheet.text(0)[0] == '"' or " " not in sheet.text(0)  # It is no sentence.
+    is_cut = is_cut and _counts(body) and len(first) > 1
     is_short = {len(x) - 1 for x in body} == {len(first)} and not any(map(_is_value, first))
-    if given is not False and is_short and (names_ends(first) or is_quoted):
+    if given is not False and is_short and (names_ends(first) or names_columns(first) or is_cut):
         return Heading(["", *first], Reason.STRUCTURE, 0, 1)
     margin = min(next(at for at, x in enumerate(row) if x) for row in sheet.rows)
     rows = [x[margin:] for x in sheet.rows] if len(sheet.rows[-1]) - margin > 1 else sheet.rows

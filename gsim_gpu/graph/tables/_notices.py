@@ -84,8 +84,9 @@ def _of_ends(reading: Reading, left: list[int]) -> Iterator[str]:
         other = instead(purpose, target if is_counted else source, others[0]) if others else ""
         yield f"{read}, and {table.title(left[0])} was left out{other}"
     elif passed := [at for at in left if table.order.index(at) < table.order.index(target)]:
-        first = sorted({*passed, source, target}, key=table.order.index)[:2]
-        yield f"{read}, as their names suggest{instead('for the first two columns', *first)}"
+        first = sorted({*passed} & {*others} | {source, target}, key=table.order.index)[:2]
+        other = instead("for earlier columns", *first) if {*first} != {source, target} else ""
+        yield f"{read}, as their names suggest{other}"
     elif table.keys and table.kind(at := table.order[0]) == "text" and at not in reading.ends:
         yield read + advice(reading, "if this is a matrix", format="matrix")
 

@@ -13,6 +13,7 @@ from .._reading import ReadOptions
 from ._network import Network
 
 _LINKS = ("links", "edges")
+_OF_GRAPHS = {"nodes", "graph", "elements", "children"}
 _IDS = ("id", "key")
 
 
@@ -25,7 +26,7 @@ def read(data: bytes, options: ReadOptions) -> Parsed:
             return _from_nodes_and_links(network, options)
         if table := _as_table(content):
             return graph_from_frame(table, options)
-        if not content or content.keys() & {"nodes", "graph", "elements", "children"}:
+        if not content or content.keys() & _OF_GRAPHS:
             raise InputError(
                 'its JSON has no list of "links" or "edges", and is not a list of rows'
             )
@@ -61,7 +62,8 @@ def _as_table(content: dict[str, Any]) -> Frame | None:
         if is_counter(inner) and inner[0] == "0" and not all(map(str.isdecimal, outer)):
             return columns_frame(content)
     are_cells = any(not isinstance(x, list | dict) for x in values)
-    return records_frame([content]) if are_cells and names_columns(list(content)) else None
+    is_row = len(values) > 1 and are_cells and not content.keys() & _OF_GRAPHS
+    return records_frame([content]) if is_row else None
 
 
 def _with_whole_labels(content: dict[str, Any]) -> dict[Any, Any]:

@@ -26,7 +26,8 @@ _NONE: Attributes = {}
 _JUDGED_EDGES = 300
 # These say how to draw an edge, or which edge it is, so nobody would take them for weights.
 _NO_WEIGHTS = re.compile(
-    r"(edge ?|shared )?(id|key|index|suid|name)|[rgbxy]|selected|(font|arrow)size|minlen|lp|pos",
+    r"(edge ?|shared |networkx_)?(id|key|index|suid|name)|[rgbxy]|selected"
+    r"|(font|arrow)size|minlen|lp|pos",
     re.I,
 )
 

@@ -13,7 +13,7 @@ from ._network import ITEM_BYTES, Network
 _MOST_UNLISTED = 1_000_000
 # igraph escapes a quote within a label. NetworkX escapes nothing, not even a last backslash.
 _WORD = re.compile(
-    r""""((?:[^"\\]|\\.)*)"(?!\S)|'([^']*)'(?!\S)|"((?:[^"]|"[^"]*")*?)"(?!\S)|(\S+)"""
+    r""""((?:[^"\\]|\\.)*)"(?!\S)|'([^']*)'(?!\S)|"((?:[^"]|"[^"]*"){,500}?)"(?!\S)|(\S+)"""
 )
 _LINKS = ("arcs", "edges", "arcslist", "edgeslist", "matrix")
 _BESIDES = ("network", "partition", "vector", "permutation", "cluster", "hierarchy")

@@ -169,6 +169,7 @@ def _frame(parts: list[File], allowance: Allowance) -> Frame:
             return next(file.iter_batches(FIRST_ROWS, [0], [name], use_threads=False))[0]
 
     table = arrow_frame(schema, n_rows, column)
+    table.unread = [at for at, field in enumerate(schema) if pa.types.is_nested(field.type)]
     if parts[0].metadata.num_row_groups and parts[0].metadata.row_group(0).num_rows >= _LONG:
         table.peek = peek
     return table
