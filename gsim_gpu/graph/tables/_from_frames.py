@@ -39,8 +39,8 @@ def graph_from_frame(frame: Frame, options: TableOptions) -> Parsed:
     used = {at: frame.column(at) for at in reading.used}
     if listed := _flattened(used[reading.ends[1]]):
         counts, targets = listed
-        rows = np.repeat(np.arange(frame.n_rows), counts)
-        edges = {at: targets if at == reading.ends[1] else x.take(rows) for at, x in used.items()}
+        owners = np.repeat(np.arange(frame.n_rows), counts)
+        edges = {at: targets if at == reading.ends[1] else x.take(owners) for at, x in used.items()}
         return graph_from_columns(edges, reading, lone=used[reading.ends[0]])
     try:
         return graph_from_columns(used, reading)
