@@ -24,7 +24,14 @@ from ..measures._results import TopK, no_answers
 from ..measures._saving import names_of
 from ..measures._scorer import Scorer
 from ._cluster import part_bounds, results_of
-from ._dask_worker import SharedMeasure, SharedTable, TopKArguments, rank_part, table_part
+from ._dask_worker import (
+    SavedFile,
+    SharedMeasure,
+    SharedTable,
+    TopKArguments,
+    rank_part,
+    table_part,
+)
 from ._parts import Parts, digest, graph_digest, label_bytes
 from ._worker_gpus import OnWorkerGpu
 
@@ -36,7 +43,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class ClusterJob:
     measure: Measure
-    path: str | None  # Workers open this file, if it is given.
+    file: SavedFile | None  # Workers open this, if it is given.
     client: "Client"
     query: Query
     question: TopKArguments
@@ -113,14 +120,14 @@ class ClusterJob:
 
     @contextmanager
     def _shared_measure(self) -> Iterator[str]:
-        shared = SharedMeasure(self.measure, self.path, self._targets, self.question)
+        shared = SharedMeasure(self.measure, self.file, self._targets, self.question)
         with self._shared(shared) as name:
             yield name
 
     def _results(
         self, task: Callable[..., Any], shares: list[Nodes], title: str, **shared: object
     ) -> Generator[tuple[int, Any], None, None]:
-        backend = None if self.path else self.measure.context.placement["backend"]
+        backend = None if self.file else self.measure.context.placement["backend"]
         results = results_of(self.client, OnWorkerGpu(self.client, task, backend), shares, **shared)
         with reporter(self.measure.context.progress, f"{title} on the cluster") as report:
             for done, result in enumerate(results, 1):

@@ -35,18 +35,29 @@ class TopKArguments(NamedTuple):
     include_self: bool = False
 
 
+class SavedFile(NamedTuple):
+    """A file that the workers open, as the client found it."""
+
+    path: str
+    digest: str
+
+
 class SharedMeasure(distributed.WorkerPlugin):
     """A measure that the scheduler hands to every worker once, and again to a restarted one."""
 
     def __init__(
-        self, measure: Measure, path: str | None, targets: Nodes | None, question: TopKArguments
+        self,
+        measure: Measure,
+        file: SavedFile | None,
+        targets: Nodes | None,
+        question: TopKArguments,
     ) -> None:
-        """Pack the measure. With a ``path``, workers open that file and get only the class."""
+        """Pack the measure. With a ``file``, workers open that and get only the class."""
         self.targets, self.question = targets, question
-        self._path, self._n_nodes = path, measure.graph.n_nodes
+        self._file, self._n_nodes = file, measure.graph.n_nodes
         self._measure: Measure | None = None
         contents = None
-        if path is None:
+        if file is None:
             parameters, arrays = measure.state()
             # A task gets one thread, since Dask runs as many tasks as the worker has threads.
             placement = measure.context.placement
@@ -59,15 +70,17 @@ class SharedMeasure(distributed.WorkerPlugin):
         with _loading:
             if self._measure is None:
                 kind, contents = pickle.loads(self._packed)
-                if self._path is None:
+                if self._file is None:
                     self._measure = kind.from_state(*contents)
                 else:
-                    self._measure = measure_from_saved(
-                        open_container(self._path), kind, {"threads": 1}
-                    )
+                    saved = open_container(self._file.path)
+                    found = measure_from_saved(saved, kind, {"threads": 1})
+                    # Kernels trust the client's positions, whatever a header says.
+                    if (saved.digest, found.graph.n_nodes) != (self._file.digest, self._n_nodes):
+                        problem = f"a worker finds another graph or fit in {saved.path!r}"
+                        raise InputError(f"{problem} than the client did")
+                    self._measure = found
                 self._packed = b""
-        if self._measure.graph.n_nodes != self._n_nodes:  # Kernels trust the client's positions.
-            raise InputError(f"a worker finds another graph in {self._path!r} than the client did")
         return self._measure
 
 

@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..graph._csr import equal_shares
 from ..graph._graph import Graph
 from ..graph._labels import Labels
-from ..io._atomic import replacing
+from ..io._atomic import refuse_url, replacing
 from ..io._source import file_error
 from ..io._write import write_tables
 
@@ -68,6 +68,7 @@ class Parts:
         self, folder: FilePath, graph: str, parameters: Mapping[str, object], bounds: list[int]
     ) -> None:
         """Begin a folder, or resume one. A folder that was begun keeps its own bounds."""
+        refuse_url(folder)
         self.folder = Path(folder)
         described = {"version": _VERSION, "graph": graph, "parameters": parameters}
         job = json.loads(json.dumps(described, default=_fingerprint), parse_constant=str)

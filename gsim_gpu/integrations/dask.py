@@ -34,7 +34,8 @@ from ..graph._factorize import factorize
 from ..graph._graph import Graph
 from ..graph._labels import Labels
 from ..graph.tables import TableOptions, mention_endless, stated_direction
-from ..io._container import write_container
+from ..io._atomic import refuse_url
+from ..io._container import open_container, write_container
 from ..io._names import NameSource, node_names
 from ..measures._answers import top_k_query
 from ..measures._base import Measure, refuse_min_score
@@ -51,6 +52,8 @@ from ._worker_gpus import OnWorkerGpu
 
 if TYPE_CHECKING:
     from distributed import Client
+
+    from ._dask_worker import SavedFile
 
 
 __all__ = ["recommend", "top_k", "top_k_blocks"]
@@ -109,8 +112,7 @@ def top_k(
     from ._dask_measure import ClusterJob
     from ._dask_worker import TopKArguments
 
-    path = os.path.abspath(measure) if isinstance(measure, str | os.PathLike) else None
-    fitted = load(path) if path else measure
+    fitted, file = _opened(measure)
     if isinstance(fitted, SparseIndex):
         from ._dask_index import top_k_of_index
 
@@ -121,6 +123,7 @@ def top_k(
         if given:
             raise InputError(f"{given[0]} applies to a measure of a graph, not to a SparseIndex")
         matrices = cast("MatrixLike | None", sources), excluded
+        path = file.path if file else None
         return top_k_of_index(fitted, path, client, folder, *matrices, k, min_score, parts)
     fitted = _checked_measure(fitted)
     if excluded is not None:
@@ -130,7 +133,7 @@ def top_k(
     question = TopKArguments(k, exclude_neighbors, min_score, include_self)
     query = top_k_query(fitted, sources, k, targets, *question[1:3], side, include_self)
     named = _checked_output(fitted, query, names, ids)
-    return ClusterJob(fitted, path, client, query, question, named, ids).top_k(folder, parts)
+    return ClusterJob(fitted, file, client, query, question, named, ids).top_k(folder, parts)
 
 
 @guarded
@@ -165,14 +168,26 @@ def recommend(
     from ._dask_measure import ClusterJob
     from ._dask_worker import TopKArguments
 
-    path = os.path.abspath(measure) if isinstance(measure, str | os.PathLike) else None
-    fitted = _checked_measure(load(path) if path else measure)
+    opened, file = _opened(measure)
+    fitted = _checked_measure(opened)
     query, width = recommending_query(fitted, sources, k, side), table_width(fitted, neighbors)
     question = TopKArguments(k, exclude_neighbors=True, min_score=None)
     job = ClusterJob(
-        fitted, path, client, query, question, _checked_output(fitted, query, names, ids), ids
+        fitted, file, client, query, question, _checked_output(fitted, query, names, ids), ids
     )
     return job.recommend(folder, parts, width)
+
+
+def _opened(measure: object) -> tuple[object, "SavedFile | None"]:
+    from ._dask_worker import SavedFile
+
+    if not isinstance(measure, str | os.PathLike):
+        return measure, None
+    path = os.path.abspath(measure)
+    file, loaded = SavedFile(path, open_container(path, with_arrays=False).digest), load(path)
+    if open_container(path, with_arrays=False).digest != file.digest:
+        raise InputError(f"{path} changed while it was being read")
+    return loaded, file
 
 
 def _checked_measure(given: object) -> Measure:
@@ -238,6 +253,7 @@ def top_k_blocks(
     {'source': [0, 1], 'rank': [1, 1], 'target': [1, 0], 'score': [1.0, 1.0]}
     """
     optional("distributed", "dask")
+    refuse_url(folder)
     ways = _ORIENTATIONS[one_of("direction", direction, DIRECTIONS)]
     floor = -np.inf if min_score is None else real("min_score", min_score, closed=True)
     selection, scratch = Selection(whole("k", k), floor), Path(folder).absolute() / "_blocks"

@@ -5,6 +5,7 @@ uint32, then the JSON header. Each array follows at a multiple of 64 bytes; the 
 dtype, shape, offset from the end of the padded header, and CRC-32.
 """
 
+import hashlib
 import json
 import math
 import mmap
@@ -12,7 +13,7 @@ import os
 import struct
 import zlib
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,7 @@ class Saved:
     metadata: dict[str, Any]
     arrays: dict[str, AnyArray]  # These are read-only and memory-mapped.
     offsets: dict[str, int]
+    digest: str = ""  # This is of the header, which has the metadata and each array's checksum.
 
     def damaged(self, what: object) -> InputError:
         return InputError(f"{self.path} is damaged: {what}")
@@ -113,6 +115,7 @@ def open_container(path: FilePath, with_arrays: bool = True) -> Saved:
     header = content[_PREFIX.size : _PREFIX.size + length]
     if version < 1 or zlib.crc32(header) != checksum:
         raise saved.damaged("its header is truncated or fails its checksum")
+    saved = replace(saved, digest=hashlib.sha256(header).hexdigest())
     try:
         parsed = json.loads(header)
         saved.metadata.update(parsed["metadata"])

@@ -121,6 +121,28 @@ def test_blocks_weigh_by_the_whole_graph(client, tmp_path, metric):
     assert pq.read_table(tmp_path / "out") == expected
 
 
+def test_a_worker_refuses_a_saved_measure_that_was_replaced(client, tmp_path, monkeypatch):
+    path, register = tmp_path / "fit.gsim", client.register_plugin
+
+    def replacing(*arguments):
+        gs.Neighborhood(edges((0, 2), (1, 0))).save(path)
+        return register(*arguments)
+
+    gs.Neighborhood(edges((0, 2), (1, 2))).save(path)
+    monkeypatch.setattr(client, "register_plugin", replacing)
+    with pytest.raises(gs.errors.InputError, match="finds another graph or fit"):
+        top_k(path, client, tmp_path / "out")
+    assert not list((tmp_path / "out").glob("*.parquet"))
+
+
+def test_a_url_is_refused_as_the_output(client, tmp_path, monkeypatch, lesmis):
+    monkeypatch.chdir(tmp_path)
+    for call, given in ((top_k, gs.Neighborhood(lesmis)), (top_k_blocks, "edges")):
+        with pytest.raises(gs.errors.InputError, match="is a URL"):
+            call(given, client, "memory://out")
+    assert not list(tmp_path.iterdir())
+
+
 def test_no_sources(client, tmp_path, lesmis):
     top_k(gs.Neighborhood(lesmis), client, tmp_path, sources=[])
     assert pq.read_table(tmp_path).shape == (0, 4)

@@ -1,3 +1,4 @@
+import os
 import struct
 from pathlib import Path
 
@@ -6,12 +7,13 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gsim_gpu as gs
+from gsim_gpu.io import _atomic
 from gsim_gpu.io._atomic import replacing
 from gsim_gpu.io._container import open_container, write_container
 
 from .. import reference
 from ..shapes import DEGENERATE
-from ..support import edge_dict, edges, peak_megabytes, quietly
+from ..support import edge_dict, edges, peak_megabytes, quietly, run_python
 
 RELEASED = Path(__file__).parent / "version1"  # never rewritten: users have files like these
 GRAPH = edges(
@@ -133,3 +135,26 @@ def test_a_local_query_reads_little_of_a_mapped_graph(tmp_path):
         setup, "gs.ChargeSpreading(gs.load(path), epsilon=0.01).top_k(3_001_000)"
     )
     assert resident < (tmp_path / "grid").stat().st_size / 1e6 / 6
+
+
+def test_a_killed_write_leaves_nothing(tmp_path):
+    (tmp_path / "a").write_text("old")
+    code = """import os, sys; from gsim_gpu.io import _atomic
+from gsim_gpu.io._atomic import replacing
+with replacing(sys.argv[1]) as file:
+    file.write(bytes(99999)); os.kill(os.getpid(), 9)"""
+    if (descriptor := _atomic._nameless(tmp_path)) is None:
+        pytest.skip("this file system has no files without a name")
+    os.close(descriptor)
+    assert run_python(code, tmp_path / "a").returncode == -9
+    assert [(x.name, x.read_text()) for x in tmp_path.iterdir()] == [("a", "old")]
+
+
+def test_elsewhere_a_later_write_removes_what_was_left_long_ago(tmp_path, monkeypatch, lesmis):
+    monkeypatch.setattr(_atomic, "_nameless", lambda _: None)
+    old, recent, other = (tmp_path / f".gsim-{x}.tmp" for x in ("a" * 12, "b" * 12, "mine"))
+    for file in (old, recent, other):
+        file.touch()
+        os.utime(file, None if file == recent else (0, 0))
+    lesmis.save(tmp_path / "a")
+    assert set(tmp_path.iterdir()) == {recent, other, tmp_path / "a"}
