@@ -10,7 +10,7 @@ from typing import Literal, cast, get_args, get_origin
 import click
 
 from ..errors import InputError
-from ..explorer import Field, Offer, Question, Site, Value
+from ..explorer import Field, Offer, Question, Site, Value, report_to_job
 from ..graph._graph import Graph
 from ..measures._across_sides import bipartite_sides
 from ..measures._base import Measure
@@ -31,7 +31,7 @@ from ._queries import top
 
 
 def site_of(options: Options) -> Site:
-    options, first = {**options, "progress": False}, options["measure"]
+    options, first = {**options, "progress": report_to_job}, options["measure"]
     saved = saved_measure(options) if holds_measure(options) else None
     if saved is None and given_parameters(options):
         first = first or "jaccard"

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import gsim_gpu as gs
 
-from ._jobs import Abandoned, Job, Jobs
+from ._jobs import Abandoned, Job, Jobs, report_to_job
 from ._site import Question, Site
 
 T = TypeVar("T")
@@ -48,7 +48,7 @@ class Engine:
             measure, notices = await _result(
                 self._fits,
                 (question.measure, question.settings),
-                lambda job: offer.make(**settings, progress=job.report),
+                lambda _: offer.make(**settings, progress=report_to_job),
                 "fitting",
                 patience,
             )

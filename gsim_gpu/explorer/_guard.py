@@ -8,7 +8,7 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-_LONGEST_URL = 8192
+LONGEST_URL = 1 << 18  # A Chinese character takes nine bytes, and a set has many labels.
 # Any port will do, since the page may come through a tunnel. It is the name that stops another
 # site from pointing its own name at this address.
 _HOST = re.compile(r"(127\.0\.0\.1|localhost)(:[0-9]{1,5})?")
@@ -44,8 +44,8 @@ class Guard:
         headers, scope = request.headers, request.scope
         if not _HOST.fullmatch(headers.get("host", "").lower()):
             return 403, "the explorer answers only to the host 127.0.0.1 or localhost"
-        if len(scope["path"]) + len(scope["query_string"]) > _LONGEST_URL:
-            return 414, f"an address may have at most {_LONGEST_URL:,} bytes"
+        if len(scope["path"]) + len(scope["query_string"]) > LONGEST_URL:
+            return 414, f"an address may have at most {LONGEST_URL:,} bytes"
         if headers.get("content-length", "0") != "0" or "transfer-encoding" in headers:
             return 413, "a request may have no body"
         given = request.query_params.get("token", "").encode(errors="replace")

@@ -53,6 +53,12 @@ class Job(Generic[T]):
             self.future.set_exception(error.with_traceback(None))
 
 
+def report_to_job(done: float, total: float) -> None:
+    """Serve as a measure's ``progress``. One fit answers many jobs, and each may be abandoned."""
+    if hasattr(_current, "job"):
+        _current.job.report(done, total)
+
+
 class Jobs(Generic[T]):
     def __init__(self, kept: int, at_once: int) -> None:
         self._kept, self._turn = kept, threading.Semaphore(at_once)

@@ -15,7 +15,7 @@ from starlette.routing import Route
 import gsim_gpu as gs
 
 from ._api import Api
-from ._guard import Guard
+from ._guard import LONGEST_URL, Guard
 from ._jobs import notices_to_jobs
 from ._site import Site
 
@@ -45,6 +45,7 @@ def serve(site: Site, listener: socket.socket, announce: Callable[[str], object]
         Guard(Starlette(routes=[*_page_routes(), *api.routes()]), token),
         loop="asyncio",
         http="h11",
+        h11_max_incomplete_event_size=2 * LONGEST_URL,
         ws="none",
         lifespan="off",
         log_level="error",

@@ -1,10 +1,9 @@
 """Solving x = b + mu A x where A, or its transpose, has rows that sum to at most 1."""
 
-import math
 from typing import NamedTuple
 
 from .._arrays import Floats
-from .._convergence import chebyshev_steps
+from .._convergence import chebyshev_steps, steps_to
 from .._wording import argument
 from ..errors import ConvergenceError
 from ._operators import Operator
@@ -22,7 +21,7 @@ def resolvent_steps(mu: float, error: float, condition: float | None = None) -> 
 
     ``condition`` is that of a diagonal scaling that makes A symmetric, if there is one.
     """
-    plain = max(1, math.ceil(math.log(error) / math.log(mu)))
+    plain = max(1, steps_to(error, mu))
     if condition is None:
         return Plan(plain, accelerated=False)
     accelerated = chebyshev_steps(mu, error, condition)

@@ -1,12 +1,12 @@
 """Scores of all pairs, by iterating on the n x n matrix with sparse products."""
 
-import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays import Nodes, Scores
+from .._convergence import steps_to
 from ..algorithms.all_pairs import dense_step, matrices_held
 from ..algorithms.all_pairs.records import TripleProduct
 from ._base import Measure
@@ -48,7 +48,7 @@ def dense_scores(
     """Take ``n_steps``, or else iterate until each score is within ``tol``. Own scores become 1."""
     decay = sum(term.scale for term in recurrence.terms)
     # All the steps after step t add less than decay**t.
-    enough = math.ceil(math.log(tol) / math.log(decay))
+    enough = steps_to(tol, decay)
     most, xp = n_steps or max(enough, SEARCH_STEPS), context.xp
     steps, own = dense_steps(context, recurrence), xp.arange(context.graph.n_nodes)
     with reporter(context.progress, title) as report:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from .._arrays import Floats, Nodes, ScalarT, Scores, array_module, to_host
 from .._checks import notice, real, whole
+from .._pulse import pulsing
 from .._types import LabelsLike
 from .._wording import argument, by_caller
 from ..backends._protocol import Selection
@@ -127,7 +128,8 @@ def ranking_query(
 def ranking_scorer(measure: MeasureLike, query: Query) -> Scorer:
     """Ask the measure for its scorer, but spare it a query across the sides."""
     is_empty = not query.size and keeps_to_sides(measure)
-    return Scorer(measure, query) if is_empty else measure.scorer(query)
+    with pulsing(measure.context.progress):
+        return Scorer(measure, query) if is_empty else measure.scorer(query)
 
 
 def run_batches(

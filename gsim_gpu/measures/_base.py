@@ -12,6 +12,7 @@ import gsim_gpu
 
 from .._arrays import AnyArray, FloatType, Mask, Nodes, Numbers, Scores, to_host
 from .._devices import OnDevice, device_of, guarded
+from .._pulse import pulsing
 from .._types import BackendName, Edge, FilePath, Label, LabelsLike, Missing, Progress, Seeds
 from .._wording import argument
 from ..backends._choose import solving_work, with_fallback
@@ -125,7 +126,8 @@ class Measure(Refreshable, ABC):
             self.fitted = checked_fit(self.context, type(self).__name__, arrays)
             self._prepare_queries()
 
-        with_fallback(start, self.graph)
+        with pulsing(progress):
+            with_fallback(start, self.graph)
 
     def __init_subclass__(cls, **keywords: object) -> None:
         super().__init_subclass__(**keywords)

@@ -6,6 +6,7 @@ from typing import TypeVar
 from numpy.typing import NDArray
 
 from .._arrays import ScalarT, Scores
+from .._pulse import pulsing
 from .._types import Progress
 from ..backends._memory_limit import MemoryLimit
 from ..backends._protocol import Backend
@@ -44,7 +45,8 @@ class Batches:
                 most = min(size, max(unit, _GROWTH * done)) if start_small else size
                 part = slice(done, min(done + most, total))
                 try:
-                    result = work(part)
+                    with pulsing(self._progress if title else False, done, total):
+                        result = work(part)
                 except MemoryError as error:
                     if part.stop - done > 1:
                         size = (part.stop - done) // 2

@@ -3,7 +3,9 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import partial
 
+from .._pulse import tell
 from .._types import Progress
 
 _SILENCE = nullcontext(lambda done, total: None)
@@ -15,7 +17,7 @@ def reporter(
     """Give the function that is told ``(done, total)``: a bar's, the caller's, or none."""
     if title is None or progress is None or progress is False:
         return _SILENCE
-    return nullcontext(progress) if callable(progress) else _progress_bar(title)
+    return nullcontext(partial(tell, progress)) if callable(progress) else _progress_bar(title)
 
 
 @contextmanager

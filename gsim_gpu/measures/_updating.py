@@ -9,6 +9,7 @@ from typing import Any, Self, TypeAlias, TypeVar
 
 from .._arrays import AnyArray
 from .._devices import OnDevice, is_full
+from .._pulse import pulsing
 from ..backends._choose import with_fallback
 from ..errors import InputError
 from ..graph._entries import Entries
@@ -64,7 +65,7 @@ class Updatable(Movable):
         def make() -> Any:
             if refit:
                 context = Context(change.graph, work=self._fit_work(), **options)
-                with OnDevice(context.device):
+                with OnDevice(context.device), pulsing(context.progress):
                     replaced["fitted"] = refit(context, change)
             return construct(kind, change.graph, {**values_of(self), **options, **replaced})
 

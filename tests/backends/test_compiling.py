@@ -1,19 +1,23 @@
 """A kernel always runs the machine code for today's source and for the types that it was given."""
 
+import os
 import shutil
+from functools import partial
 from typing import NamedTuple
 
 import numba
 import numpy as np
 import pytest
+from numba.core import caching
 
 from gsim_gpu.algorithms.charge import cpu as charge
 from gsim_gpu.algorithms.overlap.cpu import _by_bitmap
+from gsim_gpu.backends.cpu import _cache
 from gsim_gpu.backends.cpu._fingerprint import fingerprint
 from gsim_gpu.backends.cpu._jit import kernel
 from gsim_gpu.backends.cpu.simd import _call
 
-from ..support import run_python
+from ..support import noticing, run_python
 
 
 class StateWithLongNames(NamedTuple):
@@ -63,10 +67,36 @@ def test_cached_code_for_a_type_that_is_gone_is_compiled_again(tmp_path, monkeyp
     assert sum(mended.stats.cache_hits.values()) == 1
 
 
+@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
+@pytest.mark.parametrize("share", [0, 0.5, 0.99])
+def test_a_truncated_file_is_compiled_again_with_one_notice(tmp_path, monkeypatch, pattern, share):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    kernel(first_value)(state_of(np.int64))
+    (file,) = tmp_path.rglob(pattern)
+    os.truncate(file, int(share * file.stat().st_size))
+    _cache._mention_damage.cache_clear()
+
+    value, notice = noticing(kernel(first_value), state_of(np.int64))
+    mended = kernel(first_value)
+    assert value == mended(state_of(np.int64)) == 3 and "damaged" in notice
+    assert sum(mended.stats.cache_hits.values()) == 1
+
+
+def test_a_full_disk_under_the_cache_gives_the_answer_and_one_notice(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    full = partial(open, "/dev/full", "wb")
+    monkeypatch.setattr(caching.IndexDataCacheFile, "_open_for_write", lambda *_: full())
+    _cache._mention_unsaved.cache_clear()
+    states = state_of(np.int64), state_of(np.float64)
+    values, notice = noticing(lambda: list(map(kernel(first_value), states)))
+    assert values == [3, 3] and "No space left" in notice
+
+
 PACKAGE = {
     "__init__": "",
     "limits": """
 from enum import IntEnum
+from functools import partial
 from typing import NamedTuple
 LIMIT, UNUSED = 10, 20
 class Kind(IntEnum):
@@ -132,6 +162,7 @@ def test_an_edit_compiles_the_kernels_that_it_affects_and_no_others(tmp_path):
 FINGERPRINTS = """
 import pkgutil, importlib
 import gsim_gpu
+from gsim_gpu.backends.cpu import _cache
 from gsim_gpu.backends.cpu._fingerprint import fingerprint
 modules = pkgutil.walk_packages(gsim_gpu.__path__, "gsim_gpu.")
 for module in (x for x in modules if ".cpu" in x.name):

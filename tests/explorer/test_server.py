@@ -137,7 +137,7 @@ def test_every_route_needs_the_token_and_our_host(explorer):
 
 def test_requests_are_small_and_name_no_file(explorer):
     top = explorer.path("top", node="Valjean")
-    assert explorer.request(top + "&x=" + "x" * 9000).status == 414
+    assert explorer.request(top + "&x=" + "x" * 300_000).status == 414
     assert explorer.request(top, body=b"x" * 100).status == 413
     assert explorer.request(top, "POST").status == 405
     for name in ("../_api.py", "%2e%2e/_api.py", "..%2f_api.py", "/etc/passwd", "../api/graph", ""):
@@ -277,3 +277,32 @@ def test_the_browser_is_given_the_link(tmp_path, monkeypatch):
         while not (path.exists() and path.read_text()) and time.monotonic() < end:
             time.sleep(0.02)
         assert path.read_text().strip() == explorer.url
+
+
+def test_a_long_label_can_be_asked_about(tmp_path):
+    first, second = "語" * 1000, "字" * 1000
+    (tmp_path / "g.csv").write_text(f"source,target\n{first},x\n{second},x\n")
+    with exploring(tmp_path / "g.csv") as explorer:
+        assert [x["label"] for x in explorer.get("top", node=first)["results"]] == [second]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "endless",
+    [
+        lambda at: {"measure": "hitting", "steps": 10**9, "k": at + 1},
+        lambda at: {
+            "measure": "diffusion",
+            "method": "local",
+            "mu": 0.9995,
+            "epsilon": 1e-9 + at * 1e-10,
+        },
+    ],
+    ids=["rankings", "fits"],
+)
+def test_work_that_nobody_waits_for_makes_way_for_a_quick_query(tmp_path, endless):
+    (tmp_path / "g").write_text("".join(f"{at} {(at + 1) % 9000}\n" for at in range(9000)))
+    with exploring(tmp_path / "g", "--undirected") as explorer:
+        for at in range(8 if "k" in endless(0) else 6):
+            explorer.get("top", 202, node=0, wait=0.3, **endless(at))
+        assert len(explorer.get("top", node=0, measure="jaccard", wait=60)["results"]) == 2

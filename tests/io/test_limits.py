@@ -16,7 +16,7 @@ import pytest
 import scipy.io
 
 import gsim_gpu as gs
-from gsim_gpu.backends.cpu import _memory
+from gsim_gpu.backends.cpu import _control_groups, _memory, _pool
 
 from ..support import EXAMPLE, made, peak_megabytes, read, run_python
 from .test_other_tools import workbook
@@ -171,21 +171,51 @@ except gs.errors.MemoryLimitError as error:
     assert 500 < float(size) <= 600 and unit == "MB"
 
 
+@pytest.fixture
+def group(tmp_path, monkeypatch):
+    """Gives a function that puts this process in a group within another, which has some files."""
+
+    def join(controllers, files):
+        (tmp_path / "cgroup").write_text(f"9:pids:/\n0:{controllers}:/job/step\n")
+        job = tmp_path / controllers.rpartition(",")[2] / "job"
+        (job / "step").mkdir(parents=True)
+        for name, text in files.items():
+            (job / name).write_text(text + "\n")
+        for cached in caches:
+            cached.cache_clear()
+
+    caches = _control_groups._memory_limits, _control_groups.cpu_quota
+    monkeypatch.setattr(_control_groups, "_PROC", str(tmp_path))
+    monkeypatch.setattr(_control_groups, "_MOUNT", str(tmp_path))
+    yield join
+    for cached in caches:
+        cached.cache_clear()
+
+
 @pytest.mark.parametrize(
-    ("line", "root", "limit", "statistics"),
+    ("controllers", "files"),
     [
-        ("0::/job/step", "", "memory.max", "anon 1000\nfile 9\n"),
-        ("4:cpu,memory:/job/step", "memory", "memory.limit_in_bytes", "rss 1\ntotal_rss 1000\n"),
+        ("", {"memory.max": "5000", "step/memory.max": "max", "memory.stat": "anon 1000\nfile 9"}),
+        ("", {"memory.max": "9000", "memory.high": "5000", "memory.stat": "anon 400\nshmem 600\nshmem_thp 7"}),
+        ("cpu,memory", {"memory.limit_in_bytes": "5000", "step/memory.limit_in_bytes": str(2**63 - 4096), "memory.stat": "rss 1\nshmem 2\ntotal_rss 900\ntotal_shmem 100"}),
+    ],
+)  # fmt: skip
+def test_the_default_limit_respects_a_control_group_above(group, controllers, files):
+    group(controllers, files)
+    assert _memory.free_memory() == 4000
+
+
+@pytest.mark.parametrize(
+    ("controllers", "files", "threads"),
+    [
+        ("", {"cpu.max": "250000 100000", "step/cpu.max": "max 100000"}, 3),
+        ("", {"cpu.max": "900000 100000", "step/cpu.max": "20000 100000"}, 1),
+        ("", {"cpu.max": "max 100000"}, 64),
+        ("cpuacct,cpu", {"cpu.cfs_quota_us": "400000", "cpu.cfs_period_us": "100000"}, 4),
+        ("cpuacct,cpu", {"cpu.cfs_quota_us": "-1", "cpu.cfs_period_us": "100000"}, 64),
     ],
 )
-def test_the_default_limit_respects_a_control_group_above(
-    tmp_path, monkeypatch, line, root, limit, statistics
-):
-    (tmp_path / "cgroup").write_text(f"9:pids:/\n{line}\n")
-    (job := tmp_path / root / "job").joinpath("step").mkdir(parents=True)
-    (job / "step" / limit).write_text(str(2**63 - 4096) if root else "max")
-    (job / limit).write_text("5000\n")
-    (job / "memory.stat").write_text(statistics)
-    groups = _memory._limited_groups(str(tmp_path), str(tmp_path))
-    monkeypatch.setattr(_memory, "_limited_groups", lambda: groups)
-    assert _memory.free_memory() == 4000
+def test_the_threads_respect_a_quota(group, monkeypatch, controllers, files, threads):
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(64))
+    group(controllers, files)
+    assert _pool.default_threads() == threads

@@ -149,9 +149,15 @@ def _first_charge(at: int, starts: _Starts) -> int:
 
 @helper
 def _run(
-    row: int, starts: _Starts, graph: _Graph, rule: ChargeRule, frontier: _Frontier
-) -> tuple[int, int, int]:
-    """Spread one source's charge. Return the number of nodes touched, the steps and the status."""
+    row: int,
+    starts: _Starts,
+    graph: _Graph,
+    rule: ChargeRule,
+    work: int,
+    allowance: Int64s,
+    frontier: _Frontier,
+) -> tuple[int, int, int, int]:
+    """Spread one source's charge. Return the nodes touched, the steps, the status and the work."""
     threshold = rule.threshold
     charge, core_number, amounts = frontier.charge, frontier.core_number, frontier.amounts
     touched, active, senders = frontier.touched, frontier.active, frontier.senders
@@ -174,11 +180,11 @@ def _run(
             senders[n_senders] = node
             n_senders += 1
         if saturated:
-            return n_touched, steps, SATURATED
+            return n_touched, steps, SATURATED, work
         if n_senders == 0 or excess < rule.min_excess:
-            return n_touched, steps, SETTLED
-        if steps == rule.max_steps:
-            return n_touched, steps, MAX_STEPS
+            return n_touched, steps, SETTLED, work
+        if steps == rule.max_steps or work > allowance[0]:
+            return n_touched, steps, MAX_STEPS, work
         steps += 1
 
         # All take before any gives, so a node rises through the threshold at most once a step.
@@ -197,7 +203,7 @@ def _run(
                 index(edges.ptr[own + index(1)]),
                 edges.weights,
             )
-            share = amount // signed(end - first)
+            share, work = amount // signed(end - first), work + 1 + signed(end - first)
             # Shaved by more than rounding can add, so the shares never exceed the amount.
             shaved = float(max(amount - ((amount >> 52) + 1) * (signed(end - first) + 4), 0))
             for edge in range(first, end):
@@ -231,14 +237,15 @@ def _spread(
     graph: _Graph,
     rule: ChargeRule,
     outcomes: _Outcomes,
+    allowance: Int64s,
     frontier: _Frontier,
     found: _Charged,
 ) -> tuple[int, int]:
     """Run sources until ``found`` is full. Return the next source, and the entries filled."""
     charge, core_number = frontier.charge, frontier.core_number
-    row, filled = start, 0
+    row, filled, work = start, 0, 0
     while row < stop and filled < ROOM:
-        n_touched, steps, status = _run(row, starts, graph, rule, frontier)
+        n_touched, steps, status, work = _run(row, starts, graph, rule, work, allowance, frontier)
         outcomes.counts[row], outcomes.steps[row], outcomes.status[row] = n_touched, steps, status
         at = starts.ptr[row]  # The seeds were touched first.
         for node in frontier.touched[:n_touched]:
@@ -251,5 +258,7 @@ def _spread(
             found.received[filled] = float(high) * 2.0**32 + float(low & _LOW)
             charge[node], core_number[node] = 0, 0
             filled, at = filled + 1, at + 1
+        if work > allowance[0]:
+            return row, filled - n_touched
         row += 1
     return row, filled

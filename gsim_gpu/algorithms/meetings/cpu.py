@@ -82,6 +82,7 @@ class CpuMeetings:
         report: Callable[[float], object],
     ) -> None:
         work = 200 * np.minimum(1 / grains, self._rows.nnz) + self._rows.degrees(nodes)
+        allowance = _pool.allowance_of()
         _pool.run(
             _estimate,
             _pool.balanced(offsets_of(work.astype(np.int64)), self._threads, 32),
@@ -93,8 +94,10 @@ class CpuMeetings:
             frozen(diagonal),
             seed,
             equations,
+            allowance,
             scratch=partial(_new_scratch, self._rows.n_rows),
             report=report,
+            allowance=allowance,
         )
 
 
@@ -290,6 +293,7 @@ def _estimate(
     diagonal: Floats,
     seed: int,
     equations: EquationRows,
+    allowance: Int64s,
     scratch: _Scratch,
 ) -> None:
     landed, masses, terms, met = scratch.landed, scratch.masses, scratch.terms, scratch.met
@@ -301,6 +305,8 @@ def _estimate(
         size, n_met, weight, deviation = 1, 0, 1.0, 0.0
         node_key = signed(_uniform((seed << 32) + node) * 2.0**53)
         for step in range(accuracy.depth):
+            if allowance[0] < 0:
+                return
             weight *= accuracy.decay
             # The tiny grain makes the first step exact.
             grain = grains[row] / math.sqrt(weight) if step else 1e-300

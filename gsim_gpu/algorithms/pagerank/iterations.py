@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from ..._arrays import Floats, Mask, to_host
-from ..._convergence import chebyshev_steps
+from ..._convergence import chebyshev_steps, steps_to
 from ..._wording import argument
 from ...backends._protocol import Backend, Total
 from ...errors import ConvergenceError
@@ -63,7 +63,7 @@ def power_iteration(
     xp, every = backend.xp, backend.check_every
     per_change = damping / (1 - damping)
     # A step changes at most 2 * damping**steps, so by this one even the second bound is under tol.
-    enough = math.ceil(math.log(tol / 4 / per_change, damping)) if damping else 0
+    enough = steps_to(tol / 4 / per_change, damping) if damping else 0
     most, errors = min(max(enough, 0) + every + 1, MAX_STEPS), np.full(p.shape[1], 2.0)
     bound, result, going = 2.0, start, np.ones(p.shape[1], bool)
     steps = power_steps(updates, forward, start, p, damping)

@@ -237,8 +237,19 @@ def _round(
 
 
 @helper
-def _repeat(row: int, threshold: float, starts: _Vectors, rule: _Rule, scratch: _Scratch) -> int:
-    """Push until no node is over its threshold. Each then holds all that it ever had."""
+def _repeat(
+    row: int,
+    threshold: float,
+    starts: _Vectors,
+    rule: _Rule,
+    steps: int,
+    allowance: Int64s,
+    scratch: _Scratch,
+) -> tuple[int, int]:
+    """Push until no node is over its threshold. Each then holds all that it ever had.
+
+    Return the number of nodes touched, and the steps so far.
+    """
     held, sent, n_touched, n_risen, n_spent = scratch.held, scratch.sent, index(0), 0, 0
     end = index(starts.ptr[row + 1])
     for at in range(index(starts.ptr[row]), end):
@@ -249,11 +260,12 @@ def _repeat(row: int, threshold: float, starts: _Vectors, rule: _Rule, scratch: 
         held[node], scratch.touched[n_touched], scratch.risen[n_risen] = amount, node, node
         n_touched += index(amount > 0)
         n_risen += amount > _limit(_PATCHED, node, threshold, rule)
-    while n_risen:
+    while n_risen and steps <= allowance[0]:
         for at in range(index(n_risen)):
             prefetch(sent, scratch.risen[min(at + index(_AHEAD), index(n_risen - 1))])
             node = scratch.senders[at] = scratch.spent[n_spent] = scratch.risen[at]
             n_spent += sent[node] == 0
+            steps += 1 + _first_edge(node + index(1), rule.base) - _first_edge(node, rule.base)
             scratch.amounts[at], held[node] = held[node] - 1, 1
             sent[node] += scratch.amounts[at]
         given = n_risen, n_touched, threshold, rule, scratch
@@ -268,7 +280,7 @@ def _repeat(row: int, threshold: float, starts: _Vectors, rule: _Rule, scratch: 
             n_touched, n_risen = _round(_WATCHES, *given)
     for node in scratch.spent[:n_spent]:
         held[node], sent[node] = held[node] + sent[node], 0
-    return n_touched
+    return n_touched, steps
 
 
 @helper
@@ -308,13 +320,21 @@ def _merge(
 
 @kernel
 def _push(
-    start: int, stop: int, rule: _Rule, batch: _Batch, scratch: _Scratch, found: _Entries
+    start: int,
+    stop: int,
+    rule: _Rule,
+    batch: _Batch,
+    allowance: Int64s,
+    scratch: _Scratch,
+    found: _Entries,
 ) -> tuple[int, int]:
-    row, filled, per_unit = start, index(0), 1 / rule.unit
+    row, filled, per_unit, steps = start, index(0), 1 / rule.unit, 0
     while row < stop and filled < ROOM:
         threshold = batch.thresholds[row] * rule.unit
         if rule.repeats:
-            n_touched = _repeat(row, threshold, batch.starts, rule, scratch)
+            n_touched, steps = _repeat(
+                row, threshold, batch.starts, rule, steps, allowance, scratch
+            )
         else:
             n_touched = _step(row, threshold, batch.starts, rule, scratch)
         n_touched = _merge(_ADD, row, batch, n_touched, rule.unit, scratch)
@@ -331,6 +351,9 @@ def _push(
                 value += batch.bias[node]
             found.nodes[filled], found.values[filled] = node, value
             filled += index(value >= least)
+        steps += signed(n_touched)
+        if steps > allowance[0]:
+            return row, signed(first)
         batch.counts[row], batch.totals[row] = filled - first, total / rule.total_unit
         row += 1
     return row, signed(filled)

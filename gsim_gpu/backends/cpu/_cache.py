@@ -10,8 +10,10 @@ otherwise keeps its own.
 import hashlib
 import os
 from collections.abc import Hashable
+from contextlib import suppress
 from functools import cache, cached_property
 from pathlib import Path
+from pickle import UnpicklingError
 
 from numba.core import caching
 from numba.core.base import BaseContext
@@ -78,8 +80,12 @@ class _KernelCache(FunctionCache):
         with self._guard_against_spurious_io_errors():
             try:
                 loaded = self._load_overload(signature, context)
-            except (ImportError, AttributeError):  # An older version's types no longer exist.
-                self.flush()
+            except Exception as error:  # Unpickling a damaged file can raise anything.
+                # An older version's types may no longer exist, which is no fault.
+                if not isinstance(error, ImportError | AttributeError):
+                    _mention_damage()
+                with suppress(OSError):
+                    self.flush()
                 loaded = None
             # Two processes that compile one kernel for different types at once, as Dask's workers
             # may, can pick the same file. Compiling again then overwrites the wrong code.
@@ -93,6 +99,13 @@ class _KernelCache(FunctionCache):
             super().save_overload(signature, compiled)
         except OSError as error:
             _mention_unsaved(error.strerror)
+        except (EOFError, UnpicklingError):
+            _mention_unsaved("a damaged file cannot be replaced")
+
+
+@cache
+def _mention_damage() -> None:
+    notice("a file of compiled code was damaged, so its kernel is being compiled again")
 
 
 @cache

@@ -13,12 +13,15 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from ..._arrays import AnyArray
+from ..._arrays import AnyArray, Int64s
+from ..._pulse import pulse
 from ...graph._csr import offsets_of
 from . import _pool
 
 ROOM = 1 << 18  # A kernel returns once it has found this many entries.
 _SIZE_BITS = 6
+_BRIEF = 20_000_000  # The calling thread cannot be interrupted, so it takes only so many steps.
+_BRIEF_ALLOWANCE = _pool.allowance_of(_BRIEF)
 
 # This is a thread's scratch arrays, and the arrays that receive a value for each entry.
 Workspace: TypeAlias = tuple[object, Sequence[AnyArray]]
@@ -38,25 +41,36 @@ class Collector:
     ) -> list[AnyArray]:
         """Gather the entries of all sources in order, or raise MemoryError past ``most`` of them.
 
-        ``kernel(start, stop, *arguments, *workspace)`` returns the first source that it did not
-        reach, and the number of entries that it wrote.
+        ``kernel(start, stop, *arguments, allowance, *workspace)`` returns the first source that it
+        did not finish, and the number of entries that it wrote.
         """
         counts: list[int] = []
 
-        def gather(start: int, stop: int) -> list[list[AnyArray]]:
+        def gather(start: int, stop: int, allowance: Int64s) -> tuple[int, list[list[AnyArray]]]:
             try:
                 scratch, found = self._idle.pop()
             except IndexError:
                 scratch, found = self._new_workspace()
-            parts = []
-            while start < stop and sum(counts) <= most:
-                start, filled = kernel(start, stop, *arguments, scratch, found)
+            parts: list[list[AnyArray]] = []
+            while start < stop and sum(counts) <= most and (not parts or allowance[0] > _BRIEF):
+                start, filled = kernel(start, stop, *arguments, allowance, scratch, found)
                 parts.append([array[:filled].copy() for array in found])
                 counts.append(filled)
             self._idle.append((scratch, found))
-            return parts
+            return start, parts
 
-        parts = list(chain.from_iterable(_pool.run(gather, bounds, self._threads)))
+        parts: list[list[AnyArray]] = []
+        if len(bounds) == 2:  # Most such work is over sooner than another thread would wake.
+            pulse()
+            reached, parts = gather(bounds[0], bounds[1], _BRIEF_ALLOWANCE)
+            left = bounds[1] - reached
+            bounds = (
+                [reached + at for at in _pool.even(left, _BRIEF, self._threads)] if left else []
+            )
+        if len(bounds) > 1:
+            steps = _pool.allowance_of()
+            chunks = _pool.run(gather, bounds, self._threads, steps, allowance=steps)
+            parts += chain.from_iterable(own for _, own in chunks)
         if sum(counts) > most:
             raise MemoryError(f"a batch reached more than {most:,} nodes")
         return parts[0] if len(parts) == 1 else self._joined(parts)
@@ -86,4 +100,5 @@ def collector_for(workspace: Callable[[int], Workspace], n: int, threads: int) -
     """
     step = 1 << max(n.bit_length() - _SIZE_BITS, 0)
     n += -n % step
-    return _shared.setdefault((workspace, n, threads), Collector(partial(workspace, n), threads))
+    key = workspace, n, threads
+    return _shared.get(key) or _shared.setdefault(key, Collector(partial(workspace, n), threads))

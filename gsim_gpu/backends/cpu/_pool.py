@@ -1,22 +1,30 @@
 """Work-balanced chunks on a shared thread pool.
 
 Numba's own parallel loops are unsafe either in a host's threads or after a fork, depending on the
-threading layer. This pool is safe in both, and Ctrl-C takes effect between chunks.
+threading layer. This pool is safe in both.
+
+Ctrl-C and a ``progress`` function can stop the work between chunks. Where the cost of a chunk is
+not known, its kernel also reads an *allowance*, a number of steps that the caller can lower.
 """
 
+import math
 import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
 from contextvars import copy_context
 from typing import Any, TypeVar
 
-from ..._arrays import Nodes, Numbers
+import numpy as np
+
+from ..._arrays import Int64s, Nodes, Numbers
+from ..._pulse import INTERVAL, pulse
 from ...graph._csr import Csr, equal_shares, offsets_of
+from ._control_groups import cpu_quota
 
 T = TypeVar("T")
 
 _MIN_WORK = 150_000  # It is worth waking another thread for this many steps.
-_MAX_WORK = 200_000_000  # Ctrl-C gets a chance after at most this many steps.
+_MAX_WORK = 50_000_000  # Ctrl-C gets a chance after at most this many steps.
 
 _executor: ThreadPoolExecutor
 
@@ -32,7 +40,12 @@ if hasattr(os, "register_at_fork"):
 
 
 def default_threads() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return math.ceil(min(cores or 1, cpu_quota()))
+
+
+def allowance_of(steps: int = 1 << 62) -> Int64s:
+    return np.array([steps])
 
 
 def _chunk_count(total: float, threads: int, per_thread: int) -> int:
@@ -64,13 +77,16 @@ def run(
     *arguments: object,
     scratch: Callable[[], object] | None = None,
     report: Callable[[float], object] | None = None,
+    allowance: Int64s | None = None,
 ) -> list[T]:
     """Call ``task(start, stop, *arguments)`` for each chunk, and return the results in order.
 
     If ``scratch`` is given, each thread calls it once and passes the result as a last argument.
-    The calling thread tells ``report`` the share of the chunks that have begun.
+    The calling thread tells ``report`` the share of the chunks that have begun. With the tasks'
+    ``allowance`` it only watches them, and makes that negative if it is interrupted.
     """
-    if len(bounds) == 2 and not (scratch or report):
+    pulse()
+    if len(bounds) == 2 and not (scratch or report) and allowance is None:
         return [task(*bounds, *arguments)]
     results: list[Any] = [None] * (len(bounds) - 1)
     waiting = list(reversed(range(len(results))))
@@ -84,15 +100,23 @@ def run(
                 return
             if report:
                 report(at / len(results))
+            pulse()
             if scratch and not own:
                 own = (scratch(),)
             results[at] = task(bounds[at], bounds[at + 1], *arguments, *own)
 
-    helpers = [
-        _executor.submit(copy_context().run, work) for _ in range(min(threads, len(results)) - 1)
-    ]
+    count = min(threads, len(results)) - (allowance is None)
+    helpers: list[Future[None]] = []
     try:
-        work(report)
+        helpers += (_executor.submit(copy_context().run, work) for _ in range(count))
+        if allowance is None:
+            work(report)
+        else:
+            _watch(helpers, lambda: report and report(1 - len(waiting) / len(results)))
+    except BaseException:
+        if allowance is not None:
+            allowance[0] = -1
+        raise
     finally:
         waiting.clear()
         started = [helper for helper in helpers if not helper.cancel()]
@@ -101,3 +125,14 @@ def run(
     for helper in started:
         helper.result()
     return results
+
+
+def _watch(helpers: list[Future[None]], report: Callable[[], object]) -> None:
+    """Wait for the helpers, and raise the first error that any has."""
+    while helpers:
+        report()
+        pulse()
+        done, busy = wait(helpers, INTERVAL / 2, FIRST_EXCEPTION)
+        for helper in done:
+            helper.result()
+        helpers = list(busy)

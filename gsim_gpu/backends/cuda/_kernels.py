@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from ..._pulse import pulse
 from ...errors import BackendError
 from ._card import Card, current_card
 from ._signatures import Argument, signatures
@@ -87,6 +88,7 @@ def launch(cupy: ModuleType, kernel: str, grid: int | Grid, /, **arguments: obje
 
     The grid may be just a number of blocks. None stands for a null pointer.
     """
+    pulse()
     file, declared = _catalogue()[kernel]
     if wrong := arguments.keys() ^ {argument.name for argument in declared}:
         problem = "has no argument" if min(wrong) in arguments else "needs the argument"

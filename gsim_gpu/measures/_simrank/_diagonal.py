@@ -10,7 +10,6 @@ until it is nearly exact. Every test of accuracy is for one node, so a small par
 gets the same care as it would alone.
 """
 
-import math
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -18,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Floats, Int64s, Mask, Nodes, to_host
+from ..._convergence import steps_to
 from ..._wording import argument
 from ...algorithms.meetings import meetings_for
 from ...algorithms.meetings.records import MeetingRule
@@ -104,7 +104,7 @@ class _Search:
             rows = walk.explicit()
             squares = backend.row_sums(rows.with_weights(rows.values() ** 2))
         self._diagonal = 1 - decay * squares  # This is a first guess.
-        depth = math.ceil(math.log(tol / 20) / math.log(decay))
+        depth = steps_to(tol / 20, decay)
         self._meetings = meetings_for(
             backend, MeetingRule(rows, decay, depth, tol / 10), context.memory.budget()
         )

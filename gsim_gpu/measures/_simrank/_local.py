@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Floats, Mask, Nodes, each_array
+from ..._convergence import steps_to
 from ...algorithms.push.records import ENTRY_BYTES, Push
 from ...backends._protocol import Selection
 from ...errors import InputError
@@ -93,7 +94,7 @@ class LocalSimRank:
         self._per_score = _THRESHOLD_PER_SCORE * min(
             max(walk.rows.nnz / _LARGE_GRAPH, _LEAST_SCALING), 1
         )
-        self._depth = max(math.ceil(math.log(tol / 10) / math.log(decay)), SEARCH_STEPS + 1)
+        self._depth = max(steps_to(tol / 10, decay), SEARCH_STEPS + 1)
         self.source_bytes: float = _LEVELS * ENTRY_BYTES * nodes_per_source(context)
         self._room = batch_room(context) // 2
         # A node sends back if its mean share reaches the threshold.

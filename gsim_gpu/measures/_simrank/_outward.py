@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Floats, Mask, to_host
+from ..._convergence import steps_to
 from ..._wording import argument
 from ...algorithms.series import level_keeper_for
 from ...linalg._operators import Sparse
@@ -43,7 +44,7 @@ class OutwardSweep:
         self._xp, self._walk, self._scales, self._decay = context.xp, walk, scales, decay
         self._n, self.limit = walk.shape[0], tol * _SHARE_OF_TOL
         self._backend, rounds = context.backend, tol >= 1e-5
-        self._depth = math.ceil(math.log(self.limit) / math.log(decay))
+        self._depth = steps_to(self.limit, decay)
         self.most_levels = max(self._depth, SEARCH_STEPS + 1)
         entry = (4 if rounds else 8) + 8 * mixed
         self.source_bytes = self._n * (self._depth * entry + 40)

@@ -92,10 +92,10 @@ def _accumulate(row: int, walk: _Walk, scratch: _Scratch) -> int:
 
 @kernel
 def _walk_back(
-    start: int, stop: int, walk: _Walk, scratch: _Scratch, found: _Found
+    start: int, stop: int, walk: _Walk, allowance: Int64s, scratch: _Scratch, found: _Found
 ) -> tuple[int, int]:
     sources, targets, row, filled = walk.sources, walk.targets, start, 0
-    while row < stop and filled < ROOM:
+    while row < stop and filled < ROOM and allowance[0] >= 0:
         size, unit = targets.sizes[row], unit_of(targets.units, row)
         for source in scratch.met[: _accumulate(row, walk, scratch)]:
             shared = scratch.amounts[source] / (unit_of(sources.units, source) * unit)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._arrays import Floats
+from ...._arrays import Floats, Int64s
 from ...._crossovers import Bicgstab
 from ....backends.cpu import _pool
 from ....backends.cpu._jit import (
@@ -27,7 +27,8 @@ from ..records import Walk
 from ._components import Components
 from ._gauss_seidel import GROUP, Goal, Vectors, solve_component, vectors_for
 
-_MOST_WORK = 2_000_000_000  # Ctrl-C has to wait, so a component may take only so many steps.
+_MOST_WORK = 2_000_000_000  # Sweeps that need more steps than this give way to another method.
+_BRIEF = 100_000_000  # Work that is sure to end within so many steps need not be watched.
 _PASSES = 10  # A solution costs about this many passes over the graph.
 
 
@@ -54,6 +55,7 @@ class ComponentSolver:
         out, n = np.array(panel.T, order="C"), len(panel)
         most = min(goal.most, int(_MOST_WORK // min(self._n_inner + 1, Bicgstab.least_size - 1)))
         work = _PASSES * (n + len(self._plan.rows.columns))
+        allowance, is_brief = _pool.allowance_of(), len(out) * most * self._n_inner < _BRIEF
         solved = _pool.run(
             _solve,
             _pool.even(len(out), work, self._threads),
@@ -63,7 +65,9 @@ class ComponentSolver:
             goal._replace(most=most),
             np.zeros((len(out), 0)) if start is None else np.array(start.T, order="C"),
             out,
+            allowance,
             scratch=lambda: vectors_for(self._largest),
+            allowance=None if is_brief else allowance,
         )
         return out.T if all(solved) else None
 
@@ -111,6 +115,7 @@ def _solve(
     goal: Goal,
     guesses: Floats,
     out: Floats,
+    allowance: Int64s,
     vectors: Vectors,
 ) -> bool:
     """Turn each row of ``out`` from b into x. A row of ``guesses`` may be empty."""
@@ -128,7 +133,7 @@ def _solve(
                 vectors.inflow[place] = x[node]
                 vectors.solution[place] = guess[node] if len(guess) else 0.0
                 vectors.scaling[place] = goal.damping * plan.scaling[node]
-            if not solve_component(inner, inner_weights, goal, vectors):
+            if not solve_component(inner, inner_weights, goal, allowance, vectors):
                 return False
             for place, node in enumerate(own):
                 amount = vectors.scaling[place] * vectors.solution[place]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._arrays import Floats
+from ...._arrays import Floats, Int64s
 from ....backends.cpu._jit import Rows, helper, index, reordering_kernel
 from ....backends.cpu.products import weight_at
 
@@ -111,7 +111,9 @@ def _begin(inner: Rows, weights: Floats | None, vectors: Vectors) -> None:
 
 
 @helper
-def solve_component(inner: Rows, weights: Floats | None, goal: Goal, vectors: Vectors) -> bool:
+def solve_component(
+    inner: Rows, weights: Floats | None, goal: Goal, allowance: Int64s, vectors: Vectors
+) -> bool:
     """Solve a component from the solution as it stands, and tell whether that succeeded."""
     n, square = len(inner.ptr) - 1, 0.0
     solution, residual = vectors.solution[:n], vectors.residual[:n]
@@ -124,6 +126,8 @@ def solve_component(inner: Rows, weights: Floats | None, goal: Goal, vectors: Ve
     # An inflow that is only an earlier component's error may cancel out, and cannot set a scale.
     scales = abs(entering) > size / 2
     for sweep in range(goal.most):
+        if allowance[0] < 0:
+            break
         _sweep(inner, weights, vectors)
         left = _sums(residual)[0] if scales else 0.0
         extra = left / (entering - left) if scales else 0.0

@@ -1,12 +1,12 @@
 """A directed graph's PageRank, by its strongly connected components or else by BiCGSTAB."""
 
-import math
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from ...._arrays import Floats
+from ...._convergence import steps_to
 from ...._crossovers import Bicgstab
 from ....backends._protocol import Total
 from ....backends.cpu._backend import CpuBackend
@@ -32,7 +32,7 @@ def directed_solver(
     residual = tol * (1 - damping) / 2.5
     if residual < _LEAST_RESIDUAL:
         return lambda p, start=None: iterate(p if start is None else start, p)
-    sweeps = min(2 * math.ceil(math.log(residual * (1 - damping), damping)), MAX_STEPS)
+    sweeps = min(2 * steps_to(residual * (1 - damping), damping), MAX_STEPS)
     components = components_of(walk.rows, int(min(Bicgstab.least_size, 2**61)) - 1)
     by_component = components and ComponentSolver(walk, components, backend.threads)
 
