@@ -53,9 +53,12 @@ def test_progress_is_called_on_the_callers_thread_and_can_stop_the_work(monkeypa
     assert all(0 <= done <= total for done, total, _ in calls)
 
 
-def test_ctrl_c_stops_a_kernel(monkeypatch):
+def test_ctrl_c_stops_a_kernel(monkeypatch, request):
     if threading.current_thread() is not threading.main_thread():
         pytest.skip("only the main thread gets a signal")
+    # A process that was started in the background ignores the signal.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     watch = _pool._watch
 
     def interrupted(*arguments):
