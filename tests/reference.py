@@ -296,3 +296,22 @@ def product_scale(graph, metric, direction="out", alpha=0.5, beta=0.3, **_):
     norms = np.sqrt(neighborhood(graph, "dot", direction)[0].diagonal())
     tilt = np.maximum(norms, 1e-99) ** (1 - 2 * alpha)
     return np.maximum(np.outer(norms, norms) if metric == "dot" else np.outer(tilt, 1 / tilt), 1)
+
+
+def walk_scores(kind, graph):
+    if kind.name != "ppr":
+        return (diffusion if kind.name == "diffusion" else simrank)(graph)
+    walk = normalised(dense(graph)[0])
+    visits = np.linalg.inv(np.eye(graph.n_nodes) - 0.85 * walk)
+    return visits / visits.sum(axis=1)[:, None]
+
+
+def local_precision(kind, best, scores, eligible=True):
+    sign, slack = -1 if kind.smaller_is_closer else 1, 0.01 if kind.name == "simrank" else 1e-8
+    eligible = eligible & ((scores > 1e-9) | kind.smaller_is_closer)
+    wanted, top = ranked(scores, best.indices.shape[1], eligible, None, sign < 0)
+    bars = np.where(wanted >= 0, sign * top, np.inf).min(axis=1)[:, None]
+    found = sign * np.take_along_axis(scores, best.indices, 1)
+    right = (best.indices >= 0) & (found >= bars * (1 - sign * slack))
+    counts = (wanted >= 0).sum(axis=1)
+    return np.minimum(right.sum(axis=1), counts).sum() / counts.sum() if counts.any() else 1.0

@@ -1,6 +1,6 @@
 """The commands that print scores."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import chain
 from typing import TYPE_CHECKING, Any
@@ -95,10 +95,19 @@ def top(**options: Any) -> None:
 
         on_cluster(partial(top_k, measure, **query | {"k": options["k"]}, **shown), options)
     else:
-        batches = iter([drawn] if drawn else measure.iter_top_k(**query))
+        batches = _saying_precision([drawn] if drawn else measure.iter_top_k(**query))
         # Even no rows have columns.
         first = next(batches, None) or measure.top_k([], **given(options, ("side",)))
         emit((batch.to_arrow(**shown) for batch in chain([first], batches)), options)
+
+
+def _saying_precision(batches: Iterable["gs.TopK"]) -> Iterator["gs.TopK"]:
+    measured: dict[str, float] = {}
+    for batch in batches:
+        measured |= batch.precision or {}
+        yield batch
+    if shown := [f"{x:.3f} for {group}" for group, x in measured.items()]:
+        say(f"the precision on a sample is {', '.join(shown)}")
 
 
 def _top_together(options: Options) -> None:
@@ -111,7 +120,7 @@ def _top_together(options: Options) -> None:
     graph, names = measure.graph, names_of(measure.graph, options)
     targets = as_labels(graph, options["targets"], options, names) or None
     k, seeds = min(options["k"], max(graph.n_nodes, 1)), chosen_seeds(graph, options, names)
-    best = measure.top_k_near_each([seeds], k, targets, options["side"])
+    [best] = _saying_precision([measure.top_k_near_each([seeds], k, targets, options["side"])])
     emit([best.to_arrow(names=names, ids=options["ids"]).drop_columns("source")], options)
 
 

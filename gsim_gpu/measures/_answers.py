@@ -22,7 +22,7 @@ from ._across_sides import is_hopeless, keeps_to_sides
 from ._context import Context
 from ._pace import Pace
 from ._query import Query, Scope, SetQuery, eligible_nodes, listed_sources
-from ._results import Sides, TopK, with_origin
+from ._results import Sides, TopK, measured_precision, with_origin
 from ._scorer import Best, MeasureLike, Scorer
 
 T = TypeVar("T")
@@ -186,12 +186,11 @@ def top_k_batches(
             nodes = xp.where(allowed, nodes, np.int32(-1))
             scores = xp.where(allowed, scores, np.nan)
         return _result(
-            context,
-            query,
+            scorer,
+            scorer.notes[known:],
             context.deliver(listed[part]),
             _padded(nodes, width, -1),
             _padded(scores.astype(measure.dtype, copy=False), width, np.nan),
-            scorer.status(scorer.notes[known:]),
         )
 
     return run_batches(scorer, scorer.source_bytes + _ANSWER_BYTES * width, rank, warn, large)
@@ -204,9 +203,12 @@ def checked_best(scorer: Scorer, sources: Nodes) -> Best:
     return nodes, scores
 
 
-def _result(context: Context, query: Query, *fields: Any) -> TopK:
-    numbered = isinstance(query, SetQuery)
-    return TopK(context.graph.label_index, *fields, numbered=numbered, sides=query.sides)
+def _result(scorer: Scorer, notes: list[Any], sources: Nodes, nodes: Nodes, scores: Scores) -> TopK:
+    labels, query = scorer.measure.graph.label_index, scorer.query
+    fields = sources, nodes, scores, scorer.status(notes)
+    best = TopK(labels, *fields, numbered=isinstance(query, SetQuery), sides=query.sides)
+    best.precision = measured_precision(notes)
+    return best
 
 
 def _padded(rows: NDArray[ScalarT], width: int, filler: float) -> NDArray[ScalarT]:
@@ -243,8 +245,7 @@ def whole_top_k(
         indices[part, :width], scores[part, :width] = batch.indices, batch.scores
         indices[part, width:], scores[part, width:] = -1, np.nan
         done = part.stop
-    status = scorer.status(scorer.notes)
-    best = _result(context, query, context.deliver(sources), indices, scores, status)
+    best = _result(scorer, scorer.notes, context.deliver(sources), indices, scores)
     return with_origin(best, query.origin)
 
 

@@ -45,6 +45,7 @@ BUILT_IN = dict(
             method=(Literal["exact", "local"], "exact", "how it is computed"),
             epsilon=(float | None, None, "the local method's threshold"),
             seed=(int, 0, "the random seed"),
+            precision=(float | None, None, "choose the local thresholds to reach this precision"),
         ),
         _described("hitting", steps=(int, 10, "the most steps of a walk")),
         _described(
@@ -64,6 +65,7 @@ BUILT_IN = dict(
             epsilon=(float | None, None, "the local method's threshold"),
             tol=(float, 1e-9, "the total error of a source's scores"),
             degree_penalty=(float, 0.0, "divide each score by this power of the node's degree"),
+            precision=(float | None, None, "choose the local thresholds to reach this precision"),
         ),
         _described(
             "prank",
@@ -98,6 +100,7 @@ BUILT_IN = dict(
             epsilon=(float | None, None, "the local method's threshold"),
             seed=(int, 0, "the random seed"),
             steps=(int | None, None, "stop the dense method after this many steps"),
+            precision=(float | None, None, "choose the local thresholds to reach this precision"),
         ),
     ]
 )

@@ -52,11 +52,14 @@ class MeanScorer(Scorer):
 
     query: SetQuery
 
-    def __init__(self, measure: MeasureLike, query: SetQuery) -> None:
+    def __init__(
+        self, measure: MeasureLike, query: SetQuery, make: Callable[[Query], Scorer] | None = None
+    ) -> None:
+        """The seeds' scorer is the measure's own, unless there is a function to ``make`` it."""
         super().__init__(measure, query)
         targets = None if query.everyone else query.targets
         each = Query(measure.context, query.sets.indices, targets, scope=query.scope)
-        self._each = ranking_scorer(measure, each)
+        self._each = make(each) if make else ranking_scorer(measure, each)
         self.notes, self.quicker_way = self._each.notes, self._each.quicker_way
 
     def scores(self, sources: Nodes) -> Scores:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Mask, Nodes, Scores, array_module, to_host
+from .._arrays import Integers, Mask, Nodes, Scores, array_module, to_host
 from .._types import LabelsLike
 from .._wording import argument, by_caller
 from ..backends._protocol import Selection
@@ -112,6 +112,23 @@ def with_sources(query: Query, context: Context, sources: Nodes) -> Query:
     """Ask the same of other sources, which are on the host."""
     targets = query._targets  # noqa: SLF001
     return Query(context, sources, targets, query.selection, query.scope, query.sides)
+
+
+def query_like(
+    query: Query,
+    context: Context,
+    selection: Selection | None,
+    rows: Integers | None = None,
+    targets: Nodes | None = None,
+) -> Query:
+    """Ask about some rows of a query, by another selection or among other targets."""
+    sources = listed_sources(query) if rows is None else listed_sources(query)[rows]
+    if targets is None:
+        targets = query._targets  # noqa: SLF001
+    if selection and isinstance(query, SetQuery):
+        sets = query.sets.moved(to_host).take(sources)
+        return SetQuery(context, sets, targets, selection, None, query.sides)
+    return Query(context, sources, targets, selection, None, query.sides)
 
 
 @singledispatch

@@ -1,6 +1,7 @@
 """What queries return: positions and scores, with the labels a step away."""
 
 import io
+import math
 from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, get_args
@@ -37,6 +38,21 @@ class Origin(NamedTuple):
     keywords: dict[str, Any]  # These leave out the sources, which the result has.
     has_every_source: bool = False
     snapshot: object = None  # A measure may keep this to tell what has changed.
+
+
+class PrecisionCheck(NamedTuple):
+    """What a local method measured for one group of sources, and the thresholds that it took."""
+
+    group: str
+    coarseness: float
+    precision: float  # This is NaN if no source of the sample has an answer.
+    is_reached: bool
+
+
+def measured_precision(notes: list[object]) -> dict[str, float] | None:
+    checks = [x for x in notes if isinstance(x, PrecisionCheck)]
+    found = {x.group: x.precision for x in checks if not math.isnan(x.precision)}
+    return found if checks else None
 
 
 class _Table:
@@ -160,6 +176,8 @@ class TopK(_Table):
         Node positions padded with -1, and their scores padded with NaN.
     status : array of str, or None
         For `ChargeSpreading`, how each source's spread ended.
+    precision : dict, or None
+        For a measure with a ``precision``, what it measured on a sample of each group of sources.
     changed : list of labels, or None
         In a result of `Measure.refresh`, the sources that are new or whose answers differ.
 
@@ -170,6 +188,7 @@ class TopK(_Table):
     [('Javert', 16.0), ('Thenardier', 10.0)]
     """
 
+    precision: dict[str, float] | None = None
     changed: list[Any] | None = None
     _origin: Origin | None = None
 

@@ -1,5 +1,6 @@
 import os
 import signal
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -284,3 +285,11 @@ def test_blocks_keep_a_score_equal_to_the_threshold(client, tmp_path):
     options = {"metric": "weighted_jaccard", "min_score": 0.5, "blocks": 2}
     top_k_blocks(tmp_path / "edges", client, tmp_path / "out", **options)
     assert pq.read_table(tmp_path / "out")["target"].to_pylist() == ["y", "x"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", [gs.PersonalizedPageRank, gs.Diffusion])
+def test_workers_choose_the_same_thresholds_for_a_precision(client, tmp_path, kind):
+    make = partial(kind, gs.generators.rmat(8, 6), method="local", precision=0.9)
+    top_k(make(), client, tmp_path, parts=3)
+    assert pq.read_table(tmp_path) == make().top_k().to_arrow()

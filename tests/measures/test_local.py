@@ -19,24 +19,6 @@ every_measure = pytest.mark.parametrize("kind", MEASURES.values(), ids=MEASURES)
 SMALL = edges("ad", "bc", "ea", "eb")
 
 
-def exact_scores(kind, graph):
-    if kind is not gs.PersonalizedPageRank:
-        return (reference.diffusion if kind is gs.Diffusion else reference.simrank)(graph)
-    walk = reference.normalised(reference.dense(graph)[0])
-    visits = np.linalg.inv(np.eye(graph.n_nodes) - 0.85 * walk)
-    return visits / visits.sum(axis=1)[:, None]
-
-
-def precision(kind, best, scores, eligible=True):
-    sign, slack = -1 if kind.smaller_is_closer else 1, 0.01 if kind is gs.SimRank else 1e-8
-    eligible = eligible & ((scores > 1e-9) | kind.smaller_is_closer)
-    wanted, top = reference.ranked(scores, best.indices.shape[1], eligible, None, sign < 0)
-    bars = np.where(wanted >= 0, sign * top, np.inf).min(axis=1)[:, None]
-    found = sign * np.take_along_axis(scores, best.indices, 1)
-    right = (best.indices >= 0) & (found >= bars * (1 - sign * slack))
-    return np.minimum(right.sum(axis=1), (wanted >= 0).sum(axis=1)).sum() / (wanted >= 0).sum()
-
-
 def complete_bipartite(few, many):
     us, vs = np.indices((few, many)).reshape(2, -1)
     return gs.Graph.from_edges(us, vs + few, directed=False)
@@ -69,8 +51,11 @@ def test_without_damping_a_walk_stays_at_home(backend, method):
 @pytest.mark.parametrize("shape", shapes.SHAPES)
 def test_the_default_epsilon_finds_the_top_ten(kind, shape, request):
     graph = shapes.SHAPES[shape](400, 2)
-    scores, best = exact_scores(kind, graph), kind(graph, method="local").top_k()
-    assert precision(kind, best, scores) >= {gs.Diffusion: 0.98, gs.SimRank: 0.97}.get(kind, 0.95)
+    scores, best = reference.walk_scores(kind, graph), kind(graph, method="local").top_k()
+    assert reference.local_precision(kind, best, scores) >= {
+        gs.Diffusion: 0.98,
+        gs.SimRank: 0.97,
+    }.get(kind, 0.95)
     rows, places = np.nonzero(best.indices >= 0)
     expected = scores[rows, best.indices[rows, places]]
     if (kind, shape) == (gs.SimRank, "large_hub"):
@@ -90,7 +75,9 @@ def test_the_default_epsilon_follows_the_query(kind, options):
     if "exclude_neighbors" in options:
         eligible = ~reference.dense(graph)[1]
     best = kind(graph, method="local").top_k(**options)
-    assert precision(kind, best, exact_scores(kind, graph), eligible) >= 0.97
+    assert (
+        reference.local_precision(kind, best, reference.walk_scores(kind, graph), eligible) >= 0.97
+    )
 
 
 @every_measure
@@ -108,7 +95,7 @@ def test_the_backends_give_the_same_bits_from_one_fit(emulated, kind):
 def test_the_bounds_in_the_manual_hold(shape, epsilon):
     graph, local = shapes.SHAPES[shape](200, 3), {"method": "local", "epsilon": epsilon}
     degrees, kind = np.maximum(graph.rows.degrees(), 1), gs.PersonalizedPageRank
-    errors = np.abs(kind(graph, **local).matrix() - exact_scores(kind, graph))
+    errors = np.abs(kind(graph, **local).matrix() - reference.walk_scores(kind, graph))
     assert errors.sum(axis=1).max() <= 2 * epsilon * degrees.sum()
     if not graph.directed and not graph.weighted:
         assert (errors <= epsilon * degrees).all()

@@ -5,7 +5,9 @@ the norms. A query pushes a source's column forward again, which gives its produ
 near it. Every other product is taken as 0, so of those nodes the ones of least norm are closest.
 """
 
+from copy import copy
 from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 
@@ -34,7 +36,7 @@ class LocalDiffusion:
     def __init__(self, context: Context, mu: float, epsilon: float | None) -> None:
         walk, xp, self.n = context.walk("out"), context.xp, context.graph.n_nodes
         self.context, self.source_bytes = context, 4 * ENTRY_BYTES * nodes_per_source(context)
-        self.mu = mu
+        self.mu, self.coarseness = mu, 1.0
         checked(resolvent_steps(mu, _LEAST_THRESHOLD), "mu", mu, has_rank=True)
         most = 1 / (1 - mu)
         self._backward = pusher_along(
@@ -56,7 +58,14 @@ class LocalDiffusion:
             self.thresholds, _LEAST_FORWARD_BASE * epsilon
         )
 
-    def norms(self, nodes: Nodes) -> Floats:
+    def scaled(self, coarseness: float) -> Self:
+        """Multiply every threshold. The two share their workspaces."""
+        other = copy(self)
+        other.coarseness = coarseness
+        return other
+
+    def norms(self, some: Nodes | None = None) -> Floats:
+        nodes = self.context.xp.arange(self.n, dtype=np.int32) if some is None else some
         title = f"finding the norms of {len(nodes):,} nodes"
         return self.context.batches.joined(
             title, len(nodes), _FIT_BYTES, lambda part: self._columns(nodes[part], np.inf).totals
@@ -67,12 +76,13 @@ class LocalDiffusion:
     ) -> Csr:
         """Multiply each source's column with the others. The arguments are as for `Push`."""
         columns = self._columns(sources, 0.0).vectors
-        thresholds = self._forward_thresholds[sources]
+        thresholds = self.coarseness * self._forward_thresholds[sources]
         return self._forward(Push(columns, thresholds, least, floors=always, bias=bias)).vectors
 
     def _columns(self, nodes: Nodes, least: float) -> Pushed:
         cutoffs = self.context.xp.full(len(nodes), least)
-        return self._backward(Push(unit_vectors(nodes, self.n), self.thresholds[nodes], cutoffs))
+        thresholds = self.coarseness * self.thresholds[nodes]
+        return self._backward(Push(unit_vectors(nodes, self.n), thresholds, cutoffs))
 
 
 class Targets:

@@ -1,6 +1,6 @@
 """The Diffusion measure, which chooses between the exact, the local and the low-rank form."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -22,7 +22,7 @@ from .._base import Fitted, Measure
 from .._catalog import BUILT_IN
 from .._context import Context
 from .._influence import suits_local_refit
-from .._local import checked_epsilon
+from .._local import Calibration, CheckedScorer, Methods, Tie, checked_epsilon, checked_precision
 from .._near import MeanScorer
 from .._query import Query, SetQuery, checked_query
 from .._registry import register_measure
@@ -61,6 +61,9 @@ class Diffusion(Measure):
         The local method leaves at most this much unspread at each node. By default it picks a
         value for each source.
     seed : int
+    precision : float, optional
+        In place of ``epsilon``, the share of a top k that should belong in the exact one. The
+        local method then takes the coarsest thresholds that reach it on a sample of sources.
     backend, dtype, threads, memory_limit, progress, fitted
         As for `Measure`.
 
@@ -73,6 +76,7 @@ class Diffusion(Measure):
     name = "diffusion"
     smaller_is_closer = True
     option_help = BUILT_IN[name].option_help
+    precision: float | None = None
 
     @guarded
     def __init__(
@@ -85,6 +89,7 @@ class Diffusion(Measure):
         method: Literal["exact", "local"] = "exact",
         epsilon: float | None = None,
         seed: int = 0,
+        precision: float | None = None,
         backend: BackendName | None = None,
         dtype: FloatType = np.float64,
         threads: int | None = None,
@@ -97,6 +102,9 @@ class Diffusion(Measure):
         self.seed = whole("seed", seed, 0)
         self.method = one_of("method", method, ("exact", "local"))
         self.epsilon = checked_epsilon(epsilon, method)
+        self._precision = checked_precision(precision, epsilon, method)
+        if precision is not None:
+            self.precision = self._precision
         if rank is not None and method == "local":
             raise InputError(
                 f"a rank is an alternative to {argument('method', method)}: give only one"
@@ -109,11 +117,9 @@ class Diffusion(Measure):
         if self.rank is not None:
             points = fitted_rows(self.context, self.fitted, "embedding")
             self._points = Points(points, (points * points).sum(axis=1))
-        if self.method == "local":
-            norms = fitted_rows(self.context, self.fitted, "local_norms")
-            self._everyone = Targets(
-                self.context, norms, self.xp.arange(len(norms), dtype=np.int32)
-            )
+        self._everyone: dict[float, Targets] = {}
+        if self.method == "local" and self._precision is None:
+            self._local_fit(1.0)
 
     @property
     @guarded
@@ -152,16 +158,16 @@ class Diffusion(Measure):
     @guarded
     def fit(self) -> Fitted:
         if self.method == "local":
-            return {
-                "local_norms": self._local.norms(self.xp.arange(self.graph.n_nodes, dtype=np.int32))
-            }
+            local = self._local  # Making it checks mu.
+            # With a precision, the norms wait until a query has chosen their thresholds.
+            return {} if self._precision else {"local_norms": local.norms()}
         if self.rank is None:
             return {}  # Its only fit is the estimated norms, which wait until they are needed.
         settings = Settings(self.tol, self.seed)
         return {"embedding": low_rank_embedding(self.context, self.mu, self.rank, settings)}
 
     def _refit(self) -> Refit | None:
-        if self.method != "local" or not suits_local_refit(self.graph):
+        if self.method != "local" or self._precision or not suits_local_refit(self.graph):
             return None
 
         def refit(context: Context, change: Change) -> Fitted:
@@ -188,15 +194,36 @@ class Diffusion(Measure):
     def scorer(self, query: Query) -> Scorer:
         if self.rank is not None:
             return EmbeddingScorer(self, query, self._points)
-        if self.method == "local":
-            norms = self.fitted["local_norms"]
-            return LocalDiffusionScorer(self, query, self._local, norms, self._everyone)
-        return ExactScorer(self, query, self._exact, self._norm_estimates)
+        if self.method == "exact":
+            return self._exact_scorer(query)
+        if self._precision is None:
+            return self._local_scorer(1.0, query)
+        tie = Tie(absolute=self.tol)
+        methods = Methods(self._local_scorer, self._exact_scorer, tie, self._precision)
+        return CheckedScorer(self, query, self._calibration, methods)
 
     def _set_scorer(self, query: SetQuery) -> Scorer:
-        if self.rank is not None or self.method == "local":
-            return MeanScorer(self, query)
-        return ExactSetScorer(self, query, self._exact, self._norm_estimates)
+        return Diffusion.scorer(self, query) if self.rank is None else MeanScorer(self, query)
+
+    def _exact_scorer(self, query: Query) -> Scorer:
+        kind = ExactSetScorer if isinstance(query, SetQuery) else ExactScorer
+        return kind(self, query, self._exact, self._norm_estimates)
+
+    def _local_scorer(self, coarseness: float, query: Query) -> Scorer:
+        if isinstance(query, SetQuery):
+            return MeanScorer(self, query, partial(self._local_scorer, coarseness))
+        fit = self._local_fit(coarseness)
+        return LocalDiffusionScorer(self, query, self._local.scaled(coarseness), *fit)
+
+    def _local_fit(self, coarseness: float) -> tuple[Floats, Targets]:
+        name = f"local_norms_{coarseness!r}" if self._precision else "local_norms"
+        if self._precision and name not in self.fitted:
+            self.fitted[name] = self._local.scaled(coarseness).norms()
+        norms = fitted_rows(self.context, self.fitted, name)
+        if coarseness not in self._everyone:
+            nodes = self.xp.arange(len(norms), dtype=np.int32)
+            self._everyone[coarseness] = Targets(self.context, norms, nodes)
+        return norms, self._everyone[coarseness]
 
     @guarded
     def pair_scores(self, us: Nodes, vs: Nodes) -> Scores:
@@ -212,6 +239,10 @@ class Diffusion(Measure):
         return self.context.batches.pair_scores(
             len(us), pair_bytes, lambda part: distances(us[part], vs[part])
         )
+
+    @cached_property
+    def _calibration(self) -> Calibration:
+        return Calibration(self.context, "in", self.seed)
 
     @cached_property
     def _exact(self) -> ExactDiffusion:

@@ -1,5 +1,6 @@
 """What the measures that visit only a source's surroundings have in common."""
 
+from ._precision import Calibration, CheckedScorer, Methods, checked_precision
 from ._pushes import (
     batch_room,
     checked_epsilon,
@@ -11,15 +12,21 @@ from ._pushes import (
     starts_of,
     unit_vectors,
 )
+from ._sample import Tie
 from ._scorers import LocalScorer, LocalWalk, SparseScorer, candidates_of
 
 __all__ = [
+    "Calibration",
+    "CheckedScorer",
     "LocalScorer",
     "LocalWalk",
+    "Methods",
     "SparseScorer",
+    "Tie",
     "batch_room",
     "candidates_of",
     "checked_epsilon",
+    "checked_precision",
     "edge_costs",
     "local_advice",
     "nodes_per_source",

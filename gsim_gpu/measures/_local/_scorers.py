@@ -14,7 +14,7 @@ from .._base import Measure
 from .._query import Query, with_self_score
 from .._scorer import Best, Scorer, best_with_own_score
 
-_USUAL_K = 10  # A query for fewer answers, or for a matrix, is as accurate as one for this many.
+USUAL_K = 10  # A query for fewer answers, or for a matrix, is as accurate as one for this many.
 # A trial asks whether k scores reach a *cutoff*. If not, that is divided by each of these in turn.
 _FIRST_CUTOFF, _LOWERINGS = 0.05, (8, 8, 8, 16, 64, 1024)
 # A trial pushes with a multiple of the final threshold, up to a share of its cutoff.
@@ -90,10 +90,15 @@ class LocalScorer(SparseScorer):
     """
 
     def __init__(
-        self, measure: Measure, query: Query, walk: LocalWalk, epsilon: float | None
+        self,
+        measure: Measure,
+        query: Query,
+        walk: LocalWalk,
+        epsilon: float | None,
+        coarseness: float = 1.0,
     ) -> None:
         super().__init__(measure, query)
-        self._walk, self._epsilon = walk, epsilon
+        self._walk, self._epsilon, self._coarseness = walk, epsilon, coarseness
         self.source_bytes = walk.source_bytes + (16 * query.size if query.selection is None else 0)
 
     def scores(self, sources: Nodes) -> Scores:
@@ -112,6 +117,7 @@ class LocalScorer(SparseScorer):
             thresholds = xp.full(len(sources), self._epsilon)
         else:
             thresholds, found = self._tried(sources)
+            thresholds *= self._coarseness
             if self.query.selection:
                 cutoffs = found / 2  # A finer threshold can lower a score a little.
         return candidates_of(self._vectors(sources, thresholds, cutoffs))
@@ -122,11 +128,11 @@ class LocalScorer(SparseScorer):
     def _tried(self, sources: Nodes) -> tuple[Floats, Floats]:
         """Find each source's threshold, and roughly its k-th best score, or else 0."""
         xp, asked = self.measure.xp, self.query.selection
-        k = max(_USUAL_K, asked.k if asked else 0)
+        k = max(USUAL_K, asked.k if asked else 0)
         selection = replace(asked, k=k) if asked else Selection(k)
         select = self._best_of if asked else self.measure.context.backend.select
         # Of many answers, a smaller share lies near the last, so they need less accuracy.
-        slack, walk = (k / _USUAL_K) ** 0.25, self._walk
+        slack, walk = (k / USUAL_K) ** 0.25, self._walk
         thresholds, found = xp.zeros(len(sources)), xp.zeros(len(sources))
         pending, cutoff = xp.arange(len(sources)), _FIRST_CUTOFF
         for lowering in (*_LOWERINGS, 1):

@@ -175,9 +175,10 @@ class PenalizedScorer(LocalScorer):
         query: Query,
         walk: LocalWalk,
         epsilon: float | None,
+        coarseness: float,
         by: ByNode[np.float64],
     ) -> None:
-        super().__init__(measure, query, walk, epsilon)
+        super().__init__(measure, query, walk, epsilon, coarseness)
         self._divisors = by
 
     def _vectors(self, sources: Nodes, thresholds: Floats, cutoffs: Floats) -> Csr:

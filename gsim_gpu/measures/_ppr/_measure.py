@@ -21,7 +21,17 @@ from .._answers import scores_at_once
 from .._base import Fitted, Measure
 from .._catalog import BUILT_IN
 from .._context import walkable
-from .._local import LocalScorer, checked_epsilon, local_advice, starts_of
+from .._local import (
+    Calibration,
+    CheckedScorer,
+    LocalScorer,
+    Methods,
+    Tie,
+    checked_epsilon,
+    checked_precision,
+    local_advice,
+    starts_of,
+)
 from .._pagerank import exact_solver
 from .._query import Query, SetQuery, checked_query, rows_for
 from .._registry import register_measure
@@ -57,6 +67,9 @@ class PersonalizedPageRank(Measure):
     degree_penalty : float
         Divide each score by the node's weighted in-degree to this power, so that popular nodes
         do not lead every ranking. The scores then no longer sum to 1.
+    precision : float, optional
+        In place of ``epsilon``, the share of a top k that should belong in the exact one. The
+        local method then takes the coarsest thresholds that reach it on a sample of sources.
     backend, dtype, threads, memory_limit, progress, fitted
         As for `Measure`.
 
@@ -76,6 +89,7 @@ class PersonalizedPageRank(Measure):
     name = "ppr"
     positive_only = True
     option_help = BUILT_IN[name].option_help
+    precision: float | None = None
 
     @guarded
     def __init__(
@@ -87,6 +101,7 @@ class PersonalizedPageRank(Measure):
         tol: float = 1e-9,
         *,
         degree_penalty: float = 0.0,
+        precision: float | None = None,
         backend: BackendName | None = None,
         dtype: FloatType = np.float64,
         threads: int | None = None,
@@ -97,6 +112,9 @@ class PersonalizedPageRank(Measure):
         self.damping, self.tol = real("damping", damping, 0, 1, closed=True), real("tol", tol, 0, 1)
         self.method = one_of("method", method, ("exact", "local"))
         self.epsilon = checked_epsilon(epsilon, method)
+        self._precision = checked_precision(precision, epsilon, method)
+        if precision is not None:
+            self.precision = self._precision
         self.degree_penalty = real("degree_penalty", degree_penalty, 0, closed=True)
         graph = as_graph(graph)
         refuse_negative(graph, "PersonalizedPageRank")
@@ -161,7 +179,17 @@ class PersonalizedPageRank(Measure):
 
     def scorer(self, query: Query) -> Scorer:
         if self.method == "exact":
-            return _ExactScorer(self, query, self._solve, self._divisors)
+            return self._exact_scorer(query)
+        if self._precision is None:
+            return self._local_scorer(1.0, query)
+        tie = Tie(absolute=self.tol)
+        methods = Methods(self._local_scorer, self._exact_scorer, tie, self._precision)
+        return CheckedScorer(self, query, self._calibration, methods)
+
+    def _exact_scorer(self, query: Query) -> Scorer:
+        return _ExactScorer(self, query, self._solve, self._divisors)
+
+    def _local_scorer(self, coarseness: float, query: Query) -> Scorer:
         push = self._push
         walk = (
             FromSets(push, query.sets)
@@ -169,11 +197,15 @@ class PersonalizedPageRank(Measure):
             else FromSources(push, query.sources)
         )
         if self._divisors is None:
-            return LocalScorer(self, query, walk, self.epsilon)
-        return PenalizedScorer(self, query, walk, self.epsilon, self._divisors)
+            return LocalScorer(self, query, walk, self.epsilon, coarseness)
+        return PenalizedScorer(self, query, walk, self.epsilon, coarseness, self._divisors)
 
     def _set_scorer(self, query: SetQuery) -> Scorer:
         return PersonalizedPageRank.scorer(self, query)
+
+    @cached_property
+    def _calibration(self) -> Calibration:
+        return Calibration(self.context, "out", seed=0)
 
     @cached_property
     def _solve(self) -> Solver:

@@ -1,6 +1,6 @@
 """The SimRank measure, which chooses a method and hands queries to it."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Literal
 
 import numpy as np
@@ -25,8 +25,18 @@ from .._catalog import BUILT_IN
 from .._column_scorer import ColumnScorer
 from .._context import Context
 from .._influence import Influence, suits_local_refit
-from .._local import LocalScorer, checked_epsilon, local_advice
-from .._query import Query, checked_query
+from .._local import (
+    Calibration,
+    CheckedScorer,
+    LocalScorer,
+    Methods,
+    Tie,
+    checked_epsilon,
+    checked_precision,
+    local_advice,
+)
+from .._near import MeanScorer
+from .._query import Query, SetQuery, checked_query
 from .._registry import register_measure
 from .._scorer import Scorer
 from .._updating import Refit
@@ -48,6 +58,7 @@ from ._series import SimRankSeries
 from ._star import StarSeries
 
 _LOCAL_SLACK = 10  # The pushes err far more than tol, so the diagonal may err this many times it.
+_TIE = 1e-3  # For a precision, scores that differ by this share are equally good.
 
 
 @register_measure
@@ -81,6 +92,9 @@ class SimRank(Measure):
     seed : int
     steps : int, optional
         Stop the dense method after just this many steps, whatever ``tol``, as many papers do.
+    precision : float, optional
+        In place of ``epsilon``, the share of a top k that should belong in the exact one. The
+        local method then takes the coarsest thresholds that reach it on a sample of sources.
     backend, dtype, threads, memory_limit, progress, fitted
         As for `Measure`.
 
@@ -100,6 +114,7 @@ class SimRank(Measure):
     name = "simrank"
     positive_only = True
     option_help = BUILT_IN[name].option_help
+    precision: float | None = None
     steps: int | None = None
 
     @guarded
@@ -115,6 +130,7 @@ class SimRank(Measure):
         epsilon: float | None = None,
         seed: int = 0,
         steps: int | None = None,
+        precision: float | None = None,
         backend: BackendName | None = None,
         dtype: FloatType = np.float64,
         threads: int | None = None,
@@ -126,6 +142,9 @@ class SimRank(Measure):
         self.form = one_of("form", form, ("classic", "linear", "star"))
         self.method = one_of("method", method, ("auto", "dense", "linearized", "local"))
         self.epsilon = checked_epsilon(epsilon, method)
+        self._precision = checked_precision(precision, epsilon, method)
+        if precision is not None:
+            self.precision = self._precision
         self.rank = None if rank is None else whole("rank", rank)
         self.seed = whole("seed", seed, 0)
         self._steps = None if steps is None else whole("steps", steps)
@@ -239,8 +258,25 @@ class SimRank(Measure):
             return DenseScorer(self, query)
         if self.rank is not None:
             return LowRankScorer(self, query, self._low_rank)
-        if self.method == "local":
-            return LocalScorer(self, query, self._local, self.epsilon)
+        if self.method != "local":
+            return self._exact_scorer(query)
+        if self._precision is None:
+            return self._local_scorer(1.0, query)
+        tie = Tie(relative=_TIE)
+        methods = Methods(self._local_scorer, self._exact_scorer, tie, self._precision)
+        return CheckedScorer(self, query, self._calibration, methods)
+
+    def _set_scorer(self, query: SetQuery) -> Scorer:
+        return SimRank.scorer(self, query) if self._precision else MeanScorer(self, query)
+
+    def _local_scorer(self, coarseness: float, query: Query) -> Scorer:
+        if isinstance(query, SetQuery):
+            return MeanScorer(self, query, partial(self._local_scorer, coarseness))
+        return LocalScorer(self, query, self._local, self.epsilon, coarseness)
+
+    def _exact_scorer(self, query: Query) -> Scorer:
+        if isinstance(query, SetQuery):
+            return MeanScorer(self, query, self._exact_scorer)
         advice = "" if self.form == "star" else local_advice("SimRank")
         return ColumnScorer(self, query, self._series, own_score=1.0, quicker_way=advice)
 
@@ -270,9 +306,13 @@ class SimRank(Measure):
 
     def _diagonal_settings(self) -> tuple[float, float, int]:
         tol = self.tol
-        if self.method == "local" and self.epsilon is None:
+        if self.method == "local" and self.epsilon is None and self._precision is None:
             tol = min(_LOCAL_SLACK * tol, max(tol, 0.1))
         return self.decay, tol, self.seed
+
+    @cached_property
+    def _calibration(self) -> Calibration:
+        return Calibration(self.context, "in", self.seed)
 
     @cached_property
     def _walk(self) -> Sparse:
@@ -282,8 +322,9 @@ class SimRank(Measure):
     def _series(self) -> SimRankSeries | StarSeries:
         if self.form == "star":
             return StarSeries(self.context, self._walk, self.decay, self.tol)
-        diagonal = self.fitted["diagonal"]
-        return SimRankSeries(self.context, self._walk, diagonal, self.decay, self.tol)
+        # To mark a local ranking, the series must tell apart scores that are far under tol.
+        tol = self.tol * _TIE if self._precision else self.tol
+        return SimRankSeries(self.context, self._walk, self.fitted["diagonal"], self.decay, tol)
 
 
 @keeps_to_sides.register
