@@ -33,13 +33,14 @@ class Batches:
         start_small: bool = False,
         large: bool = False,
     ) -> Iterator[T]:
-        """Run ``work`` on consecutive slices sized to memory, which shrink if memory runs out.
+        """Run ``work`` on consecutive slices sized to memory, which shrink while memory runs out.
 
         A batch is a multiple of ``unit`` items wherever the limit allows one. With
         ``start_small`` the first is one unit, and the others grow from there. With ``large`` they
         may exceed the size that the backend prefers. With no ``title``, progress is not reported.
         """
-        size, done = self._size(total, max(item_bytes, 1), unit, large), 0
+        size = planned = self._size(total, max(item_bytes, 1), unit, large)
+        done = failures = successes = 0
         with reporter(self._progress, title) as report:
             while done < total:
                 most = min(size, max(unit, _GROWTH * done)) if start_small else size
@@ -49,12 +50,15 @@ class Batches:
                         result = work(part)
                 except MemoryError as error:
                     if part.stop - done > 1:
-                        size = (part.stop - done) // 2
+                        size, failures, successes = (part.stop - done) // 2, failures + 1, 0
                         continue
                     if isinstance(error, GsimError):
                         raise
                     raise self._memory.exhausted(error) from error
-                done = part.stop
+                done, successes = part.stop, successes + 1
+                # Each failure makes the next try at a larger size wait longer, so few are wasted.
+                if successes > failures:
+                    size = min(2 * size, planned)
                 report(done, total)
                 yield result
 

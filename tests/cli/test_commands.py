@@ -304,5 +304,5 @@ def test_top_on_a_cluster(call, client, output):
 
 def test_a_measured_precision_is_reported(call):
     for more, group in (("", "hubs"), ("--source Javert --source Marius --together", "sets")):
-        _, [said] = call(f"top g.csv --undirected -m ppr --method local --precision 0.9 {more}")
+        _, [*_, said] = call(f"top g.csv --undirected -m ppr --method local --precision 0.9 {more}")
         assert re.search(rf"precision on a sample is .*(0\.9\d\d|1\.000) for {group}", said)

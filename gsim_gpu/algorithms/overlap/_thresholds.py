@@ -1,6 +1,7 @@
 """When a high threshold is worth an index of prefixes. Both backends keep to this."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Generic, TypeVar
 
 from ..._crossovers import PrefixFilter
@@ -28,6 +29,19 @@ class PrefixCache(Generic[T]):
         if kept is None or kept[0] != min_score:
             self._asked += n_sources
             if self._asked >= PrefixFilter.least_source_share * self._n_rows:
-                self._kept = kept = min_score, build()
                 self._asked = 0
+                with self.unless_full():
+                    self._kept = min_score, build()
+                kept = self._kept
         return kept[1] if kept and kept[0] <= min_score else None
+
+    @contextmanager
+    def unless_full(self) -> Iterator[None]:
+        """If memory runs out, do without an index until every row has been asked about again.
+
+        The index does not shrink with the batch, so a smaller batch would fail in the same way.
+        """
+        try:
+            yield
+        except MemoryError:
+            self._kept, self._asked = None, -self._n_rows

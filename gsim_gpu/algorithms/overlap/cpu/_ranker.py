@@ -104,7 +104,10 @@ class Ranker:
             selection.min_score, len(sources), lambda: PrefixSearch(*given)
         )
         is_indexed = "_search" in vars(self)
-        return bool(search and search.fill(side, sources, selection, out, is_indexed))
+        if search:
+            with self._prefixes.unless_full():
+                return search.fill(side, sources, selection, out, is_indexed)
+        return False
 
     def _rank_one(
         self, search: IndexSearch, rows: Csr, sources: Nodes, shared: tuple[object, ...]
