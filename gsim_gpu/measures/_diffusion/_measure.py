@@ -203,7 +203,9 @@ class Diffusion(Measure):
         return CheckedScorer(self, query, self._calibration, methods)
 
     def _set_scorer(self, query: SetQuery) -> Scorer:
-        return Diffusion.scorer(self, query) if self.rank is None else MeanScorer(self, query)
+        if self.rank is not None or (self.method == "local" and self._precision is None):
+            return MeanScorer(self, query)
+        return Diffusion.scorer(self, query)
 
     def _exact_scorer(self, query: Query) -> Scorer:
         kind = ExactSetScorer if isinstance(query, SetQuery) else ExactScorer
