@@ -26,15 +26,19 @@ BEYOND_LAPACK = 420  # nodes from which the solvers iterate
 NAMES = [*SHAPES, *(name for name in DEGENERATE if name != "no nodes")]
 # The emulator is slow, so the quick tests give it only these.
 FEW_SHAPES = {"power_law", "wide_weights_directed", "loops_and_isolated"}
+# On the CPU they add these, and leave the rest to the full run.
+MORE_SHAPES = {"grid", "citations", "periodic", "play_counts", "large_hub", *DEGENERATE}
+
+
+def marks_of(name):
+    if name in FEW_SHAPES:
+        return pytest.mark.quick_on_emulator
+    return () if name in MORE_SHAPES else pytest.mark.slow
 
 
 @pytest.fixture(
     params=[
-        pytest.param(
-            (name, seed),
-            id=f"{name}-{seed}",
-            marks=pytest.mark.quick_on_emulator if name in FEW_SHAPES else (),
-        )
+        pytest.param((name, seed), id=f"{name}-{seed}", marks=marks_of(name))
         for name in NAMES
         for seed in range(ROUNDS)
     ]
