@@ -6,6 +6,8 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -270,6 +272,16 @@ def test_standard_input_and_a_closed_pipe():
     assert process.wait() == 0
 
 
+def is_writing(process, folder):
+    """The temporary file may have no name, so it is sought among the process's open files."""
+    for link in Path(f"/proc/{process.pid}/fd").iterdir():
+        with suppress(OSError):
+            target = link.readlink()
+            if target.parent == folder and target.name != "g" and link.stat().st_size:
+                return True
+    return False
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
 def test_an_interrupt_leaves_the_old_output_whole(tmp_path, number, status):
@@ -280,9 +292,7 @@ def test_an_interrupt_leaves_the_old_output_whole(tmp_path, number, status):
         stderr=-1,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
-    while process.poll() is None and not any(
-        path.stat().st_size for path in tmp_path.glob(".gsim-*")
-    ):
+    while process.poll() is None and not is_writing(process, tmp_path):
         time.sleep(0.02)
     process.send_signal(number)
     assert b"Traceback" not in process.communicate(timeout=120)[1] and process.returncode == status
