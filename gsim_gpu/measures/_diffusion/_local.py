@@ -12,12 +12,12 @@ from typing import Self
 import numpy as np
 
 from ..._arrays import Floats, Nodes, Scores
-from ...algorithms.push.records import ENTRY_BYTES, Push, Pushed
+from ...algorithms.push.records import Push, Pushed
 from ...graph._csr import Csr, offsets_of, segment_ids
 from ...linalg._resolvent import checked, resolvent_steps
 from .._base import Measure
 from .._context import Context
-from .._local import candidates_of, edge_costs, nodes_per_source, pusher_along, unit_vectors
+from .._local import candidates_of, edge_costs, pusher_along, unit_vectors, usual_source_bytes
 from .._query import Query, with_self_score
 from .._scorer import Best, Scorer, best_with_own_score
 
@@ -35,7 +35,7 @@ _FIT_BYTES = 64
 class LocalDiffusion:
     def __init__(self, context: Context, mu: float, epsilon: float | None) -> None:
         walk, xp, self.n = context.walk("out"), context.xp, context.graph.n_nodes
-        self.context, self.source_bytes = context, 4 * ENTRY_BYTES * nodes_per_source(context)
+        self.context, self.source_bytes = context, usual_source_bytes(context)
         self.mu, self.coarseness = mu, 1.0
         checked(resolvent_steps(mu, _LEAST_THRESHOLD), "mu", mu, has_rank=True)
         most = 1 / (1 - mu)

@@ -6,11 +6,11 @@ from ._pushes import (
     checked_epsilon,
     edge_costs,
     local_advice,
-    nodes_per_source,
     pusher_along,
     pusher_of,
     starts_of,
     unit_vectors,
+    usual_source_bytes,
 )
 from ._sample import Tie
 from ._scorers import LocalScorer, LocalWalk, SparseScorer, candidates_of
@@ -29,7 +29,7 @@ __all__ = [
     "checked_precision",
     "edge_costs",
     "local_advice",
-    "nodes_per_source",
+    "usual_source_bytes",
     "pusher_along",
     "pusher_of",
     "starts_of",

@@ -17,7 +17,6 @@ from ..._arrays import Integers, Nodes, Scores, to_host
 from ..._checks import notice, real
 from ..._types import Direction
 from ..._wording import argument, listing
-from ...algorithms.push.records import ENTRY_BYTES
 from ...errors import InputError
 from ...graph._sides import side_nodes
 from .._across_sides import bipartite_sides
@@ -26,7 +25,7 @@ from .._context import Context
 from .._query import Query, SetQuery, listed_sources, query_like
 from .._results import PrecisionCheck
 from .._scorer import Best, MeasureLike, Scorer
-from ._pushes import nodes_per_source
+from ._pushes import usual_source_bytes
 from ._sample import ExactSample, Maker, Mark, Tie
 from ._scorers import USUAL_K
 
@@ -135,7 +134,7 @@ class CheckedScorer(Scorer):
         super().__init__(measure, query)
         self._calibration, self._methods = calibration, methods
         self._by_group: dict[int, tuple[PrecisionCheck, Scorer]] = {}
-        self.source_bytes = 4 * ENTRY_BYTES * nodes_per_source(measure.context)
+        self.source_bytes = usual_source_bytes(measure.context)
         if query.selection is None or isinstance(query, SetQuery):
             self.source_bytes += 32 * measure.graph.n_nodes
 

@@ -7,7 +7,7 @@ from ..._arrays import Floats, Nodes, array_module
 from ..._checks import real
 from ..._wording import argument, by_caller
 from ...algorithms.push import pusher_for
-from ...algorithms.push.records import Pusher, PushRule
+from ...algorithms.push.records import ENTRY_BYTES, Pusher, PushRule
 from ...errors import InputError
 from ...graph._csr import Csr
 from ...linalg._operators import Sparse
@@ -15,6 +15,7 @@ from .._context import Context
 from .._query import Query, SetQuery
 
 _USUAL_NODES = 4096  # Batches are sized for this many nodes a source, and halved if that fails.
+_VECTORS = 4  # A source's pushes take about as much memory as this many vectors.
 _COPIES = 6  # Gathering and scoring a push's result takes this many times its size.
 
 
@@ -50,8 +51,8 @@ def edge_costs(rows: Csr) -> NDArray[np.float32]:
     return rows.xp.maximum(rows.degrees(), 1).astype(np.float32)
 
 
-def nodes_per_source(context: Context) -> int:
-    return min(context.graph.n_nodes, _USUAL_NODES)
+def usual_source_bytes(context: Context) -> int:
+    return _VECTORS * ENTRY_BYTES * min(context.graph.n_nodes, _USUAL_NODES)
 
 
 def batch_room(context: Context) -> int:

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._arrays import Floats, Nodes, to_host
-from ...algorithms.push.records import ENTRY_BYTES, Push, PushRule
+from ...algorithms.push.records import Push, PushRule
 from ...graph._csr import Csr, are_few, distinct, pack, run_starts
 from ...graph._patch import ByNode, by_node
 from .._base import Measure
@@ -21,9 +21,9 @@ from .._local import (
     LocalScorer,
     LocalWalk,
     edge_costs,
-    nodes_per_source,
     pusher_of,
     unit_vectors,
+    usual_source_bytes,
 )
 from .._query import Query
 from ._visits import Visits
@@ -96,7 +96,7 @@ class FromSources:
 
     def __init__(self, push: PageRankPush, sources: Nodes) -> None:
         self._push, self._xp, self._sources = push, push.context.xp, distinct(sources.copy())
-        self.source_bytes: float = 4 * ENTRY_BYTES * nodes_per_source(push.context)
+        self.source_bytes: float = usual_source_bytes(push.context)
 
     @cached_property
     def _lifetimes(self) -> Floats:

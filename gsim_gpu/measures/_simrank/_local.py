@@ -26,9 +26,9 @@ from .._local import (
     batch_room,
     candidates_of,
     edge_costs,
-    nodes_per_source,
     pusher_along,
     unit_vectors,
+    usual_source_bytes,
 )
 from .._validation import checked_pairs, fitted_rows
 
@@ -59,7 +59,6 @@ _HUB_MASS = 2e-3  # A hub's own threshold is this over its degree.
 # If a hub's neighbours step back to it with this mean chance, the known scores cover most of its
 # walk. Pushing from it then needs a threshold that is some times larger.
 _LEAFY_SHARE, _HUB_COST = 0.15, 5
-_LEVELS = 4  # The steps of a walk take about as much memory as this many vectors.
 
 
 class Known(NamedTuple):
@@ -95,7 +94,7 @@ class LocalSimRank:
             max(walk.rows.nnz / _LARGE_GRAPH, _LEAST_SCALING), 1
         )
         self._depth = max(steps_to(tol / 10, decay), SEARCH_STEPS + 1)
-        self.source_bytes: float = _LEVELS * ENTRY_BYTES * nodes_per_source(context)
+        self.source_bytes: float = usual_source_bytes(context)
         self._room = batch_room(context) // 2
         # A node sends back if its mean share reaches the threshold.
         weights = xp.maximum(dependants, _LEAST_WEIGHT)
