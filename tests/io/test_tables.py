@@ -56,7 +56,8 @@ CASES = [
     ("# big small / 1 2 / 2 3", "1>2 2>3", "", {"header": True}),
     ("# my graph / boss minion / ann bo", "ann>bo", "", {"header": True}),
     ("# big small w / 1 2 7", "1>2=7", "", {"weight": "w"}),
-    ("x,y / source,target / a,b", "source>target a>b", "", {"header": True}),
+    ("x,y / source,target / a,b", "source>target a>b", "line 2.*second header", {"header": True}),
+    ("My network / actor\tcostar / 5\t2", {("actor", "costar"): 1, ("5", "2"): 1}, "line 2.*second header", {"header": True}),
     ("x,y,z / p,q,r / 1,2,3", {("x", "y"): 1, ("p", "q"): 1, ("1", "2"): 1}, LEFT_OUT, {"header": False, "weight": False}),
     (UNNAMED, "1>7 1>8 2>7 2>9 3>8", "give weight=3"),
     (UNNAMED, "1>7=50 1>8=20 2>7=90 2>9=20 3>8=5", "", {"weight": 3}),
@@ -190,6 +191,29 @@ def test_a_table_is_read_rightly_and_a_guess_is_announced(case):
     graph, notice = noticing(read, lines(text), **dict(*options))
     assert edge_dict(graph) == (edges_of(expected) if isinstance(expected, str) else expected)
     assert_notice(notice, pattern)
+
+
+@pytest.mark.parametrize("base", [0, 10**6])
+@pytest.mark.parametrize(
+    "header", ["actor,costar,movie", "user_id,contact_id,product_id", "a,b,game,movie"]
+)
+def test_leading_columns_of_one_kind_stay_the_ends_beside_named_ones(header, base):
+    pairs = [(base + at, base + (at * 7 + 3) % 40) for at in range(40)]
+    rest = ",7" * (header.count(",") - 1)
+    graph, notice = noticing(read, "\n".join([header, *(f"{u},{v}{rest}" for u, v in pairs)]))
+    assert set(edge_dict(graph)) == set(pairs)
+    assert_notice(notice, "was left out")
+
+
+def test_a_column_of_few_ids_between_named_ones_is_no_end():
+    rows = [f"{at},{at % 3},{100 + at % 9}" for at in range(40)]
+    graph, _ = noticing(read, "\n".join(["user,shop,item", *rows]))
+    assert set(edge_dict(graph)) == {(at, 100 + at % 9) for at in range(40)}
+
+
+def test_weights_after_a_column_of_few_words_may_be_the_targets():
+    rows = [f"n{at},r{at % 2},{7000 + at}" for at in range(20)]
+    assert_notice(noticing(read, "\n".join(rows))[1], "source=0 and target=2")
 
 
 def test_a_symmetric_matrix_is_undirected_and_keeps_its_isolated_nodes():

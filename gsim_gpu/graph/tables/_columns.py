@@ -8,10 +8,8 @@ from ..._wording import did_you_mean, listing
 from ...errors import InputError
 from ._options import TableOptions
 from ._record import ENDS, Heading, Reason, Role, Unclear
-from ._table import JUDGED_COLUMNS, Table, all_distinct, is_counter
+from ._table import ENOUGH_ROWS, JUDGED_COLUMNS, Table, all_distinct, is_counter
 from ._words import names_ends, plain_name, role_of, stem_of, tags_of, twin_of
-
-ENOUGH_ROWS = 10  # In fewer rows than this, numbers can be alike by chance.
 
 
 def find_roles(table: Table, options: TableOptions, heading: Heading) -> dict[str, Role]:
@@ -118,7 +116,7 @@ def _named_pair(table: Table, free: list[int]) -> list[int]:
         [at for at in free if table.has(at, tag)]
         for tag in ("person", "holder", "thing", "part", "kind", "id")
     )
-    # The leading columns stay the ends if they are named for nodes too, or hold the same words.
+    # The leading columns stay the ends if they are named for nodes too, or hold one kind.
     nodes = {*parts, *(people + things if people and things else kinds)}
     is_named = set(first) <= nodes or set(first) <= set(ids) and first[1] in things
     groups = people[:1] + things[:1], holders[:1] + things[:1], parts, things, people
@@ -127,7 +125,9 @@ def _named_pair(table: Table, free: list[int]) -> list[int]:
         x for x in [first] * is_named + others if len({stem_of(table.name(at)) for at in x}) > 1
     ]
     leading = [x for x in pairs if set(x) == set(first)]
-    if leading and is_named or table.kind(first[0]) == "text" and pairs and table.likeness(*first):
+    # Ids of two kinds may well have one range, so a second column that is named needs words.
+    is_telling = table.kind(first[0]) == "text" or pairs and first[1] not in pairs[0]
+    if leading and is_named or pairs and is_telling and table.hold_one_kind(*first):
         pairs = leading
     return pairs[0] if pairs else []
 

@@ -33,7 +33,7 @@ def find_header(sheet: Sheet, options: TableOptions) -> Heading:
     row, body = rows[at], rows[at + 1 :]
     if given is False:
         return Heading(None, Reason.GIVEN, at, at)
-    reason = Reason.GIVEN if asked & set(map(str.casefold, row)) else _as_header(row, body)
+    reason = Reason.GIVEN if asked & set(map(str.casefold, row)) else as_header(row, body)
     if len(comment) == len(sheet.rows[at]) and not (reason or at or any(map(_is_value, comment))):
         is_data = any(map(_is_value, row)) or _is_like(row, body)
         if asked & set(map(str.casefold, comment)) or given and (is_data or not sheet.is_remark):
@@ -118,7 +118,7 @@ def _count_titles(rows: Rows, header: bool | None, asked: set[str]) -> int:
     return len(top) if len(rows[len(top)]) > 1 else 0
 
 
-def _as_header(row: list[str], body: Rows) -> Reason | None:
+def as_header(row: list[str], body: Rows) -> Reason | None:
     """Say why a row is a header, if it is one."""
     if {"source", "target"} <= set(map(str.lower, row)):
         return Reason.NAMED

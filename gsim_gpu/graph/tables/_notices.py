@@ -7,11 +7,12 @@ from ..._checks import notice
 from ..._wording import argument, listing
 from ...errors import InputError
 from ._advice import advice
-from ._columns import ENOUGH_ROWS, likely_ends
+from ._columns import likely_ends
+from ._header import as_header
 from ._options import TableOptions
 from ._record import ENDS, Reading, Reason, Unclear
 from ._rules import decide
-from ._table import JUDGED_COLUMNS, Sheet, Table, all_distinct, is_counter
+from ._table import ENOUGH_ROWS, JUDGED_COLUMNS, Sheet, Table, all_distinct, is_counter
 
 _UNIX_TIME = re.compile(r"(9[0-9]{8}|1[0-9]{9})([0-9]{3})?")  # These are the years 1998 to 2033.
 
@@ -36,12 +37,16 @@ def interpret(origin: Sheet | Table, options: TableOptions) -> Reading:
 
 
 def _of_heading(reading: Reading) -> Iterator[str]:
-    (names, reason, titles, _), sheet = reading.heading, reading.origin
+    (names, reason, titles, start), sheet = reading.heading, reading.origin
     if isinstance(sheet, Sheet) and titles:
         yield f"line {sheet.line(0)} was skipped as a title: {sheet.text(0)[:60]!r}"
     if isinstance(sheet, Sheet) and names and reason == Reason.GUESSED:
         header = f"line {sheet.line(titles)} was read as a header ({listing(filter(None, names))})"
         yield header + advice(reading, "if it is an edge", header=False)
+    if isinstance(sheet, Sheet) and names and reading.options.header and sheet.rows[start:]:
+        is_edge = reading.layout == "edgelist"
+        if is_edge and as_header(sheet.rows[start], sheet.rows[start + 1 :]):
+            yield f"line {sheet.line(start)} was read as an edge, but looks like a second header"
     keys = list(map(str, reading.table.keys or ()))
     for role, at in reading.options.columns.items():
         if not isinstance(at, str) and str(at) in keys and keys[at] != str(at):
@@ -71,13 +76,15 @@ def _of_ends(reading: Reading, left: list[int]) -> Iterator[str]:
     if reading.options.weight is False:  # The user knows of the numbers.
         left = [at for at in left if not table.is_numeric(at)]
     at = None if table.names else reading.column("weight")
-    if at is not None and table.kind(source) == table.kind(at) == "whole":
+    if at is not None and table.kind(at) == "whole":
         # What was taken for the weights may be nodes, beside relations or the rows' numbers.
         is_rare = len(set(table.first(at))) > len(set(table.first(target)))
-        is_rare = is_rare and table.has_far_fewer(target, at) and table.have_one_range(source, at)
+        is_rare = is_rare and table.has_far_fewer(target, source, at)
+        is_rare = is_rare and (table.kind(source) == "text" or table.have_one_range(source, at))
         is_alike = is_counted and table.likeness(target, at) >= 0.3
         is_long = len(table.first(at)) >= ENOUGH_ROWS
-        left = [at] if table.kind(target) == "text" or is_long and (is_rare or is_alike) else left
+        is_between = (table.kind(source), table.kind(target)) == ("whole", "text")
+        left = [at] if is_between or is_long and (is_rare or is_alike) else left
     others = [at for at in likely_ends(table, [source, target, *left]) if at in left]
     if left and Reason.STRUCTURE in {roles[x].reason for x in ENDS} or others and is_counted:
         purpose = "if the first only numbers the rows" if is_counted else "for another target"

@@ -13,6 +13,7 @@ from ._words import BLANK, DATE, NUMBER, tags_of
 FIRST_ROWS = 300
 SPREAD_ROWS = 4000
 JUDGED_COLUMNS = 64
+ENOUGH_ROWS = 10  # In fewer rows than this, numbers can be alike by chance.
 _FAR_FEWER = 4
 _KINDS = {
     "whole": re.compile(r"[+-]?[0-9]+(\.0*)?(e\+[0-9]+)?|[0-9]\.[0-9]{6,}e\+[0-9]+"),
@@ -74,6 +75,13 @@ class Table(ABC):
         samples = [{*filter(_KINDS["whole"].fullmatch, self.spread(at))} for at in columns]
         low, high = sorted(abs(median(map(float, x or {"0"}))) + 1 for x in samples)
         return high <= 3 * low and all(self.kind(at) == "whole" for at in columns)
+
+    def hold_one_kind(self, a: int, b: int) -> bool:
+        """Tell whether two columns' values look drawn from one set of nodes."""
+        if self.kind(a) == "text":
+            return self.likeness(a, b) > 0
+        is_even = not (self.has_far_fewer(a, b) or self.has_far_fewer(b, a))
+        return len(self.first(a)) >= ENOUGH_ROWS and is_even and self.have_one_range(a, b)
 
     def has(self, column: int, *tags: str) -> bool:
         return not tags_of(self.name(column)).isdisjoint(tags)
