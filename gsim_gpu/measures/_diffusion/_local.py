@@ -17,7 +17,15 @@ from ...graph._csr import Csr, offsets_of, segment_ids
 from ...linalg._resolvent import checked, resolvent_steps
 from .._base import Measure
 from .._context import Context
-from .._local import candidates_of, edge_costs, pusher_along, unit_vectors, usual_source_bytes
+from .._local import (
+    candidates_of,
+    edge_costs,
+    leafy_hubs,
+    rule_along,
+    sharing_pusher,
+    unit_vectors,
+    usual_source_bytes,
+)
 from .._query import Query, with_self_score
 from .._scorer import Best, Scorer, best_with_own_score
 
@@ -39,12 +47,12 @@ class LocalDiffusion:
         self.mu, self.coarseness = mu, 1.0
         checked(resolvent_steps(mu, _LEAST_THRESHOLD), "mu", mu, has_rank=True)
         most = 1 / (1 - mu)
-        self._backward = pusher_along(
-            context, walk.T, None, mu, repeats=True, largest=most, squares=True
+        rules = (
+            rule_along(walk.T, None, mu, repeats=True, largest=most, squares=True),
+            rule_along(walk, edge_costs(walk.rows), mu, repeats=True, largest=self.n * most**2),
         )
-        self._forward = pusher_along(
-            context, walk, edge_costs(walk.rows), mu, repeats=True, largest=self.n * most**2
-        )
+        hubs = leafy_hubs(context, walk.rows)
+        self._backward, self._forward = (sharing_pusher(context, x, hubs) for x in rules)
         if epsilon is None:
             epsilon = _EPSILON * min(max(walk.rows.nnz / _LARGE_GRAPH, _LEAST_SCALING), 1)
             chances = walk.T(xp.ones(self.n))

@@ -6,14 +6,15 @@ from ._pushes import (
     checked_epsilon,
     edge_costs,
     local_advice,
-    pusher_along,
     pusher_of,
+    rule_along,
     starts_of,
     unit_vectors,
     usual_source_bytes,
 )
 from ._sample import Tie
 from ._scorers import LocalScorer, LocalWalk, SparseScorer, candidates_of
+from ._shared_walks import leafy_hubs, sharing_pusher
 
 __all__ = [
     "Calibration",
@@ -28,10 +29,12 @@ __all__ = [
     "checked_epsilon",
     "checked_precision",
     "edge_costs",
+    "leafy_hubs",
     "local_advice",
-    "usual_source_bytes",
-    "pusher_along",
     "pusher_of",
+    "rule_along",
+    "sharing_pusher",
     "starts_of",
     "unit_vectors",
+    "usual_source_bytes",
 ]

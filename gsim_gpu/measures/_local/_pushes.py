@@ -60,8 +60,7 @@ def batch_room(context: Context) -> int:
     return min(context.memory.budget() // 2, 4 * context.backend.batch_bytes)
 
 
-def pusher_along(
-    context: Context,
+def rule_along(
     walk: Sparse,
     costs: NDArray[np.float32] | None,
     factor: float,
@@ -69,15 +68,14 @@ def pusher_along(
     repeats: bool,
     largest: float,
     squares: bool = False,
-) -> Pusher:
-    """Prepare to turn a row vector x into ``factor * x @ walk``, once or over and over.
+) -> PushRule:
+    """Say how to turn a row vector x into ``factor * x @ walk``, once or over and over.
 
     The other arguments are as for `PushRule`.
     """
     by_receiver = walk.right is not None
     scales: Floats | None = walk.right if by_receiver else walk.left
-    rule = PushRule(walk.rows, scales, by_receiver, costs, factor, repeats, largest, squares)
-    return pusher_of(context, rule)
+    return PushRule(walk.rows, scales, by_receiver, costs, factor, repeats, largest, squares)
 
 
 def pusher_of(context: Context, rule: PushRule) -> Pusher:

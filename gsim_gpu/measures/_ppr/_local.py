@@ -21,7 +21,8 @@ from .._local import (
     LocalScorer,
     LocalWalk,
     edge_costs,
-    pusher_of,
+    leafy_hubs,
+    sharing_pusher,
     unit_vectors,
     usual_source_bytes,
 )
@@ -62,7 +63,7 @@ class PageRankPush:
             repeats=True,
             largest=1 / (1 - damping),
         )
-        self._push = pusher_of(context, rule)
+        self._push = sharing_pusher(context, rule, leafy_hubs(context, rows))
 
     def finer(self, nodes: Nodes) -> Floats:
         """Say how many times finer each source's threshold must be, since its answers nearly tie.

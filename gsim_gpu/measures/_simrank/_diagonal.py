@@ -24,10 +24,11 @@ from ...algorithms.meetings.records import MeetingRule
 from ...errors import ConvergenceError
 from ...graph._csr import equal_shares, offsets_of
 from ...linalg._gmres import gmres
-from ...linalg._operators import Sparse
+from ...linalg._operators import Operator, Sparse
 from .._context import Context
 from .._progress import reporter
 from ._equations import Equations
+from ._hub_meetings import WithHubs, stopped_at, stopping_hubs
 
 _FIRST_GRAIN = 1 / 24  # A walk samples the masses under its *grain*, and moves the others exactly.
 _DEVIATIONS = 2  # This many standard deviations of an equation's error must fit within tol.
@@ -103,11 +104,11 @@ class _Search:
         else:
             rows = walk.explicit()
             squares = backend.row_sums(rows.with_weights(rows.values() ** 2))
-        self._diagonal = 1 - decay * squares  # This is a first guess.
-        depth = steps_to(tol / 20, decay)
-        self._meetings = meetings_for(
-            backend, MeetingRule(rows, decay, depth, tol / 10), context.memory.budget()
-        )
+        # This is a first guess. With one way to go, two walks meet at once, and it is exact.
+        self._diagonal, self._has_choice = 1 - decay * squares, rows.degrees() > 1
+        rule = MeetingRule(rows, decay, steps_to(tol / 20, decay), tol / 10)
+        self._context, self._walk, self._rule = context, walk, rule
+        self._meetings = meetings_for(backend, rule, context.memory.budget())
         largest, second = self._meetings.largest_steps()
         # A pair may meet at many nodes. With the root, their errors add up to that of about one.
         self._importance = decay * second * xp.sqrt(largest)
@@ -122,12 +123,15 @@ class _Search:
     ) -> Floats:
         """Given an earlier diagonal, find only the entries that are marked."""
         xp, n, tol, equations, allowed = self._xp, self._n, self._tol, self._equations, self.allowed
-        grains, widths, drift = xp.full(n, _FIRST_GRAIN), xp.full(n, _FIRST_WIDTH), xp.zeros(n)
+        widths, drift, is_sampled = xp.full(n, _FIRST_WIDTH), xp.zeros(n), self._has_choice
         if earlier:
             old, is_stale = earlier
             self._diagonal = xp.where(is_stale, self._diagonal, old)
-            equations.constants, grains = 1 - old, grains * is_stale
-        pending = xp.flatnonzero(grains > 0).astype(np.int32)
+            is_sampled = is_sampled & is_stale
+        equations.constants, grains = 1 - self._diagonal, _FIRST_GRAIN * is_sampled
+        if not len(pending := xp.flatnonzero(is_sampled).astype(np.int32)):
+            return self._diagonal
+        operator = self._stop_at_hubs(is_sampled)
         for turn in range(_MAX_ROUNDS):
             room = xp.minimum(xp.maximum(widths[pending], _SPARE_TERMS // len(pending)), n)
             key, tell = (seed * _MAX_ROUNDS + turn) % 2**31, partial(_report_round, report, turn)
@@ -139,7 +143,7 @@ class _Search:
                 wider = xp.minimum(room[coarse] * 1.5 * coarseness[coarse], n)
                 widths[pending] = wider.astype(np.int64)
                 continue
-            drift += equations.drift(self._solve())
+            drift += equations.drift(self._solve(operator) * ~self._is_hub)
 
             unseen = (
                 xp.maximum(_MISSED_MEETING * self._importance, 2 / _MAX_ERROR_FACTOR)
@@ -160,6 +164,16 @@ class _Search:
             error,
         )
 
+    def _stop_at_hubs(self, is_sampled: Mask) -> Operator:
+        """End the walks at any large hubs, and give the equations that make up for it."""
+        context, walk, rule = self._context, self._walk, self._rule
+        self._is_hub = is_hub = stopping_hubs(walk, is_sampled)
+        if not bool(is_hub.any()):
+            return self._equations
+        rule = rule._replace(rows=stopped_at(is_hub, rule.rows))
+        self._meetings = meetings_for(context.backend, rule, context.memory.budget())
+        return WithHubs(context, self._equations, walk, is_hub, is_sampled, rule.decay, rule.depth)
+
     def _estimate(
         self,
         nodes: Nodes,
@@ -172,19 +186,20 @@ class _Search:
         count, bounds = -(-int(widths.sum()) // self._batch_terms), [0, len(nodes)]
         if count > 1:
             bounds = equal_shares(to_host(offsets_of(widths)), count)
+        diagonal = self._diagonal * ~self._is_hub
         for at in range(len(bounds) - 1):
             part = slice(bounds[at], bounds[at + 1])
             rows = self._equations.blank_rows(widths[part])
             tell = partial(_report_part, report, at, len(bounds) - 1)
-            self._meetings(nodes[part], grains[part], self._diagonal, key, rows, tell)
+            self._meetings(nodes[part], grains[part], diagonal, key, rows, tell)
             self._equations.replace(nodes[part], rows)
             self._equations.shed()
 
-    def _solve(self) -> Floats:
+    def _solve(self, operator: Operator) -> Floats:
         """Solve the equations as they stand, and return how the diagonal changed."""
         before, limit = self._diagonal, max(self._tol / 20, 1e-14 * self._n**0.5)
         wanted = 1 - self._equations.constants
-        self._diagonal, residual = gmres(self._equations, wanted, before, limit)
+        self._diagonal, residual = gmres(operator, wanted, before, limit)
         if residual > limit:
             raise ConvergenceError(
                 f"SimRank's diagonal did not converge: residual {residual:.2g}", residual

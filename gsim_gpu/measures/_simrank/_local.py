@@ -26,7 +26,8 @@ from .._local import (
     batch_room,
     candidates_of,
     edge_costs,
-    pusher_along,
+    pusher_of,
+    rule_along,
     unit_vectors,
     usual_source_bytes,
 )
@@ -100,7 +101,7 @@ class LocalSimRank:
         weights = xp.maximum(dependants, _LEAST_WEIGHT)
         back_costs = (edge_costs(back.rows) / weights).astype(np.float32)
         self._out, self._back, self._recall = (
-            pusher_along(context, along, costs, factor, repeats=False, largest=most)
+            pusher_of(context, rule_along(along, costs, factor, repeats=False, largest=most))
             for along, costs, factor in (
                 (walk, self._costs, decay),
                 (back, back_costs, 1.0),
