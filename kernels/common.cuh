@@ -77,9 +77,21 @@ struct Table {
     bool direct;
     int max_probes;
 
+    __device__ int home(int key) const { return direct ? key : (int)__umulhi((unsigned)key * 2654435769u, (unsigned)capacity); }
+
+    // The key's slot, or EMPTY if it has none. No thread may be claiming one meanwhile.
+    __device__ int slot_of(int key) const {
+        int slot = home(key);
+        for (int probe = 0; probe < max_probes && keys[slot] != EMPTY; ++probe) {
+            if (keys[slot] == key) return slot;
+            if (++slot == capacity) slot = 0;
+        }
+        return EMPTY;
+    }
+
     // The key's slot, or EMPTY if the table is too crowded. `fresh` tells who inserted it.
     __device__ int claim(int key, bool& fresh) const {
-        int slot = direct ? key : (int)__umulhi((unsigned)key * 2654435769u, (unsigned)capacity);
+        int slot = home(key);
         for (int probe = 0; probe < max_probes; ++probe) {
             const int held = atomicCAS(keys + slot, EMPTY, key);
             fresh = held == EMPTY;

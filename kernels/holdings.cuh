@@ -41,6 +41,13 @@ struct Holdings {
         return slot == EMPTY ? EMPTY : near.capacity + slot;
     }
 
+    __device__ i64 amount_of(int node) const {
+        int slot = near.slot_of(node);
+        if (slot != EMPTY) return near_held()[slot];
+        slot = far.capacity ? far.slot_of(node) : EMPTY;
+        return slot == EMPTY ? 0 : held[near.capacity + slot];
+    }
+
     // Gives what the slot held before. That takes one atomic of 64 bits, which in shared memory is a
     // loop. It seldom repeats, and is still far quicker than a trip to global memory.
     __device__ i64 add(int slot, i64 amount) const {

@@ -13,7 +13,7 @@ constexpr double NEVER = 4611686018427387904.0;  // no node holds this much
 
 struct Counters {
     i64 total;
-    int risen, senders, hubs;
+    int risen, senders, hubs, looking;
 };
 
 struct Vectors {
@@ -87,6 +87,25 @@ struct Pushing {
         return !__syncthreads_or(!fits);
     }
 
+    // Each node that holds over a level gets its gain, with a warp for each. A barrier must follow.
+    __device__ void look_ahead(i64 level, double foresight, i64* gains) const {
+        for (int slot = threadIdx.x; slot < held.capacity; slot += Group<BLOCK>::size())
+            if (held[slot] > level) risen[atomicAdd(&counters->looking, 1)] = slot;
+        __syncthreads();  // they are all listed
+        for (int at = Group<WARP>::in_block(); at < counters->looking; at += Group<WARP>::per_block()) {
+            const int slot = risen[at];
+            const Row row = rows[held.node(slot)];
+            i64 arriving = 0;
+            for (i64 edge = Group<WARP>::rank(); edge < row.degree; edge += WARP) {
+                const int other = row.neighbors[edge];
+                const double scale = rows.value(other, sender_scales, store_scales);
+                arriving += (i64)((double)(held.amount_of(other) & -2) * factor * (row.weights ? row.weights[edge] * scale : scale));
+            }
+            const i64 kept = warp_sum(arriving) - held[slot];
+            if (Group<WARP>::rank() == 0 && kept > 0) gains[slot] = (i64)((double)kept * foresight);
+        }
+    }
+
     // Add a vector to what the nodes hold, or else raise that to it. No node is in it twice.
     __device__ bool merge(Vectors vectors, const double* factors, i64 row, double unit, bool adds) const {
         if (!vectors.ptr) return true;
@@ -106,13 +125,13 @@ struct Pushing {
 // Afterwards the keys hold only the nodes that are kept.
 extern "C" __global__ void __launch_bounds__(LARGEST_BLOCK, 1) push_vectors(
         ROWS_PARAMETERS, const double* sender_scales, const double* store_scales,
-        const double* receiver_scales, const float* costs, const float* store_costs, double factor, bool repeats,
+        const double* receiver_scales, const float* costs, const float* store_costs, double factor, double foresight, bool repeats,
         bool squares, double unit, double total_unit,
         const i64* start_ptr, const int* start_nodes, const double* start_values,
         const i64* added_ptr, const int* added_nodes, const double* added_values,
         const i64* floor_ptr, const int* floor_nodes, const double* floor_values,
         const double* thresholds, const double* least, const double* factors, const double* bias,
-        const i64* rows, i64 n_rows, HOLDINGS_PARAMETERS, i64* sent, i64* amounts, int* lists, double* values,
+        const double* looking_from, const i64* rows, i64 n_rows, HOLDINGS_PARAMETERS, i64* sent, i64* amounts, int* lists, double* values,
         double* totals, bool* fitted) {
     __shared__ Counters counters;
     const i64 item = Group<BLOCK>::first_item(), own = item * capacity, row = rows[item];
@@ -121,7 +140,7 @@ extern "C" __global__ void __launch_bounds__(LARGEST_BLOCK, 1) push_vectors(
                        repeats, HOLDINGS, amounts + own, lists, lists + n_rows * capacity, &counters};
     const Holdings& holds = push.held;
     const int me = Group<BLOCK>::rank(), threads = Group<BLOCK>::size();
-    if (me == 0) counters = Counters{0, 0, 0, 0};
+    if (me == 0) counters = Counters{0, 0, 0, 0, 0};
     __syncthreads();  // the counters and the table are clear
 
     bool fits = start_ptr[row + 1] - start_ptr[row] <= capacity;
@@ -145,10 +164,16 @@ extern "C" __global__ void __launch_bounds__(LARGEST_BLOCK, 1) push_vectors(
         if (me == 0) counters.risen = 0;
         fits = push.run_round();
     }
-    for (int slot = me; slot < capacity; slot += threads) holds[slot] += sent[slot];
+    for (int slot = me; slot < capacity; slot += threads) holds[slot] += sent[slot], sent[slot] = 0;
     __syncthreads();  // each node holds all that it ever had
     fits = fits && push.merge(Vectors{added_ptr, added_nodes, added_values}, factors, row, unit, true);
     fits = fits && push.merge(Vectors{floor_ptr, floor_nodes, floor_values}, nullptr, row, unit, false);
+    i64* gains = sent;
+    if (fits && looking_from) {
+        const double level = looking_from[row] * unit;
+        push.look_ahead((i64)(level < NEVER ? level : NEVER), foresight, gains);
+        __syncthreads();  // the gains are known
+    }
 
     i64 total = 0;
     for (int slot = me; fits && slot < capacity; slot += threads) {
@@ -156,6 +181,7 @@ extern "C" __global__ void __launch_bounds__(LARGEST_BLOCK, 1) push_vectors(
         if (node == EMPTY) continue;
         double value = (double)(holds[slot] & -2) * (1 / unit);
         total += (i64)((squares ? value * value : value) * total_unit);
+        value = (double)((holds[slot] + gains[slot]) & -2) * (1 / unit);
         if (bias) value += bias[node];
         values[slot] = value;
         holds.keys[slot] = value >= least[row] ? node : EMPTY;

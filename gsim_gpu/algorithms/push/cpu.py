@@ -50,6 +50,7 @@ class _Rule(NamedTuple):
     patch: Slots
     receiver_scales: Floats
     factor: float
+    foresight: float
     repeats: bool
     squares: bool
     unit: float
@@ -72,6 +73,7 @@ class _Batch(NamedTuple):
     least: Floats
     factors: Floats
     bias: Floats
+    looking_from: Floats
     counts: Int32s  # This and the next receive a result for each vector.
     totals: Floats
 
@@ -110,6 +112,7 @@ class CpuPusher:
             slots_of(patch_of(rows)),
             or_empty(scales[0] if rule.scales_receivers else None),
             float(rule.factor),
+            float(rule.foresight),
             rule.repeats,
             rule.squares,
             *rule.units(),
@@ -127,6 +130,7 @@ class CpuPusher:
             least=frozen(push.least),
             factors=or_empty(push.factors),
             bias=or_empty(push.bias),
+            looking_from=or_empty(push.looking_from),
             counts=np.empty(count, np.int32),
             totals=np.empty(count),
         )
@@ -297,6 +301,33 @@ def _step(row: int, threshold: float, starts: _Vectors, rule: _Rule, scratch: _S
 
 
 @helper
+def _look_ahead(level: int, n_touched: int, rule: _Rule, scratch: _Scratch) -> int:
+    """Give the nodes over a level their gains. Return what that adds to the vector's total."""
+    held, base, count, surplus = scratch.held, rule.base, index(0), 0
+    for node in scratch.touched[:n_touched]:
+        scratch.senders[count] = node
+        count += index(held[node] > level)
+    for at in range(count):
+        node, arriving = scratch.senders[at], 0
+        slot = slot_of(node, rule.patch)
+        edges, row = (base, index(node)) if slot < 0 else (rule.store, index(slot))
+        for edge in range(index(edges.ptr[row]), index(edges.ptr[row + index(1)])):
+            other = edges.neighbors[edge]
+            slot = slot_of(other, rule.patch)
+            scale = base.scales[other] if slot < 0 else rule.store.scales[index(slot)]
+            scale = edges.weights[edge] * scale if len(edges.weights) else scale
+            arriving += signed((held[other] & -2) * rule.factor * scale)
+        # All that was sent to it, it has held. So the rest is what its neighbours still keep.
+        scratch.amounts[at] = signed(max(arriving - held[node], 0) * rule.foresight)
+    for at in range(count):
+        node = scratch.senders[at]
+        surplus -= signed((held[node] & -2) * (1 / rule.unit) * rule.total_unit)
+        held[node] += scratch.amounts[at]
+        surplus += signed((held[node] & -2) * (1 / rule.unit) * rule.total_unit)
+    return surplus
+
+
+@helper
 def _merge(
     how: int, row: int, batch: _Batch, n_touched: int, unit: float, scratch: _Scratch
 ) -> int:
@@ -340,6 +371,9 @@ def _push(
         n_touched = _merge(_ADD, row, batch, n_touched, rule.unit, scratch)
         n_touched = _merge(_RAISE, row, batch, n_touched, rule.unit, scratch)
         first, total, least = filled, 0, batch.least[row]
+        if len(batch.looking_from):
+            level = signed(min(batch.looking_from[row] * rule.unit, _NEVER))
+            total -= _look_ahead(level, n_touched, rule, scratch)
         for at in range(n_touched):
             node, later = scratch.touched[at], scratch.touched[min(at + index(_AHEAD), n_touched)]
             prefetch(scratch.held, later)

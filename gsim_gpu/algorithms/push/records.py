@@ -28,6 +28,9 @@ class PushRule(NamedTuple):
     repeats: bool  # If so, the result is all that each node ever held. If not, it is one step.
     largest: float  # No node ever holds more than this.
     squares: bool = False  # If so, a vector's total is the sum of its squares.
+    # A node that *looks ahead* gains this many times, at most 3, what one more round would bring it
+    # if every node sent. That needs a push that repeats, symmetric rows, and the senders' scales.
+    foresight: float = 0.0
 
     def units(self) -> tuple[float, float]:
         """Give the whole numbers that stand for 1 in an amount, and in a vector's total."""
@@ -45,11 +48,12 @@ class Push(NamedTuple):
     factors: Floats | None = None  # What is added at a node is first multiplied by this.
     floors: Csr | None = None  # The result then has these nodes, with at least these values.
     bias: Floats | None = None  # Each node's entry gains this, before it is compared with `least`.
+    looking_from: Floats | None = None  # A node that has held more than this looks ahead.
 
 
 class Pushed(NamedTuple):
     vectors: Csr
-    totals: Floats  # These leave out the bias, and count the entries that were not kept.
+    totals: Floats  # These leave out those two gains, and count the entries that were not kept.
 
 
 # This raises MemoryError if the results of several vectors outgrow its budget.

@@ -74,11 +74,17 @@ class LocalWalk(Protocol):
         """Give the thresholds that find a top 10 well, if the tenth best scores are these."""
 
     def vectors(
-        self, sources: Nodes, thresholds: Floats, cutoffs: Floats, trial: bool = False
+        self,
+        sources: Nodes,
+        thresholds: Floats,
+        cutoffs: Floats,
+        trial: bool = False,
+        contenders: Floats | None = None,
     ) -> Csr:
         """Score each source. Scores that are surely under its cutoff may be left out.
 
-        The scores of a ``trial`` may be rougher than the thresholds allow.
+        The scores of a ``trial`` may be rougher than the thresholds allow. Only those from
+        ``contenders`` on can be among the best, and so may be worth more work.
         """
 
 
@@ -114,16 +120,19 @@ class LocalScorer(SparseScorer):
     def candidates(self, sources: Nodes) -> Candidates:
         xp, cutoffs = self.measure.xp, self.measure.xp.zeros(len(sources))
         if self._epsilon is not None:
-            thresholds = xp.full(len(sources), self._epsilon)
+            thresholds, contenders = xp.full(len(sources), self._epsilon), None
         else:
             thresholds, found = self._tried(sources)
             thresholds *= self._coarseness
-            if self.query.selection:
-                cutoffs = found / 2  # A finer threshold can lower a score a little.
-        return candidates_of(self._vectors(sources, thresholds, cutoffs))
+            # A finer threshold can lower a score a little.
+            contenders = xp.where(found > 0, found / 2, np.inf)
+            cutoffs = found / 2 if self.query.selection else cutoffs
+        return candidates_of(self._vectors(sources, thresholds, cutoffs, contenders))
 
-    def _vectors(self, sources: Nodes, thresholds: Floats, cutoffs: Floats) -> Csr:
-        return self._walk.vectors(sources, thresholds, cutoffs)
+    def _vectors(
+        self, sources: Nodes, thresholds: Floats, cutoffs: Floats, contenders: Floats | None
+    ) -> Csr:
+        return self._walk.vectors(sources, thresholds, cutoffs, contenders=contenders)
 
     def _tried(self, sources: Nodes) -> tuple[Floats, Floats]:
         """Find each source's threshold, and roughly its k-th best score, or else 0."""

@@ -4,15 +4,21 @@ A push counts the visits of a walk that goes on with the chance ``damping`` and 
 score is a node's share of all the visits, whose expected number, the source's *lifetime*, is known
 from the fit. So the visits that a push did not reach are known in sum. Most of them belong to
 hubs, which gather many small leftovers, and they are dealt out as long walks would spread them.
+
+Within a community the leftovers stay near where they are. So on an undirected graph, each contender
+looks at what its neighbours have left. The steps after that are taken to fade from there to the
+long walks' spread, at a fixed rate.
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._arrays import Floats, Nodes, to_host
 from ...algorithms.push.records import Push, PushRule
+from ...backends._protocol import Backend
 from ...graph._csr import Csr, are_few, distinct, pack, run_starts
 from ...graph._patch import ByNode, by_node
 from .._base import Measure
@@ -42,6 +48,7 @@ _FEW_TIES = 10  # Up to this many neighbours all fit among the answers, so their
 _SHORT_SURVIVAL, _MAX_REFINEMENT = 0.55, 2000
 
 _MOST_GAIN = 4  # Dealing out the missed visits adds at most this many times what the push found.
+_STAYING = 0.65  # This share of the leftovers' unevenness is taken to outlast each step.
 _EDGE_BYTES = 64
 
 
@@ -53,7 +60,9 @@ class PageRankPush:
         self._most_gain = max(_MOST_GAIN, damping / (1 - damping))
         self._rows = rows = context.rows()
         self._scales = by_node(rows, "scales", lambda x: inverses(context.backend.row_sums(x)))
-        self._costs = by_node(rows, "costs", edge_costs)
+        self._costs = by_node(rows, "costs", partial(_weighted_costs, context.backend))
+        hubs, self._foresight = leafy_hubs(context, rows), 1 / (1 - damping * _STAYING)
+        self.looks_ahead = not (context.graph.directed or len(hubs))
         rule = PushRule(
             rows,
             self._scales,
@@ -62,8 +71,9 @@ class PageRankPush:
             factor=damping,
             repeats=True,
             largest=1 / (1 - damping),
+            foresight=self._foresight,
         )
-        self._push = sharing_pusher(context, rule, leafy_hubs(context, rows))
+        self._push = sharing_pusher(context, rule, hubs)
 
     def finer(self, nodes: Nodes) -> Floats:
         """Say how many times finer each source's threshold must be, since its answers nearly tie.
@@ -81,13 +91,30 @@ class PageRankPush:
         faint = xp.minimum((degrees / _FEW_TIES) ** 4, faint)
         return xp.sqrt(1 + (degrees + siblings) / _TIE_DEGREE) * xp.maximum(faint, 1.0)
 
-    def visits(self, starts: Csr, lifetimes: Floats, thresholds: Floats, least: Floats) -> Csr:
+    def visits(self, push: Push, lifetimes: Floats) -> Csr:
         """Count the visits from each start, which must lie within one component."""
-        xp = self.context.xp
-        found, totals = self._push(Push(starts, thresholds, least / (1 + self._most_gain)))
+        xp, starts = self.context.xp, push.starts
+        found, totals = self._push(push._replace(least=push.least / (1 + self._most_gain)))
         visits = found.values()
         gains = found.by_row(xp.maximum(lifetimes - totals, 0.0)) * self.known.spread(starts, found)
+        if push.looking_from is not None:
+            has_looked = visits > found.by_row(push.looking_from)
+            gains *= xp.where(has_looked, 1 - self._foresight * (1 - self._damping), 1.0)
         return found.with_weights(visits + xp.minimum(gains, self._most_gain * visits))
+
+
+def _weighted_costs(backend: Backend, rows: Csr) -> NDArray[np.float32]:
+    """Let a node keep less if a few edges have most of its weight, since those would get it all.
+
+    Its cost lies midway between its degree and the number of equal edges that spread as thinly.
+    """
+    if rows.weights is None:
+        return edge_costs(rows)
+    chances = rows.scaled(inverses(backend.row_sums(rows)), None)
+    squares = backend.row_sums(chances.with_weights(chances.values() ** 2))
+    return rows.xp.sqrt(edge_costs(rows) / rows.xp.where(squares > 0, squares, 1.0)).astype(
+        np.float32
+    )
 
 
 class FromSources:
@@ -125,15 +152,25 @@ class FromSources:
         return _THRESHOLD_PER_VISIT * visits / self._finer[at]
 
     def vectors(
-        self, sources: Nodes, thresholds: Floats, cutoffs: Floats, trial: bool = False
+        self,
+        sources: Nodes,
+        thresholds: Floats,
+        cutoffs: Floats,
+        trial: bool = False,
+        contenders: Floats | None = None,
     ) -> Csr:
         lifetimes = self._lifetimes[self._xp.searchsorted(self._sources, sources)]
-        visits = self._visits(sources, lifetimes, thresholds, cutoffs * lifetimes)
+        push = Push(self._starts(sources), thresholds, cutoffs * lifetimes)
+        if contenders is not None and self._push.looks_ahead:
+            push = push._replace(looking_from=contenders * lifetimes)
+        visits = self._visits(push, lifetimes)
         return visits.with_weights(visits.values() / visits.by_row(lifetimes))
 
-    def _visits(self, sources: Nodes, lifetimes: Floats, thresholds: Floats, least: Floats) -> Csr:
-        starts = unit_vectors(sources, self._push.context.graph.n_nodes)
-        return self._push.visits(starts, lifetimes, thresholds, least)
+    def _starts(self, sources: Nodes) -> Csr:
+        return unit_vectors(sources, self._push.context.graph.n_nodes)
+
+    def _visits(self, push: Push, lifetimes: Floats) -> Csr:
+        return self._push.visits(push, lifetimes)
 
 
 class FromSets(FromSources):
@@ -150,8 +187,11 @@ class FromSets(FromSources):
         terms = rows.with_weights(rows.values() * of_nodes(rows.indices))
         return self._push.context.backend.row_sums(terms)
 
-    def _visits(self, sources: Nodes, lifetimes: Floats, thresholds: Floats, least: Floats) -> Csr:
-        context, sets = self._push.context, self._sets.take(sources).moved(to_host)
+    def _starts(self, sources: Nodes) -> Csr:
+        return self._sets.take(sources)
+
+    def _visits(self, push: Push, lifetimes: Floats) -> Csr:
+        context, sets = self._push.context, push.starts.moved(to_host)
         # Missed visits are dealt out within a component, so each of those gets its own push.
         keys = pack(sets.row_ids(), self._push.known.components(sets.indices))
         order = np.argsort(keys, kind="stable")
@@ -159,7 +199,9 @@ class FromSets(FromSources):
         parts = Csr(firsts, sets.indices[order], sets.values()[order], sets.n_cols)
         parts, owners = parts.moved(context.backend.array), sets.row_ids()[firsts[:-1]]
         owners, own = context.backend.array(owners), self._sums(parts, self._push.known.lifetimes)
-        found = self._push.visits(parts, own, thresholds[owners], least[owners])
+        levels = None if push.looking_from is None else push.looking_from[owners]
+        each = Push(parts, push.thresholds[owners], push.least[owners], looking_from=levels)
+        found = self._push.visits(each, own)
         indptr = found.indptr[context.backend.array(firsts.searchsorted(sets.indptr))]
         return Csr(indptr, found.indices, found.weights, found.n_cols)
 
@@ -182,6 +224,8 @@ class PenalizedScorer(LocalScorer):
         super().__init__(measure, query, walk, epsilon, coarseness)
         self._divisors = by
 
-    def _vectors(self, sources: Nodes, thresholds: Floats, cutoffs: Floats) -> Csr:
-        found = super()._vectors(sources, thresholds, 0 * cutoffs)
+    def _vectors(
+        self, sources: Nodes, thresholds: Floats, cutoffs: Floats, contenders: Floats | None
+    ) -> Csr:
+        found = super()._vectors(sources, thresholds, 0 * cutoffs, None)
         return found.with_weights(found.values() / self._divisors[found.indices])

@@ -119,7 +119,12 @@ class LocalSimRank:
         )
 
     def vectors(
-        self, sources: Nodes, thresholds: Floats, cutoffs: Floats, trial: bool = False
+        self,
+        sources: Nodes,
+        thresholds: Floats,
+        cutoffs: Floats,
+        trial: bool = False,
+        contenders: Floats | None = None,
     ) -> Csr:
         """Sum the series from its second term on. The first is only the source's own diagonal."""
         xp, kept = self._xp, _KEEP_FACTOR * thresholds
