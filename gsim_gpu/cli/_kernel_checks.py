@@ -35,8 +35,11 @@ def queries() -> dict[str, tuple[Callable[[BackendName], Scores], float]]:
     ends = np.arange(2, 480_000), np.arange(6000)
     edges = np.append(ends[0], ends[1] % 2), np.append(ends[0] // 2, ends[1] * 19 + 1)
     sparse = gs.Graph.from_edges(*edges)
-    spokes = np.arange(1, 2100)  # So many walks fill a card without a block for each.
-    wheel = gs.Graph.from_edges([*spokes, 0, 0], [*spokes * 0, 1, 2])
+    spokes = np.arange(3, 2100)  # So many walks fill a card without a block for each.
+    axle = spokes * 0
+    wheel = gs.Graph.from_edges(
+        np.r_[spokes, axle + 1, axle + 2, 0], np.r_[axle, spokes, spokes, 3]
+    )
 
     def top(measure: gs.Measure, sources: LabelsLike = few) -> Scores:
         best = measure.top_k(sources, 3, exclude_neighbors=True)
@@ -48,7 +51,10 @@ def queries() -> dict[str, tuple[Callable[[BackendName], Scores], float]]:
         return gs.Neighborhood(graph, metric, backend=backend, dtype=dtype)
 
     def local(
-        make: Callable[..., gs.Measure], graph: gs.Graph, backend: BackendName, epsilon: float
+        make: Callable[..., gs.Measure],
+        graph: gs.Graph,
+        backend: BackendName,
+        epsilon: float | None,
     ) -> Scores:
         # The fit pushes from many nodes, so it is done once, on the CPU.
         fitted = make(graph, method="local", epsilon=epsilon, backend="cpu").fitted
@@ -78,6 +84,7 @@ def queries() -> dict[str, tuple[Callable[[BackendName], Scores], float]]:
         ),
         "recommend": (lambda b: overlap(small, "cosine", b).recommend(few, neighbors=4).scores, 0),
         "push, repeated": (lambda b: local(gs.Diffusion, weighted, b, 0.01), 0),
+        "push, looking ahead": (lambda b: local(gs.PersonalizedPageRank, small, b, None), 0),
         "push, single steps": (
             lambda b: local(partial(gs.SimRank, form="linear"), plain, b, 1e-3),
             0,

@@ -44,9 +44,9 @@ def test_it_mends_what_the_default_thresholds_miss():
     scores, apart = reference.walk_scores(kind, graph), ~reference.dense(graph)[1]
     default, asked = (
         reference.local_precision(kind, x.top_k(exclude_neighbors=True), scores, apart)
-        for x in (kind(graph, method="local"), checked(kind, graph, 0.99))
+        for x in (kind(graph, method="local"), checked(kind, graph, 0.998))
     )
-    assert default < 0.98 and asked >= 0.99
+    assert default < 0.99 and asked >= 0.997
 
 
 @every_measure

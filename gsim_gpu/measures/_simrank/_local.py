@@ -56,6 +56,7 @@ _TRIAL_DEPTH = 10  # A trial takes at most this many steps.
 # A hub has this many edges, and the chances of stepping onto it add up to this much.
 _HUB_DEGREE, _HUB_DEPENDANTS = 128, 8
 _HUB_SCORES, _HUB_CUTOFF = 32, 1e-3  # The fit keeps a hub's best scores, down to this value.
+_PLAIN_SCORE = 0.02  # It keeps all those from this value on, however many they are.
 _HUB_MASS = 2e-3  # A hub's own threshold is this over its degree.
 # If a hub's neighbours step back to it with this mean chance, the known scores cover most of its
 # walk. Pushing from it then needs a threshold that is some times larger.
@@ -100,6 +101,8 @@ class LocalSimRank:
         # A node sends back if its mean share reaches the threshold.
         weights = xp.maximum(dependants, _LEAST_WEIGHT)
         back_costs = (edge_costs(back.rows) / weights).astype(np.float32)
+        self._is_broad = known.scores.degrees() > _HUB_SCORES + 1
+        self._has_broad = bool(self._is_broad.any())
         self._out, self._back, self._recall = (
             pusher_of(context, rule_along(along, costs, factor, repeats=False, largest=most))
             for along, costs, factor in (
@@ -143,8 +146,35 @@ class LocalSimRank:
             push = Push(total, _RETURN_FACTOR * thresholds, kept, masses, self._diagonal, floors)
             if step <= _NEAR_STEPS:
                 push = push._replace(added=self._met(masses, thresholds), factors=None)
+            if self._has_broad and (step == 1 or not trial):
+                push = self._with_broad_hubs(push, masses, thresholds)
             total = self._back(push).vectors
         return self._back(Push(total, thresholds, cutoffs)).vectors
+
+    def _with_broad_hubs(self, push: Push, masses: Csr, thresholds: Floats) -> Push:
+        """Add the known scores of each hub that is close to many nodes, and did not pass a mass on.
+
+        Those are all that would have come back from it, so they add to what comes back from others.
+        """
+        at = self._xp.flatnonzero(self._is_broad[masses.indices])
+        owners, hubs = masses.row_ids()[at], masses.indices[at]
+        amounts, limits = masses.values()[at], thresholds[owners]
+        at = at[(amounts < limits * self._costs[hubs]) & (amounts > _KNOWN_FACTOR * limits)]
+        if not len(at) or push.added is None:
+            return push
+        stayed = Csr(
+            self._xp.searchsorted(at, masses.indptr),
+            masses.indices[at],
+            masses.values()[at],
+            self._n,
+        )
+        others = push.added.values().copy()
+        others[at] = 0
+        nothing = self._xp.zeros(len(thresholds))
+        whole = self._recall(
+            Push(stayed, nothing, nothing, masses.with_weights(others), push.factors)
+        )
+        return push._replace(added=whole.vectors, factors=None)
 
     def _met(self, masses: Csr, thresholds: Floats) -> Csr:
         """Weigh each mass by the diagonal, which leaves room for what comes back to its node.
@@ -199,22 +229,27 @@ def local_fit(
     hubs = xp.flatnonzero(is_hub).astype(np.int32)
     alone = unit_vectors(xp.arange(n, dtype=np.int32), n).with_weights(own.copy())
     local = LocalSimRank(context, walk, decay, tol, diagonal, Known(alone.values(), alone))
-    nodes, scores = xp.empty((len(hubs), _HUB_SCORES), np.int32), xp.empty((len(hubs), _HUB_SCORES))
 
-    def score(part: slice) -> None:
+    def score(part: slice) -> HubScores:
         sources = hubs[part]
         found = local.vectors(
             sources, _HUB_MASS / degrees[sources], xp.full(len(sources), _HUB_CUTOFF)
         )
         wanted = Selection(_HUB_SCORES, min_score=_HUB_CUTOFF)
-        nodes[part], scores[part] = context.backend.select(candidates_of(found), sources, wanted)
+        nodes, scores = context.backend.select(candidates_of(found), sources, wanted)
+        owners, values = sources[found.row_ids()], found.values()
+        is_own = found.indices == owners
+        rows, places = xp.nonzero((nodes >= 0) & (scores < _PLAIN_SCORE))
+        plain = xp.flatnonzero((values >= _PLAIN_SCORE) & ~is_own)
+        plain = plain[xp.argsort(pack(owners[plain], found.indices[plain]))]
+        faint = HubScores(sources[rows], nodes[rows, places], scores[rows, places])
+        best = HubScores(owners[plain], found.indices[plain], values[plain])
         if form == "linear":
-            itself = xp.flatnonzero(found.indices == sources[found.row_ids()])
-            own[found.indices[itself]] += found.values()[itself]
+            own[owners[is_own]] = diagonal[owners[is_own]] + values[is_own]
+        return HubScores(*map(xp.concatenate, zip(best, faint, strict=True)))
 
-    context.batches.run("scoring SimRank's hubs", len(hubs), 16 * local.source_bytes, score)
-    rows, places = xp.nonzero(nodes >= 0)
-    new = HubScores(hubs[rows], nodes[rows, places], scores[rows, places])
-    joined = map(xp.concatenate, zip(*kept, new, strict=True))
+    new = context.batches.run("scoring SimRank's hubs", len(hubs), 16 * local.source_bytes, score)
+    none = HubScores(hubs[:0], hubs[:0], xp.zeros(0))
+    joined = map(xp.concatenate, zip(none, *kept, *new, strict=True))
     names = "hubs", "hub_neighbors", "hub_scores"
     return {"diagonal": diagonal, "own_scores": own, **dict(zip(names, joined, strict=True))}
