@@ -18,6 +18,7 @@ from ...linalg._resolvent import checked, resolvent_steps
 from .._base import Measure
 from .._context import Context
 from .._local import (
+    USUAL_K,
     candidates_of,
     edge_costs,
     leafy_hubs,
@@ -37,6 +38,7 @@ _LARGE_GRAPH, _LEAST_SCALING = 400_000, 0.03
 _THRESHOLD_PER_CHANCE, _LEAST_THRESHOLD = 1e-3, 1e-9
 # The forward push takes a share of the backward threshold, counted as at least a share of epsilon.
 _FORWARD_SHARE, _LEAST_FORWARD_BASE = 0.1, 0.2
+_MOST_K = 300  # Of more answers, few lie near the last, so the pushes get no finer.
 _FIT_BYTES = 64
 
 
@@ -44,7 +46,7 @@ class LocalDiffusion:
     def __init__(self, context: Context, mu: float, epsilon: float | None) -> None:
         walk, xp, self.n = context.walk("out"), context.xp, context.graph.n_nodes
         self.context, self.source_bytes = context, usual_source_bytes(context)
-        self.mu, self.coarseness = mu, 1.0
+        self.mu, self.coarseness, self._follows_k = mu, 1.0, epsilon is None
         checked(resolvent_steps(mu, _LEAST_THRESHOLD), "mu", mu, has_rank=True)
         most = 1 / (1 - mu)
         rules = (
@@ -71,6 +73,10 @@ class LocalDiffusion:
         other = copy(self)
         other.coarseness = coarseness
         return other
+
+    def for_top(self, k: int) -> Self:
+        """Suit a query's k. Distances lie closer together further down, so it takes finer pushes."""
+        return self.scaled(self.coarseness * min(USUAL_K / k, 1)) if self._follows_k else self
 
     def norms(self, some: Nodes | None = None) -> Floats:
         nodes = self.context.xp.arange(self.n, dtype=np.int32) if some is None else some
@@ -115,7 +121,8 @@ class LocalDiffusionScorer(Scorer):
         everyone: Targets,
     ) -> None:
         super().__init__(measure, query)
-        self._local, self._norms, self._everyone = local, norms, everyone
+        self._local = local.for_top(min(query.selection.k, _MOST_K)) if query.selection else local
+        self._norms, self._everyone = norms, everyone
         self.source_bytes = local.source_bytes + (0 if query.selection else 32 * local.n)
 
     def scores(self, sources: Nodes) -> Scores:

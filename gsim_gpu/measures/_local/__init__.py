@@ -13,10 +13,11 @@ from ._pushes import (
     usual_source_bytes,
 )
 from ._sample import Tie
-from ._scorers import LocalScorer, LocalWalk, SparseScorer, candidates_of
+from ._scorers import USUAL_K, LocalScorer, LocalWalk, SparseScorer, candidates_of
 from ._shared_walks import leafy_hubs, sharing_pusher
 
 __all__ = [
+    "USUAL_K",
     "Calibration",
     "CheckedScorer",
     "LocalScorer",
