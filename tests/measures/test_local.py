@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gsim_gpu as gs
 from gsim_gpu.measures import _answers, _pace
+from gsim_gpu.measures._ppr import _local as _local_pagerank
 
 from .. import reference, shapes
 from ..support import edges, random_graph
@@ -49,18 +50,18 @@ def test_without_damping_a_walk_stays_at_home(backend, method):
 @pytest.mark.slow
 @every_measure
 @pytest.mark.parametrize("shape", shapes.SHAPES)
-def test_the_default_epsilon_finds_the_top_ten(kind, shape, request):
+def test_the_default_epsilon_finds_the_top_ten(kind, shape):
     graph = shapes.SHAPES[shape](400, 2)
-    scores, best = reference.walk_scores(kind, graph), kind(graph, method="local").top_k()
+    measure = kind(graph, method="local")
+    scores, best = reference.walk_scores(kind, graph), measure.top_k()
     assert reference.local_precision(kind, best, scores) >= {
         gs.Diffusion: 0.98,
         gs.SimRank: 0.97,
     }.get(kind, 0.95)
+    apart = measure.top_k(exclude_neighbors=True), scores, ~reference.dense(graph)[1]
+    assert reference.local_precision(kind, *apart) >= 0.95
     rows, places = np.nonzero(best.indices >= 0)
     expected = scores[rows, best.indices[rows, places]]
-    if (kind, shape) == (gs.SimRank, "large_hub"):
-        reason = "the scores of a star's linked leaves are too low, as the manual's limits say"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
     assert_allclose(best.scores[rows, places], expected, atol=0.05, rtol=1e-3)
 
 
@@ -138,6 +139,40 @@ def test_faint_traces_rank_a_hubs_neighbours_where_walks_soon_end():
     best = gs.PersonalizedPageRank(graph, method="local").top_k(range(30))
     bars = np.sort(exact)[:, [-10]] - 1e-11
     assert (np.take_along_axis(exact, best.indices, 1) >= bars).mean() >= 0.95
+
+
+def test_looking_ahead_ranks_a_community_better_for_the_same_pushes(monkeypatch):
+    graph, kind = shapes.cliques(600, 0), gs.PersonalizedPageRank
+    monkeypatch.setattr(_local_pagerank, "_THRESHOLD_PER_VISIT", 2e-3)
+    scores, errors = reference.walk_scores(kind, graph), []
+    for staying in (_local_pagerank._STAYING, -1e9):  # With the second, a look gains nothing.
+        monkeypatch.setattr(_local_pagerank, "_STAYING", staying)
+        best = kind(graph, method="local").top_k()
+        errors.append(np.nanmean(abs(best.scores - np.take_along_axis(scores, best.indices, 1))))
+    assert errors[0] < 0.7 * errors[1]
+
+
+@pytest.mark.parametrize("options", [{}, {"exclude_neighbors": True}])
+def test_pagerank_ranks_well_where_a_few_edges_have_most_of_the_weight(options):
+    graph, kind = shapes.play_counts(800, 1), gs.PersonalizedPageRank
+    best, eligible = (
+        kind(graph, method="local").top_k(**options),
+        ~reference.dense(graph)[1] if options else True,
+    )
+    assert (
+        reference.local_precision(kind, best, reference.walk_scores(kind, graph), eligible) >= 0.97
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("directed", [False, True])
+def test_diffusion_finds_a_top_hundred_with_log_normal_weights(directed):
+    edges = sp.triu(shapes.power_law(4000, 0).to_scipy()).tocoo()
+    rng, kind = np.random.default_rng(0), gs.Diffusion
+    ends = rng.permuted(np.stack([edges.row, edges.col]), axis=0)
+    graph = gs.Graph.from_edges(*ends, rng.lognormal(0, 2, edges.nnz), directed=directed)
+    best = kind(graph, method="local").top_k(k=100)
+    assert reference.local_precision(kind, best, reference.walk_scores(kind, graph)) >= 0.97
 
 
 def test_a_walk_gets_past_a_hub_of_any_size():

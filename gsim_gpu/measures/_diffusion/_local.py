@@ -75,7 +75,7 @@ class LocalDiffusion:
         return other
 
     def for_top(self, k: int) -> Self:
-        """Suit a query's k. Distances lie closer together further down, so it takes finer pushes."""
+        """Suit a query's k. Distances lie closer further down, and so need finer pushes."""
         return self.scaled(self.coarseness * min(USUAL_K / k, 1)) if self._follows_k else self
 
     def norms(self, some: Nodes | None = None) -> Floats:
