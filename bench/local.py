@@ -1,6 +1,7 @@
 """The local methods' speed and quality: ``python -m bench.local [MEASURE ...] [GRAPH ...]``.
 
-A graph is a name from graphs.py, or a file. ``python -m bench.local growth`` measures growth.
+A graph is a name from graphs.py, or a file. The word ``growth`` measures growth instead, and
+``precision`` what PageRank gains from asking for 0.95.
 ``--publish`` writes the figures into the manual.
 """
 
@@ -24,7 +25,10 @@ MEASURES = {
     "simrank": partial(gs.SimRank, method="linearized"),
     "ppr": gs.PersonalizedPageRank,
 }
-GRAPHS = "twitter enron hepph gnutella vote facebook bitcoin grqc users_and_items20k uniform20k"
+GRAPHS = (
+    "twitter enron hepph gnutella vote facebook bitcoin grqc "
+    "users_and_items20k play_counts20k large_hub20k uniform20k"
+)
 LARGE_GRAPHS = {"simrank": ["uniform1000k"]}
 TITLES = {"diffusion": "Diffusion", "simrank": "SimRank", "ppr": "personalised PageRank"}
 _RANDOM, _EXTREME = 200, 50
@@ -120,6 +124,17 @@ def compared(graph_name, name):
     return [graph_name, *speeds, *(f"{x:.3f}" for x in precisions), f"{max(errors):.1g}"]
 
 
+def loosened(graph_name):
+    graph = graphs.load(graph_name)
+    default, (local, seconds, _) = (
+        local_run(graph, "ppr")[1],
+        local_run(graph, "ppr", precision=0.95),
+    )
+    exact, answers, _ = exact_run(graph, "ppr", sources_of(graph, "ppr"))
+    precisions = (f"{quality(local, exact, truth)[0]:.3f}" for truth in answers)
+    return [graph_name, _time(default), _time(seconds), f"{default / seconds:.1f}×", *precisions]
+
+
 def grown(name):
     sizes = ("uniform100k", "uniform1000k")
     small, large = (local_run(graphs.load(x), name, memory_limit="500MB")[1:] for x in sizes)
@@ -137,6 +152,19 @@ def main(arguments):
     words = [x for x in arguments if x != pages.FLAG]
     if words == ["growth"]:
         show("local growth", ["measure", "time", "growth", "peak memory"], map(grown, MEASURES))
+        return
+    if words == ["precision"]:
+        header = [
+            "personalised PageRank",
+            "default",
+            "0.95",
+            "speed-up",
+            "random",
+            "hubs",
+            "leaves",
+        ]
+        names = "twitter enron hepph facebook users_and_items20k"
+        show("local loosened", header, map(loosened, names.split()))
         return
     only, own = [x for x in words if x in MEASURES], [x for x in words if x not in MEASURES]
     if own and words != arguments:

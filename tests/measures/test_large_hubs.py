@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gsim_gpu as gs
+from gsim_gpu._crossovers import LocalRefit
 from gsim_gpu.algorithms.meetings.cpu import CpuMeetings
 from gsim_gpu.algorithms.push.cpu import CpuPusher
 from gsim_gpu.measures._local import _shared_walks
@@ -94,11 +95,13 @@ def test_walks_that_stop_at_hubs_give_simrank(small_hubs, monkeypatch, make):
     assert_allclose(found, reference.simrank(graph), atol=1e-4)
 
 
-def test_a_diagonal_is_mended_beside_a_hub():
-    graph = shapes.side_by_side(stars(6000), shapes.uniform(3000, 0))
-    measure = gs.SimRank(graph).update(add=[(5, 6), (5, 7)])
-    fresh = gs.SimRank(measure.graph, tol=1e-4)
-    assert_allclose(measure.matrix([0, 5, 6, 8]), fresh.matrix([0, 5, 6, 8]), atol=1e-3)
+def test_a_diagonal_is_mended_beside_a_hub(small_hubs, monkeypatch):
+    monkeypatch.setattr(LocalRefit, "least_entries", 0)
+    graph = shapes.side_by_side(stars(200), shapes.uniform(50, 0))
+    added = [(x, x + 1) for x in range(5, 45)]
+    measure = gs.SimRank(graph, method="linearized").update(add=added)
+    assert "drift" in measure.fitted
+    assert_allclose(measure.matrix(), reference.simrank(measure.graph), atol=1e-3)
 
 
 def test_local_simrank_scores_a_stars_linked_leaves_in_full():

@@ -35,16 +35,21 @@ def every_entry(record):
     return pytest.mark.parametrize(("release", "name"), cases)
 
 
-def assert_same(found, expected):
+def assert_same(found, expected, allowed=1e-7):
     """Everything recorded is still there, with numbers equal within the fits' tolerances."""
     if isinstance(expected, dict):
         for name in expected:
-            assert_same(found[name], expected[name])
+            assert_same(found[name], expected[name], allowed)
     elif isinstance(expected, list):
         for pair in zip(found, expected, strict=True):
-            assert_same(*pair)
+            assert_same(*pair, allowed)
     else:
-        assert found == pytest.approx(expected, abs=1e-7, nan_ok=True)
+        assert found == pytest.approx(expected, abs=allowed, nan_ok=True)
+
+
+def allowed_for(name):
+    """Local PageRank is approximate, and the releases' own scores err by more than this."""
+    return 1e-5 if name == "ppr-local" else 1e-7
 
 
 @every_release
@@ -109,9 +114,11 @@ def test_the_docstrings_examples_give_their_output(release, name, request, lesmi
 def test_saved_files_and_pickles_open_whole(release, name):
     expected, stem = recorded(release, "saved/contents")[name], FOLDER / release / "saved" / name
     item = pickle.loads(stem.with_suffix(".pickle").read_bytes())
-    assert_same(subjects.contents(item), expected)
+    assert_same(subjects.contents(item), expected, allowed_for(name))
     if hasattr(item, "save"):
-        assert_same(subjects.contents(gs.load(stem.with_suffix(".gsim"))), expected)
+        assert_same(
+            subjects.contents(gs.load(stem.with_suffix(".gsim"))), expected, allowed_for(name)
+        )
 
 
 @pytest.mark.parametrize("name", subjects.MEASURES)
@@ -119,7 +126,14 @@ def test_the_same_call_gives_the_same_scores(backend, name):
     scores = subjects.MEASURES[name](subjects.graph()).matrix()
     for contents in (recorded(release, "saved/contents") for release in RELEASES):
         if name in contents:
-            assert_same(scores.tolist(), contents[name]["scores"])
+            assert_same(scores.tolist(), contents[name]["scores"], allowed_for(name))
+
+
+def test_local_pagerank_is_no_further_from_the_formula_than_it_was():
+    graph, measure = subjects.graph(), subjects.MEASURES["ppr-local"](subjects.graph())
+    exact = gs.PersonalizedPageRank(graph, measure.damping, tol=1e-12).matrix()
+    released = recorded("0.1.1", "saved/contents")["ppr-local"]["scores"]
+    assert abs(measure.matrix() - exact).max() <= abs(released - exact).max()
 
 
 @pytest.mark.filterwarnings("ignore:(?s).*cached graph")

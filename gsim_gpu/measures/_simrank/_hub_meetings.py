@@ -45,7 +45,8 @@ class WithHubs(Operator):
         super().__init__(context.backend, walk.shape)
         self._stopped, self._is_hub, self._is_sampled = stopped, is_hub, is_sampled
         self._walk, self._decay, self._depth = walk, decay, depth
-        self._until_hub = Sparse(context.backend, walk.rows, walk.left * ~is_hub)
+        going_on = context.xp.where(is_hub, 0.0, 1.0 if walk.left is None else walk.left)
+        self._until_hub = Sparse(context.backend, walk.rows, going_on, walk.right)
         self._hubs = context.xp.flatnonzero(is_hub)
         fitting = context.memory.budget() // (4 * 8 * depth * len(is_hub))
         self._width = max(1, min(fitting, context.backend.panel_width))
