@@ -118,6 +118,11 @@ def test_diffusions_fit_is_linear_on_a_star(reaches, hubs):
     assert 30_000 < sum(x for x, _ in reaches) < 40 * 30_000
 
 
+def test_hubs_with_the_same_leaves_share_their_walks_too(reaches):
+    gs.Diffusion(shapes.complete_bipartite(6, 10_000), method="local", backend="cpu")
+    assert sum(x > 5000 and repeats for x, repeats in reaches) < 50
+
+
 def test_pagerank_goes_through_a_hub_only_a_few_times_for_all_its_leaves(reaches):
     gs.PersonalizedPageRank(stars(5000), method="local", backend="cpu").top_k(range(1000))
     assert 0 < sum(x > 2500 and repeats for x, repeats in reaches) < 20

@@ -7,6 +7,7 @@ result of one push from the hub itself.
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -23,7 +24,9 @@ from ._pushes import pusher_of, rule_along, unit_vectors
 T = TypeVar("T")
 
 _LEAST_DEGREE = 256
-_LEAFY_SHARE = 0.25  # The neighbours of such a hub step back to it with at least this mean chance.
+_LEAFY_SHARE = 0.6  # The neighbours of such a hub step back to it with at least this mean chance.
+# Several hubs may have the same leaves. Their pushes add little if each covers much of the graph.
+_JOINT_SHARE, _WIDE_SHARE = 1 / 32, 0.25
 # Stopping costs every source a pass over its result. That pays only if the hubs' leaves would else
 # take this many steps in each round, for each node of the graph.
 _STEPS_PER_NODE = 500
@@ -39,7 +42,8 @@ def leafy_hubs(context: Context, rows: AnyRows) -> Nodes:
         if not bool((degrees >= _LEAST_DEGREE).any()):
             return xp.zeros(0, np.int32)
         arrivals = backend.column_sums(base.scaled(inverses(backend.row_sums(base)), None))
-        hubs = xp.flatnonzero((degrees >= _LEAST_DEGREE) & (arrivals >= _LEAFY_SHARE * degrees))
+        shares = xp.where(degrees >= _WIDE_SHARE * base.n_rows, _JOINT_SHARE, _LEAFY_SHARE)
+        hubs = xp.flatnonzero((degrees >= _LEAST_DEGREE) & (arrivals >= shares * degrees))
         steps = float(to_host(arrivals[hubs] * degrees[hubs]).sum())
         return hubs[: len(hubs) * (steps >= _STEPS_PER_NODE * base.n_rows)].astype(np.int32)
 
@@ -59,29 +63,48 @@ class _SharingPusher:
             costs = by_node(rule.rows, "ones", lambda x: context.xp.ones(x.n_rows, np.float32))
         self._hubs, self._hub_costs = hubs, to_host(costs[hubs])
         self._plain = pusher_of(context, rule)
-        self._stopping = pusher_of(context, rule._replace(costs=_never_sending(hubs, rule, costs)))
+        self._costs = _never_sending(hubs, rule, costs)
+        self._stopping = pusher_of(context, rule._replace(costs=self._costs))
         self._onward: dict[tuple[int, int], Csr] = {}
 
     def __call__(self, push: Push) -> Pushed:
         nothing = self._context.xp.zeros(push.starts.n_rows)
-        stopped = self._stopping(Push(push.starts, (1 - _HUBS_SHARE) * push.thresholds, nothing))
-        arrived, onward = self._arrivals(stopped.vectors, push.thresholds)
+        first = Push(push.starts, (1 - _HUBS_SHARE) * push.thresholds, nothing)
         if self._rule.squares and bool((push.least == math.inf).all()):
-            gains = self._gained_squares(stopped.vectors, arrived, onward) if arrived.nnz else 0
-            return Pushed(stopped.vectors.narrowed(0).widened(self._n), stopped.totals + gains)
-        rest = push._replace(starts=arrived, thresholds=nothing, added=stopped.vectors)
+            return self._only_totals(first, push.thresholds)
+        stopped = self._stopping(first).vectors
+        arrived, onward = self._arrivals(stopped, push.thresholds)
+        rest = push._replace(starts=arrived, thresholds=nothing, added=stopped)
         return self._along(onward, self._rule.largest)(rest)
+
+    def _only_totals(self, first: Push, thresholds: Floats) -> Pushed:
+        """Keep whole vectors only for the sources that reach a hub."""
+        xp = self._context.xp
+        at_hubs, totals = self._stopping(first._replace(bias=self._hiding_others))
+        arrived, onward = self._arrivals(at_hubs, thresholds)
+        if len(rows := xp.flatnonzero(arrived.degrees())):
+            again = Push(first.starts.take(rows), first.thresholds[rows], first.least[rows])
+            stopped = self._stopping(again).vectors
+            totals[rows] += self._gained_squares(stopped, arrived.take(rows), onward)
+        return Pushed(at_hubs.narrowed(0).widened(self._n), totals)
+
+    @cached_property
+    def _hiding_others(self) -> Floats:
+        bias = self._context.xp.full(self._n, -np.inf)
+        bias[self._hubs] = 0
+        return bias
 
     def _arrivals(self, stopped: Csr, thresholds: Floats) -> tuple[Csr, Csr]:
         """Give the amounts that are yet to go on from hubs, and a row for what follows from each.
 
         A hub's threshold is rounded down to a power of 4, so that many sources need the same one.
         """
-        places, is_hub = located(self._hubs, stopped.indices)
-        at, count = self._context.xp.flatnonzero(is_hub), stopped.n_rows
-        owners = self._context.xp.searchsorted(stopped.indptr, at, side="right") - 1
+        xp, count = self._context.xp, stopped.n_rows
+        at = xp.flatnonzero(self._costs[stopped.indices] == np.inf)
+        owners = xp.searchsorted(stopped.indptr, at, side="right") - 1
+        places = xp.searchsorted(self._hubs, stopped.indices[at])
         owners, places, amounts, limits = map(
-            to_host, (owners, places[at], stopped.values()[at], thresholds[owners])
+            to_host, (owners, places, stopped.values()[at], thresholds[owners])
         )
         is_over = amounts > (1 - _HUBS_SHARE) * limits * self._hub_costs[places]
         owners, places, amounts, limits = (x[is_over] for x in (owners, places, amounts, limits))
