@@ -199,7 +199,9 @@ class Diffusion(Measure):
         if self._precision is None:
             return self._local_scorer(1.0, query)
         tie = Tie(absolute=self.tol)
-        methods = Methods(self._local_scorer, self._exact_scorer, tie, self._precision)
+        methods = Methods(
+            self._local_scorer, self._exact_scorer, tie, self._precision, fits_each=True
+        )
         return CheckedScorer(self, query, self._calibration, methods)
 
     def _set_scorer(self, query: SetQuery) -> Scorer:

@@ -61,6 +61,7 @@ class Methods(NamedTuple):
     exact: Maker
     tie: Tie
     precision: float  # The local one is to reach this.
+    fits_each: bool = False  # Each coarseness needs a fit of its own, so few are tried.
 
 
 class Calibration:
@@ -116,6 +117,10 @@ class Calibration:
         for coarseness in (x for x in _LADDER if is_telling or x <= 1):
             mark = tried[coarseness] = sample.mark(partial(methods.local, coarseness))
             if reaches(mark):
+                if len(tried) > 1 and not methods.fits_each:  # Half a step back may do as well.
+                    between = sample.mark(partial(methods.local, coarseness * math.sqrt(2)))
+                    if reaches(between):
+                        coarseness, mark = coarseness * math.sqrt(2), between
                 return PrecisionCheck(name, coarseness, mark.precision, is_reached=True)
             best = max(tried, key=lambda x: tried[x].precision)
             if coarseness <= min(best, 1) / _FRUITLESS:
