@@ -161,11 +161,14 @@ def charge_through_a_patch(backend, weighted):
     return by_source(found.offsets, found.nodes, found.charge, found.received)
 
 
-@case(False, True)
-def pushes_through_a_patch(backend, weighted):
+@case(False, True, (False, 2.5), (True, 2.5))
+def pushes_through_a_patch(backend, weighted, foresight=0.0):
     rows = patched_rows(backend, weighted)
     scales = by_node(rows, "scales", lambda x: 1 / backend.xp.maximum(backend.row_sums(x), 1.0))
     costs = by_node(rows, "costs", lambda x: (1 + x.degrees()).astype(np.float32))
     starts = Csr(np.arange(4), np.int32([5, 6, 21]), None, 1201)
     push = Push(starts, np.full(3, 2e-5), np.zeros(3))
-    return pushed(backend, PushRule(rows, scales, False, costs, 0.5, True, 2.0), push)
+    if foresight:
+        push = push._replace(looking_from=np.array([0.01, 0.0, np.inf]))
+    rule = PushRule(rows, scales, False, costs, 0.5, True, 2.0, foresight=foresight)
+    return pushed(backend, rule, push)
