@@ -182,8 +182,8 @@ def test_every_kernel_runs_clean_and_equals_the_cpu(emulated, sanitiser, kind):
             "never met",
         ),
         (
-            "counters = Counters{0, 0, 0, 0}",
-            "counters.risen = counters.senders = counters.hubs = 0",
+            "counters = Counters{0, 0, 0, 0, 0}",
+            "counters.risen = counters.senders = counters.hubs = counters.looking = 0",
             None,
             "pushes-True-False",
             "Not equal",
