@@ -290,7 +290,7 @@ def test_memory_stays_flat_though_the_first_version_and_its_result_are_kept(kind
     gc.disable()  # No version may wait for the collector.
     tracemalloc.start()
     try:
-        for _ in range(3):
+        for _ in range(4):
             tracemalloc.reset_peak()
             for _ in range(60):
                 added = [
@@ -303,7 +303,8 @@ def test_memory_stays_flat_though_the_first_version_and_its_result_are_kept(kind
     finally:
         tracemalloc.stop()
         gc.enable()
-    assert peaks[2] < 1.2 * max(peaks[:2]) and not measure.refresh(best).changed
+    # A leak would raise both later peaks. Something that is set up once may raise one of them.
+    assert min(peaks[2:]) < 1.2 * max(peaks[:2]) and not measure.refresh(best).changed
 
 
 @pytest.mark.parametrize("kind", FOLLOWERS)

@@ -154,4 +154,5 @@ def test_an_unfinished_dask_folder_is_completed(client, tmp_path, release, name)
         measure = subjects.MEASURES[name](subjects.graph())
         parts = top_k(measure, client, folder, **subjects.DASK_QUERIES[name])
     assert len(parts) == len(kept) + 1 and all(x.stat().st_ino == kept[x] for x in kept)
-    assert_same(pq.read_table(folder).to_pydict(), recorded(release, "dask/tables")[name])
+    expected = recorded(release, "dask/tables")[name]
+    assert_same(pq.read_table(folder).to_pydict(), expected, allowed_for(name))

@@ -105,7 +105,7 @@ class _Search:
             rows = walk.explicit()
             squares = backend.row_sums(rows.with_weights(rows.values() ** 2))
         # This is a first guess. With one way to go, two walks meet at once, and it is exact.
-        self._diagonal, self._has_choice = 1 - decay * squares, rows.degrees() > 1
+        self._diagonal = 1 - decay * squares
         rule = MeetingRule(rows, decay, steps_to(tol / 20, decay), tol / 10)
         self._context, self._walk, self._rule = context, walk, rule
         self._meetings = meetings_for(backend, rule, context.memory.budget())
@@ -113,6 +113,8 @@ class _Search:
         # A pair may meet at many nodes. With the root, their errors add up to that of about one.
         self._importance = decay * second * xp.sqrt(largest)
         self.allowed = tol / xp.maximum(_DEVIATIONS * self._importance, 1 / _MAX_ERROR_FACTOR)
+        # A node with one neighbour needs no walk, if it can bear the error that it inherits.
+        self._needs_walk = (rows.degrees() > 1) | (walk(self.allowed, decay) > self.allowed)
         self._equations = Equations(backend, n, self._meetings.product_of)
 
     def run(
@@ -123,7 +125,7 @@ class _Search:
     ) -> Floats:
         """Given an earlier diagonal, find only the entries that are marked."""
         xp, n, tol, equations, allowed = self._xp, self._n, self._tol, self._equations, self.allowed
-        widths, drift, is_sampled = xp.full(n, _FIRST_WIDTH), xp.zeros(n), self._has_choice
+        widths, drift, is_sampled = xp.full(n, _FIRST_WIDTH), xp.zeros(n), self._needs_walk
         if earlier:
             old, is_stale = earlier
             self._diagonal = xp.where(is_stale, self._diagonal, old)
