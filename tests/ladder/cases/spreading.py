@@ -16,13 +16,13 @@ from ...support import on_backend
 from .registry import case, limits
 
 
-def hubs_graph(weighted):
+def hubs_graph(weighted, directed=True):
     """Hubs on either side of the degree from which a whole block shares out their edges."""
     sizes, rng = [1024, 1025, 1100, 3, 2], np.random.default_rng(0)
     us = np.concatenate([np.repeat(range(5), sizes), [5, 5, 5, 6, 6, 20, 21, 22]])
     vs = [*(np.arange(20, 20 + size) for size in sizes), [0, 1, 2, 3, 4, 5, 6, 6]]
     weights = rng.integers(0, 4, len(us)) ** 4.0 + (us > 2) if weighted else None
-    return gs.Graph.from_edges(us, np.concatenate(vs), weights, nodes=np.arange(1200))
+    return gs.Graph.from_edges(us, np.concatenate(vs), weights, directed, np.arange(1200))
 
 
 def by_source(offsets, nodes, *fields):
@@ -136,15 +136,18 @@ def a_push_from_every_node(backend):
     return pushed(backend, rule, push)
 
 
-def patched_rows(backend, weighted):
+def patched_rows(backend, weighted, directed=True):
     """Both ends of the patch, a row that is edited twice, and a hub that is newer than the base."""
     rows, edits = (
-        hubs_graph(weighted).rows.moved(backend.array),
+        hubs_graph(weighted, directed).rows.moved(backend.array),
         [(0, 5), (6, 1200), (21, 3), (6, 21)],
     )
-    for pairs in (edits[:3], [*edits[3:], *((1200, node) for node in range(1030))]):
-        keys = np.sort([u << 32 | v for u, v in pairs])
-        entries = Entries(keys, np.ones(len(keys), bool), 1.5 + keys % 3 if weighted else None)
+    linked = range(1030) if directed else range(3, 43)  # More rows would fold the patch in.
+    for pairs in (edits[:3], [*edits[3:], *((1200, node) for node in linked)]):
+        both = pairs if directed else [*pairs, *(pair[::-1] for pair in pairs)]
+        keys = np.unique([u << 32 | v for u, v in both])
+        weights = 1.5 + keys % 3 if weighted else None  # This is alike for (u, v) and (v, u).
+        entries = Entries(keys, np.ones(len(keys), bool), weights)
         rows = with_entries(rows, entries.moved(backend.array), 1201)
     assert isinstance(rows, PatchedRows)
     return rows
@@ -163,7 +166,8 @@ def charge_through_a_patch(backend, weighted):
 
 @case(False, True, (False, 2.5), (True, 2.5))
 def pushes_through_a_patch(backend, weighted, foresight=0.0):
-    rows = patched_rows(backend, weighted)
+    # Only on symmetric rows is what a node looks ahead to bounded by what was pushed.
+    rows = patched_rows(backend, weighted, directed=not foresight)
     scales = by_node(rows, "scales", lambda x: 1 / backend.xp.maximum(backend.row_sums(x), 1.0))
     costs = by_node(rows, "costs", lambda x: (1 + x.degrees()).astype(np.float32))
     starts = Csr(np.arange(4), np.int32([5, 6, 21]), None, 1201)
