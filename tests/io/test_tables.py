@@ -68,6 +68,7 @@ CASES = [
     ("# user item rating / 1 7 4", "user:1-item:7=4", "", {**BIPARTITE, "header": True}),
     ("# rating user item / 4 1 7", "user:1-item:7", "names suggest", BIPARTITE),
     ("visitorid,event,itemid / 1,view,7 / 2,view,7", "1>7 2>7", TRIPLES),
+    ("user,shop,item / 1,1,7 / 2,1,8 / 3,2,7", "1>7 2>8 3>7", "names suggest"),
     ("# my nice graph / 1 2 0.5", "1>2=0.5", ""),
     ("date,rating,film,user / 2021-03-14,4,x,ann / 2021-03-15,3,y,ann", "film:x-user:ann film:y-user:ann", "names suggest", BIPARTITE),
     ("genre,item,shop,user / pop,x,s,ann / pop,y,s,ann", "x>ann y>ann", "names suggest"),
@@ -193,12 +194,13 @@ def test_a_table_is_read_rightly_and_a_guess_is_announced(case):
     assert_notice(notice, pattern)
 
 
+@pytest.mark.parametrize("n_rows", [3, 6, 40])
 @pytest.mark.parametrize("base", [0, 10**6])
 @pytest.mark.parametrize(
     "header", ["actor,costar,movie", "user_id,contact_id,product_id", "a,b,game,movie"]
 )
-def test_leading_columns_of_one_kind_stay_the_ends_beside_named_ones(header, base):
-    pairs = [(base + at, base + (at * 7 + 3) % 40) for at in range(40)]
+def test_leading_columns_of_one_kind_stay_the_ends_beside_named_ones(header, base, n_rows):
+    pairs = [(base + at, base + (at * 7 + 5) % n_rows) for at in range(n_rows)]
     rest = ",7" * (header.count(",") - 1)
     graph, notice = noticing(read, "\n".join([header, *(f"{u},{v}{rest}" for u, v in pairs)]))
     assert set(edge_dict(graph)) == set(pairs)

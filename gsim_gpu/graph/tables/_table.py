@@ -3,6 +3,7 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from operator import eq
 from statistics import median
 
 import numpy as np
@@ -81,7 +82,9 @@ class Table(ABC):
         if self.kind(a) == "text":
             return self.likeness(a, b) > 0
         is_even = not (self.has_far_fewer(a, b) or self.has_far_fewer(b, a))
-        return len(self.first(a)) >= ENOUGH_ROWS and is_even and self.have_one_range(a, b)
+        # Unrelated small numbers are often equal in a row, and an edge is seldom a loop.
+        is_chance = len(self.first(a)) < ENOUGH_ROWS and any(map(eq, self.first(a), self.first(b)))
+        return is_even and not is_chance and self.have_one_range(a, b)
 
     def has(self, column: int, *tags: str) -> bool:
         return not tags_of(self.name(column)).isdisjoint(tags)
