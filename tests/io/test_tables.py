@@ -68,7 +68,7 @@ CASES = [
     ("# user item rating / 1 7 4", "user:1-item:7=4", "", {**BIPARTITE, "header": True}),
     ("# rating user item / 4 1 7", "user:1-item:7", "names suggest", BIPARTITE),
     ("visitorid,event,itemid / 1,view,7 / 2,view,7", "1>7 2>7", TRIPLES),
-    ("user,shop,item / 1,1,7 / 2,1,8 / 3,2,7", "1>7 2>8 3>7", "names suggest"),
+    ("user,shop,item / 1,1,7 / 2,1,8 / 3,2,7", "1>7 2>8 3>7", "source='shop' and target='item'"),
     ("# my nice graph / 1 2 0.5", "1>2=0.5", ""),
     ("date,rating,film,user / 2021-03-14,4,x,ann / 2021-03-15,3,y,ann", "film:x-user:ann film:y-user:ann", "names suggest", BIPARTITE),
     ("genre,item,shop,user / pop,x,s,ann / pop,y,s,ann", "x>ann y>ann", "names suggest"),

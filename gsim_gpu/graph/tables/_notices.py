@@ -88,7 +88,8 @@ def _of_ends(reading: Reading, left: list[int]) -> Iterator[str]:
     others = [at for at in likely_ends(table, [source, target, *left]) if at in left]
     if left and Reason.STRUCTURE in {roles[x].reason for x in ENDS} or others and is_counted:
         purpose = "if the first only numbers the rows" if is_counted else "for another target"
-        other = instead(purpose, target if is_counted else source, others[0]) if others else ""
+        later = sorted([target, *others[:1]], key=table.order.index)
+        other = instead(purpose, *(later if is_counted else (source, others[0]))) if others else ""
         yield f"{read}, and {table.title(left[0])} was left out{other}"
     elif passed := [at for at in left if table.order.index(at) < table.order.index(target)]:
         first = sorted({*passed} & {*others} | {source, target}, key=table.order.index)[:2]
