@@ -209,6 +209,11 @@ def value_halves(
     return (values.base, values.store) if isinstance(values, PatchedValues) else (values, values)
 
 
+def from_base(rows: AnyRows, name: str, compute: Callable[[Csr], T]) -> T:
+    """Compute something that edits need not change until the next fold."""
+    return compute(rows) if isinstance(rows, Csr) else rows.once(name, compute)
+
+
 def by_node(
     rows: AnyRows, name: str, compute: Callable[[Csr], NDArray[ScalarT]]
 ) -> ByNode[ScalarT]:

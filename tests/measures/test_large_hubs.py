@@ -86,6 +86,66 @@ def test_simranks_fit_samples_no_more_on_a_star_than_without_a_hub(monkeypatch, 
     )
 
 
+@pytest.mark.parametrize(("tol", "stops"), [(1e-2, False), (1e-3, True)])
+def test_walks_stop_at_hubs_only_where_they_would_be_finely_sampled(monkeypatch, tol, stops):
+    real, calls = _hub_meetings.WithHubs.__call__, []
+    monkeypatch.setattr(_hub_meetings.WithHubs, "__call__", lambda *x: calls.append(1) or real(*x))
+    gs.SimRank(stars(4000, 2), method="linearized", tol=tol, backend="cpu")
+    assert bool(calls) == stops
+
+
+@pytest.mark.slow
+def test_local_simrank_ranks_for_every_hub_of_an_internet_like_graph():
+    rng, n = np.random.default_rng(0), 6000  # Degrees follow Zipf's law, so most nodes are leaves.
+    stubs = rng.permutation(np.repeat(np.arange(n), np.minimum(rng.zipf(2.1, n), n // 10)))
+    ends = np.unique(np.sort(stubs[: len(stubs) // 2 * 2].reshape(-1, 2)), axis=0)
+    graph = gs.Graph.from_edges(*ends[ends[:, 0] != ends[:, 1]].T, directed=False)
+    degrees, scores = graph.rows.degrees(), np.eye(graph.n_nodes, dtype=np.float32)
+    hubs, walk = np.argsort(-degrees)[:100], (graph.to_scipy() / degrees[:, None]).tocsr()
+    walk = walk.astype(np.float32)
+    for _ in range(35):
+        scores = 0.8 * walk @ (walk @ scores).T
+        np.fill_diagonal(scores, 1)
+    np.fill_diagonal(scores, 0)
+    best = gs.SimRank(graph, method="local").top_k(graph.labels[hubs])
+    found = np.take_along_axis(scores[hubs], best.indices, 1)
+    precisions = (found >= 0.99 * np.sort(scores[hubs])[:, [-10]]).mean(axis=1)
+    assert precisions.mean() >= 0.98 and precisions.min() >= 0.8
+    assert_allclose(best.scores, found, atol=0.01)
+
+
+def embedded_star(leaves):
+    """A star with a few edges to a citation graph, read as undirected."""
+    rng, parts = (
+        np.random.default_rng(1),
+        shapes.side_by_side(stars(leaves), shapes.citations(999, 0)),
+    )
+    us, vs = parts.to_scipy().nonzero()
+    more = rng.integers(leaves, size=100), leaves + 1 + rng.integers(999, size=100)
+    ends = np.unique(np.sort([np.r_[us, more[0]], np.r_[vs, more[1]]], axis=0), axis=1)
+    return gs.Graph.from_edges(*ends, directed=False)
+
+
+LARGE = {
+    "directed": partial(stars, 3000, 2, directed=True),
+    "weighted": lambda: shapes.rated(stars(3000, 2), 0),
+    "embedded": partial(embedded_star, 2000),
+    "same leaves": lambda: shapes.rated(shapes.complete_bipartite(5, 3000), 0),
+}
+
+
+@pytest.mark.slow
+@PUSHING
+@pytest.mark.parametrize("make", LARGE.values(), ids=LARGE)
+def test_large_hubs_share_their_walks_by_default_and_meet_the_formula(kind, make):
+    graph = make()
+    measure, scores = kind(graph, method="local", backend="cpu"), reference.walk_scores(kind, graph)
+    assert len(_shared_walks.leafy_hubs(measure.context, graph.rows))
+    best = measure.top_k()
+    assert reference.local_precision(kind, best, scores) >= 0.98
+    assert np.nanmax(abs(best.scores - np.take_along_axis(scores, best.indices, 1))) < 0.02
+
+
 @every_small
 def test_walks_that_stop_at_hubs_give_simrank(small_hubs, monkeypatch, make):
     graph, real, calls = make(), _hub_meetings.WithHubs.__call__, []

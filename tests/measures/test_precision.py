@@ -8,10 +8,12 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import gsim_gpu as gs
+from gsim_gpu.algorithms.push.cpu import CpuPusher
+from gsim_gpu.algorithms.push.records import Push
 from gsim_gpu.measures._local import _precision
 
 from .. import reference, shapes
-from ..support import quietly, random_graph
+from ..support import data_file, quietly, random_graph
 
 MEASURES = {"ppr": gs.PersonalizedPageRank, "diffusion": gs.Diffusion, "simrank": gs.SimRank}
 every_measure = pytest.mark.parametrize("kind", MEASURES.values(), ids=MEASURES)
@@ -65,6 +67,38 @@ def test_a_lower_precision_takes_coarser_thresholds():
     graph, kind = shapes.power_law(500, 0), gs.PersonalizedPageRank
     low, high = (np.count_nonzero(checked(kind, graph, x).matrix(range(40))) for x in (0.5, 0.999))
     assert low < 0.9 * high
+
+
+@pytest.mark.slow
+def test_asking_for_95_percent_spares_most_of_pageranks_edges(monkeypatch):
+    graph = gs.read_graph(data_file("graphs/email-Enron.txt.gz"), directed=False)
+    sources = np.random.default_rng(0).choice(graph.n_nodes, 9000, replace=False)
+    degrees, kind, work = graph.rows.degrees(), gs.PersonalizedPageRank, Counter()
+    real_push, real_sample = CpuPusher.__call__, _precision.ExactSample
+
+    def push(self, given):
+        """Count the edges of the nodes that held enough to send."""
+        for row in range(0, given.starts.n_rows, 10):
+            at = np.array([row])
+            held = real_push(self, Push(given.starts.take(at), given.thresholds[at], 0.0 * at))[0]
+            own = degrees[held.indices]
+            work["edges"] += own[held.values() > given.thresholds[row] * own].sum()
+        return real_push(self, given)
+
+    def sample(scorer, *others):
+        work["exact"] += len(scorer.query.sources)
+        return real_sample(scorer, *others)
+
+    monkeypatch.setattr(CpuPusher, "__call__", push)
+    monkeypatch.setattr(_precision, "ExactSample", sample)
+    kind(graph, method="local", backend="cpu").top_k(graph.labels[sources])
+    default = work.pop("edges")
+    best = checked(kind, graph, backend="cpu").top_k(graph.labels[sources])
+    assert 0 < 5 * work["edges"] < default and work["exact"] <= 200
+    exact = kind(graph).matrix(graph.labels[sources[:200]])
+    exact[range(200), sources[:200]] = 0
+    found, bars = np.take_along_axis(exact, best.indices[:200], 1), np.sort(exact)[:, [-10]]
+    assert (found >= bars - 1e-9)[bars[:, 0] > 0].mean() >= 0.95
 
 
 @every_measure

@@ -11,7 +11,7 @@ from ...backends.cuda._kernels import launch
 from ...backends.cuda._patches import row_arguments
 from ...backends.cuda._tables import Filled, HashTables, Room
 from ...graph._csr import Csr
-from ...graph._patch import AnyRows, ByNode, value_halves
+from ...graph._patch import AnyRows, ByNode, from_base, value_halves
 from .records import FULL_CHARGE, ChargeRule, Charges
 
 _TOO_SMALL = 3  # With this status, charge.cu says that a source's table overflowed.
@@ -29,7 +29,7 @@ class CudaSpreader:
         budget: int,
     ) -> None:
         # About 1 / epsilon nodes can send, each with the degree that is met at the end of an edge.
-        degree = _met_degree(rows) if isinstance(rows, Csr) else rows.once("met", _met_degree)
+        degree = from_base(rows, "met", _met_degree)
         likely = _SLOTS_EACH * (1 + degree) * FULL_CHARGE / max(rule.threshold, 1)
         self._cupy, self._most_senders = cupy, max(FULL_CHARGE // (rule.threshold + 1), 1)
         sending = min(self._most_senders / max(min(likely, rows.n_rows), 1), 1)

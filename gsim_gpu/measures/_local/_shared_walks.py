@@ -6,9 +6,7 @@ result of one push from the hub itself.
 """
 
 import math
-from collections.abc import Callable
 from functools import cached_property
-from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,12 +14,10 @@ from numpy.typing import NDArray
 from ..._arrays import Floats, Nodes, to_host
 from ...algorithms.push.records import Push, Pushed, Pusher, PushRule
 from ...graph._csr import Csr, from_keys, offsets_of, pack
-from ...graph._patch import AnyRows, ByNode, PatchedValues, by_node, located
+from ...graph._patch import AnyRows, ByNode, PatchedValues, by_node, from_base, located
 from ...linalg._operators import Sparse
 from .._context import Context, inverses
 from ._pushes import pusher_of, rule_along, unit_vectors
-
-T = TypeVar("T")
 
 _LEAST_DEGREE = 256
 _LEAFY_SHARE = 0.6  # The neighbours of such a hub step back to it with at least this mean chance.
@@ -47,7 +43,7 @@ def leafy_hubs(context: Context, rows: AnyRows) -> Nodes:
         steps = float(to_host(arrivals[hubs] * degrees[hubs]).sum())
         return hubs[: len(hubs) * (steps >= _STEPS_PER_NODE * base.n_rows)].astype(np.int32)
 
-    return _once(rows, "leafy hubs", find)
+    return from_base(rows, "leafy hubs", find)
 
 
 def sharing_pusher(context: Context, rule: PushRule, hubs: Nodes) -> Pusher:
@@ -166,9 +162,5 @@ def _never_sending(hubs: Nodes, rule: PushRule, costs: ByNode[np.float32]) -> By
 
     if not isinstance(costs, PatchedValues):
         return raised(costs, hubs)
-    base = _once(rule.rows, "stopping costs", lambda _: raised(costs.base, hubs))
+    base = from_base(rule.rows, "stopping costs", lambda _: raised(costs.base, hubs))
     return PatchedValues(base, raised(costs.store, costs.patch.find(hubs)[1]), costs.patch)
-
-
-def _once(rows: AnyRows, name: str, compute: Callable[[Csr], T]) -> T:
-    return compute(rows) if isinstance(rows, Csr) else rows.once(name, compute)

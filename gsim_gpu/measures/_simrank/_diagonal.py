@@ -116,6 +116,7 @@ class _Search:
         # A node with one neighbour needs no walk, if it can bear the error that it inherits.
         self._needs_walk = (rows.degrees() > 1) | (walk(self.allowed, decay) > self.allowed)
         self._equations = Equations(backend, n, self._meetings.product_of)
+        self._is_hub: Mask = xp.zeros(n, np.bool_)  # The walks stop at these nodes.
 
     def run(
         self,
@@ -169,7 +170,7 @@ class _Search:
     def _stop_at_hubs(self, is_sampled: Mask) -> Operator:
         """End the walks at any large hubs, and give the equations that make up for it."""
         context, walk, rule = self._context, self._walk, self._rule
-        self._is_hub = is_hub = stopping_hubs(walk, is_sampled)
+        self._is_hub = is_hub = stopping_hubs(walk, is_sampled, self._tol)
         if not bool(is_hub.any()):
             return self._equations
         rule = rule._replace(rows=stopped_at(is_hub, rule.rows))

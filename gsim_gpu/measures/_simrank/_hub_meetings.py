@@ -14,13 +14,15 @@ from ...linalg._operators import Operator, Sparse, Terms, combined
 from .._context import Context
 
 # A hub's products cost about as much as this many finely sampled walks over the whole graph.
-_WALKS_PER_HUB = 3
+_WALKS_PER_HUB = 4
 
 
-def stopping_hubs(walk: Sparse, is_sampled: Mask) -> Mask:
+def stopping_hubs(walk: Sparse, is_sampled: Mask, tol: float) -> Mask:
     """Mark the hubs at which it is cheaper to stop the walks of these nodes than to go on."""
     arrivals = walk.T(is_sampled.astype(np.float64))
-    return arrivals * walk.rows.degrees() >= _WALKS_PER_HUB * walk.rows.nnz
+    # A walk that goes on takes only a sample of a hub's edges, whose size grows as tol falls.
+    followed = walk.backend.xp.minimum(walk.rows.degrees(), 1 / tol)
+    return arrivals * followed >= _WALKS_PER_HUB * walk.rows.nnz
 
 
 def stopped_at(is_hub: Mask, rows: Csr) -> Csr:
