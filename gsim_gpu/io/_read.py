@@ -10,7 +10,7 @@ from typing import Any, cast
 from .._checks import notice, one_notice
 from ..errors import InputError, MemoryLimitError, UnknownLabelError
 from ..graph._graph import Graph, with_direction
-from ..graph.tables import Form, Parsed, graph_from_frame
+from ..graph.tables import Form, Parsed, Reason, graph_from_frame
 from ._container import MAGIC, is_container, open_container
 from ._decode import as_text
 from ._folders import Part, parts_of
@@ -178,10 +178,14 @@ def _parse_folder(folder: str, format: Format | None, options: ReadOptions) -> P
         )
     format, texts = part_texts(parts, format, options.allowance)
     with by_part(texts, parts):
-        if format.module == TEXT_TABLE.module:
-            data, header = joined(texts, parts, options)
-            return format.read(data, replace(options, header=header))
-        return format.read(b"".join(texts), options)
+        if format.module != TEXT_TABLE.module:
+            return format.read(b"".join(texts), options)
+        data, header = joined(texts, parts, options)
+        parsed: Parsed = format.read(data, replace(options, header=header))
+    if parsed.reading and header != options.header:  # The parts showed it, and not the user.
+        heading = parsed.reading.heading._replace(reason=Reason.STRUCTURE)
+        return parsed._replace(reading=replace(parsed.reading, heading=heading))
+    return parsed
 
 
 def part_texts(

@@ -89,6 +89,14 @@ def test_the_side_that_is_shown_works(call):
     assert [(x["source"], x["target"]) for x in rows_of(out)] == [("1", "2"), ("2", "1")]
 
 
+@pytest.mark.parametrize(("flag", "reason"), [("", "by structure"), ("--header", "given")])
+def test_info_tells_a_header_that_parts_share_from_a_given_one(call, flag, reason):
+    Path("parts").mkdir()
+    for at, row in enumerate(("ann,bo", "bo,cy")):
+        Path(f"parts/{at}.csv").write_text(f"who,whom\n{row}\n")
+    assert f"header: line 1 ({reason})" in call(f"info parts {flag}")[0]
+
+
 def test_info_gives_each_column_its_role_and_the_reason(call):
     Path("t").write_text("Sales\ndate,n,film,user\n2021-03-14,4,x,ann\n2021-03-15,3,y,ann\n")
     lines = [" ".join(x.split()) for x in call("info t --weight n")[0].splitlines()]

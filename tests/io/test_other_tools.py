@@ -223,6 +223,19 @@ def test_a_folder_of_text_parts(tmp_path):
         gs.read_graph(tmp_path)
 
 
+@pytest.mark.parametrize("titles", ["Friends export\n", "Friends export\nSpring term\n"])
+@pytest.mark.parametrize("header", ["", "src,dst\n"])
+@pytest.mark.parametrize("labels", ["1234567", "abcdefg"])
+def test_titles_above_every_part_are_skipped(tmp_path, titles, header, labels):
+    edges = list(zip(labels, labels[1:], strict=False))
+    for at, own in enumerate((edges[:4], [], edges[4:])):
+        rows = "".join(f"{u},{v}\n" for u, v in own)
+        (tmp_path / f"part-{at}.csv").write_text(titles + header + rows)
+    graph, said = noticing(gs.read_graph, tmp_path)
+    assert edge_dict(graph) == edges_of(" ".join(map(">".join, edges)))
+    assert "title" in said
+
+
 def test_text_parts_get_a_column_from_their_folders(tmp_path):
     for kind, row in (("a%20b", "1,2"), ("c", "2,3")):
         (tmp_path / f"relation={kind}").mkdir()

@@ -21,7 +21,7 @@ _ROW = re.compile(rb'(?m)^(?![ \t]*[#%])(?:"[^"]*+"|[^\n])++')
 def joined(
     texts: list[bytes], parts: list[Part], options: ReadOptions
 ) -> tuple[bytes, bool | None]:
-    """Keep one header, and add the folders' keys as columns. Also tell if there is a header.
+    """Keep one heading, and add the folders' keys as columns. Also tell if there is a header.
 
     Every line keeps its place, so that `by_part` can find it.
     """
@@ -29,23 +29,24 @@ def joined(
     filled = [at for at, top in enumerate(tops) if top.rows]
     if not filled:
         return b"\n", options.header
-    # A part may have too few rows to show its header, but a row that opens every part is one.
+    # A part may have too few rows to show its header, but words that open every part are one.
     sheets = {at: TextSheet(tops[at]) for at in filled}
     first, header = sheets[filled[0]], options.header
-    is_shared = len(filled) > 1 and all(x.rows[0] == first.rows[0] for x in sheets.values())
-    if header is None and is_shared and not any(x.lstrip("-")[:1].isdigit() for x in first.rows[0]):
+    row = find_header(first, ReadOptions(header=True)).titles
+    is_shared = len(filled) > 1 and all(_repeats(x, first, row) for x in sheets.values())
+    is_wordy = not any(x.lstrip("-")[:1].isdigit() for x in first.rows[row])
+    if header is None and is_shared and is_wordy:
         header = True
     heading = find_header(first, ReadOptions(header=header))
     has_header = heading.names is not None and not heading.is_comment
-    pieces = list(texts)
+    pieces, last = list(texts), heading.titles + has_header - 1  # The data is below this row.
     for at, sheet in sheets.items():
         keys, top = parts[at].keys, sheet.top
-        own = sheet.rows[min(heading.titles, len(sheet.rows) - 1)]
-        repeats = has_header and own == first.rows[heading.titles]
+        repeats = _repeats(sheet, first, last)
         is_other = has_header and not repeats and _is_header(sheet, set(heading.names or ()))
         if is_other or list(keys) != list(parts[filled[0]].keys):
             raise InputError(f"{parts[at].name} has other columns than {parts[filled[0]].name}")
-        start = top.lines[heading.titles].start if repeats else 0
+        start = top.lines[last].start if repeats else 0
         end = top.data.index(b"\n", start) if repeats else 0
         head, body = top.data[:end], top.data[end:]
         if keys and not has_header:
@@ -57,6 +58,13 @@ def joined(
         piece = (head if at == filled[0] else b"\n" * head.count(b"\n")) + body
         pieces[at] = piece.replace(top.separator.encode(), top.mark.encode())
     return b"".join(pieces), header
+
+
+def _repeats(sheet: TextSheet, first: TextSheet, row: int) -> bool:
+    if not 0 <= row < len(sheet.rows):
+        return False
+    # A part with no data shows no separator, so it may split the same line in another way.
+    return sheet.rows[row] == first.rows[row] or sheet.text(row) == first.text(row)
 
 
 def _is_header(sheet: TextSheet, names: set[str]) -> bool:
